@@ -1,0 +1,43 @@
+"""A real-time brain-computer interface decoder."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from onlinebci.decoding.control import Control
+    from onlinebci.decoding.decoder import Decoder
+    from onlinebci.errors import InputError
+    from onlinebci.model.file import load_model, save_model
+    from onlinebci.model.model import Model
+    from onlinebci.recordings.reading import read_recording
+    from onlinebci.recordings.recording import Recording
+
+__version__ = "0.1.0"
+__all__ = [
+    "Control",
+    "Decoder",
+    "InputError",
+    "Model",
+    "Recording",
+    "load_model",
+    "read_recording",
+    "save_model",
+]
+
+# Imported on first use, so that `onlinebci --help` loads neither NumPy nor Numba.
+_HOMES = {
+    "Control": "decoding.control",
+    "Decoder": "decoding.decoder",
+    "InputError": "errors",
+    "Model": "model.model",
+    "Recording": "recordings.recording",
+    "load_model": "model.file",
+    "read_recording": "recordings.reading",
+    "save_model": "model.file",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'onlinebci' has no attribute {name!r}")
+    return getattr(import_module(f"onlinebci.{_HOMES[name]}"), name)

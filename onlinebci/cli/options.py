@@ -1,0 +1,100 @@
+"""Options and output forms that several commands share."""
+
+import json
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import fields
+from functools import wraps
+from pathlib import Path
+from typing import Any
+
+import click
+
+PATH = click.Path(path_type=Path)
+POSITIVE = click.FloatRange(min=0, min_open=True)
+
+
+def _stay_local(ctx: click.Context, param: click.Parameter, wanted: bool) -> None:
+    if wanted:
+        from onlinebci.lsl.library import stay_local
+
+        stay_local()
+
+
+local_option = click.option(
+    "--local",
+    is_flag=True,
+    expose_value=False,
+    callback=_stay_local,
+    help="Keep LSL discovery on this computer.",
+)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+seed_option = click.option(
+    "--seed", type=click.IntRange(0, 2**32 - 1), default=0, show_default=True, help="Random seed."
+)
+
+_CONTROL_OPTIONS = (
+    click.option(
+        "--smooth",
+        type=click.FloatRange(min=0),
+        default=0.0,
+        metavar="SECONDS",
+        help="Smooth probabilities and trajectories with this time constant.",
+    ),
+    click.option(
+        "--threshold",
+        type=click.FloatRange(0, 1),
+        default=0.0,
+        metavar="P",
+        help="Stay idle (decision -1) unless a class is at least this probable.",
+    ),
+    click.option(
+        "--dwell",
+        type=click.FloatRange(min=0),
+        default=0.0,
+        metavar="SECONDS",
+        help="How long a class must lead before it becomes the decision.",
+    ),
+    click.option(
+        "--reject",
+        type=POSITIVE,
+        metavar="MICROVOLTS",
+        help="Mark windows invalid where a channel strays this far from its recent mean.",
+    ),
+    click.option(
+        "--recenter",
+        type=POSITIVE,
+        metavar="SECONDS",
+        help="Follow slow drift of the features with this time constant.",
+    ),
+)
+
+
+def control_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the options of `Control`; the command receives them as one `control` argument."""
+
+    @wraps(command)
+    def with_control(**arguments: Any) -> None:
+        from onlinebci.decoding.control import Control
+
+        settings = {field.name: arguments.pop(field.name) for field in fields(Control)}
+        command(control=Control(**settings), **arguments)
+
+    for option in reversed(_CONTROL_OPTIONS):
+        with_control = option(with_control)
+    return with_control
+
+
+def print_json(result: Mapping[str, Any]) -> None:
+    """Print strict JSON: NumPy values become plain ones, and NaN becomes null."""
+    click.echo(json.dumps(_plain(result), allow_nan=False))
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,1 @@
+"""The pure decoder: chunks in, outputs out."""

@@ -1,0 +1,14 @@
+"""What the user is told when something is wrong."""
+
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """A problem that the user can put right. The message is one line: cause, then remedy."""
+
+
+def listing(names: Iterable[object], limit: int = 12) -> str:
+    """Names joined for a message, cut short after `limit` of them."""
+    texts = [str(name) for name in names]
+    more = f" and {len(texts) - limit} more" if len(texts) > limit else ""
+    return ", ".join(texts[:limit]) + more if texts else "none"

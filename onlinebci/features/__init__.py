@@ -1,0 +1,1 @@
+"""Feature descriptions, and the compiled code that computes them causally."""

@@ -1,0 +1,1 @@
+"""Recordings in memory, and the files that they come from."""

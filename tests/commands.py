@@ -1,0 +1,35 @@
+"""Running the real command line from a test."""
+
+import json
+import subprocess
+import sys
+import time
+
+ONLINEBCI = [sys.executable, "-m", "onlinebci"]
+
+
+def run_command(*arguments, status=0, timeout=240, **options):
+    """Run `onlinebci ARGUMENTS` to its end, and check its exit status."""
+    result = subprocess.run(
+        [*ONLINEBCI, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        timeout=timeout,
+        **options,
+    )
+    assert result.returncode == status, result.stdout + result.stderr
+    assert "Traceback" not in result.stderr, result.stderr
+    return result
+
+
+def run_json(*arguments):
+    return json.loads(run_command(*arguments, "--json").stdout)
+
+
+def wait_until(condition, timeout=60):
+    """The first true value of `condition()`."""
+    deadline = time.monotonic() + timeout
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"{condition} was still false after {timeout} s"
+        time.sleep(0.01)
+    return value
