@@ -1,0 +1,1 @@
+"""The windows: the monitor, and what the subject sees. They need the `gui` extra."""
