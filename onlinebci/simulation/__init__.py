@@ -1,0 +1,1 @@
+"""A simulated subject, for trying and testing without an amplifier."""
