@@ -35,6 +35,7 @@ class Recording:
         unit: "uV", or "unknown" where the file declares none and its values are taken as they are.
         mains: Mains frequency in Hz, where the file says.
         path: Where it was read from.
+        measured_sfreq: The rate in Hz that the time stamps show, where the file has any.
     """
 
     data: np.ndarray
@@ -49,6 +50,7 @@ class Recording:
     unit: str = "uV"
     mains: float | None = None
     path: Path | None = None
+    measured_sfreq: float | None = None
 
     @property
     def name(self) -> str:

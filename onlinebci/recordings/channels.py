@@ -1,0 +1,122 @@
+"""Channel names and types, and which channels a decoder may read."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+from onlinebci.errors import InputError, listing
+from onlinebci.recordings.recording import BRAIN_TYPES, Recording
+
+VOLTAGE_TYPES = BRAIN_TYPES | {"eog", "emg", "ecg"}
+
+# A word of a channel's label, or of its declared type, that tells what it is. The first one wins.
+_TYPE_WORDS = {
+    "misc": re.compile(
+        r"time\w*|counter|count|cnt|index|idx|samples?|packets?|package|seq|sequence|epoch|trial"
+        r"|acc[xyz]?|accel\w*|gyro?[xyz]?|gyroscope|mag[xyz]|magnet\w*|quat\w*|mot|motion|mocap"
+        r"|pos|position|vel|velocity|force|glove|gaze|pupil|aux|auxiliary|misc|analog|digital"
+        r"|batt|battery|validation|interpolated|quality|cq|eq|hsi|impedances?|rssi|other|unused"
+        r"|resp|respiration|ppg|pleth|pulse|gsr|eda|temperature|photo\w*|audio|unnamed"
+    ),
+    "stim": re.compile(
+        r"sti|stim|stimulus|status|trg|trig|triggers?|ttl|mrk|markers?|events?|annotations?"
+        r"|labels?|class|cues?|condition"
+    ),
+    "eog": re.compile(r"[hvlr]?eog[hvlr]?|heo|veo|loc|roc"),
+    "emg": re.compile(r"[lr]?emg\w*"),
+    "ecg": re.compile(r"e[ck]g\w*"),
+    "ecog": re.compile(r"ecog|ieeg"),
+    "seeg": re.compile(r"seeg"),
+    "dbs": re.compile(r"dbs|lfp"),
+}
+_PLAIN_MISC = re.compile(r"[txyz]|sec(ond)?s?|ms|date|id|run|session|subject|not used|target.*")
+_UNTELLING_TYPES = frozenset({"", "eeg", "exg", "data", "signal", "raw", "unknown", "n/a", "none"})
+
+
+def display_name(label: str) -> str:
+    """A channel's label without its padding: "C3.." is shown as "C3"."""
+    return unicodedata.normalize("NFC", label).strip().rstrip(". \0")
+
+
+def channel_key(name: str) -> str:
+    """What two spellings of one channel have in common: it ignores case and padding."""
+    return " ".join(display_name(name).split()).casefold()
+
+
+def unique_names(labels: Iterable[str]) -> tuple[str, ...]:
+    """Names for columns: an empty label becomes "ch3", and a second "Other" becomes "Other-2"."""
+    names: dict[str, str] = {}
+    seen: Counter[str] = Counter()
+    for number, label in enumerate(labels, start=1):
+        name = stem = display_name(label) or f"ch{number}"
+        while channel_key(name) in names:
+            seen[stem] += 1
+            name = f"{stem}-{seen[stem] + 1}"
+        names[channel_key(name)] = name
+    return tuple(names.values())
+
+
+def infer_type(label: str, declared: str | None = None) -> str:
+    """A channel's type, as `Recording.types` has them.
+
+    Many writers declare every channel EEG, so a label such as "Trigger" overrules a brain type.
+    """
+    stated = (declared or "").strip()
+    kind = None
+    if stated.casefold() not in _UNTELLING_TYPES:
+        kind = _type_in(stated) or ("eeg" if "eeg" in stated.casefold() else "misc")
+        if kind not in BRAIN_TYPES:
+            return kind
+    named = "misc" if _PLAIN_MISC.fullmatch(channel_key(label)) else _type_in(label)
+    if named and named not in BRAIN_TYPES:
+        return named
+    return kind or named or "eeg"
+
+
+def _type_in(text: str) -> str | None:
+    camel_case_apart = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
+    words = re.findall(r"[^\W\d_]+", f"{text} {camel_case_apart}".casefold())
+    kinds = (kind for kind, word in _TYPE_WORDS.items() if any(map(word.fullmatch, words)))
+    return next(kinds, None)
+
+
+def find_columns(wanted: Iterable[str], available: Sequence[str], where: str) -> list[int]:
+    """The column of each `wanted` channel among `available`; `where` names their source."""
+    keys = [channel_key(name) for name in available]
+    names = list(wanted)
+    if missing := [name for name in names if channel_key(name) not in keys]:
+        raise InputError(
+            f"There is no channel {listing(missing)} in {where}; it has {listing(available, 70)}."
+        )
+    if doubled := [name for name in names if keys.count(channel_key(name)) > 1]:
+        raise InputError(
+            f"More than one channel of {where} is labelled {listing(doubled)}; label them apart."
+        )
+    return [keys.index(channel_key(name)) for name in names]
+
+
+def choose_inputs(
+    recording: Recording,
+    channels: Sequence[str] = (),
+    exclude: Sequence[str] = (),
+    targets: Sequence[str] = (),
+) -> tuple[str, ...]:
+    """The decoder's inputs: `channels`, or else the brain channels that are not marked bad.
+
+    Those in `exclude` and `targets` are never among them.
+    """
+    names = recording.channels
+    barred = find_columns([*exclude, *targets], names, recording.name)
+    columns = find_columns(channels, names, recording.name) or [
+        column
+        for column, kind in enumerate(recording.types)
+        if kind in BRAIN_TYPES and names[column] not in recording.bad_channels
+    ]
+    inputs = tuple(names[column] for column in dict.fromkeys(columns) if column not in barred)
+    if not inputs:
+        raise InputError(
+            f"{recording.name} has no brain channel left to decode from; "
+            f"name the inputs with --channels, from {listing(names, 70)}."
+        )
+    return inputs

@@ -1,0 +1,57 @@
+"""What passes to and from the reader of one format."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from onlinebci.recordings.recording import Event
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What a file leaves unsaid or gets wrong. See `read_recording`."""
+
+    unit: str | None = None
+    rate: float | None = None
+    stream: str | None = None
+    markers: str | None = None
+    variable: str | None = None
+    axes: str | None = None
+    labels: str | Path | None = None
+
+
+@dataclass
+class Channel:
+    """A column as its file describes it. An empty text means that the file does not say."""
+
+    label: str = ""
+    type: str = ""
+    unit: str = ""
+    bad: bool = False
+
+
+@dataclass
+class Contents:
+    """A file as its reader found it, before names, types and units are settled.
+
+    `data` is (samples, channels) float32 in C order, each channel in its own unit. `has_markers`
+    says that `events` are all there are, so that a trigger channel need not be searched.
+    The rest is as in `Recording`.
+    """
+
+    data: np.ndarray
+    sfreq: float | None
+    channels: list[Channel]
+    events: list[Event] = field(default_factory=list)
+    has_markers: bool = False
+    starts: list[int] = field(default_factory=list)
+    stored_trials: bool = False
+    runs: tuple[int, ...] = ()
+    mains: float | None = None
+    measured_sfreq: float | None = None
+
+    def add_channels(self, values: np.ndarray, channels: list[Channel]) -> None:
+        """Append the columns of `values`, (samples, channels)."""
+        self.data = np.concatenate([self.data, values], axis=1, dtype=np.float32)
+        self.channels += channels

@@ -1,0 +1,91 @@
+"""Reading a recording of any format."""
+
+from importlib import import_module
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from onlinebci.errors import InputError
+from onlinebci.recordings.assembly import assemble
+from onlinebci.recordings.contents import Contents, ReadOptions
+from onlinebci.recordings.recording import Recording
+from onlinebci.recordings.scaling import check_unit
+from onlinebci.recordings.text import one_line
+
+# (module, function, extensions). A reader's libraries are loaded only when it is needed.
+_READERS = (
+    ("npz", "read_npz", (".npz",)),
+    ("mne_formats", "read_edf", (".edf", ".bdf")),
+    ("mne_formats", "read_gdf", (".gdf",)),
+    ("mne_formats", "read_brainvision", (".vhdr", ".vmrk", ".eeg")),
+    ("mne_formats", "read_fif", (".fif", ".fif.gz")),
+    ("mne_formats", "read_eeglab", (".set", ".fdt")),
+)
+
+
+def read_recording(
+    path: str | PathLike[str],
+    *,
+    unit: str | None = None,
+    rate: float | None = None,
+    stream: str | None = None,
+    markers: str | None = None,
+    variable: str | None = None,
+    axes: str | None = None,
+    labels: str | Path | None = None,
+) -> Recording:
+    """Read a recording, in the format that its extension names.
+
+    Args:
+        path: A file, or a NeuroTycho folder.
+        unit: The unit of the stored signal ("V", "mV", "uV", "nV"), whatever the file says.
+        rate: The sampling rate in Hz, whatever the file says.
+        stream: The signal stream of an XDF file: a name, or such as "type=EEG,host=lab2".
+        markers: The one marker stream, channel or column to take events from.
+        variable: The array of a MATLAB or NPZ file that holds the signal.
+        axes: The order of that array's axes, such as "trials,channels,samples".
+        labels: The labels or targets: a variable, a file, or a folder of files named as the
+            recordings are.
+    """
+    path = Path(path)
+    if unit:
+        check_unit(unit)
+    if not path.exists():
+        raise InputError(f"There is no file {path}; check the path.")
+    options = ReadOptions(unit, rate, stream, markers, variable, axes, labels)
+    try:
+        contents = _read_contents(path, options)
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # the formats' libraries fail on a damaged file in every way
+        raise InputError(
+            f"Cannot read {path} ({one_line(error) or type(error).__name__}); "
+            "check that it is whole and that its extension names its format."
+        ) from error
+    return assemble(contents, options, path)
+
+
+def as_recording(source: Any) -> Recording:
+    """A `Recording` from a path, an MNE Raw or Epochs object, or a `Recording`."""
+    if isinstance(source, Recording):
+        return source
+    if isinstance(source, str | PathLike):
+        return read_recording(source)
+    import mne
+
+    from onlinebci.recordings.from_mne import from_epochs, from_raw
+
+    if isinstance(source, mne.io.BaseRaw):
+        return assemble(from_raw(source), ReadOptions(), None)
+    if isinstance(source, mne.BaseEpochs):
+        return assemble(from_epochs(source), ReadOptions(), None)
+    raise TypeError(f"Expected a path, a Recording, or MNE Raw or Epochs; got {type(source)}.")
+
+
+def _read_contents(path: Path, options: ReadOptions) -> Contents:
+    for module, function, extensions in _READERS:
+        if path.name.casefold().endswith(extensions):
+            read = getattr(import_module(f"onlinebci.recordings.{module}"), function)
+            return read(path, options)
+    known = " ".join(extension for *_, extensions in _READERS for extension in extensions)
+    raise InputError(f"Cannot tell the format of {path}; its name should end in one of {known}.")

@@ -1,0 +1,95 @@
+"""Trigger channels: telling them by their values, and reading events from them."""
+
+import logging
+from collections.abc import Sequence
+
+import numpy as np
+
+from onlinebci.errors import listing
+from onlinebci.labels import label_text
+from onlinebci.recordings.channels import find_columns
+from onlinebci.recordings.contents import Contents
+from onlinebci.recordings.recording import Event
+
+logger = logging.getLogger(__name__)
+
+_PROBE = 2000  # samples that clear an ordinary channel, before a whole column is searched
+_MAX_CODES = 64
+_COMBINED = ("STI 014", "STI101")  # in FIF, the sum of the single trigger lines
+
+
+def type_by_values(column: np.ndarray) -> str | None:
+    """The type of a column that is no signal, whatever its name says: codes, a count or a clock."""
+    if len(column) < 50 or not (_is_stepped(column[:_PROBE]) or _is_rising(column[:_PROBE])):
+        return None
+    values = column[np.isfinite(column)]
+    if len(values) < 50 or values.min() == values.max():
+        return None
+    if _is_stepped(values) and len(np.unique(values)) <= _MAX_CODES:
+        return "stim"
+    return "misc" if _is_rising(values) else None
+
+
+def _is_stepped(values: np.ndarray) -> bool:
+    return bool(np.mean(values[1:] != values[:-1]) < 0.1)
+
+
+def _is_rising(values: np.ndarray) -> bool:
+    """Whether it never falls, or else counts in equal steps and wraps round."""
+    with np.errstate(all="ignore"):
+        steps = np.diff(values)
+        usual = np.median(steps)
+    return bool((steps >= 0).all() or (usual > 0 and np.mean(steps == usual) > 0.9))
+
+
+def code_onsets(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """First sample and length of each run of one code, other than the resting code.
+
+    That is 0, or on a line that is never 0 the code that it holds most of the time.
+    """
+    codes = np.nan_to_num(codes, posinf=0, neginf=0)
+    onsets = np.flatnonzero(np.r_[True, codes[1:] != codes[:-1]])
+    lengths = np.diff(onsets, append=len(codes))
+    values, index = np.unique(codes[onsets], return_inverse=True)
+    held = np.bincount(index, weights=lengths)
+    idles_high = 0 not in values and held.max() > 0.8 * len(codes)
+    active = codes[onsets] != (values[held.argmax()] if idles_high else 0)
+    return onsets[active], lengths[active]
+
+
+def channel_events(codes: np.ndarray, sfreq: float) -> list[Event]:
+    """An event wherever a trigger channel takes a new code. A held code has a duration."""
+    return [
+        Event(int(onset), label_text(codes[onset]), float(length / sfreq) if length > 1 else 0.0)
+        for onset, length in zip(*code_onsets(codes), strict=True)
+    ]
+
+
+def all_events(
+    contents: Contents,
+    names: Sequence[str],
+    types: Sequence[str],
+    sfreq: float,
+    markers: str | None,
+    where: str,
+) -> list[Event]:
+    """The file's events with those of its trigger channel, or only those of channel `markers`."""
+    if markers:
+        (column,) = find_columns([markers], names, where)
+        return channel_events(contents.data[:, column], sfreq)
+    triggers = [column for column, kind in enumerate(types) if kind == "stim"]
+    combined = [column for column in triggers if names[column] in _COMBINED]
+    known = {event.label for event in contents.events}
+    news = {}
+    for column in combined or triggers:
+        found = channel_events(contents.data[:, column], sfreq)
+        if new := [event for event in found if event.label not in known]:
+            news[names[column]] = new
+    added = news.pop(next(iter(news))) if news and not contents.has_markers else []
+    if news:
+        logger.info(
+            "%s also has trigger codes in %s; --markers CHANNEL takes the events from there.",
+            where,
+            listing(news),
+        )
+    return contents.events + added

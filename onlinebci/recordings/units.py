@@ -1,0 +1,33 @@
+"""The many spellings of units."""
+
+import re
+
+_PREFIXES = {
+    "": 1e6,
+    "m": 1e3,
+    "milli": 1e3,
+    "u": 1.0,
+    "μ": 1.0,  # the micro sign folds to this letter
+    "mu": 1.0,
+    "micro": 1.0,
+    "n": 1e-3,
+    "nano": 1e-3,
+}
+_POWERS_OF_TEN = {"0": 1e6, "-3": 1e3, "-6": 1.0, "-9": 1e-3}  # as mne-lsl writes them
+_OTHER_QUANTITY = re.compile(
+    r"m?g|[mc]?m(/s.*)?|(milli|centi)?met(er|re)s?|m?s|seconds?|hz|bpm|%|percent|n|newtons?"
+    r"|deg.*|°.*|rad(ians)?(/s)?|[kμu]?ohms?|[μu]s|[fpμu]?t|pixels?|mmhg|bool(ean)?"
+)
+
+
+def microvolts_per(unit: str) -> float | None:
+    """How many microvolts one `unit` is, or None if it is no voltage."""
+    text = re.sub(r"[\s_()\[\]]", "", unit).casefold()
+    if voltage := re.fullmatch(r"(.*?)-?(v|volts?)", text):
+        return _PREFIXES.get(voltage[1])
+    return _POWERS_OF_TEN.get(text)
+
+
+def is_other_quantity(unit: str) -> bool:
+    """Whether `unit` measures something that is plainly no voltage, unlike "counts" or "a.u."."""
+    return bool(_OTHER_QUANTITY.fullmatch(unit.strip().casefold()))
