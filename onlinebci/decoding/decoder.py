@@ -1,0 +1,130 @@
+"""The decoder: chunks in, outputs out, with no I/O, clock or thread."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from onlinebci.compiled import specialised
+from onlinebci.decoding.control import Control, classify, follow, pace, recenter
+from onlinebci.features.extractor import Extractor
+from onlinebci.model.model import Model
+
+
+class Decoder:
+    """Runs a model on a stream of chunks. However the stream is cut, the outputs are the same.
+
+    Making one loads and exercises every kernel, so the first chunk is as quick as the rest.
+
+    Args:
+        control: Smoothing, thresholds and the like.
+        columns: Where each of the model's channels is in a chunk. By default a chunk has just
+            those channels, in order.
+        scale: What to multiply each of the model's channels by to get microvolts.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        control: Control | None = None,
+        *,
+        columns: ArrayLike | None = None,
+        scale: ArrayLike | None = None,
+    ) -> None:
+        self.model = model
+        control = control or Control()
+        hop_seconds = model.hop_samples / model.sfreq
+        self._extractor = Extractor(
+            model.features,
+            model.channels,
+            model.window_samples,
+            model.hop_samples,
+            columns=columns,
+            scale=scale,
+            max_excursion=control.reject,
+            max_level=model.max_level,
+        )
+        rows = self._rows = self._extractor.rows
+        self._scores = np.zeros((len(rows), model.readout.n_scores))
+        self._out = np.zeros((len(rows), len(model.outputs)), np.float32)
+        self._centers = np.array(model.centers)
+        self._drift = np.zeros(len(model.features))
+        self._drift_rate = pace(control.recenter, hop_seconds) if control.recenter else 0.0
+        self._steering = control.steering(hop_seconds)
+        self._held = np.zeros(model.readout.n_scores)
+        self._score = model.readout.bind(rows, self._scores)
+        self._state = self._steering, self._held, self._out
+        respond = classify if model.classes else follow
+        self._respond = specialised(respond, rows, self._scores, 0, *self._state)
+        self._latest = self._extractor.samples, self._scores
+        self._n_latest = 0
+        self._warm_up()
+
+    def _warm_up(self) -> None:
+        self._extractor.warm_up()
+        self._answer(1)
+        self.reset()
+        self._drift[:] = 0.0
+        self._held[:] = self.model.readout.scores(self._centers[np.newaxis])[0]
+
+    def process(self, chunk: ArrayLike, skip: int = 0) -> np.ndarray:
+        """Take a chunk (samples, channels) in microvolts, and return the outputs now due.
+
+        The result is float32 (outputs, `model.outputs`), and often has no rows. To catch up, give
+        `skip`: outputs due within that many of the chunk's first samples are not computed.
+        """
+        extractor = self._extractor
+        pieces = extractor.pieces(chunk, skip)
+        if len(pieces) == 1:
+            self._latest = extractor.samples, self._scores
+            self._n_latest = extractor.take(pieces[0])
+            return self._answer(self._n_latest)
+        outputs, samples, scores = [self._out[:0]], [extractor.samples[:0]], [self._scores[:0]]
+        for piece in pieces:
+            n_rows = extractor.take(piece)
+            outputs.append(self._answer(n_rows))
+            samples.append(extractor.samples[:n_rows].copy())
+            scores.append(self._scores[:n_rows].copy())
+        self._latest = np.concatenate(samples), np.concatenate(scores)
+        self._n_latest = len(self._latest[0])
+        return np.concatenate(outputs)
+
+    def _answer(self, n_rows: int) -> np.ndarray:
+        if n_rows:
+            if self._drift_rate:
+                recenter(self._rows, n_rows, self._centers, self._drift, self._drift_rate)
+            self._score(n_rows)
+            self._respond(self._rows, self._scores, n_rows, *self._state)
+        return self._out[:n_rows].copy()
+
+    def reset(self) -> None:
+        """Make a fresh start, as after a gap. The drift that re-centring has learned is kept."""
+        self._extractor.reset()
+        self._steering["primed"] = self._steering["streak"] = 0
+
+    @property
+    def samples(self) -> np.ndarray:
+        """For each output just returned, the index of its newest sample among all ever given."""
+        return self._latest[0][: self._n_latest].copy()
+
+    @property
+    def evidence(self) -> np.ndarray:
+        """For each class output just returned, unsmoothed log-probabilities; NaN if invalid."""
+        return self._latest[1][: self._n_latest].copy()
+
+    @property
+    def due_in(self) -> int:
+        """Samples until the next output."""
+        return self._extractor.due_in
+
+    @property
+    def n_skipped(self) -> int:
+        """Outputs that `skip` has passed over."""
+        return self._extractor.n_skipped
+
+    @property
+    def fault(self) -> tuple[str, str] | None:
+        """What spoils the current window, if anything: a kind and the name of a channel.
+
+        The kinds are "missing" (NaN or infinite), "flat" (or clipped), "artifact" (beyond
+        `Control.reject`) and "offset" (beyond `Model.max_level`).
+        """
+        return self._extractor.fault

@@ -1,0 +1,84 @@
+"""Deciding a cued trial by summing the evidence of its windows."""
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from onlinebci.labels import class_of
+from onlinebci.model.model import Model
+
+_LATEST_CUE_SECONDS = 30.0  # how long after its trial ends a marker may still arrive
+
+
+@dataclass(frozen=True, eq=False)
+class TrialDecision:
+    """The outcome of the trial cued at sample `cue`, as of its newest sample, `sample`.
+
+    `decision` indexes the model's classes, and is -1 when too few windows were valid.
+    """
+
+    cue: int
+    truth: str
+    decision: int
+    sample: int
+    probabilities: np.ndarray
+
+
+def windows_per_trial(trial: tuple[int, int], window: int, hop: int) -> int:
+    """How many outputs decide a trial that spans these samples from its cue.
+
+    They are the last that fall due by its end. Outputs keep their own pace rather than the cue's,
+    so the first window can open up to a hop before the trial does.
+    """
+    return (trial[1] - trial[0] - window) // hop + 1
+
+
+def pooled(evidence: np.ndarray, n_windows: int) -> np.ndarray | None:
+    """The mean of a trial's valid rows (windows, classes), unless under half of them are."""
+    valid = evidence[np.isfinite(evidence).all(axis=1)]
+    return valid.mean(axis=0) if 2 * len(valid) >= n_windows else None
+
+
+class TrialJudge:
+    """Matches cues with a class decoder's evidence, in whichever order the two arrive."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        trial = model.trial or (0, model.window_samples)
+        self._stop = trial[1]
+        self._n_windows = windows_per_trial(trial, model.window_samples, model.hop_samples)
+        self._reach = self._n_windows * model.hop_samples
+        self._outputs: deque[tuple[int, np.ndarray]] = deque()
+        self._open: list[tuple[int, str]] = []
+
+    def cue(self, sample: int, label: str) -> bool:
+        """Open a trial at `sample`, if `label` is one of the model's cues and is no repeat."""
+        truth = class_of(label, self._model.cues)
+        if truth is None or (sample, truth) in self._open:
+            return False
+        self._open = sorted([*self._open, (sample, truth)])
+        return True
+
+    def add(self, samples: np.ndarray, evidence: np.ndarray) -> None:
+        """Note a decoder's latest `samples` and `evidence`."""
+        self._outputs.extend(zip(samples.tolist(), evidence, strict=True))
+
+    def decide(self, n_samples: int) -> list[TrialDecision]:
+        """Close the trials that have ended, now that `n_samples` have been decoded."""
+        decisions = []
+        while self._open and self._open[0][0] + self._stop <= n_samples:
+            decisions.append(self._decision(*self._open.pop(0)))
+        oldest = n_samples - self._reach - _LATEST_CUE_SECONDS * self._model.sfreq
+        while self._outputs and self._outputs[0][0] < oldest:
+            self._outputs.popleft()
+        return decisions
+
+    def _decision(self, cue: int, truth: str) -> TrialDecision:
+        end, n_classes = cue + self._stop, len(self._model.classes)
+        rows = [row for sample, row in self._outputs if end - self._reach <= sample < end]
+        evidence = pooled(np.reshape(rows, (-1, n_classes)), self._n_windows)
+        if evidence is None:
+            return TrialDecision(cue, truth, -1, end - 1, np.full(n_classes, 1 / n_classes))
+        odds = np.exp(self._model.trial_gain * (evidence - evidence.max()))
+        return TrialDecision(cue, truth, int(evidence.argmax()), end - 1, odds / odds.sum())

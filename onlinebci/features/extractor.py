@@ -1,0 +1,142 @@
+"""Computing features from a stream of chunks. Calibration and live decoding both use this."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from onlinebci.compiled import specialised
+from onlinebci.errors import InputError
+from onlinebci.features.description import Feature
+from onlinebci.features.plan import make_plan
+from onlinebci.features.quality import FAULTS, Guard, admit
+from onlinebci.features.stepping import CLOCK, advance
+
+_PIECE = 1024  # samples taken in one compiled call; bounds the buffers
+
+
+class Extractor:
+    """Yields a row of features at `window` samples and then every `hop`, from each fresh start.
+
+    Args:
+        channels: The channels to read, which are also the ones whose faults spoil a row.
+        columns: Where each is in a chunk. By default a chunk has just these, in order.
+        scale: What to multiply each by.
+        max_excursion, max_level: See `Guard.make`.
+    """
+
+    def __init__(
+        self,
+        features: Sequence[Feature],
+        channels: Sequence[str],
+        window: int,
+        hop: int,
+        *,
+        columns: ArrayLike | None = None,
+        scale: ArrayLike | None = None,
+        max_excursion: float | None = None,
+        max_level: float | None = None,
+    ) -> None:
+        if hop < 1 or window < max(feature.lag + feature.length for feature in features):
+            raise ValueError("the window must hold every feature's span, and the hop be positive")
+        self.plan = make_plan(features, channels, hop)
+        self._channels = tuple(channels)
+        places = np.arange(len(channels)) if columns is None else np.asarray(columns)
+        if places.shape != (len(channels),) or places.min() < 0:
+            raise InputError(f"Give a column, from 0, for each of the {len(channels)} channels.")
+        self._widths = range(places.max() + 1, len(channels) + 1 if columns is None else 2**31)
+        factors = np.broadcast_to(1.0 if scale is None else scale, len(channels))
+        self._guard = Guard.make(places, factors, features[0].sfreq, max_excursion, max_level)
+        self._clocks = np.zeros(1, CLOCK)
+        self._clock = self._clocks[0]
+        self._clock["window"], self._clock["hop"] = window, hop
+        self._signal = np.zeros((_PIECE, len(channels)))
+        self._bad = np.zeros(_PIECE, np.bool_)
+        self.rows = np.zeros((_PIECE // hop + 1, len(features)))
+        self.samples = np.zeros(len(self.rows), np.int64)
+        self._admit = {
+            np.dtype(kind): specialised(admit, self._guard, _frozen(kind), self._signal, self._bad)
+            for kind in (np.float32, np.float64)
+        }
+        self._advance = specialised(
+            advance, self.plan, self._clocks, self._signal, self._bad, 0, self.rows, self.samples
+        )
+
+    def pieces(self, chunk: ArrayLike, skip: int = 0) -> Sequence[np.ndarray]:
+        """Check a chunk (samples, columns) and cut it into what `take` accepts.
+
+        Rows due within its first `skip` samples will not be computed.
+        """
+        chunk = np.ascontiguousarray(chunk)
+        if chunk.ndim != 2 or chunk.shape[1] not in self._widths:
+            if len(chunk) == 0:
+                return ()
+            raise InputError(
+                f"Expected a chunk of shape (samples, {self._widths.start}), got {chunk.shape}; "
+                "give a row a sample and a column for each of the model's channels."
+            )
+        if chunk.dtype not in self._admit:
+            chunk = chunk.astype(np.float64)
+        if skip:
+            self._clock["wanted"] = self._clock["seen"] + min(skip, len(chunk)) + 1
+        if len(chunk) <= _PIECE:
+            return (chunk,)
+        return [chunk[start : start + _PIECE] for start in range(0, len(chunk), _PIECE)]
+
+    def take(self, piece: np.ndarray) -> int:
+        """Advance by one of `pieces`. Returns n: `rows[:n]` and `samples[:n]` are now new."""
+        self._admit[piece.dtype](self._guard, piece, self._signal, self._bad)
+        return self._advance(
+            self.plan, self._clocks, self._signal, self._bad, len(piece), self.rows, self.samples
+        )
+
+    def process(self, chunk: ArrayLike, skip: int = 0) -> tuple[np.ndarray, np.ndarray]:
+        """The rows now due (rows, features), NaN if spoilt, and the newest sample of each."""
+        rows, samples = [self.rows[:0]], [self.samples[:0]]
+        for piece in self.pieces(chunk, skip):
+            n_rows = self.take(piece)
+            rows.append(self.rows[:n_rows].copy())
+            samples.append(self.samples[:n_rows].copy())
+        return np.concatenate(rows), np.concatenate(samples)
+
+    def reset(self) -> None:
+        """Make a fresh start: the next sample has no past."""
+        clock = self._clock
+        clock["origin"] += clock["seen"]
+        clock["seen"] = clock["clean"] = clock["wanted"] = 0
+        self._guard.reset()
+
+    def warm_up(self) -> None:
+        """Run every kernel on a window of noise, then start again from sample 0."""
+        shape = (min(int(self._clock["window"]), _PIECE), self._widths.start)
+        noise = np.random.default_rng(0).standard_normal(shape, np.float32)
+        while not self.take(noise):
+            pass
+        self.reset()
+        self._clock["origin"] = 0
+
+    @property
+    def due_in(self) -> int:
+        """Samples until the next row."""
+        window, hop, _, seen = self._clock.item()[:4]
+        return window - seen if seen < window else hop - (seen - window) % hop
+
+    @property
+    def n_skipped(self) -> int:
+        return int(self._clock["skipped"])
+
+    @property
+    def fault(self) -> tuple[str, str] | None:
+        """The kind and channel of the fault that spoils the current window, if one does."""
+        window, _, _, seen, clean = self._clock.item()[:5]
+        if clean >= min(seen, window):
+            return None
+        kind, channel = self._guard.fault
+        return FAULTS[kind], self._channels[channel]
+
+
+def _frozen(kind: type) -> np.ndarray:
+    """A model chunk for compiling. It is read-only, so that read-only chunks are safe to pass."""
+    chunk: np.ndarray = np.zeros((2, 2), kind)
+    chunk.flags.writeable = False
+    return chunk

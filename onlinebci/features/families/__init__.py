@@ -1,0 +1,1 @@
+"""Feature families, a module each. `onlinebci.features.family` says what one holds."""

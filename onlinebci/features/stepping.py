@@ -1,0 +1,254 @@
+"""The compiled loop that runs a plan: mix, filter, buffer, and measure at every hop.
+
+A sample's arithmetic never depends on where a chunk began, so any chunking gives the same bits.
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from onlinebci.compiled import ANY_SUM_ORDER, kernel
+from onlinebci.features.family import MEASURE_SIGNATURE
+from onlinebci.features.plan import BLOCK, MIX, SECTIONS, Plan
+
+# `seen` counts samples since the last fresh start, which was at sample `origin` of all ever given;
+# `clean` counts them since the last bad one. Outputs due before `wanted` samples are skipped.
+CLOCK = np.dtype(
+    [(name, np.int64) for name in ("window", "hop", "origin", "seen", "clean", "wanted", "skipped")]
+)
+
+
+@intrinsic
+def _call_measure(
+    typing: Any, address: Any, x: Any, y: Any, table: Any, scratch: Any, out: Any
+) -> Any:
+    """Call a family's `measure` by address, so that this module need not know the families."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        arrays = [argument.type for argument in arguments[1:]]
+        function = ir.FunctionType(context.get_value_type(types.void), arrays)
+        builder.call(builder.inttoptr(arguments[0], function.as_pointer()), arguments[1:])
+        return context.get_dummy_value()
+
+    return types.void(types.int64, *MEASURE_SIGNATURE.args), generate
+
+
+@kernel(inline="always")
+def _produced(node: Any, seen: int) -> int:
+    """How many samples a node has made from `seen` input samples."""
+    return seen if node.step == 1 else (seen + node.step - 1) // node.step
+
+
+@kernel(inline="always")
+def _span(memory: np.ndarray, node: Any, stop: int, length: int) -> np.ndarray:
+    """The `length` samples of a node before its sample number `stop`."""
+    end = node.ring + node.capacity + stop % node.capacity
+    return memory[end - length : end]
+
+
+@kernel(fastmath=ANY_SUM_ORDER)
+def _mix(block: np.ndarray, first: int, weights: np.ndarray, out: np.ndarray) -> None:
+    if len(weights) == 1:
+        for t in range(len(out)):
+            out[t] = weights[0] * block[t, first]
+        return
+    offset = np.uint64(first)  # unsigned, so that the loop has no negative indices to allow for
+    for t in range(len(out)):
+        total = 0.0
+        for k in range(len(weights)):
+            total += weights[k] * block[t, offset + np.uint64(k)]
+        out[t] = total
+
+
+@kernel
+def _settle(sections: np.ndarray, state: np.ndarray, level: float) -> None:
+    """Set the state that an input which had always been `level` would have left."""
+    for k in range(len(state) // 2):
+        b0, b1, b2, _, a1, a2 = sections[6 * k : 6 * k + 6]
+        settled = level * (b0 + b1 + b2) / (1 + a1 + a2)
+        state[2 * k] = settled - b0 * level
+        state[2 * k + 1] = b2 * level - a2 * settled
+        level = settled
+
+
+@kernel(fastmath={"contract"})
+def _recurse(sections: np.ndarray, state: np.ndarray, x: np.ndarray, out: np.ndarray) -> None:
+    """Second-order sections in transposed direct form II, two at a time so that they overlap."""
+    for t in range(len(x)):
+        out[t] = x[t]
+    n_sections = len(state) // 2
+    for k in range(0, n_sections, 2):
+        b0, b1, b2, _, a1, a2 = sections[6 * k : 6 * k + 6]
+        s0, s1 = state[2 * k], state[2 * k + 1]
+        paired = k + 1 < n_sections
+        second = k + 1 if paired else k
+        d0, d1, d2, _, c1, c2 = sections[6 * second : 6 * second + 6]
+        r0, r1 = state[2 * second], state[2 * second + 1]
+        for t in range(len(x)):
+            u = out[t]
+            v = b0 * u + s0
+            s0, s1 = b1 * u + s1 - a1 * v, b2 * u - a2 * v
+            w = d0 * v + r0
+            r0, r1 = d1 * v + r1 - c1 * w, d2 * v - c2 * w
+            out[t] = w if paired else v
+        state[2 * second], state[2 * second + 1] = r0, r1
+        state[2 * k], state[2 * k + 1] = s0, s1
+
+
+@kernel(fastmath={"contract"})
+def _convolve(reversed_taps: np.ndarray, x: np.ndarray, out: np.ndarray) -> None:
+    """Eight taps a pass, vectorised along time so that each output keeps one order of sums."""
+    out[:] = 0.0
+    whole = len(reversed_taps) - len(reversed_taps) % 8
+    for k in range(0, whole, 8):
+        h0, h1, h2, h3, h4, h5, h6, h7 = reversed_taps[k : k + 8]
+        u = x[k:]
+        for t in range(len(out)):
+            early = out[t] + h0 * u[t] + h1 * u[t + 1] + h2 * u[t + 2] + h3 * u[t + 3]
+            out[t] = early + h4 * u[t + 4] + h5 * u[t + 5] + h6 * u[t + 6] + h7 * u[t + 7]
+    for k in range(whole, len(reversed_taps)):
+        tap, u = reversed_taps[k], x[k:]
+        for t in range(len(out)):
+            out[t] += tap * u[t]
+
+
+@kernel
+def _append(ring: np.ndarray, position: int, values: np.ndarray) -> None:
+    capacity = len(ring) // 2
+    n_before_wrap = min(len(values), capacity - position)
+    low, high, rest = ring[position:], ring[position + capacity :], values[n_before_wrap:]
+    for t in range(n_before_wrap):
+        low[t] = high[t] = values[t]
+    high = ring[capacity:]
+    for t in range(len(rest)):
+        ring[t] = high[t] = rest[t]
+
+
+@kernel
+def _filter_block(plan: Plan, block: np.ndarray, seen: int) -> None:
+    """Bring every node up to date with `block`, which follows `seen` input samples."""
+    nodes, constants, memory = plan.nodes, plan.constants, plan.memory
+    for index in range(len(nodes)):
+        node = nodes[index]
+        if node.kind == MIX:
+            out = plan.scratch[: len(block)]
+            _mix(block, node.first, constants[node.constants : node.constants + node.size], out)
+            if node.parent >= 0:
+                reference = _span(memory, nodes[node.parent], seen + len(block), len(block))
+                for t in range(len(out)):
+                    out[t] -= reference[t]
+        else:
+            out = _apply_filter(plan, node, nodes[node.parent], seen, len(block))
+        if len(out) == 0:
+            continue
+        ring = memory[node.ring : node.ring + 2 * node.capacity]
+        if not node.seeded:
+            ring[:] = out[0]  # the steady state of any FIR filter that reads this node
+            node.seeded = 1
+        _append(ring, _produced(node, seen) % node.capacity, out)
+
+
+@kernel(inline="always")
+def _apply_filter(plan: Plan, node: Any, parent: Any, seen: int, n_new: int) -> np.ndarray:
+    start, stop = _produced(parent, seen), _produced(parent, seen + n_new)
+    out = plan.scratch[: stop - start]
+    if len(out) == 0:
+        return out
+    if node.kind == SECTIONS:
+        x = _span(plan.memory, parent, stop, len(out))
+        sections = plan.constants[node.constants : node.constants + 6 * node.size]
+        state = plan.memory[node.state : node.state + 2 * node.size]
+        if not node.settled:
+            _settle(sections, state, x[0])
+            node.settled = 1
+        _recurse(sections, state, x, out)
+    else:
+        x = _span(plan.memory, parent, stop, len(out) + node.size - 1)
+        _convolve(plan.constants[node.constants : node.constants + node.size], x, out)
+    if node.step == parent.step:
+        return out
+    decimation, n_kept = node.step // parent.step, 0
+    for t in range(-start % decimation, len(out), decimation):
+        out[n_kept] = out[t]
+        n_kept += 1
+    return out[:n_kept]
+
+
+@kernel
+def _measure(plan: Plan, clock: Any) -> None:
+    memory, tick = plan.memory, clock.seen // clock.hop
+    first_output = max(clock.window, clock.wanted)
+    for index in range(len(plan.tasks)):
+        task = plan.tasks[index]
+        last_use = clock.seen + (task.depth - 1) * clock.hop
+        if last_use < first_output or clock.clean < task.lag + task.length:
+            continue
+        x, y = plan.nodes[task.x], plan.nodes[task.y]
+        stop, length = _produced(x, clock.seen - task.lag), task.length // x.step
+        slot = task.history + tick % task.depth * task.n_values
+        _call_measure(
+            task.address,
+            _span(memory, x, stop, length),
+            _span(memory, y, stop, length),
+            plan.constants[task.table : task.table + task.n_table],
+            plan.scratch,
+            memory[slot : slot + task.n_values],
+        )
+
+
+@kernel
+def _collect(plan: Plan, clock: Any, row: np.ndarray) -> None:
+    if clock.clean < clock.window:
+        row[:] = np.nan
+        return
+    tick = clock.seen // clock.hop
+    for index in range(len(row)):
+        pick = plan.picks[index]
+        task = plan.tasks[pick.task]
+        slot = task.history + (tick - pick.age) % task.depth * task.n_values
+        row[index] = plan.memory[slot + pick.part]
+
+
+@kernel
+def advance(
+    plan: Plan,
+    clocks: np.ndarray,
+    signal: np.ndarray,
+    bad: np.ndarray,
+    n_samples: int,
+    rows: np.ndarray,
+    samples: np.ndarray,
+) -> int:
+    """Take the first `n_samples` of `signal` (samples, channels), less those marked `bad`.
+
+    Returns how many outputs fell due. Their features are in `rows`, NaN where the window held a
+    bad sample, and the index of each one's newest sample is in `samples`.
+    """
+    clock, position, n_rows = clocks[0], 0, 0
+    while position < n_samples:
+        to_tick = (clock.window - clock.seen - 1) % clock.hop + 1
+        limit, stop = min(n_samples, position + min(to_tick, BLOCK)), position + 1
+        while stop < limit and bad[stop] == bad[position]:
+            stop += 1
+        if bad[position]:
+            clock.clean = 0
+        else:
+            if clock.clean == 0:
+                for node in plan.nodes:
+                    node.seeded = node.settled = 0
+            _filter_block(plan, signal[position:stop], clock.seen)
+            clock.clean += stop - position
+        clock.seen += stop - position
+        if stop - position == to_tick:
+            _measure(plan, clock)
+            if clock.seen >= max(clock.window, clock.wanted):
+                _collect(plan, clock, rows[n_rows])
+                samples[n_rows] = clock.origin + clock.seen - 1
+                n_rows += 1
+            elif clock.seen >= clock.window:
+                clock.skipped += 1
+        position = stop
+    return n_rows

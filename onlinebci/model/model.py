@@ -1,0 +1,93 @@
+"""A frozen model: everything that decoding needs, and how it was made."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from onlinebci.decoding.readout import Readout
+from onlinebci.features.description import Feature
+
+MAX_WINDOW = 2**22  # samples
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """Made by calibration or `load_model`. Raises ValueError where its parts disagree.
+
+    Attributes:
+        channels: The channels that it reads, in the order of a chunk's columns.
+        window_samples: How much signal an output describes.
+        hop_samples: The spacing of the outputs.
+        centers: Each feature's mean in calibration.
+        amplitudes: Each channel's `quality.amplitude` in calibration.
+        cues: For each class, in order, the marker labels or patterns that cue it.
+        targets: What a trajectory model estimates.
+        trial: The samples from a cue to the start and stop of its trial.
+        trial_gain: Turns a trial's mean log-probabilities into its own calibrated ones.
+        unit: "uV", or "unknown" where the calibration's recordings declared none.
+        max_level: Where features read the signal's absolute level, the size beyond which a sample
+            cannot be what calibration saw, and is a fault.
+        n_candidates: How many features the selection chose among.
+        provenance: The recipe, seed, input digests and scores, as plain JSON values.
+    """
+
+    channels: tuple[str, ...]
+    window_samples: int
+    hop_samples: int
+    features: tuple[Feature, ...]
+    readout: Readout
+    centers: tuple[float, ...]
+    amplitudes: tuple[float, ...]
+    cues: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    targets: tuple[str, ...] = ()
+    trial: tuple[int, int] | None = None
+    trial_gain: float = 1.0
+    unit: str = "uV"
+    max_level: float | None = None
+    n_candidates: int = 0
+    provenance: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if bool(self.cues) == bool(self.targets):
+            raise ValueError("a model has either classes or targets")
+        if self.readout.n_scores != len(self.cues or self.targets):
+            raise ValueError("the readout does not give a score for each class or target")
+        if not 0 < len(self.features) == self.readout.n_features == len(self.centers):
+            raise ValueError("the readout and the features differ in number")
+        if not len(self.channels) == len(set(self.channels)) == len(self.amplitudes):
+            raise ValueError("the channels repeat, or differ in number from their amplitudes")
+        reach = max(feature.lag + feature.length for feature in self.features)
+        if not (0 < reach <= self.window_samples <= MAX_WINDOW and 0 < self.hop_samples <= MAX_WINDOW):
+            raise ValueError(f"the window or hop is not between a span and {MAX_WINDOW} samples")
+        if self.trial and self.trial[1] - self.trial[0] < self.window_samples:
+            raise ValueError("the trial is shorter than the window")
+        if not self.sfreq > 0:
+            raise ValueError("the sampling rate is not positive")
+
+    def __repr__(self) -> str:
+        return (
+            f"<Model of {', '.join(self.classes or self.targets)}: {len(self.features)} features "
+            f"on {len(self.channels)} channels at {self.sfreq:g} Hz>"
+        )
+
+    @property
+    def sfreq(self) -> float:
+        """The input's sampling rate in Hz."""
+        return self.features[0].sfreq
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        return tuple(self.cues)
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """The columns of `Decoder.process`, which are the channels of the output stream."""
+        if self.classes:
+            return (*(f"p_{name}" for name in self.classes), "decision", "valid")
+        return (*self.targets, "valid")
+
+    @property
+    def filter_delay(self) -> float:
+        """Group delay in seconds of the slowest chain of filters."""
+        signals = (signal for feature in self.features for signal in feature.signals)
+        return max(sum(stage.delay for stage in signal.filters) for signal in signals)
