@@ -1,15 +1,17 @@
 """Writing a file so that it is either whole or absent."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from onlinebci.errors import InputError
 
 
-def check_writable(path: Path) -> None:
-    """Refuse a destination that cannot be written, before any long work is done."""
+def check_writable(path: Path, inputs: Iterable[Path] = ()) -> None:
+    """Refuse a destination that cannot be written, or is an input, before any long work."""
+    if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
+        raise InputError(f"{path} is also an input, and would be lost; write to another name.")
     if path.is_dir():
         raise InputError(f"{path} is a folder; give a file name.")
     if not path.parent.is_dir():

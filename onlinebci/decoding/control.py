@@ -45,7 +45,9 @@ class Control:
     def steering(self, hop_seconds: float) -> np.ndarray:
         """A fresh `STEERING` record, in an array of one."""
         dwell = min(ceil(self.dwell / hop_seconds - 1e-9), 2**62)
-        return np.array([(pace(self.smooth, hop_seconds), self.threshold, dwell, -1, 0, 0)], STEERING)
+        return np.array(
+            [(pace(self.smooth, hop_seconds), self.threshold, dwell, -1, 0, 0)], STEERING
+        )
 
 
 def pace(time_constant: float, hop_seconds: float) -> float:

@@ -99,6 +99,13 @@ class Extractor:
             samples.append(self.samples[:n_rows].copy())
         return np.concatenate(rows), np.concatenate(samples)
 
+    def spans(self) -> np.ndarray:
+        """(measurements, samples): the newest span of each one's first signal. All must be as long."""
+        nodes, length = self.plan.nodes[self.plan.tasks["x"]], self.plan.tasks["length"][0]
+        produced = -(-self._clock["seen"] // nodes["step"])
+        ends = nodes["ring"] + nodes["capacity"] + produced % nodes["capacity"]
+        return self.plan.memory[ends[:, np.newaxis] + np.arange(-(length // nodes["step"][0]), 0)]
+
     def reset(self) -> None:
         """Make a fresh start: the next sample has no past."""
         clock = self._clock

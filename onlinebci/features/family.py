@@ -29,11 +29,15 @@ POWER_FLOOR = 1e-30
 
 
 class Setup(NamedTuple):
-    """What a measurement needs: its constants, and room for its results and working values."""
+    """What a measurement needs: its constants, and room for its results and working values.
+
+    `effort` is roughly its time in nanoseconds for each sample of the span.
+    """
 
     table: np.ndarray = np.empty(0)
     n_values: int = 1
     n_scratch: int = 0
+    effort: float = 0.2
 
 
 class Context(Protocol):

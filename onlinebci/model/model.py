@@ -57,7 +57,9 @@ class Model:
         if not len(self.channels) == len(set(self.channels)) == len(self.amplitudes):
             raise ValueError("the channels repeat, or differ in number from their amplitudes")
         reach = max(feature.lag + feature.length for feature in self.features)
-        if not (0 < reach <= self.window_samples <= MAX_WINDOW and 0 < self.hop_samples <= MAX_WINDOW):
+        if not (
+            0 < reach <= self.window_samples <= MAX_WINDOW and 0 < self.hop_samples <= MAX_WINDOW
+        ):
             raise ValueError(f"the window or hop is not between a span and {MAX_WINDOW} samples")
         if self.trial and self.trial[1] - self.trial[0] < self.window_samples:
             raise ValueError("the trial is shorter than the window")

@@ -1,0 +1,62 @@
+"""Describing a model, for programs and for people."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from onlinebci.errors import listing
+from onlinebci.model.model import Model
+
+
+def summarize(model: Model) -> dict[str, Any]:
+    """The JSON of `onlinebci info`. Times are seconds."""
+    task: dict[str, Any] = {"targets": model.targets}
+    if model.classes:
+        trial = model.trial and [sample / model.sfreq for sample in model.trial]
+        task = {"classes": model.classes, "cues": model.cues, "trial": trial}
+    return {
+        **task,
+        "sfreq": model.sfreq,
+        "unit": model.unit,
+        "channels": model.channels,
+        "features": [feature.name for feature in model.features],
+        "n_candidates": model.n_candidates,
+        "window_samples": model.window_samples,
+        "hop_samples": model.hop_samples,
+        "filter_delay": model.filter_delay,
+        "provenance": model.provenance,
+    }
+
+
+def summary_lines(model: Model, most_features: int = 40) -> list[str]:
+    if model.classes:
+        cued = (
+            name if labels == (name,) else f"{name} ({', '.join(labels)})"
+            for name, labels in model.cues.items()
+        )
+        lines = [f"Classes:   {', '.join(cued)}"]
+    else:
+        lines = [f"Targets:   {', '.join(model.targets)}"]
+    if model.trial:
+        start, stop = (sample / model.sfreq for sample in model.trial)
+        lines.append(f"Trial:     {start:.3g} to {stop:.3g} s from the cue")
+    lines += [
+        f"Input:     {len(model.channels)} channels at {model.sfreq:g} Hz: {listing(model.channels)}",
+        f"Timing:    a {model.window_samples / model.sfreq:.3g} s window every "
+        f"{model.hop_samples / model.sfreq:.3g} s; filters delay by {model.filter_delay:.3g} s",
+        f"Features:  {len(model.features)} of {model.n_candidates} candidates",
+        *(f"  {feature.name}" for feature in model.features[:most_features]),
+    ]
+    if len(model.features) > most_features:
+        lines.append(f"  and {len(model.features) - most_features} more")
+    if estimate := model.provenance.get("estimate"):
+        lines.append(f"Estimate:  {estimate_text(estimate)}")
+    return lines
+
+
+def estimate_text(estimate: Mapping[str, Any]) -> str:
+    """A model's `provenance["estimate"]` in words."""
+    low, high = estimate["interval"]
+    return (
+        f"{estimate['metric']} {estimate['score']:.3f} on new data (95 % interval {low:.2f} to "
+        f"{high:.2f}; chance {estimate['chance']:.2f})"
+    )
