@@ -1,0 +1,128 @@
+"""Receiving from a stream."""
+
+import ctypes
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from onlinebci.lsl.discovery import decode_text, describe
+from onlinebci.lsl.library import load_pylsl
+from onlinebci.recordings.stream_choice import StreamDescription
+
+_ANSWER_SECONDS = 3.0
+_BLOCK_VALUES = 2**19
+
+
+class UnreachableError(Exception):
+    """A stream that was found does not answer; most often it has just ended."""
+
+
+class Inlet:
+    """A connection whose pulls stay empty, and do not raise, once its source has ended.
+
+    liblsl's recovery is left on, since without it the samples still queued at the end are lost.
+    But 1.5 s after the end it moves to any namesake, whatever its rate or channel order. So when
+    the stream falls silent, ask `has_ended`; if so `close` it, and find the stream again.
+
+    Attributes:
+        description: With the channels' labels, units and types.
+        capacity: The most samples that one `pull` returns.
+    """
+
+    def __init__(self, stream: StreamDescription, buffer_seconds: int = 360) -> None:
+        """Fetch the full description of a stream that was found. Samples flow after `open`."""
+        self._pylsl = pylsl = load_pylsl()
+        self._found = stream
+        self.description = self._describe()
+        # An apostrophe breaks liblsl's recovery query, which it then retries without a pause.
+        recover = "'" not in stream.name + stream.type + stream.source_id
+        self._inlet = pylsl.StreamInlet(
+            stream.handle, max_buflen=buffer_seconds, recover=recover, as_numpy=True
+        )
+
+        narrow = stream.format in ("float32", "int8", "int16")
+        self._n_channels = stream.n_channels
+        self.capacity = max(_BLOCK_VALUES // max(stream.n_channels, 16), 1)
+        self._samples = np.zeros(
+            (self.capacity, stream.n_channels), np.float32 if narrow else np.float64
+        )
+        self._stamps = np.zeros(self.capacity)
+        self._error = ctypes.c_int()
+        # liblsl is called directly, as pylsl allocates and converts at each pull.
+        address, size = ctypes.c_void_p, ctypes.c_ulong
+        signature = ctypes.CFUNCTYPE(
+            size, address, address, address, size, size, ctypes.c_double, address
+        )
+        name = "lsl_pull_chunk_f" if narrow else "lsl_pull_chunk_d"
+        self._pull_chunk = signature((name, pylsl.lib.lib))
+        self._addresses = self._inlet.obj, self._samples.ctypes.data, self._stamps.ctypes.data
+        self._error_address = ctypes.addressof(self._error)
+
+    def open(self) -> None:
+        """Start listening."""
+        self._ask(self._inlet.info)  # or else the first pull fetches it, with no time limit
+        self._ask(self._inlet.open_stream)
+
+    def close(self) -> None:
+        """Stop listening, and discard what is still waiting."""
+        self._inlet.close_stream()
+
+    def has_ended(self) -> bool:
+        """Ask the source itself, which tells an end from a pause. Blocks until it answers."""
+        try:
+            self._describe()
+        except UnreachableError:
+            return True
+        return False
+
+    def time_correction(self) -> float:
+        """Seconds to add to a stamp to get this computer's clock. The first call takes 0.7 s."""
+        return self._ask(self._inlet.time_correction)
+
+    def available(self) -> int:
+        """How many samples are waiting."""
+        return self._inlet.samples_available()
+
+    def pull(self, n_samples: int, timeout: float) -> tuple[np.ndarray, np.ndarray]:
+        """Sleep until `n_samples` (at most `capacity`) have come, or `timeout` seconds are up.
+
+        Returns:
+            (samples, channels) as float32, or float64 where the stream needs it, and the sender's
+            stamps. Both are views that the next pull overwrites.
+        """
+        n_samples = min(n_samples, self.capacity)
+        n_values = self._pull_chunk(
+            *self._addresses, n_samples * self._n_channels, n_samples, timeout, self._error_address
+        )
+        if not n_values and self._error.value:
+            time.sleep(timeout)  # a lost stream answers at once
+        n_samples = n_values // self._n_channels
+        return self._samples[:n_samples], self._stamps[:n_samples]
+
+    def pull_markers(self) -> list[tuple[float, list[Any]]]:
+        """(stamp, values) of each waiting sample, without sleeping. Strings come decoded."""
+        markers = []
+        while self.available():
+            try:
+                values, stamp = self._inlet.pull_sample(0.0)
+            except self._pylsl.util.LostError:
+                break
+            if values is not None:
+                is_text = values.dtype == object
+                markers.append((stamp, [*map(decode_text, values)] if is_text else [*values]))
+        return markers
+
+    def _describe(self) -> StreamDescription:
+        probe = self._pylsl.StreamInlet(self._found.handle, max_buflen=1, recover=False)
+        description = describe(self._ask(probe.info))
+        if description.uid != self._found.uid:
+            raise UnreachableError("another stream has taken its port")
+        return description
+
+    def _ask(self, request: Callable[[float], Any]) -> Any:
+        try:
+            return request(_ANSWER_SECONDS)
+        except (self._pylsl.util.TimeoutError, self._pylsl.util.LostError) as error:
+            raise UnreachableError(str(error)) from error

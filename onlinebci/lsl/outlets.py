@@ -1,0 +1,69 @@
+"""Creating labelled outlets that a listener can find again after a restart."""
+
+import socket
+from collections.abc import Sequence
+from typing import Any
+
+from onlinebci.errors import InputError
+from onlinebci.lsl.library import load_pylsl
+
+
+def signal_outlet(
+    name: str,
+    stream_type: str,
+    sfreq: float,
+    labels: Sequence[str],
+    *,
+    units: Sequence[str] = (),
+    types: Sequence[str] = (),
+    speed: float = 1.0,
+    source: str = "onlinebci:",
+) -> Any:
+    """A float32 `pylsl.StreamOutlet`.
+
+    Args:
+        units, types: One for each channel, or none.
+        speed: How many times faster than real time its stamps will advance.
+        source: Begins the source id, which goes on with the name and this computer's.
+    """
+    info = _stream_info(name, stream_type, sfreq, "float32", labels, source)
+    if units:
+        info.set_channel_units(list(units))
+    if types:
+        info.set_channel_types(list(types))
+    if speed != 1:
+        info.desc().append_child("playback").append_child_value("speed", repr(float(speed)))
+    return _outlet(info)
+
+
+def marker_outlet(
+    name: str,
+    *,
+    stream_type: str = "Markers",
+    label: str = "marker",
+    numeric: bool = False,
+    source: str = "onlinebci:",
+) -> Any:
+    """An irregular `pylsl.StreamOutlet` with one channel of strings, or of int32 if `numeric`."""
+    value_format = "int32" if numeric else "string"
+    return _outlet(_stream_info(name, stream_type, 0.0, value_format, [label], source))
+
+
+def _stream_info(
+    name: str, stream_type: str, sfreq: float, value_format: str, labels: Sequence[str], source: str
+) -> Any:
+    if not name.strip():
+        raise InputError("A stream needs a name; give one with --name.")
+    source_id = f"{source}{name}@{socket.gethostname()}"
+    info = load_pylsl().StreamInfo(name, stream_type, len(labels), sfreq, value_format, source_id)
+    info.set_channel_labels(list(labels))
+    return info
+
+
+def _outlet(info: Any) -> Any:
+    try:
+        return load_pylsl().StreamOutlet(info)
+    except RuntimeError as error:
+        raise InputError(
+            f"LSL could not open the stream {info.name()!r}; check the network and lsl_api.cfg."
+        ) from error

@@ -1,0 +1,110 @@
+"""Finding lost samples from time stamps, the same way live and in files.
+
+LSL samples carry no sequence number, so only their stamps can reveal a loss.
+
+- Stamps computed from a sample counter are exact, and every lost sample shows as a step of a
+  whole number of periods.
+- Stamps taken on arrival jitter and bunch. There a gap is a step that is well beyond the jitter
+  seen lately, and that the samples before it did not make up for by being early.
+
+Only steps are looked at, so the clock's origin does not matter, and a step back is never a gap.
+"""
+
+import math
+
+import numpy as np
+
+from onlinebci.compiled import kernel
+
+# Losing more seconds of signal than this is always a gap, after which the detector starts afresh.
+LONG_GAP = 1.5
+
+_EXACT = 3e-6  # rounding, in seconds: Unix time in a double, or six decimals in a text file
+_LEAST_TOLERANCE = 0.08  # a busy computer can delay any sender by this many seconds
+_MOST_TOLERANCE = 0.35
+_JITTER_MARGIN = 5.0
+_JITTER_MEMORY = 30.0  # seconds
+_MOST_LEAD = 1.0  # seconds: the longest burst
+_LEAD_MEMORY = 5.0  # seconds; forgetting keeps a fast clock from hiding a later gap
+_SETTLING = 2.0  # seconds before the jitter counts as known
+
+_STAMP, _STEP, _PACE, _REPEATS, _JITTER, _LEAD, _SEEN = range(7)
+
+
+class GapDetector:
+    """Causal, and independent of how the stamps are cut into chunks.
+
+    Args:
+        sfreq: Nominal rate in Hz.
+        speed: Seconds of signal in a second of the stamps' clock, for a stream that is replayed.
+    """
+
+    def __init__(self, sfreq: float, speed: float = 1.0) -> None:
+        self._period = 1.0 / sfreq
+        self._speed = float(speed)
+        self._state = np.zeros(7)
+        self._state[_STAMP] = np.nan
+        self.scan(np.empty(0))  # loads the kernel
+
+    def scan(self, stamps: np.ndarray) -> list[int]:
+        """Indices into the next `stamps` (float64 seconds) of samples that follow a gap."""
+        gaps = []
+        index = -1
+        while (index := _next_gap(stamps, index + 1, self._period, self._speed, self._state)) >= 0:
+            gaps.append(index)
+        return gaps
+
+
+def find_gaps(stamps: np.ndarray, sfreq: float, speed: float = 1.0) -> list[int]:
+    """Indices of the samples that follow a gap, from raw stamps (not dejittered) in seconds."""
+    return GapDetector(sfreq, speed).scan(np.array(stamps, dtype=np.float64))
+
+
+@kernel
+def _next_gap(
+    stamps: np.ndarray, start: int, period: float, speed: float, state: np.ndarray
+) -> int:
+    """Read stamps from `start` up to and including the first after a gap; its index, or -1."""
+    for index in range(start, len(stamps)):
+        step = (stamps[index] - state[_STAMP]) * speed
+        if not math.isfinite(stamps[index]):
+            state[_STAMP] += period / speed
+            continue
+        state[_STAMP] = stamps[index]
+        if math.isfinite(step) and _is_gap(step, period, _EXACT * max(speed, 1.0), state):
+            return index
+    return -1
+
+
+@kernel
+def _is_gap(step: float, period: float, exact: float, state: np.ndarray) -> bool:
+    repeated = abs(step - state[_STEP]) < exact
+    state[_STEP] = step
+    if repeated:  # the sender's own pace, which need not be the nominal one
+        state[_REPEATS] = state[_REPEATS] + 1 if abs(step - state[_PACE]) < exact else 1
+        state[_PACE] += (step - state[_PACE]) / state[_REPEATS]
+    pace = state[_PACE] if state[_REPEATS] else period
+    late = step - max(pace, period)
+    if not repeated and step > LONG_GAP + period:
+        state[_PACE:] = 0.0
+        return True
+
+    settled = state[_SEEN] > _SETTLING
+    tolerance = _MOST_TOLERANCE
+    if settled:
+        tolerance = min(max(_JITTER_MARGIN * state[_JITTER], _LEAST_TOLERANCE), tolerance)
+    # Until it has settled, a quick and even pace may be the inside of a burst.
+    if state[_JITTER] < exact and pace > exact and (settled or pace > period / 2):
+        periods = round(step / pace)
+        whole = periods > 1 and abs(step - periods * pace) < min(exact, 0.005 * pace)
+        gap = whole or step - pace > tolerance
+    else:
+        gap = late - state[_LEAD] > tolerance
+
+    if state[_SEEN] and not gap:
+        faded = state[_JITTER] * (1 - period / _JITTER_MEMORY)
+        state[_JITTER] = max(faded, min(abs(step - pace), _MOST_TOLERANCE))
+    lead = state[_LEAD] * (1 - period / _LEAD_MEMORY) - late
+    state[_LEAD] = min(max(lead, 0.0), _MOST_LEAD)
+    state[_SEEN] += period
+    return gap

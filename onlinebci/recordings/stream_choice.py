@@ -1,0 +1,149 @@
+"""Describing an LSL stream, live or stored in XDF, and choosing one without guessing."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self
+from xml.etree import ElementTree
+
+from onlinebci.errors import InputError
+
+# Begins the source id of each stream that `run` sends, so that none is taken for an input.
+OUTPUT_SOURCE = "onlinebci-run:"
+
+_KEYS = ("name", "type", "source_id", "host")
+_BRAIN_STREAMS = frozenset({"eeg", "ecog", "seeg", "ieeg", "dbs", "lfp"})
+_NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]|&#0?([0-8]|1[124-9]|2\d|3[01]);")
+
+
+@dataclass(frozen=True)
+class StreamDescription:
+    """What a stream says about itself.
+
+    Attributes:
+        sfreq: Nominal rate in Hz; 0 for an irregular stream.
+        format: LSL's name for the values: "float32", "double64", "int16", "string" and so on.
+        uid: Differs each time that a source starts.
+        labels, units, types: One for each channel, "" where the stream gives none.
+        speed: How many times faster than real time a replayed stream is stamped.
+        xml: The header that all this was read from.
+        handle: Whatever the caller needs to get at the stream itself.
+    """
+
+    name: str
+    type: str = ""
+    n_channels: int = 1
+    sfreq: float = 0.0
+    format: str = "float32"
+    source_id: str = ""
+    host: str = ""
+    uid: str = ""
+    labels: tuple[str, ...] = ()
+    units: tuple[str, ...] = ()
+    types: tuple[str, ...] = ()
+    speed: float = 1.0
+    xml: str = field(default="", repr=False, compare=False)
+    handle: Any = field(default=None, repr=False, compare=False)
+
+    @classmethod
+    def from_xml(cls, xml: str, handle: Any = None) -> Self:
+        """Read an `<info>` header. A live stream's has no channels until an inlet asks for them."""
+        xml = _NOT_XML.sub("", xml)
+        try:
+            info = ElementTree.fromstring(xml)
+            n_channels = int(info.findtext("channel_count", ""))
+            sfreq = float(info.findtext("nominal_srate") or 0)
+            speed = float(info.findtext("desc/playback/speed") or 1)
+        except (ElementTree.ParseError, ValueError) as error:
+            raise InputError(
+                f"A stream's header is damaged ({error}); check its source."
+            ) from error
+        channels = info.findall("desc/channels/channel")[:n_channels]
+
+        def each_channel(*tags: str) -> tuple[str, ...]:
+            texts = [next(filter(None, map(channel.findtext, tags)), "") for channel in channels]
+            return (*map(str.strip, texts), *[""] * (n_channels - len(texts)))
+
+        return cls(
+            name=info.findtext("name", ""),
+            type=info.findtext("type", ""),
+            n_channels=n_channels,
+            sfreq=sfreq,
+            format=info.findtext("channel_format", ""),
+            source_id=info.findtext("source_id", ""),
+            host=info.findtext("hostname", ""),
+            uid=info.findtext("uid", ""),
+            labels=each_channel("label", "name"),
+            units=each_channel("unit"),
+            types=each_channel("type"),
+            speed=speed if 0 < speed < math.inf else 1.0,
+            xml=xml,
+            handle=handle,
+        )
+
+    @property
+    def is_output(self) -> bool:
+        """Whether `run` sent it."""
+        return self.source_id.startswith(OUTPUT_SOURCE)
+
+    @property
+    def is_markers(self) -> bool:
+        return self.format == "string" or self.sfreq <= 0 or self.type.lower().startswith("marker")
+
+    def __str__(self) -> str:
+        return f"{self.name!r} (type={self.type},source_id={self.source_id},host={self.host})"
+
+
+def matching(streams: Sequence[StreamDescription], wanted: str) -> list[StreamDescription]:
+    """The streams that fit `wanted`: a name, or terms such as "type=EEG,host=lab2"."""
+    if named := [stream for stream in streams if stream.name == wanted]:
+        return named
+    # Split only before a key, since a value may itself hold a comma.
+    terms = re.split(rf",\s*(?=(?:{'|'.join(_KEYS)})=)", wanted)
+    pairs = [term.partition("=")[::2] for term in terms]
+    if any(key not in _KEYS for key, _ in pairs):
+        return []
+    return [stream for stream in streams if all(_fits(stream, *pair) for pair in pairs)]
+
+
+def _fits(stream: StreamDescription, key: str, value: str) -> bool:
+    actual = getattr(stream, key)
+    return actual.casefold() == value.casefold() if key in ("type", "host") else actual == value
+
+
+def choose_signal(
+    streams: Sequence[StreamDescription], wanted: str | None = None
+) -> StreamDescription | None:
+    """The stream that fits `wanted`, or else the only plausible signal; None if there is none."""
+    if wanted is None:
+        fitting = [stream for stream in streams if not (stream.is_markers or stream.is_output)]
+        preferred = [stream for stream in fitting if stream.type.lower() in _BRAIN_STREAMS]
+    else:
+        fitting = matching(streams, wanted)
+        preferred = [stream for stream in fitting if not stream.is_markers]
+    return only_one(preferred or fitting, "--stream")
+
+
+def choose_markers(
+    streams: Sequence[StreamDescription], wanted: str | None = None
+) -> StreamDescription | None:
+    """The stream that fits `wanted`, or else the only source of markers; None if there is none."""
+    if wanted is None:
+        fitting = [stream for stream in streams if stream.is_markers and not stream.is_output]
+        preferred = fitting
+    else:
+        fitting = matching(streams, wanted)
+        preferred = [stream for stream in fitting if stream.is_markers and not stream.is_output]
+    return only_one(preferred or fitting, "--markers")
+
+
+def only_one(streams: Sequence[StreamDescription], option: str) -> StreamDescription | None:
+    """The one stream, or None. Several are refused, with the `option` that tells them apart."""
+    if len(streams) > 1:
+        raise InputError(
+            f"{len(streams)} streams match: {'; '.join(sorted(map(str, streams)))}. Choose one "
+            f"with {option} NAME or {option} name=...,type=...,source_id=...,host=..., or stop "
+            "the others."
+        )
+    return streams[0] if streams else None
