@@ -13,9 +13,9 @@ VOLTAGE_TYPES = BRAIN_TYPES | {"eog", "emg", "ecg"}
 # A word of a channel's label, or of its declared type, that tells what it is. The first one wins.
 _TYPE_WORDS = {
     "misc": re.compile(
-        r"time\w*|counter|count|cnt|index|idx|samples?|packets?|package|seq|sequence|epoch|trial"
-        r"|acc[xyz]?|accel\w*|gyro?[xyz]?|gyroscope|mag[xyz]|magnet\w*|quat\w*|mot|motion|mocap"
-        r"|pos|position|vel|velocity|force|glove|gaze|pupil|aux|auxiliary|misc|analog|digital"
+        r"\w*time\w*|counter|count|cnt|index|idx|samples?|packets?|package|seq|sequence|epoch|trial"
+        r"|acc[xyz]?|accel\w*|gyro?[xyz]?|gyroscope|mag[xyz]|magnet\w*|quat\w*|mov|mot|motion"
+        r"|mocap|pos|position|vel|velocity|force|glove|gaze|pupil|aux|auxiliary|misc|analog|digital"
         r"|batt|battery|validation|interpolated|quality|cq|eq|hsi|impedances?|rssi|other|unused"
         r"|resp|respiration|ppg|pleth|pulse|gsr|eda|temperature|photo\w*|audio|unnamed"
     ),
@@ -30,8 +30,10 @@ _TYPE_WORDS = {
     "seeg": re.compile(r"seeg"),
     "dbs": re.compile(r"dbs|lfp"),
 }
-_PLAIN_MISC = re.compile(r"[txyz]|sec(ond)?s?|ms|date|id|run|session|subject|not used|target.*")
-_UNTELLING_TYPES = frozenset({"", "eeg", "exg", "data", "signal", "raw", "unknown", "n/a", "none"})
+_PLAIN_MISC = re.compile(
+    r"[txyz]|sec(ond)?s?|ms|zeit|temps|tiempo|date|id|run|session|subject|not used|target.*"
+)
+_UNTELLING_TYPES = re.compile(r"|eeg|exg|data|signal|raw|electrode|voltage|unknown|n/a|none")
 
 
 def display_name(label: str) -> str:
@@ -64,7 +66,7 @@ def infer_type(label: str, declared: str | None = None) -> str:
     """
     stated = (declared or "").strip()
     kind = None
-    if stated.casefold() not in _UNTELLING_TYPES:
+    if not _UNTELLING_TYPES.fullmatch(stated.casefold()):
         kind = _type_in(stated) or ("eeg" if "eeg" in stated.casefold() else "misc")
         if kind not in BRAIN_TYPES:
             return kind

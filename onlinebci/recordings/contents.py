@@ -35,9 +35,11 @@ class Channel:
 class Contents:
     """A file as its reader found it, before names, types and units are settled.
 
-    `data` is (samples, channels) float32 in C order, each channel in its own unit. `has_markers`
-    says that `events` are all there are, so that a trigger channel need not be searched.
-    The rest is as in `Recording`.
+    Attributes, where they differ from those of `Recording`:
+        data: (samples, channels) float32 in C order, each channel in its own unit.
+        has_markers: Whether `events` are complete, so that a trigger channel adds none.
+        markers_chosen: Whether the reader found what `--markers` names; else it is a channel.
+        labels_chosen: Whether the reader found what `--labels` names; else it is a file.
     """
 
     data: np.ndarray
@@ -45,6 +47,8 @@ class Contents:
     channels: list[Channel]
     events: list[Event] = field(default_factory=list)
     has_markers: bool = False
+    markers_chosen: bool = False
+    labels_chosen: bool = False
     starts: list[int] = field(default_factory=list)
     stored_trials: bool = False
     runs: tuple[int, ...] = ()

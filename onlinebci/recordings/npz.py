@@ -11,6 +11,7 @@ from onlinebci.labels import label_text
 from onlinebci.recordings.archive import SIGNAL_LIMIT, Archive, open_archive
 from onlinebci.recordings.axes import allocate, parse_axes
 from onlinebci.recordings.contents import Channel, Contents, ReadOptions
+from onlinebci.recordings.label_files import attach_labels
 from onlinebci.recordings.recording import Event, Recording
 
 
@@ -26,6 +27,9 @@ def read_npz(path: Path, options: ReadOptions) -> Contents:
             contents.stored_trials = bool(keys.number("stored_trials"))
         contents.runs = tuple(keys.whole_numbers("run", len(contents.starts)))
         contents.events = _events(keys, contents)
+        if (name := str(options.labels)) in keys:
+            attach_labels(contents, archive.read(name), name)
+            contents.labels_chosen = True
     contents.has_markers = bool(contents.events)
     return contents
 

@@ -7,7 +7,10 @@ from typing import Any
 
 from onlinebci.errors import InputError
 from onlinebci.recordings.assembly import assemble
+from onlinebci.recordings.bids import add_side_files
 from onlinebci.recordings.contents import Contents, ReadOptions
+from onlinebci.recordings.label_files import attach_label_file
+from onlinebci.recordings.neurotycho import is_neurotycho, read_neurotycho
 from onlinebci.recordings.recording import Recording
 from onlinebci.recordings.scaling import check_unit
 from onlinebci.recordings.text import one_line
@@ -15,6 +18,9 @@ from onlinebci.recordings.text import one_line
 # (module, function, extensions). A reader's libraries are loaded only when it is needed.
 _READERS = (
     ("npz", "read_npz", (".npz",)),
+    ("xdf", "read_xdf", (".xdf", ".xdfz", ".xdf.gz")),
+    ("matlab", "read_matlab", (".mat",)),
+    ("delimited", "read_delimited", (".csv", ".tsv", ".txt")),
     ("mne_formats", "read_edf", (".edf", ".bdf")),
     ("mne_formats", "read_gdf", (".gdf",)),
     ("mne_formats", "read_brainvision", (".vhdr", ".vmrk", ".eeg")),
@@ -55,6 +61,8 @@ def read_recording(
     options = ReadOptions(unit, rate, stream, markers, variable, axes, labels)
     try:
         contents = _read_contents(path, options)
+        add_side_files(contents, path, options)
+        attach_label_file(contents, path, options)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # the formats' libraries fail on a damaged file in every way
@@ -83,6 +91,8 @@ def as_recording(source: Any) -> Recording:
 
 
 def _read_contents(path: Path, options: ReadOptions) -> Contents:
+    if is_neurotycho(path):
+        return read_neurotycho(path)
     for module, function, extensions in _READERS:
         if path.name.casefold().endswith(extensions):
             read = getattr(import_module(f"onlinebci.recordings.{module}"), function)

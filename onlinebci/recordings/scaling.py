@@ -61,7 +61,7 @@ def warn_of_implausible_size(recording: Recording) -> None:
                 recording.name,
                 "the channels" if odd.all() else listing(names[odd], 6),
                 size,
-                _likely_cause(size),
+                _likely_cause(size) + ("" if odd.all() else ", or those electrodes are faulty"),
             )
 
 
@@ -80,5 +80,5 @@ def _likely_cause(size: float) -> str:
     if size < 1:
         return "Probably millivolts were read as microvolts"
     if size < 5e5:
-        return "Probably microvolts are declared as millivolts, or the values are raw counts"
+        return "Probably microvolts or raw counts are declared as millivolts"
     return "Probably microvolts are declared as volts"

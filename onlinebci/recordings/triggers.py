@@ -15,6 +15,7 @@ logger = logging.getLogger(__name__)
 
 _PROBE = 2000  # samples that clear an ordinary channel, before a whole column is searched
 _MAX_CODES = 64
+_STATE_SECONDS = 0.5
 _COMBINED = ("STI 014", "STI101")  # in FIF, the sum of the single trigger lines
 
 
@@ -48,8 +49,7 @@ def code_onsets(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     That is 0, or on a line that is never 0 the code that it holds most of the time.
     """
     codes = np.nan_to_num(codes, posinf=0, neginf=0)
-    onsets = np.flatnonzero(np.r_[True, codes[1:] != codes[:-1]])
-    lengths = np.diff(onsets, append=len(codes))
+    onsets, lengths = _runs(codes)
     values, index = np.unique(codes[onsets], return_inverse=True)
     held = np.bincount(index, weights=lengths)
     idles_high = 0 not in values and held.max() > 0.8 * len(codes)
@@ -59,10 +59,31 @@ def code_onsets(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def channel_events(codes: np.ndarray, sfreq: float) -> list[Event]:
     """An event wherever a trigger channel takes a new code. A held code has a duration."""
+    return _as_events(codes, *code_onsets(codes), sfreq)
+
+
+def _states_or_pulses(codes: np.ndarray, sfreq: float) -> list[Event]:
+    """The events of a channel, where 0 is a label too if its codes are held as states."""
+    pulses = channel_events(codes, sfreq)
+    if not pulses or np.median([event.duration for event in pulses]) < _STATE_SECONDS:
+        return pulses
+    return _as_events(codes, *_runs(codes), sfreq)
+
+
+def _as_events(
+    codes: np.ndarray, onsets: np.ndarray, lengths: np.ndarray, sfreq: float
+) -> list[Event]:
     return [
         Event(int(onset), label_text(codes[onset]), float(length / sfreq) if length > 1 else 0.0)
-        for onset, length in zip(*code_onsets(codes), strict=True)
+        for onset, length in zip(onsets, lengths, strict=True)
     ]
+
+
+def _runs(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    onsets = np.flatnonzero(np.r_[True, codes[1:] != codes[:-1]])
+    lengths = np.diff(onsets, append=len(codes))
+    present = np.isfinite(codes[onsets])
+    return onsets[present], lengths[present]
 
 
 def all_events(
@@ -74,9 +95,11 @@ def all_events(
     where: str,
 ) -> list[Event]:
     """The file's events with those of its trigger channel, or only those of channel `markers`."""
+    if contents.markers_chosen:
+        return contents.events
     if markers:
         (column,) = find_columns([markers], names, where)
-        return channel_events(contents.data[:, column], sfreq)
+        return _states_or_pulses(contents.data[:, column], sfreq)
     triggers = [column for column, kind in enumerate(types) if kind == "stim"]
     combined = [column for column in triggers if names[column] in _COMBINED]
     known = {event.label for event in contents.events}

@@ -31,3 +31,9 @@ def microvolts_per(unit: str) -> float | None:
 def is_other_quantity(unit: str) -> bool:
     """Whether `unit` measures something that is plainly no voltage, unlike "counts" or "a.u."."""
     return bool(_OTHER_QUANTITY.fullmatch(unit.strip().casefold()))
+
+
+def is_unit(text: str) -> bool:
+    """Whether a word in a table's header, such as "(mV)" or "deg", is a unit."""
+    word = text.strip("()[]")
+    return is_other_quantity(word) or (word.isalpha() and microvolts_per(word) is not None)

@@ -1,0 +1,106 @@
+"""Numbers and times of day as people and spreadsheets write them."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from onlinebci.errors import InputError
+
+_MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"})
+_NUMBER = re.compile(r"[+-]?(\d+([.,]\d+)*\.?|[.,]\d+)(e[+-]?\d+)?|[+-]?inf(inity)?", re.IGNORECASE)
+_GROUP_SPACE = re.compile(r"(?<=\d)[ '\u2019\u00a0\u202f](?=\d{3}(\D|$))")
+_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED = {
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
+}
+_CLOCK = re.compile(r"(?:[\d./-]{6,10}[ T]+)?(?:(\d\d?):)?(\d\d?):(\d\d(?:[.,]\d+)?)[\w +:-]{0,7}")
+
+
+def is_missing(cell: str) -> bool:
+    return cell.casefold() in _MISSING
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(_plain(cell)))
+
+
+def is_clock(cell: str) -> bool:
+    return bool(_CLOCK.fullmatch(cell))
+
+
+def clock_seconds(cell: str) -> float:
+    """Seconds since midnight of "12:00:53.329", whatever date goes before it; else NaN."""
+    found = _CLOCK.fullmatch(cell)
+    if not found:
+        return math.nan
+    return 3600 * int(found[1] or 0) + 60 * int(found[2]) + float(found[3].replace(",", "."))
+
+
+def _plain(cell: str) -> str:
+    return _GROUP_SPACE.sub("", cell).replace("−", "-")
+
+
+@dataclass(frozen=True)
+class Notation:
+    """How one file writes numbers: its decimal mark, and whether the other mark groups digits."""
+
+    decimal: str
+    grouped: bool
+
+    @classmethod
+    def of(cls, cells: Iterable[str], delimiter: str, where: str) -> Self:
+        """The notation that a sample of a file's cells shows."""
+        numbers = [_plain(cell) for cell in cells if is_number(cell)]
+        marked = [number for number in numbers if "," in number or "." in number]
+        marks = [_decimal_mark(number) for number in marked if not _EITHER_WAY.fullmatch(number)]
+        if marks:
+            decimal = max(".,", key=marks.count)
+        elif not (commas := [number for number in marked if "," in number]):
+            decimal = "."
+        elif delimiter == ";":
+            decimal = ","
+        else:
+            raise InputError(
+                f"Cannot tell whether the comma in {commas[0]} in {where} marks decimals or "
+                "thousands; save the file with decimal points."
+            )
+        grouped = (n for n in marked if _GROUPED[decimal].fullmatch(n))
+        return cls(decimal, any(not _EITHER_WAY.fullmatch(number) for number in grouped))
+
+    def value(self, cell: str) -> float:
+        """The number in `cell`, NaN if it is missing. Raises ValueError for anything else."""
+        if is_missing(cell):
+            return math.nan
+        text = _plain(cell)
+        other = "," if self.decimal == "." else "."
+        if self.grouped and _GROUPED[self.decimal].fullmatch(text):
+            text = text.replace(other, "")
+        if other in text or "_" in text:
+            raise ValueError(cell)
+        return float(text.replace(",", "."))
+
+    def accepts(self, cell: str) -> bool:
+        try:
+            self.value(cell)
+        except ValueError:
+            return False
+        return True
+
+    def values(self, cells: Sequence[str]) -> np.ndarray:
+        """`value` for a column of cells, quickly where they are plain numbers."""
+        joined = "\n".join(cells)
+        if "_" not in joined and (self.decimal == "." or "." not in joined):
+            with suppress(ValueError):
+                return np.array(joined.replace(self.decimal, ".").split("\n"), float)
+        return np.array([self.value(cell) for cell in cells])
+
+
+def _decimal_mark(number: str) -> str:
+    last = max(".,", key=number.rfind)
+    return last if number.count(last) == 1 else ".,".replace(last, "")

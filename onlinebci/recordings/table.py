@@ -1,0 +1,202 @@
+"""Finding the table in a text file: its delimiter, its header and the kind of each column."""
+
+import csv
+import logging
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import median_low
+
+import numpy as np
+
+from onlinebci.errors import InputError
+from onlinebci.recordings.cells import Notation, clock_seconds, is_clock, is_missing, is_number
+from onlinebci.recordings.channels import infer_type
+from onlinebci.recordings.text import one_line, read_text
+from onlinebci.recordings.units import is_unit
+
+logger = logging.getLogger(__name__)
+
+_DELIMITERS = "\t;|, "
+_COMMENT = re.compile(r'[\s"]*(#(?!N/A|[A-Z/0]+[!?])|%|//|sep=.$)')
+_BLANK = re.compile(r'[\s,;|"]*')
+_SAMPLE_LINES = 200
+_BLOCK_LINES = 5000
+
+Row = list[str]
+
+
+@dataclass
+class Column:
+    """A column of `kind` "number" or "clock" (float64 seconds), or "text" (str objects)."""
+
+    name: str
+    unit: str
+    kind: str
+    values: np.ndarray
+
+
+class Table:
+    """A text file's table. `preamble` is the text of its titles and comments."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        comments: list[tuple[int, str]] = []
+        self._lines: list[tuple[int, str]] = []
+        for number, line in enumerate(read_text(path).split("\n"), start=1):
+            if not _BLANK.fullmatch(line):
+                (comments if _COMMENT.match(line) else self._lines).append((number, line))
+        self._delimiter = max(_DELIMITERS, key=self._share_of_numbers)
+        sample = self._sample(self._delimiter, skip=len(self._lines) // 2)
+        if not any(map(_count_numbers, sample)):
+            raise InputError(f"{path} holds no table of numbers; save a row for each sample.")
+        self._least_width = median_low(len(_trimmed(row)) for row in sample)
+        titles = self._take_header(median_low(map(_count_numbers, sample)), comments)
+        if titles:
+            logger.info("%s: took line 1 to %d for a title.", path.name, titles[-1][0])
+        self.preamble = "\n".join(line for _, line in comments + titles)
+
+    def read_columns(self) -> list[Column]:
+        """Every column. A cell that does not fit its column is refused, with its line."""
+        sample = [self._padded(row) for row in self._sample(self._delimiter)]
+        kinds = [
+            _kind(name, [row[column] for row in sample]) for column, name in enumerate(self._names)
+        ]
+        numeric = (row[at] for row in sample for at, kind in enumerate(kinds) if kind == "number")
+        notation = Notation.of(numeric, self._delimiter, self._path.name)
+        parts: list[list[np.ndarray]] = [[] for _ in kinds]
+        for numbers, rows in self._blocks():
+            for column, cells in enumerate(zip(*rows, strict=True)):
+                parts[column].append(self._convert(cells, kinds[column], notation, numbers))
+        return [
+            Column(name, unit, kind, np.concatenate(parts.pop(0)))
+            for name, unit, kind in zip(self._names, self._units, kinds, strict=True)
+        ]
+
+    def _split(self, line: str, delimiter: str) -> Row:
+        if delimiter == " ":
+            line = line.replace("\t", " ").strip()
+        try:
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error:  # an absurdly long cell
+            cells = [line]
+        return [cell.strip() for cell in cells]
+
+    def _sample(self, delimiter: str, skip: int = 0) -> list[Row]:
+        step = (len(self._lines) - skip) // _SAMPLE_LINES + 1
+        return [self._split(line, delimiter) for _, line in self._lines[skip::step]]
+
+    def _share_of_numbers(self, delimiter: str) -> tuple[float, bool]:
+        rows = self._sample(delimiter, skip=len(self._lines) // 2)
+        cells = [cell for row in rows for cell in row if not is_missing(cell)]
+        fitting = sum(is_number(cell) or is_clock(cell) for cell in cells)
+        share = fitting / max(len(cells), 1)
+        splits = any(len(row) > 1 for row in rows)
+        # Spaces also part a date from its time, and the words of a label.
+        return share - (0.2 if delimiter == " " else 0), splits
+
+    def _take_header(
+        self, usual_numbers: int, comments: list[tuple[int, str]]
+    ) -> list[tuple[int, str]]:
+        """Set the columns' names and units, leave only data in the lines, and return the titles."""
+        rows = [self._split(line, self._delimiter) for _, line in self._lines[:_SAMPLE_LINES]]
+        first = next(
+            (n for n, row in enumerate(rows) if 2 * _count_numbers(row) > usual_numbers), 0
+        )
+        headers = [n for n in range(first) if 2 * _count_words(rows[n]) >= self._least_width]
+        names: Row = []
+        units: Row = []
+        n_titles = first
+        if len(headers) > 1 and all(is_unit(cell) for cell in rows[headers[-1]] if cell.strip("-")):
+            first = headers.pop() + 1
+            n_titles, names, units = headers[-1], rows[headers[-1]], rows[first - 1]
+        elif _numbers_its_columns(rows[first : first + 3]) and not headers:
+            names, first = rows[first], first + 1
+        elif headers:
+            n_titles, names, first = headers[-1], rows[headers[-1]], headers[-1] + 1
+        elif above := [line for number, line in comments if number < self._lines[first][0]]:
+            row = _trimmed(self._split(above[-1].lstrip("#%/ "), self._delimiter))
+            names = row if len(row) == self._least_width and "=" not in above[-1] else []
+        titles, self._lines = self._lines[:n_titles], self._lines[first:]
+        self._width = len(names) or max(len(row) for row in self._sample(self._delimiter))
+        if names and self._width < self._least_width:
+            raise InputError(
+                f"{self._path} names {self._width} columns but has {self._least_width}; "
+                "give each a name, and keep the decimal mark apart from the delimiter."
+            )
+        self._names, self._units = self._padded(names), self._padded(units)
+        return titles
+
+    def _padded(self, row: Row) -> Row:
+        return row[: self._width] + [""] * (self._width - len(row))
+
+    def _blocks(self) -> Iterator[tuple[list[int], list[Row]]]:
+        """Line numbers and full rows, a block at a time to bound the memory that cells take."""
+        last_number, last_line = self._lines[-1]
+        if (
+            len(self._lines) > 1
+            and len(self._split(last_line, self._delimiter)) < self._least_width
+        ):
+            logger.warning(
+                "%s: left out line %d, which is cut short.", self._path.name, last_number
+            )
+            self._lines.pop()
+        for start in range(0, len(self._lines), _BLOCK_LINES):
+            block = self._lines[start : start + _BLOCK_LINES]
+            yield [number for number, _ in block], [self._full_row(*line) for line in block]
+
+    def _full_row(self, number: int, line: str) -> Row:
+        row = self._split(line, self._delimiter)
+        if len(row) < self._least_width or any(row[self._width :]):
+            raise InputError(
+                f"Line {number} of {self._path} has {len(row)} columns where the others have "
+                f"{self._least_width}; correct or remove it."
+            )
+        return self._padded(row)
+
+    def _convert(
+        self, cells: tuple[str, ...], kind: str, notation: Notation, numbers: list[int]
+    ) -> np.ndarray:
+        if kind == "text":
+            return np.array(cells, object)
+        if kind == "clock":
+            return np.array([clock_seconds(cell) for cell in cells])
+        try:
+            return notation.values(cells)
+        except ValueError:
+            at = next(at for at, cell in enumerate(cells) if not notation.accepts(cell))
+            raise InputError(
+                f"Line {numbers[at]} of {self._path} has {one_line(cells[at], 40)!r} where a "
+                f"number such as 1{notation.decimal}5 belongs; correct it, or leave the cell empty."
+            ) from None
+
+
+def _trimmed(row: Row) -> Row:
+    return row[: max((at + 1 for at, cell in enumerate(row) if cell), default=0)]
+
+
+def _count_numbers(row: Row) -> int:
+    return sum(is_number(cell) or cell.casefold() == "nan" for cell in row)
+
+
+def _count_words(row: Row) -> int:
+    return sum(not (is_missing(cell) or is_number(cell) or is_clock(cell)) for cell in row)
+
+
+def _numbers_its_columns(rows: list[Row]) -> bool:
+    """Whether the first of `rows` is a header such as "time,1,2,3", unlike the rows below it."""
+    first, *others = ([cell for cell in row if is_number(cell)] for row in rows)
+    counting = any(first == [str(n + base) for n in range(len(first))] for base in (0, 1))
+    return counting and len(first) > 1 and not all(cell.isdigit() for r in others for cell in r)
+
+
+def _kind(name: str, sample: list[str]) -> str:
+    present = [cell for cell in sample if not is_missing(cell)]
+    if name and infer_type(name) == "stim":  # labels may be words on any line
+        return "text"
+    if 2 * sum(map(is_clock, present)) > len(present):
+        return "clock"
+    if present and 2 * sum(map(is_number, present)) >= len(present):
+        return "number"
+    return "number" if not present and any(sample) else "text"
