@@ -6,19 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from onlinebci.compiled import ANY_SUM_ORDER, kernel, specialised
-
-
-@kernel(fastmath=ANY_SUM_ORDER)
-def _linear(
-    rows: np.ndarray, n_rows: int, out: np.ndarray, weights: np.ndarray, bias: np.ndarray
-) -> None:
-    for row in range(n_rows):
-        for score in range(len(bias)):
-            total = 0.0
-            for feature in range(weights.shape[1]):
-                total += weights[score, feature] * rows[row, feature]
-            out[row, score] = total + bias[score]
+from onlinebci.compiled import specialised
+from onlinebci.decoding import readout_kernels
 
 
 class _Kind(NamedTuple):
@@ -29,7 +18,45 @@ class _Kind(NamedTuple):
 
 _KINDS = {
     "linear": _Kind(
-        _linear, {"weights": ("scores", "features"), "bias": ("scores",)}, ("weights", "bias")
+        readout_kernels.linear,
+        {"weights": ("scores", "features"), "bias": ("scores",)},
+        ("weights", "bias"),
+    ),
+    "rbf": _Kind(
+        readout_kernels.rbf,
+        {
+            "vectors": ("vectors", "features"),
+            "gains": ("features",),
+            "weights": ("vectors", "scores"),
+            "bias": ("scores",),
+        },
+        ("weights", "bias"),
+    ),
+    "sigmoid": _Kind(
+        readout_kernels.sigmoid,
+        {
+            "vectors": ("vectors", "features"),
+            "offsets": ("vectors",),
+            "weights": ("vectors", "scores"),
+            "bias": ("scores",),
+        },
+        ("weights", "bias"),
+    ),
+    "gaussian": _Kind(
+        readout_kernels.gaussian,
+        {"means": ("scores", "features"), "sharpness": ("scores", "features"), "bias": ("scores",)},
+        ("sharpness", "bias"),
+    ),
+    "parzen": _Kind(
+        readout_kernels.parzen,
+        {
+            "centers": ("scores", "features", "windows"),
+            "heights": ("scores", "features", "windows"),
+            "sharpness": ("scores", "features"),
+            "weights": ("features",),
+            "bias": ("scores",),
+        },
+        ("weights", "bias"),
     ),
 }
 

@@ -1,0 +1,1 @@
+"""Classifiers and regressors, fitted on a matrix and frozen to plain arrays."""

@@ -1,0 +1,51 @@
+"""The `[estimator]` table of a recipe."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, PositiveInt, model_validator
+
+Share = Annotated[float, Field(ge=0, le=1)]
+
+
+class EstimatorSettings(BaseModel):
+    """Which estimator to fit. Each sees its columns standardized on the training rows."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+    kind: Literal["lda", "svm", "bayes", "parzen", "distance", "ridge", "pls", "npls"] = "lda"
+    """Shrinkage LDA, SVM, Gaussian or Parzen naive Bayes, distance to a class model; or, for
+    trajectories, ridge regression, PLS or multi-way PLS."""
+
+    kernel: Literal["linear", "rbf", "sigmoid"] = "linear"
+    """svm: the kernel. The linear SVM has the squared hinge loss, the others the hinge."""
+
+    C: PositiveFloat = 1.0
+    """svm: the weight of the loss against the margin."""
+
+    gamma: PositiveFloat | Literal["auto"] = "auto"
+    """svm: the kernel's scale; "auto" is one over the number of features."""
+
+    shrinkage: Share | Literal["auto"] = "auto"
+    """lda: how far the covariance is drawn towards a sphere; "auto" is Ledoit and Wolf's."""
+
+    alpha: PositiveFloat | Literal["auto"] = "auto"
+    """ridge: the penalty for each row; "auto" chooses it by blocked cross-validation."""
+
+    components: PositiveInt | Literal["auto"] = "auto"
+    """pls, npls: the number of components; "auto" chooses it by blocked cross-validation."""
+
+    smoothness: float = Field(default=0.0, ge=0)
+    """pls, npls: the weight of the prediction's squared steps against its squared error."""
+
+    @property
+    def regresses(self) -> bool:
+        """Whether it predicts targets, rather than classes."""
+        return self.kind in ("ridge", "pls", "npls")
+
+    @model_validator(mode="after")
+    def _refuse_unused_smoothness(self) -> Self:
+        if self.smoothness and self.kind not in ("pls", "npls"):
+            raise ValueError(f"smoothness applies to pls and npls, not to {self.kind}")
+        return self

@@ -1,0 +1,1 @@
+"""Choosing columns of a matrix: the genetic search, its fitnesses, and QPFS."""

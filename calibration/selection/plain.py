@@ -1,0 +1,88 @@
+"""Held-out predictions by fitting each subset on each fold: slow, but for any estimator."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import xlogy
+from sklearn.base import BaseEstimator, clone
+
+from calibration.estimators.fitting import fit_readout
+from calibration.estimators.settings import EstimatorSettings
+from calibration.selection.folds import LEAST_LOG_PROBABILITY, Fold, HeldOut, target_metric
+
+
+@dataclass(frozen=True)
+class PlainFits:
+    """The arguments are those of `make_scorer`."""
+
+    estimator: EstimatorSettings | BaseEstimator
+    folds: Sequence[Fold]
+    y: np.ndarray
+    metric: str
+    groups: np.ndarray | None
+    tensor_index: np.ndarray | None
+    distortion_class: np.ndarray | None
+
+    def class_scores(self, held_out: HeldOut, subsets: np.ndarray) -> np.ndarray:
+        """(subsets, classes, trials). A class that a fold does not train on cannot win there."""
+        scores = np.full((len(subsets), held_out.n_classes, held_out.bounds[-1]), -np.inf)
+        for index, fold in enumerate(self.folds):
+            seen, labels = np.unique(self.y[fold.train], return_inverse=True)
+            for out, subset in zip(scores, subsets, strict=True):
+                rows = self._classify(fold, subset, seen, labels)
+                out[seen, held_out.span(index)] = held_out.by_trial(index, rows)
+        return scores
+
+    def target_metrics(self, subsets: np.ndarray) -> np.ndarray:
+        """(subsets,): the mean metric over folds and targets."""
+        return np.array(
+            [np.mean([self._regress(fold, subset) for fold in self.folds]) for subset in subsets]
+        )
+
+    def _classify(
+        self, fold: Fold, subset: np.ndarray, seen: np.ndarray, labels: np.ndarray
+    ) -> np.ndarray:
+        if len(seen) == 1:
+            return np.zeros((len(fold.test), 1))
+        if isinstance(self.estimator, EstimatorSettings):
+            return self._readout_scores(fold, subset, labels)
+        train, test = _take(fold, subset)
+        model = clone(self.estimator).fit(train, labels)
+        if self.metric == "likelihood":
+            return np.maximum(xlogy(1, model.predict_proba(test)), LEAST_LOG_PROBABILITY)
+        return np.eye(len(seen))[model.predict(test)]
+
+    def _regress(self, fold: Fold, subset: np.ndarray) -> np.ndarray:
+        Y, truth = self.y[fold.train], self.y[fold.test]
+        if isinstance(self.estimator, EstimatorSettings):
+            predicted = self._readout_scores(fold, subset, Y)
+        else:
+            train, test = _take(fold, subset)
+            model = clone(self.estimator).fit(train, Y[:, 0] if Y.shape[1] == 1 else Y)
+            predicted = model.predict(test).reshape(truth.shape)
+        shared = np.mean((truth - truth.mean(axis=0)) * (predicted - predicted.mean(axis=0)), 0)
+        variance = truth.var(axis=0) * (np.ptp(truth, axis=0) > 0)
+        offset = np.mean(predicted - truth, axis=0)
+        return target_metric(variance, predicted.var(axis=0), shared, offset, self.metric)
+
+    def _readout_scores(self, fold: Fold, subset: np.ndarray, y: np.ndarray) -> np.ndarray:
+        train, test = _take(fold, subset)
+        return fit_readout(
+            self.estimator,
+            train,
+            y,
+            groups=_part(self.groups, fold.train),
+            tensor_index=_part(self.tensor_index, subset),
+            distortion_class=_part(self.distortion_class, subset),
+            calibrate=False,
+        ).scores(test)
+
+
+def _take(fold: Fold, subset: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    columns = fold.X[:, subset]
+    return columns[fold.train], columns[fold.test]
+
+
+def _part(values: np.ndarray | None, which: np.ndarray) -> np.ndarray | None:
+    return None if values is None else values[which]
