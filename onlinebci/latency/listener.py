@@ -1,0 +1,67 @@
+"""Receiving a decoder's outputs, and noting when each arrives."""
+
+import threading
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from onlinebci.children import Child
+from onlinebci.lsl.discovery import find_streams
+from onlinebci.lsl.inlets import Inlet
+from onlinebci.lsl.library import load_pylsl
+from onlinebci.recordings.stream_choice import StreamDescription
+
+
+def connect(child: Child, *names: str) -> list[Inlet]:
+    """Open inlets to these streams of a child process, once it has made them all."""
+    streams: dict[str, StreamDescription] = {}
+    while not streams.keys() >= set(names):
+        child.check()
+        streams = {stream.name: stream for stream in find_streams()}
+    inlets = [Inlet(streams[name]) for name in names]
+    for inlet in inlets:
+        inlet.open()
+    return inlets
+
+
+@dataclass(frozen=True, eq=False)
+class Heard:
+    """(samples, channels) `values`, their sender's `stamps`, and their `arrivals` on our clock."""
+
+    values: np.ndarray
+    stamps: np.ndarray
+    arrivals: np.ndarray
+
+
+class Listener:
+    """Collects a numeric stream on a thread of its own, within a `with` block."""
+
+    def __init__(self, inlet: Inlet) -> None:
+        self._inlet = inlet
+        self._clock = load_pylsl().local_clock
+        nothing = np.empty((0, inlet.description.n_channels), np.float32)
+        self._chunks = [(nothing, np.empty(0), 0.0)]
+        self._done = threading.Event()
+        self._thread = threading.Thread(target=self._collect, daemon=True)
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._done.set()
+        self._thread.join()
+
+    def _collect(self) -> None:
+        while not self._done.is_set():
+            values, stamps = self._inlet.pull(max(self._inlet.available(), 1), timeout=0.2)
+            arrival = self._clock()
+            if len(stamps):
+                self._chunks.append((values.copy(), stamps.copy(), arrival))
+
+    def heard(self) -> Heard:
+        """Everything so far."""
+        values, stamps, arrivals = zip(*self._chunks.copy(), strict=True)
+        counts = [len(chunk) for chunk in stamps]
+        return Heard(np.vstack(values), np.concatenate(stamps), np.repeat(arrivals, counts))
