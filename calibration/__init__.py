@@ -1,1 +1,25 @@
-"""The offline stage."""
+"""The offline stage: select features, fit an estimator, and freeze them as a model."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from calibration.evaluation import evaluate
+    from calibration.pipeline import calibrate
+    from calibration.selection.selectors import GeneticSelector, QPFSSelector
+
+__all__ = ["GeneticSelector", "QPFSSelector", "calibrate", "evaluate"]
+
+# Imported on first use, so that `onlinebci --help` does not load scikit-learn.
+_HOMES = {
+    "GeneticSelector": "selection.selectors",
+    "QPFSSelector": "selection.selectors",
+    "calibrate": "pipeline",
+    "evaluate": "evaluation",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'calibration' has no attribute {name!r}")
+    return getattr(import_module(f"calibration.{_HOMES[name]}"), name)

@@ -1,0 +1,1 @@
+"""The bank of candidate features, and the learned parts of their front end."""

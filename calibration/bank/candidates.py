@@ -1,0 +1,147 @@
+"""Building the candidates that a recipe describes, learning only from the training rows."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from calibration.bank.csp import common_spatial_patterns, most_telling
+from calibration.bank.front_end import FrontEnd, weighted_source
+from calibration.bank.spans import Span, entry_spans
+from calibration.data.dataset import Dataset
+from calibration.recipes.schema import FeatureEntry, Recipe
+from onlinebci.errors import InputError
+from onlinebci.features.description import Band, Feature, Signal, Source
+from onlinebci.features.family import load_family
+
+_WINDOWS_TO_LEARN_FROM = 400
+
+
+class Candidate(NamedTuple):
+    """A feature, with the `[[features]]` table and the span of time that it came from."""
+
+    feature: Feature
+    entry: int
+    span: Span
+
+    def unit(self, kind: str) -> object:
+        """Equal for the candidates that screening or a gene of this kind takes together."""
+        feature = self.feature
+        return {
+            "channel": feature.sources,
+            "band": feature.band,
+            "span": (self.entry, feature.sources, feature.band, self.span),
+            "family": self.entry,
+            "feature": feature,
+        }[kind]
+
+
+@dataclass(frozen=True, eq=False)
+class Bank:
+    """The makings of candidates. `inputs` indexes the front end's sources that may be used."""
+
+    dataset: Dataset
+    recipe: Recipe
+    front_end: FrontEnd
+    inputs: np.ndarray
+
+    def candidates(self, train: np.ndarray) -> list[Candidate]:
+        entries = range(len(self.recipe.features))
+        found = [candidate for entry in entries for candidate in self.of_entry(entry, train)]
+        if not found:
+            raise InputError(
+                f"The recipe offers no feature for {len(self.inputs)} channels at "
+                f"{self.front_end.sfreq:g} Hz; give it lower bands, or another family."
+            )
+        return found
+
+    def of_entry(self, index: int, train: np.ndarray) -> list[Candidate]:
+        """The candidates of one `[[features]]` table. Any `train` gives as many, in like order."""
+        entry, dataset = self.recipe.features[index], self.dataset
+        spans = entry_spans(entry, dataset.signal.sfreq, dataset.window, dataset.hop)
+        context = _Context(self, entry, spans[0].length, train)
+        family = load_family(entry.family)
+        try:
+            features = list(family.candidates(entry.settings, context))
+            for params, n_samples in {(f.params, f.length // f.signals[0].step) for f in features}:
+                family.prepare(params, n_samples)
+        except InputError:
+            raise
+        except ValueError as error:
+            raise InputError(f"The recipe's {entry.family} cannot be used: {error}.") from error
+        return [
+            Candidate(replace(feature, lag=feature.lag + span.lag), index, span)
+            for span in spans
+            for feature in features
+        ]
+
+
+@dataclass(frozen=True, eq=False)
+class _Context:
+    """The `onlinebci.features.family.Context` of one `[[features]]` table."""
+
+    bank: Bank
+    entry: FeatureEntry
+    length: int
+    train: np.ndarray
+
+    @property
+    def sfreq(self) -> float:
+        return self.bank.front_end.sfreq
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        return tuple(self.bank.dataset.cues)
+
+    def usable(self, bands: Iterable[Band]) -> list[Band]:
+        return self.bank.front_end.usable(bands)
+
+    def signals(self, band: Band | None = None) -> list[Signal]:
+        front_end = self.bank.front_end
+        sources = [front_end.sources[k] for k in self.bank.inputs]
+        if self.entry.sources == "csp":
+            sources = self._csp_sources(band or (8.0, min(30.0, 0.45 * self.sfreq)))
+        return [Signal(source, front_end.chain(band)) for source in sources]
+
+    def levels(self) -> list[Signal]:
+        return [signal.through(*self.bank.front_end.baseline) for signal in self.signals()]
+
+    def training_spans(self, signals: Sequence[Signal]) -> tuple[np.ndarray, np.ndarray]:
+        dataset, n_rows = self.bank.dataset, len(self.train)
+        rows = self.train[
+            np.linspace(0, n_rows - 1, min(n_rows, _WINDOWS_TO_LEARN_FROM), dtype=int)
+        ]
+        rows = rows[np.argsort(dataset.examples.ends[rows], kind="stable")]
+        spans = dataset.spans(signals, dataset.examples.ends[rows], self.length)
+        return np.array(list(spans)), dataset.examples.y[rows]
+
+    def feature(
+        self,
+        label: str,
+        *signals: Signal,
+        band: Band | None = None,
+        params: Iterable[float] = (),
+        part: int = 0,
+    ) -> Feature:
+        if self.length < signals[0].step:
+            raise ValueError(f"its span is under one sample at {self.sfreq:g} Hz; lengthen it")
+        sfreq, numbers = self.bank.dataset.signal.sfreq, tuple(map(float, params))
+        return Feature(
+            self.entry.family, label, signals, sfreq, self.length, 0, numbers, part, band
+        )
+
+    def _csp_sources(self, band: Band) -> list[Source]:
+        dataset, front_end = self.bank.dataset, self.bank.front_end
+        mixing, y = front_end.mixing[self.bank.inputs], dataset.trial_classes(self.train)
+        covariances = (
+            mixing @ dataset.trial_covariances(front_end.chain(band), self.train) @ mixing.T
+        )
+        limit = self.bank.recipe.selection.max_channels or len(dataset.signal.channels)
+        used = most_telling(covariances, y, max(1, limit - len(dataset.signal.eog)))
+        covariances, mixing = covariances[:, used][:, :, used], mixing[used]
+        found = common_spatial_patterns(covariances, y, len(self.classes), self.entry.components)
+        return [
+            weighted_source(f"CSP {self.classes[k]}{rank}", dataset.signal.channels, w @ mixing)
+            for (k, rank), w in found.items()
+        ]

@@ -1,0 +1,94 @@
+"""What happens to the channels before any feature: EOG removal, reference, notch, decimation."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from calibration.data.dataset import Dataset
+from calibration.recipes.schema import FrontEndSettings
+from onlinebci.errors import InputError
+from onlinebci.features import filters
+from onlinebci.features.description import Band, Filter, Signal, Source
+
+_HIGHEST = 0.48  # of the sampling rate; a band's edge cannot sit right on Nyquist
+_EOG_WINDOWS = 400
+
+
+@dataclass(frozen=True, eq=False)
+class FrontEnd:
+    """Sources and the filters that they share.
+
+    Attributes:
+        sources: One for each input channel.
+        mixing: (inputs, the dataset's channels): each source's weights, without the reference.
+        sfreq: The rate after `shared`.
+        baseline: What stands between a signal and a feature of its level.
+    """
+
+    settings: FrontEndSettings
+    sources: tuple[Source, ...]
+    mixing: np.ndarray
+    shared: tuple[Filter, ...]
+    sfreq: float
+    baseline: tuple[Filter, ...]
+
+    def usable(self, bands: Iterable[Band]) -> list[Band]:
+        highest, kept = _HIGHEST * self.sfreq, []
+        for low, high in bands:
+            if 0 <= low <= high <= highest and high > 0:
+                kept.append((float(low), float(high)))
+            elif not (self.settings.drop_high_bands and 0 <= low <= high > highest):
+                raise InputError(
+                    f"The recipe's band {low:g}-{high:g} Hz is impossible at {self.sfreq:g} samples "
+                    f"a second; give [low, high] with 0 <= low < high <= {highest:g}."
+                )
+        return kept
+
+    def chain(self, band: Band | None) -> tuple[Filter, ...]:
+        """The filters from a source to its signal in `band`."""
+        if band is None:
+            return self.shared
+        if band[0] == band[1]:
+            raise InputError(f"The recipe's band {band[0]:g}-{band[1]:g} Hz is empty; widen it.")
+        passing = filters.band_pass(band, self.sfreq, self.settings.order)
+        return (*self.shared, *(() if band[0] else self.baseline), passing)
+
+
+def fit_front_end(dataset: Dataset, settings: FrontEndSettings, train: np.ndarray) -> FrontEnd:
+    signal, sfreq = dataset.signal, dataset.signal.sfreq
+    shared = [filters.notch(dataset.mains, sfreq)] if dataset.mains else []
+    if settings.sfreq and (factor := round(sfreq / settings.sfreq)) > 1:
+        shared.append(filters.decimator(factor, sfreq))
+        sfreq /= factor
+    baseline = (filters.baseline(settings.baseline, sfreq),) if not dataset.leveled else ()
+
+    mixing = np.eye(len(signal.inputs), len(signal.channels))
+    if signal.eog:
+        mixing[:, len(signal.inputs) :] = -_eog_leakage(dataset, tuple(shared), train)
+    reference = None
+    if settings.reference == "average" and len(signal.inputs) > 2:
+        reference = weighted_source("average", signal.channels, mixing.mean(axis=0))
+    sources = tuple(
+        weighted_source(name, signal.channels, weights, reference)
+        for name, weights in zip(signal.inputs, mixing, strict=True)
+    )
+    return FrontEnd(settings, sources, mixing, tuple(shared), sfreq, baseline)
+
+
+def weighted_source(
+    name: str, channels: Sequence[str], weights: np.ndarray, reference: Source | None = None
+) -> Source:
+    """A source of just the channels with a weight."""
+    used = np.flatnonzero(weights)
+    return Source(name, tuple(channels[k] for k in used), tuple(weights[used].tolist()), reference)
+
+
+def _eog_leakage(dataset: Dataset, shared: tuple[Filter, ...], train: np.ndarray) -> np.ndarray:
+    """(inputs, EOG channels): how much of each EOG channel is in each input, by least squares."""
+    signals = [Signal(Source.channel(name), shared) for name in dataset.signal.channels]
+    ends = np.unique(dataset.examples.ends[train[:: -(-len(train) // _EOG_WINDOWS)]])
+    covariance = np.mean([np.cov(x) for x in dataset.spans(signals, ends, dataset.window)], axis=0)
+    n_inputs = len(dataset.signal.inputs)
+    eog = covariance[n_inputs:]
+    return np.linalg.lstsq(eog[:, n_inputs:], eog[:, :n_inputs])[0].T

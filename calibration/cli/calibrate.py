@@ -1,0 +1,86 @@
+"""`onlinebci calibrate`"""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from calibration.cli.options import classes_option, files_argument, report_option, sfreq_option
+from onlinebci.cli.options import PATH, POSITIVE, json_option, seed_option
+from onlinebci.cli.reading import reading_options
+
+_COUNT = click.IntRange(min=1)
+
+
+def _names(ctx: click.Context, param: click.Parameter, texts: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(name.strip() for text in texts for name in text.split(",") if name.strip())
+
+
+def _names_option(*declarations: str, help: str) -> Any:
+    return click.option(*declarations, multiple=True, callback=_names, metavar="CH,...", help=help)
+
+
+@click.command()
+@files_argument
+@click.option("-o", "--output", type=PATH, required=True, metavar="MODEL", help="Where to write.")
+@click.option("--recipe", metavar="NAME|FILE.toml", help="The method; see `onlinebci recipes`.")
+@classes_option
+@click.option(
+    "--trial", type=(float, float), metavar="START STOP", help="A trial, in seconds from its cue."
+)
+@_names_option("--target", "targets", help="Decode these channels as a trajectory.")
+@_names_option("--channels", help="Read only these. By default, every brain channel.")
+@_names_option("--exclude", help="Never read these.")
+@sfreq_option
+@click.option("--max-features", type=_COUNT, metavar="N", help="Select at most N features.")
+@click.option("--max-channels", type=_COUNT, metavar="N", help="Need at most N electrodes.")
+@click.option(
+    "--budget-us", type=POSITIVE, metavar="N", help="Take at most N microseconds for a hop."
+)
+@seed_option
+@click.option("--jobs", type=int, default=-1, metavar="N", help="Cores to use. By default, all.")
+@click.option("--scheduler", metavar="ADDRESS", help="Run the searches on this Dask cluster.")
+@click.option("--each", is_flag=True, help="Make a model of each FILE, in the folder given by -o.")
+@report_option
+@json_option
+@reading_options
+def calibrate(
+    files: tuple[Path, ...],
+    output: Path,
+    recipe: str | None,
+    max_features: int | None,
+    max_channels: int | None,
+    budget_us: float | None,
+    seed: int,
+    jobs: int,
+    scheduler: str | None,
+    each: bool,
+    report: Path | None,
+    as_json: bool,
+    reading: dict[str, Any],
+    **task_options: Any,
+) -> None:
+    """Select features, fit a decoder and freeze it as a model.
+
+    It decodes the classes that the events cue, or with --target a trajectory. The estimate that
+    it prints is what to expect on new data: the whole calibration is redone for each fold.
+    """
+    if jobs == 0:
+        raise click.BadParameter("give 1 or more, or -1 for all cores.", param_hint="--jobs")
+    if each and report:
+        raise click.UsageError("--report is for one model; with --each, use `evaluate --report`.")
+
+    from calibration.cli.calibrating import Request, calibrate_each, calibrate_together
+    from calibration.data.preparing import Task
+    from calibration.pipeline import recipe_for
+    from calibration.workers import Workers
+
+    task = Task(**task_options)
+    chosen = recipe_for(recipe, task).with_selection(
+        max_features=max_features, max_channels=max_channels, budget_us=budget_us
+    )
+    request = Request(files, reading, chosen, task, seed, Workers(jobs, scheduler), as_json)
+    if each:
+        calibrate_each(request, output)
+    else:
+        calibrate_together(request, output, report)

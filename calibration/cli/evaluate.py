@@ -1,0 +1,89 @@
+"""`onlinebci evaluate`"""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from calibration.cli.options import classes_option, files_argument, report_option, sfreq_option
+from onlinebci.cli.options import PATH, control_options, json_option, print_json
+from onlinebci.cli.reading import reading_options
+from onlinebci.files import check_writable
+
+if TYPE_CHECKING:
+    from onlinebci.decoding.control import Control
+
+
+@click.command()
+@click.argument("model_path", metavar="MODEL", type=PATH)
+@files_argument
+@classes_option
+@sfreq_option
+@report_option
+@json_option
+@control_options
+@reading_options
+def evaluate(
+    model_path: Path,
+    files: tuple[Path, ...],
+    classes: str | None,
+    sfreq: float | None,
+    report: Path | None,
+    as_json: bool,
+    control: "Control",
+    reading: dict[str, Any],
+) -> None:
+    """Score a model on recordings, decoding them as `run` would."""
+    from calibration.data.resampling import resampled
+    from calibration.evaluation import results_on, with_cues
+    from onlinebci.model.file import load_model
+    from onlinebci.recordings.reading import read_recording
+
+    if report:
+        check_writable(report, inputs=(model_path, *files))
+    model = load_model(model_path)
+    recordings = [resampled(read_recording(file, **reading), sfreq) for file in files]
+    if classes:
+        model = with_cues(model, classes, recordings)
+    results = results_on(model, recordings, control)
+    if report:
+        from calibration.report.page import write_report
+
+        write_report(report, model, model_path.name, results, [file.name for file in files])
+    scores = results.scores()
+    if as_json:
+        print_json(scores)
+    else:
+        click.echo("\n".join(_class_lines(scores) if model.classes else _trajectory_lines(scores)))
+
+
+def _class_lines(scores: dict[str, Any]) -> Iterator[str]:
+    yield (
+        f"Accuracy {scores['accuracy']:.3f} on {scores['n_trials']} trials; kappa "
+        f"{scores['kappa']:.3f}; {scores['bits_per_minute']:.1f} bits a minute of trial time."
+    )
+    if scores["n_undecided"]:
+        yield f"{scores['n_undecided']} trials had too little valid signal, and count as wrong."
+    rows = zip(scores["classes"], scores["confusion"], strict=True)
+    yield from _table(["true \\ decided", *scores["classes"]], [[name, *row] for name, row in rows])
+
+
+def _trajectory_lines(scores: dict[str, Any]) -> Iterator[str]:
+    yield f"Mean correlation {scores['correlation']:.3f} over {scores['n_outputs']} outputs."
+    if scores["n_left_out"]:
+        yield f"Left out {scores['n_left_out']} outputs that were invalid or had no target."
+    rows = [
+        [target, *("-" if math.isnan(value) else f"{value:.3g}" for value in values.values())]
+        for target, values in scores["by_target"].items()
+    ]
+    yield from _table(["target", *next(iter(scores["by_target"].values()))], rows)
+    if math.isnan(scores["mape"]):
+        yield "MAPE is undefined for a target that comes near zero."
+
+
+def _table(header: list[str], rows: list[list[Any]]) -> Iterator[str]:
+    widths = [max(len(str(cell)) for cell in column) for column in zip(header, *rows, strict=True)]
+    for row in (header, *rows):
+        yield "  ".join(str(cell).rjust(width) for cell, width in zip(row, widths, strict=True))

@@ -1,0 +1,50 @@
+"""The progress bar of `calibrate`, and what Ctrl-C does while it is up."""
+
+import math
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from tqdm import tqdm
+
+from calibration.progress import Progress
+
+_FORMAT = "Searching {percentage:3.0f}% |{bar:20}| {desc}{remaining} left"
+
+
+class ProgressBar(Progress):
+    """On stderr. From the first generation on, a Ctrl-C ends the searches; a second aborts."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._bar: tqdm | None = None
+
+    def show(self) -> None:
+        if self._bar is None:
+            # miniters=0 redraws by time alone; smoothing=0 judges the time left by the whole run.
+            self._bar = tqdm(
+                total=1.0, bar_format=_FORMAT, miniters=0, mininterval=0.25, smoothing=0
+            )
+        if not math.isnan(self.best):
+            status = f"generation {self.generation + 1}, best fitness {self.best:.3f}, "
+            self._bar.set_description_str(status, refresh=False)
+        with self._bar.get_lock():
+            self._bar.update(min(self.share_done, 0.999) - self._bar.n)
+
+    @contextmanager
+    def shown(self) -> Iterator[None]:
+        previous = signal.signal(signal.SIGINT, self._interrupt)
+        try:
+            yield
+            if self._bar is not None and not self.stopping:
+                self._bar.n = 1.0
+        finally:
+            self.stopping = True  # lets searches in other threads end after an error
+            signal.signal(signal.SIGINT, previous)
+            if self._bar is not None:
+                self._bar.close()
+
+    def _interrupt(self, number: int, frame: object) -> None:
+        if self.stopping or self._bar is None:
+            raise KeyboardInterrupt
+        self.stopping = True

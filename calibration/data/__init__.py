@@ -1,0 +1,1 @@
+"""From recordings to the labelled windows that a calibration learns from."""

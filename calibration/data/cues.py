@@ -1,0 +1,86 @@
+"""Which events are classes, and how long their trials last."""
+
+import logging
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from onlinebci.errors import InputError, listing
+from onlinebci.labels import class_of, parse_classes
+from onlinebci.recordings.recording import Recording
+
+logger = logging.getLogger(__name__)
+
+Cues = Mapping[str, tuple[str, ...]]
+
+FEWEST_TRIALS = 5  # of each class; fewer cannot be cross-validated twice over
+_HOUSEKEEPING = ("fixation", "rest", "start", "end", "boundary", "new segment/", "edge boundary")
+_MOST_CLASSES = 6
+_SHORTEST_CUE = 0.5  # seconds; a shorter duration is a trigger's pulse, not the task's length
+
+
+def choose_cues(recordings: Sequence[Recording], classes: str | Mapping[str, str] | None) -> Cues:
+    """{class: its labels}, from `--classes` or {label: class}, or else from the events alone."""
+    counts = Counter(event.label for recording in recordings for event in recording.events)
+    if not counts:
+        raise InputError(
+            f"{listing(recording.name for recording in recordings)} has no events to learn classes "
+            "from; give --labels or --markers, or --target CHANNEL for a trajectory."
+        )
+    if isinstance(classes, Mapping):
+        classes = ",".join(f"{label}={name}" for label, name in classes.items())
+    cues = parse_classes(classes, counts) if classes else _evident_cues(recordings, counts)
+    if len(cues) < 2:
+        raise InputError(f"Only the class {listing(cues)} was given; a decoder needs two or more.")
+    return cues
+
+
+def _evident_cues(recordings: Sequence[Recording], counts: Counter[str]) -> Cues:
+    labels = sorted(counts)
+    if not all(recording.stored_trials for recording in recordings):
+        labels = [name for name in labels if counts[name] > 2 and not _is_housekeeping(name)]
+        sizes = [counts[label] for label in labels]
+        # Cues of a protocol come about equally often; a rest or trial marker is far commoner.
+        if not 2 <= len(labels) <= _MOST_CLASSES or max(sizes) > 1.5 * min(sizes):
+            found = listing((f"{name!r} ({counts[name]})" for name in sorted(counts)), limit=30)
+            first, second = (
+                [*labels, *sorted(counts), "LABEL"][:2] if len(labels) < 2 else labels[-2:]
+            )
+            raise InputError(
+                f"Cannot tell which events are the classes. Found {found}; choose them like "
+                f'--classes "{first}=left,{second}=right", or give --target for a trajectory.'
+            )
+        if ignored := sorted(set(counts) - set(labels)):
+            logger.info("Ignoring the events %s; --classes chooses others.", listing(ignored))
+    return {label: (label,) for label in labels}
+
+
+def _is_housekeeping(label: str) -> bool:
+    return label.casefold() in _HOUSEKEEPING or marks_bad_data(label)
+
+
+def marks_bad_data(label: str) -> bool:
+    """MNE's BAD annotations, and GDF's code for a rejected trial."""
+    return label.casefold().partition("_")[0].partition(" ")[0] == "bad" or label == "1023"
+
+
+def choose_trial(
+    recordings: Sequence[Recording], cues: Cues, usual: tuple[float, float]
+) -> tuple[float, float]:
+    """The recipe's `usual` seconds from the cue, cut to what these trials last."""
+    lasting = float(np.median([span for found in recordings for span in _spans(found, cues)]))
+    start, stop = usual[0], min(usual[1], lasting)
+    return (start, stop) if stop - start >= stop / 2 else (0.0, stop)
+
+
+def _spans(recording: Recording, cues: Cues) -> list[float]:
+    """Seconds for which each cue holds: its duration, or else until the next cue or break."""
+    cued = [event for event in recording.events if class_of(event.label, cues)]
+    ends = np.unique([*(event.sample for event in cued), *recording.starts, recording.n_samples])
+    return [
+        event.duration
+        if event.duration >= _SHORTEST_CUE and not recording.stored_trials
+        else (ends[np.searchsorted(ends, event.sample, "right")] - event.sample) / recording.sfreq
+        for event in cued
+    ]

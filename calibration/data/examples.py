@@ -1,0 +1,152 @@
+"""The windows to learn from: the very ones at which a live decoder would give an output."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from calibration.data.cues import Cues, marks_bad_data
+from calibration.data.signal import JoinedSignal
+from onlinebci.decoding.trials import windows_per_trial
+from onlinebci.labels import class_of
+from onlinebci.recordings.channels import find_columns
+from onlinebci.recordings.recording import Recording
+
+logger = logging.getLogger(__name__)
+
+_MOST_LOST = 0.2  # of the examples, before channels are dropped to save them
+
+
+@dataclass(frozen=True, eq=False)
+class Examples:
+    """A row a window, in order of time.
+
+    Attributes:
+        ends: One past its newest sample, in the joined signal.
+        y: Its class index (rows,), or its targets (rows, targets).
+        groups: Its trial; or for a trajectory, its unbroken stretch.
+        runs: Its file, or its run within a file.
+    """
+
+    ends: np.ndarray
+    y: np.ndarray
+    groups: np.ndarray
+    runs: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.ends)
+
+    def __getitem__(self, rows: np.ndarray) -> "Examples":
+        return Examples(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    @property
+    def in_trials(self) -> bool:
+        return self.y.ndim == 1
+
+    @property
+    def last_of_trial(self) -> np.ndarray:
+        """The row that ends each trial."""
+        return np.flatnonzero(np.diff(self.groups, append=-1))
+
+    def widened(self, spoilt: np.ndarray) -> np.ndarray:
+        """A mask of rows, grown to whole trials."""
+        return np.isin(self.groups, self.groups[spoilt]) if self.in_trials else spoilt
+
+
+def trial_examples(
+    recordings: Sequence[Recording],
+    signal: JoinedSignal,
+    cues: Cues,
+    trial: tuple[int, int],
+    window: int,
+    hop: int,
+) -> tuple[Examples, int]:
+    """The windows of each whole trial, and how many trials a break or a file's end cut short."""
+    found = [
+        (offset + event.sample, list(cues).index(name), index, _run_at(recording, event.sample))
+        for index, (recording, offset) in enumerate(zip(recordings, signal.offsets, strict=True))
+        for event in recording.events
+        if (name := class_of(event.label, cues))
+    ]
+    table = np.unique(found, axis=0)  # a marker sent twice is one trial
+    samples, classes = table[:, 0], table[:, 1]
+    runs = np.unique(table[:, 2:], axis=0, return_inverse=True)[1]
+    n_windows, origins = windows_per_trial(trial, window, hop), signal.start_of(samples)
+    stops = samples + trial[1]
+    last = stops - (stops - origins - window) % hop
+    whole = (last - (n_windows - 1) * hop - window >= origins) & (stops <= len(signal.data))
+    whole &= signal.start_of(stops - 1) == origins
+    trials = np.repeat(np.flatnonzero(whole), n_windows)
+    ends = (last[whole, np.newaxis] + hop * np.arange(1 - n_windows, 1)).ravel()
+    return Examples(ends, classes[trials], trials, runs[trials]), int((~whole).sum())
+
+
+def _run_at(recording: Recording, sample: int) -> int:
+    stretch = int(np.searchsorted(recording.starts, sample, "right")) - 1
+    return recording.runs[stretch] if recording.runs else 0
+
+
+def trajectory_examples(
+    recordings: Sequence[Recording],
+    signal: JoinedSignal,
+    targets: Sequence[str],
+    window: int,
+    hop: int,
+) -> tuple[Examples, int]:
+    """Every window with the targets at its newest sample, and how many lack a target."""
+    ends = np.concatenate([np.arange(a + window, b + 1, hop) for a, b in signal.stretches])
+    files = np.searchsorted(signal.offsets, ends - 1, "right") - 1
+    y = np.empty((len(ends), len(targets)))
+    for index, recording in enumerate(recordings):
+        columns = find_columns(targets, recording.channels, recording.name)
+        samples = ends[files == index] - 1 - signal.offsets[index]
+        y[files == index] = recording.data[np.ix_(samples, columns)]
+    known = np.isfinite(y).all(axis=1)
+    return Examples(ends, y, signal.start_of(ends - 1), files)[known], int((~known).sum())
+
+
+def marked_bad(
+    recordings: Sequence[Recording], signal: JoinedSignal, examples: Examples, window: int
+) -> np.ndarray:
+    """A mask of the rows that overlap a span which the file itself marks as bad."""
+    marked = np.zeros(len(examples), np.bool_)
+    for recording, offset in zip(recordings, signal.offsets, strict=True):
+        for event in recording.events:
+            if marks_bad_data(event.label):
+                start = offset + event.sample
+                stop = start + max(1, round(event.duration * signal.sfreq))
+                marked |= (examples.ends > start) & (examples.ends - window < stop)
+    return examples.widened(marked)
+
+
+def find_faults(
+    signal: JoinedSignal, examples: Examples, window: int
+) -> tuple[list[str], np.ndarray]:
+    """The channels to drop, and a mask of the rows that the others' faults still spoil.
+
+    The worst channel goes for as long as too many rows would be lost otherwise.
+    """
+
+    def spoilt_by(columns: Sequence[int]) -> np.ndarray:
+        bad = signal.bad_samples(columns)
+        hit = np.searchsorted(bad, examples.ends) > np.searchsorted(bad, examples.ends - window)
+        return examples.widened(hit)
+
+    spoilt = spoilt_by(range(len(signal.channels)))
+    if spoilt.sum() <= _MOST_LOST * len(examples):
+        return [], spoilt
+    by_channel = np.array([spoilt_by([column]) for column in range(len(signal.channels))])
+    worst_first = np.argsort(-by_channel.sum(axis=1), kind="stable")
+    for n_dropped in range(1, len(worst_first)):
+        kept = worst_first[n_dropped:]
+        remaining = by_channel[kept].any(axis=0)
+        if remaining.mean() <= _MOST_LOST and kept.min() < len(signal.inputs):
+            return [
+                signal.channels[column] for column in sorted(worst_first[:n_dropped])
+            ], remaining
+    # The faults are common to all channels: only those that are never right are to blame.
+    dead = by_channel.all(axis=1)
+    if dead[: len(signal.inputs)].all():
+        return [], spoilt
+    return np.array(signal.channels)[dead].tolist(), by_channel[~dead].any(axis=0)

@@ -1,0 +1,58 @@
+"""Splitting examples for cross-validation so that no signal is on both sides."""
+
+import numpy as np
+from sklearn.model_selection import StratifiedKFold
+
+from calibration.data.examples import Examples
+
+Split = tuple[np.ndarray, np.ndarray]
+"""Row indices: training, then test."""
+
+_FEWEST_RUNS = 3
+_FEWEST_TO_TRAIN = 4  # trials of each class
+
+
+def outer_folds(examples: Examples, window: int, n_folds: int) -> list[Split]:
+    """Whole runs where there are enough, since a live run is always a new one; else as `folds`."""
+    runs = np.unique(examples.runs)
+    if examples.in_trials and len(runs) >= _FEWEST_RUNS:
+        held_out = np.array_split(runs, min(n_folds, len(runs)))
+        splits = [_split(examples, np.isin(examples.runs, part), window) for part in held_out]
+        if all(_trials_by_class(examples, train).min() >= _FEWEST_TO_TRAIN for train, _ in splits):
+            return splits
+    return folds(examples, window, n_folds)
+
+
+def folds(
+    examples: Examples, window: int, n_folds: int, rng: np.random.Generator | None = None
+) -> list[Split]:
+    """Contiguous blocks of a trajectory, or whole trials in which each class keeps its share.
+
+    Without `rng` a fold's trials are neighbours in time. With it they are drawn at random, and a
+    trajectory's blocks begin at a random row.
+    """
+    if not examples.in_trials:
+        blocks = np.arange(len(examples)) * n_folds // len(examples)
+        blocks = np.roll(blocks, rng.integers(len(examples)) if rng else 0)
+        return [_split(examples, blocks == block, window) for block in range(n_folds)]
+    last = examples.last_of_trial
+    n_folds = min(n_folds, int(np.bincount(examples.y[last]).min()))
+    seed = int(rng.integers(2**32)) if rng else None
+    splitter = StratifiedKFold(n_folds, shuffle=rng is not None, random_state=seed)
+    return [
+        _split(examples, np.isin(examples.groups, examples.groups[last[test]]), window)
+        for _, test in splitter.split(last, examples.y[last])
+    ]
+
+
+def _split(examples: Examples, tested: np.ndarray, window: int) -> Split:
+    """Train on the rows that share no sample with a tested one."""
+    tested_ends = np.sort(examples.ends[tested])
+    before = np.searchsorted(tested_ends, examples.ends - window, "right")
+    overlapping = np.searchsorted(tested_ends, examples.ends + window, "left") > before
+    return np.flatnonzero(~overlapping), np.flatnonzero(tested)
+
+
+def _trials_by_class(examples: Examples, rows: np.ndarray) -> np.ndarray:
+    trials = np.intersect1d(examples.last_of_trial, rows)
+    return np.bincount(examples.y[trials], minlength=examples.y.max() + 1)

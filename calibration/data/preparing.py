@@ -1,0 +1,181 @@
+"""Turning recordings, a recipe and the user's choices into a dataset, or a clear refusal."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from calibration.bank.spans import window_samples
+from calibration.data.cues import FEWEST_TRIALS, Cues, choose_cues, choose_trial
+from calibration.data.dataset import Dataset
+from calibration.data.examples import (
+    Examples,
+    find_faults,
+    marked_bad,
+    trajectory_examples,
+    trial_examples,
+)
+from calibration.data.resampling import resampled
+from calibration.data.signal import JoinedSignal, join
+from calibration.recipes.schema import Recipe
+from onlinebci.errors import InputError, listing
+from onlinebci.recordings.channels import find_columns
+from onlinebci.recordings.recording import Recording
+
+logger = logging.getLogger(__name__)
+
+_SHORTEST_TRAJECTORY = 8  # windows' lengths; blocked folds lose one on each side
+_LEVELED = 1000.0  # microvolts; stored trials that sit further from 0 still have their DC offset
+
+
+@dataclass(frozen=True)
+class Task:
+    """What to decode, and from what. `calibrate` describes each field."""
+
+    classes: str | Mapping[str, str] | None = None
+    trial: tuple[float, float] | None = None
+    targets: Sequence[str] = ()
+    channels: Sequence[str] = ()
+    exclude: Sequence[str] = ()
+    sfreq: float | None = None
+
+
+def prepare_dataset(recordings: Sequence[Recording], recipe: Recipe, task: Task) -> Dataset:
+    _check_task(recipe, task)
+    recordings = [resampled(recording, task.sfreq) for recording in recordings]
+    first = recordings[0]
+    targets = tuple(
+        first.channels[k]
+        for k in dict.fromkeys(find_columns(task.targets, first.channels, first.name))
+    )
+    signal = join(recordings, task.channels, task.exclude, targets, recipe.front_end.eog)
+    hop = max(1, round(recipe.timing.hop * signal.sfreq))
+    cues: Cues = {}
+    if targets:
+        trial, window = None, window_samples(recipe, signal.sfreq, None)
+        examples, n_cut = trajectory_examples(recordings, signal, targets, window, hop)
+    else:
+        cues = choose_cues(recordings, task.classes)
+        trial = _trial_samples(recordings, cues, recipe, task)
+        window = window_samples(recipe, signal.sfreq, trial[1] - trial[0])
+        examples, n_cut = trial_examples(recordings, signal, cues, trial, window, hop)
+
+    marked = marked_bad(recordings, signal, examples, window)
+    bad_channels, spoilt = find_faults(signal, examples[~marked], window)
+    counts = {
+        "without a target" if targets else "cut short by a break or the end of a file": n_cut,
+        "marked bad in the file": _count(examples[marked]),
+        "with flat, clipped or missing samples": _count(examples[~marked][spoilt]),
+    }
+    left_out = {"channels": bad_channels, "unit": "windows" if targets else "trials"}
+    left_out["counts"] = {reason: count for reason, count in counts.items() if count}
+    signal, examples = signal.without(bad_channels), examples[~marked][~spoilt]
+    for line in left_out_lines(left_out):
+        logger.warning(line)
+    if targets:
+        _check_trajectory(examples, targets, window, hop, signal.sfreq)
+    else:
+        _check_trials(examples, cues)
+    return Dataset(
+        signal,
+        examples,
+        window,
+        hop,
+        cues,
+        trial,
+        targets,
+        unit="uV" if all(recording.unit == "uV" for recording in recordings) else "unknown",
+        mains=_mains(recipe, signal, first.mains),
+        leveled=all(recording.stored_trials for recording in recordings) and _near_zero(signal),
+        left_out=left_out,
+    )
+
+
+def left_out_lines(left_out: Mapping) -> list[str]:
+    """A model's `provenance["left_out"]` in words."""
+    lines = [f"Left out {n} {left_out['unit']} {why}." for why, n in left_out["counts"].items()]
+    if channels := left_out["channels"]:
+        lines.append(f"Left out channels that are flat, clipped or missing: {listing(channels)}.")
+    return lines
+
+
+def _check_task(recipe: Recipe, task: Task) -> None:
+    if task.targets and (task.classes or task.trial):
+        raise InputError("--target is for a trajectory, --classes and --trial for classes; choose.")
+    if recipe.regresses and not task.targets:
+        raise InputError("This recipe decodes a trajectory; name its channels with --target.")
+    if task.targets and not recipe.regresses:
+        raise InputError(
+            f"This recipe's estimator, {recipe.estimator.kind}, decodes classes; leave out --target, "
+            "or use a recipe with ridge, pls or npls."
+        )
+
+
+def _trial_samples(
+    recordings: Sequence[Recording], cues: Cues, recipe: Recipe, task: Task
+) -> tuple[int, int]:
+    sfreq = recordings[0].sfreq
+    start, stop = task.trial or choose_trial(recordings, cues, recipe.timing.trial)
+    if not 2 <= (stop - start) * sfreq < np.inf:
+        raise InputError(f"A trial from {start:g} to {stop:g} s is empty; give --trial START STOP.")
+    trial = round(start * sfreq), round(stop * sfreq)
+    for recording in recordings:
+        longest = max(end - begin for begin, end in recording.stretches)
+        if recording.stored_trials and (trial[0] < 0 or trial[1] > longest):
+            raise InputError(
+                f"The trials of {recording.name} run from 0 to {longest / sfreq:g} s, not from "
+                f"{start:g} to {stop:g} s; give --trial within that."
+            )
+    return trial
+
+
+def _count(examples: Examples) -> int:
+    return len(examples.last_of_trial) if examples.in_trials else len(examples)
+
+
+def _check_trials(examples: Examples, cues: Cues) -> None:
+    counts = np.bincount(examples.y[examples.last_of_trial], minlength=len(cues))
+    found = ", ".join(f"{count} {name}" for name, count in zip(cues, counts, strict=True))
+    if counts.min() < FEWEST_TRIALS:
+        raise InputError(
+            f"Too few usable trials ({found}): each class needs at least {FEWEST_TRIALS}. "
+            "Give more recordings, or check --classes and --trial."
+        )
+    logger.info("Learning from %d trials: %s.", counts.sum(), found)
+
+
+def _check_trajectory(
+    examples: Examples, targets: Sequence[str], window: int, hop: int, sfreq: float
+) -> None:
+    seconds, needed = (
+        len(examples) * hop / sfreq,
+        _SHORTEST_TRAJECTORY * max(window, 4 * hop) / sfreq,
+    )
+    if seconds < needed:
+        raise InputError(
+            f"Only {seconds:.1f} s of signal is usable, and this recipe needs {needed:.1f} s; "
+            "give a longer recording."
+        )
+    if still := np.array(targets)[np.ptp(examples.y, axis=0) == 0].tolist():
+        raise InputError(f"The target {listing(still)} never changes; name another with --target.")
+    logger.info("Learning %s from %.0f s of signal.", listing(targets), seconds)
+
+
+def _mains(recipe: Recipe, signal: JoinedSignal, declared: float | None) -> float | None:
+    wanted = recipe.front_end.mains
+    if wanted == "none":
+        return None
+    if wanted == "auto":
+        return signal.hum() or (declared if declared and declared < signal.sfreq / 2 else None)
+    if wanted >= signal.sfreq / 2:
+        raise InputError(
+            f"A notch at {wanted:g} Hz is impossible at {signal.sfreq:g} samples a second; "
+            'set mains = "none" in the recipe.'
+        )
+    return wanted
+
+
+def _near_zero(signal: JoinedSignal) -> bool:
+    levels = np.abs(np.nan_to_num(signal.data[signal.starts]))
+    return bool(np.median(levels, axis=0).max() < _LEVELED)

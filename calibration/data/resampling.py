@@ -1,0 +1,42 @@
+"""A recording as an amplifier with another rate would have delivered it."""
+
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+from scipy.signal import resample_poly
+
+from onlinebci.recordings.recording import Recording
+
+
+def resampled(recording: Recording, sfreq: float | None) -> Recording:
+    """Resample each stretch by itself. This stands in for hardware, so it is no part of a model."""
+    if sfreq is None or np.isclose(sfreq, recording.sfreq, rtol=1e-4):
+        return recording
+    ratio = Fraction(sfreq / recording.sfreq).limit_denominator(2000)
+    pieces = [_resample(recording.data[start:stop], ratio) for start, stop in recording.stretches]
+    starts = np.cumsum([0, *map(len, pieces[:-1])]).tolist()
+
+    def moved(sample: int) -> int:
+        stretch = int(np.searchsorted(recording.starts, sample, "right")) - 1
+        offset = round((sample - recording.starts[stretch]) * ratio)
+        return starts[stretch] + min(offset, len(pieces[stretch]) - 1)
+
+    return replace(
+        recording,
+        data=np.concatenate(pieces),
+        sfreq=float(sfreq),
+        starts=tuple(starts),
+        events=tuple(replace(event, sample=moved(event.sample)) for event in recording.events),
+    )
+
+
+def _resample(data: np.ndarray, ratio: Fraction) -> np.ndarray:
+    up, down = ratio.as_integer_ratio()
+    out = np.empty((-(-len(data) * up // down), data.shape[1]), np.float32)
+    for column, values in enumerate(data.T):
+        # The filter's phases differ slightly in gain, which would turn a DC offset into ripple.
+        finite = values[np.isfinite(values)]
+        level = np.median(finite) if len(finite) else 0.0
+        out[:, column] = resample_poly(values - np.float64(level), up, down, padtype="edge") + level
+    return out

@@ -1,0 +1,145 @@
+"""Several recordings joined into one array of the channels that a calibration may read."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from scipy.signal import welch
+
+from onlinebci.errors import InputError, listing
+from onlinebci.features.quality import Guard, admit, amplitude
+from onlinebci.recordings.channels import channel_key, choose_inputs, find_columns
+from onlinebci.recordings.recording import Recording
+
+logger = logging.getLogger(__name__)
+
+_BLOCK = 8192
+_MAINS_PROMINENCE = 3.0  # times the power of the neighbouring frequencies
+
+
+@dataclass(frozen=True, eq=False)
+class JoinedSignal:
+    """`data` is (samples, `inputs` then `eog`) float32; each of `starts` is a fresh start.
+
+    `offsets` holds the first sample of each recording.
+    """
+
+    data: np.ndarray
+    sfreq: float
+    inputs: tuple[str, ...]
+    eog: tuple[str, ...]
+    starts: np.ndarray
+    offsets: np.ndarray
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        return self.inputs + self.eog
+
+    @property
+    def stretches(self) -> list[tuple[int, int]]:
+        return list(pairwise([*self.starts.tolist(), len(self.data)]))
+
+    def start_of(self, samples: np.ndarray | int) -> np.ndarray:
+        """The fresh start at or before each of `samples`."""
+        return self.starts[np.searchsorted(self.starts, samples, "right") - 1]
+
+    def without(self, names: Sequence[str]) -> "JoinedSignal":
+        if not names:
+            return self
+        return replace(
+            self,
+            data=np.compress([name not in names for name in self.channels], self.data, axis=1),
+            inputs=tuple(name for name in self.inputs if name not in names),
+            eog=tuple(name for name in self.eog if name not in names),
+        )
+
+    def bad_samples(self, columns: Sequence[int]) -> np.ndarray:
+        """Indices of the samples at which a live decoder would find one of `columns` faulty."""
+        guard = Guard.make(np.array(columns), np.ones(len(columns)), self.sfreq)
+        bad, scratch = np.zeros(len(self.data), np.bool_), np.empty((_BLOCK, len(columns)))
+        for start, stop in self.stretches:
+            guard.reset()
+            for position in range(start, stop, _BLOCK):
+                end = min(position + _BLOCK, stop)
+                admit(guard, self.data[position:end], scratch, bad[position:end])
+        return np.flatnonzero(bad)
+
+    def excerpts(self, seconds: float, most: int = 40) -> Iterator[np.ndarray]:
+        """Unbroken pieces of up to `seconds`, spread evenly over the whole."""
+        length = round(seconds * self.sfreq)
+        pieces = [
+            (position, min(position + length, stop))
+            for start, stop in self.stretches
+            for position in range(start, max(stop - length, start) + 1, length)
+        ]
+        for start, stop in pieces[:: -(-len(pieces) // most)]:
+            yield self.data[start:stop]
+
+    @cached_property
+    def has_faults(self) -> bool:
+        return bool(self.bad_samples(range(len(self.channels))).size)
+
+    @cached_property
+    def amplitudes(self) -> np.ndarray:
+        """Each channel's `quality.amplitude`."""
+        seam = np.full((1, len(self.channels)), np.nan)
+        return amplitude(np.vstack([part for x in self.excerpts(2.0) for part in (x, seam)]))
+
+    def hum(self) -> float | None:
+        """50 or 60 Hz, if either stands out of the spectrum."""
+        length = round(self.sfreq)
+        usable = [x for x in self.excerpts(2.0) if len(x) >= length and np.isfinite(x).all()]
+        tones = [tone for tone in (50, 60) if tone + 1 < self.sfreq / 2]
+        if not usable or not tones:
+            return None
+        power = np.median([welch(x, nperseg=length, axis=0)[1] for x in usable], axis=0)
+        around = [np.median(power[tone - 5 : tone + 6], axis=0) + 1e-30 for tone in tones]
+        prominence = np.quantile(power[tones] / around, 0.9, axis=1)
+        return float(tones[prominence.argmax()]) if prominence.max() > _MAINS_PROMINENCE else None
+
+
+def join(
+    recordings: Sequence[Recording],
+    channels: Sequence[str],
+    exclude: Sequence[str],
+    targets: Sequence[str],
+    with_eog: bool,
+) -> JoinedSignal:
+    """Line up the recordings' channels by name, in the order of the first."""
+    first = recordings[0]
+    for other in recordings[1:]:
+        if not np.isclose(other.sfreq, first.sfreq, rtol=1e-4):
+            raise InputError(
+                f"{first.name} is sampled at {first.sfreq:g} Hz but {other.name} at "
+                f"{other.sfreq:g} Hz; give --sfreq with the rate of the amplifier to be used."
+            )
+    inputs = _shared([choose_inputs(found, channels, exclude, targets) for found in recordings])
+    if not inputs:
+        raise InputError("The files have no input channel in common; label their channels alike.")
+    barred = {channel_key(name) for name in (*inputs, *exclude, *targets)}
+    eog = _shared([_eog_channels(found, barred) for found in recordings]) if with_eog else ()
+    offsets = np.cumsum([0, *(found.n_samples for found in recordings)])
+    data = np.empty((offsets[-1], len(inputs + eog)), np.float32)
+    for found, (start, stop) in zip(recordings, pairwise(offsets), strict=True):
+        columns = find_columns(inputs + eog, found.channels, found.name)
+        data[start:stop] = np.take(found.data, columns, axis=1)
+    starts = [np.add(found.starts, at) for found, at in zip(recordings, offsets, strict=False)]
+    return JoinedSignal(data, first.sfreq, inputs, eog, np.concatenate(starts), offsets[:-1])
+
+
+def _eog_channels(recording: Recording, barred: set[str]) -> tuple[str, ...]:
+    return tuple(
+        name
+        for name, kind in zip(recording.channels, recording.types, strict=True)
+        if kind == "eog" and name not in recording.bad_channels and channel_key(name) not in barred
+    )
+
+
+def _shared(lists: Sequence[Sequence[str]]) -> tuple[str, ...]:
+    everywhere = set.intersection(*({channel_key(name) for name in names} for names in lists))
+    if partial := sorted({n for names in lists for n in names if channel_key(n) not in everywhere}):
+        logger.warning("Leaving out %s, missing or marked bad in some files.", listing(partial))
+    return tuple(name for name in lists[0] if channel_key(name) in everywhere)

@@ -1,0 +1,165 @@
+"""What a recipe may say. Times are seconds and frequencies Hz; docs/recipes.md explains each key."""
+
+from dataclasses import fields
+from functools import cached_property
+from typing import Any, Literal, Self
+
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    NonNegativeFloat,
+    PositiveFloat,
+    PositiveInt,
+    TypeAdapter,
+    field_validator,
+    model_validator,
+)
+
+from calibration.estimators.settings import EstimatorSettings
+from calibration.selection.genetic import GeneticSettings
+from onlinebci.features.description import Band
+from onlinebci.features.family import family_names, load_family
+
+_CLASS_METRICS = ("auto", "accuracy", "kappa", "likelihood")
+_TRAJECTORY_METRICS = ("auto", "correlation", "r2")
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Timing(_Table):
+    window: PositiveFloat | Literal["trial"] = 1.0
+    hop: PositiveFloat = 0.1
+    trial: tuple[float, float] = (0.5, 4.0)
+
+
+class FrontEndSettings(_Table):
+    mains: PositiveFloat | Literal["auto", "none"] = "auto"
+    reference: Literal["none", "average"] = "none"
+    eog: bool = False
+    sfreq: PositiveFloat | None = None
+    baseline: PositiveFloat = 10.0
+    order: int = Field(default=4, ge=1, le=8)
+    drop_high_bands: bool = False
+
+
+class FeatureEntry(_Table):
+    """A `[[features]]` table. Keys other than these belong to the family's `Settings`."""
+
+    model_config = ConfigDict(extra="allow")
+
+    family: str
+    sources: Literal["channels", "csp"] = "channels"
+    components: PositiveInt = 1
+    length: PositiveFloat | None = None
+    lags: tuple[NonNegativeFloat, ...] | None = Field(default=None, min_length=1)
+
+    @field_validator("family")
+    @classmethod
+    def _known_family(cls, family: str) -> str:
+        if family not in family_names():
+            raise ValueError(f"{family!r} is no family; choose from {', '.join(family_names())}")
+        return family
+
+    @model_validator(mode="after")
+    def _valid_for_family(self) -> Self:
+        keys = [*type(self).model_fields, *(key.name for key in fields(self._settings_type))]
+        if unknown := [key for key in self.model_extra or {} if key not in keys]:
+            raise ValueError(f"{self.family} has no key {unknown[0]!r}; it has {', '.join(keys)}")
+        self.settings  # noqa: B018 - validates them
+        return self
+
+    @property
+    def _settings_type(self) -> Any:
+        return load_family(self.family).Settings
+
+    @cached_property
+    def settings(self) -> Any:
+        """The family's own `Settings`."""
+        return TypeAdapter(self._settings_type).validate_python(self.model_extra)
+
+
+class ScreeningStep(_Table):
+    by: Literal["score", "power_difference", "correlation"] = "score"
+    unit: Literal["channel", "band", "span", "family", "feature"] = "channel"
+    keep: PositiveInt | None = None
+    above: float | Literal["chance"] | None = None
+    band: Band = (8.0, 30.0)
+
+    @model_validator(mode="after")
+    def _has_a_rule(self) -> Self:
+        if self.keep is None and self.above is None:
+            raise ValueError("give `keep`, `above` or both")
+        if self.by == "power_difference" and (self.unit != "channel" or self.above is not None):
+            raise ValueError('power_difference takes only `keep`, `band` and unit = "channel"')
+        return self
+
+
+class Selection(GeneticSettings):
+    """The `[selection]` table: the genetic algorithm's settings, and what surrounds it."""
+
+    method: Literal["genetic", "qpfs", "all"] = "genetic"
+    genes: Literal["feature", "span"] = "feature"
+    estimator: EstimatorSettings | None = None
+    folds: int = Field(default=5, ge=2)
+    repeats: PositiveInt = 1
+    restarts: PositiveInt = 1
+    agreement: float = Field(default=0.0, ge=0, le=1)
+    max_channels: PositiveInt | None = None
+    budget_us: PositiveFloat | None = None
+    cost_weight: NonNegativeFloat = 0.0
+    channel_weight: NonNegativeFloat = 0.0
+
+
+class Validation(_Table):
+    folds: int = Field(default=5, ge=2)
+
+
+class Recipe(_Table):
+    description: str = ""
+    timing: Timing = Timing()
+    front_end: FrontEndSettings = FrontEndSettings()
+    features: tuple[FeatureEntry, ...] = Field(min_length=1)
+    screening: tuple[ScreeningStep, ...] = ()
+    selection: Selection = Selection()
+    estimator: EstimatorSettings = EstimatorSettings()
+    validation: Validation = Validation()
+
+    @property
+    def regresses(self) -> bool:
+        """Whether it is for a trajectory, rather than classes."""
+        return self.estimator.regresses
+
+    @property
+    def judge(self) -> EstimatorSettings:
+        """The estimator that scores subsets."""
+        return self.selection.estimator or self.estimator
+
+    @property
+    def plain_metric(self) -> Literal["accuracy", "correlation"]:
+        """The score in which estimates, screening and the cost front are stated."""
+        return "correlation" if self.regresses else "accuracy"
+
+    def with_selection(self, **changes: Any) -> "Recipe":
+        """A copy with these keys of `[selection]` changed. None changes nothing."""
+        given = {key: value for key, value in changes.items() if value is not None}
+        return self.model_copy(update={"selection": Selection(**dict(self.selection) | given)})
+
+    @model_validator(mode="after")
+    def _suits_one_task(self) -> Self:
+        if self.judge.regresses != self.regresses:
+            raise ValueError("[estimator] and [selection.estimator] must both regress or classify")
+        metrics = _TRAJECTORY_METRICS if self.regresses else _CLASS_METRICS
+        if self.selection.metric not in metrics:
+            raise ValueError(f"with {self.estimator.kind}, metric is one of {', '.join(metrics)}")
+        for_classes = {
+            'window = "trial"': self.timing.window == "trial",
+            'sources = "csp"': any(entry.sources == "csp" for entry in self.features),
+            "power_difference": any(step.by == "power_difference" for step in self.screening),
+        }
+        for setting, used in for_classes.items():
+            if used and self.regresses:
+                raise ValueError(f"{setting} needs classes, but {self.estimator.kind} regresses")
+        return self

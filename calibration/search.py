@@ -1,0 +1,155 @@
+"""One whole selection on one training set: bank, screening, then the search itself."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from calibration.bank.candidates import Bank
+from calibration.bank.front_end import fit_front_end
+from calibration.cost import CHANNELS, FEATURES, MICROSECONDS, LiveCost
+from calibration.data.dataset import Dataset
+from calibration.pool import Pool, make_pool
+from calibration.recipes.schema import Recipe
+from calibration.screening import best_first, correlations, screen, screen_inputs
+from calibration.selection.genetic import Archive, evolve
+from calibration.selection.qpfs import qpfs_weights
+from onlinebci.errors import InputError
+from onlinebci.features.description import Feature
+
+OnGeneration = Callable[[int, float], bool]
+Gene = tuple[Feature, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """The `genes` chosen among `n_candidates` features.
+
+    `account` tells how a genetic search went, in plain values: its `metric`, the best subset's
+    `fitness` by it, the `history` of best and mean penalised fitness, `n_evaluations`, and the
+    `front` of subsets that no cheaper one beats.
+    """
+
+    genes: tuple[Gene, ...]
+    n_candidates: int
+    account: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def features(self) -> tuple[Feature, ...]:
+        return tuple(dict.fromkeys(feature for gene in self.genes for feature in gene))
+
+
+def make_bank(dataset: Dataset, recipe: Recipe, train: np.ndarray) -> Bank:
+    settings = recipe.front_end
+    if (recipe.selection.max_channels or np.inf) < len(dataset.signal.channels):
+        settings = settings.model_copy(update={"reference": "none"})  # an average reads them all
+    front_end = fit_front_end(dataset, settings, train)
+    return Bank(dataset, recipe, front_end, screen_inputs(dataset, recipe, front_end, train))
+
+
+def choose(
+    dataset: Dataset,
+    recipe: Recipe,
+    train: np.ndarray,
+    seed: Sequence[int],
+    restart: int = 0,
+    on_generation: OnGeneration | None = None,
+) -> Choice:
+    """Select features, seeing only the rows `train`. Each `restart` has folds of its own."""
+    rng, settings = np.random.default_rng([*seed, restart]), recipe.selection
+    pool = make_pool(make_bank(dataset, recipe, train), train, rng, shuffle=restart > 0)
+    n_candidates = len(pool.candidates)
+    pool = screen(pool, recipe)
+    if settings.max_features or settings.max_channels or settings.budget_us:
+        pool = _affordable(pool, recipe, dataset.hop)
+    units = pool.units(settings.genes)
+    genes = _genes(pool, units)
+    cost, account = LiveCost(genes, dataset.hop, settings), {}
+    if settings.method == "genetic":
+        chosen, account = _evolve(pool, units, recipe, cost, rng, on_generation)
+    elif settings.method == "qpfs":
+        weights = qpfs_weights(pool.X, pool.examples.y)
+        merit = np.array([weights[columns].sum() for columns in units])
+        chosen = cost.fill(best_first(merit)[: None if settings.max_features else sum(merit > 0)])
+    else:
+        chosen = cost.fill(best_first(correlations(pool, units)))
+    return Choice(tuple(genes[k] for k in np.flatnonzero(chosen)), n_candidates, account)
+
+
+def agree(choices: Sequence[Choice], recipe: Recipe, hop: int) -> Choice:
+    """One choice from several restarts: the fittest, or the genes that enough of them share."""
+    fittest = max(choices, key=lambda choice: choice.account.get("fitness", 0.0))
+    if not recipe.selection.agreement:
+        return fittest
+    votes = Counter(gene for choice in choices for gene in choice.genes).most_common()
+    needed = min(recipe.selection.agreement * len(choices), votes[0][1])
+    shared = [gene for gene, count in votes if count >= needed]
+    kept = LiveCost(shared, hop, recipe.selection).fill(range(len(shared)))
+    return replace(fittest, genes=tuple(shared[k] for k in np.flatnonzero(kept)))
+
+
+def _genes(pool: Pool, units: list[list[int]]) -> list[Gene]:
+    return [tuple(pool.candidates[column].feature for column in columns) for columns in units]
+
+
+def _affordable(pool: Pool, recipe: Recipe, hop: int) -> Pool:
+    units = pool.units(recipe.selection.genes)
+    cost = LiveCost(_genes(pool, units), hop, recipe.selection)
+    if not (affordable := np.flatnonzero(cost.affordable())).size:
+        features, channels, microseconds = cost(np.eye(len(units), dtype=np.bool_)).min(axis=0)
+        raise InputError(
+            f"Nothing fits the limits: this recipe needs at least --max-features {features:.0f}, "
+            f"--max-channels {channels:.0f} and --budget-us of about {np.ceil(microseconds):.0f}."
+        )
+    return pool.only([column for unit in affordable for column in units[unit]])
+
+
+def _evolve(
+    pool: Pool,
+    units: list[list[int]],
+    recipe: Recipe,
+    cost: LiveCost,
+    rng: np.random.Generator,
+    on_generation: OnGeneration | None,
+) -> tuple[np.ndarray, dict[str, Any]]:
+    settings = recipe.selection
+    metric = recipe.plain_metric if settings.metric == "auto" else settings.metric
+    scorer = pool.scorer(recipe.judge, metric, units)
+    # The search itself caps the number of genes, which is enough where each is one feature.
+    grouped_cap = settings.max_features and settings.genes != "feature"
+    result = evolve(
+        scorer,
+        len(units),
+        settings,
+        rng,
+        penalty=cost.penalty if settings.cost_weight or settings.channel_weight else None,
+        repair=cost.repair if settings.max_channels or settings.budget_us or grouped_cap else None,
+        on_generation=on_generation,
+    )
+    front = _front(result.archive, cost)
+    if metric != recipe.plain_metric:
+        scorer = pool.scorer(recipe.judge, recipe.plain_metric, units)
+    return result.best, {
+        "metric": metric,
+        "fitness": result.score,
+        "history": result.history.round(5).tolist(),
+        "n_evaluations": result.n_evaluations,
+        "front": [
+            {
+                "features": int(price[FEATURES]),
+                "channels": int(price[CHANNELS]),
+                "microseconds": round(float(price[MICROSECONDS]), 1),
+                "score": round(float(score), 4),
+            }
+            for price, score in zip(cost(front), scorer(front), strict=True)
+        ],
+    }
+
+
+def _front(archive: Archive, cost: LiveCost) -> np.ndarray:
+    """Masks of the subsets that score higher than every cheaper one, cheapest first."""
+    order = np.lexsort((-archive.scores, cost(archive.masks)[:, MICROSECONDS].round()))
+    best_so_far = np.maximum.accumulate(archive.scores[order])
+    return archive.masks[order[np.diff(best_so_far, prepend=-np.inf) > 0]]

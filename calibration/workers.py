@@ -1,0 +1,64 @@
+"""Running independent jobs on this computer's cores or on a Dask cluster, through joblib."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeVar
+
+from joblib import Parallel, delayed, parallel_config
+from threadpoolctl import threadpool_limits
+
+from onlinebci.errors import InputError
+
+Result = TypeVar("Result")
+
+_CONNECT_SECONDS = 10
+
+
+@dataclass(frozen=True)
+class Workers:
+    """`n_jobs` threads, -1 for one a core; or the cluster whose `scheduler` has this address.
+
+    Threads suffice because the compiled code releases the GIL. BLAS keeps to one thread in each,
+    so that a result does not depend on how many there are.
+    """
+
+    n_jobs: int = -1
+    scheduler: str | None = None
+
+    @contextmanager
+    def started(self) -> Iterator[None]:
+        """The context in which to call `map`."""
+        with ExitStack() as stack:
+            stack.enter_context(threadpool_limits(1))
+            if self.scheduler:
+                stack.enter_context(_connect(self.scheduler))
+            backend, n_jobs = ("dask", -1) if self.scheduler else ("threading", self.n_jobs)
+            stack.enter_context(parallel_config(backend, n_jobs=n_jobs))
+            yield
+
+    def map(self, jobs: Iterable[Callable[[], Result]]) -> Iterator[Result]:
+        """Each job's result, in order, as soon as it is ready."""
+        if self.scheduler:
+            jobs = [partial(_on_one_thread, job) for job in jobs]
+        return Parallel(return_as="generator", batch_size=1)(delayed(job)() for job in jobs)
+
+
+def _on_one_thread(job: Callable[[], Result]) -> Result:
+    with threadpool_limits(1):
+        return job()
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise InputError('--scheduler needs Dask: pip install "onlinebci[cluster]".') from error
+    try:
+        return Client(address, timeout=_CONNECT_SECONDS)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address}; start one with `dask scheduler` and give the "
+            "address that it prints."
+        ) from error
