@@ -35,7 +35,7 @@ class Inlet:
         """Fetch the full description of a stream that was found. Samples flow after `open`."""
         self._pylsl = pylsl = load_pylsl()
         self._found = stream
-        self.description = self._describe()
+        self.description = full_description(stream)
         # An apostrophe breaks liblsl's recovery query, which it then retries without a pause.
         recover = "'" not in stream.name + stream.type + stream.source_id
         self._inlet = pylsl.StreamInlet(
@@ -62,8 +62,8 @@ class Inlet:
 
     def open(self) -> None:
         """Start listening."""
-        self._ask(self._inlet.info)  # or else the first pull fetches it, with no time limit
-        self._ask(self._inlet.open_stream)
+        _ask(self._inlet.info)  # or else the first pull fetches it, with no time limit
+        _ask(self._inlet.open_stream)
 
     def close(self) -> None:
         """Stop listening, and discard what is still waiting."""
@@ -72,14 +72,14 @@ class Inlet:
     def has_ended(self) -> bool:
         """Ask the source itself, which tells an end from a pause. Blocks until it answers."""
         try:
-            self._describe()
+            _fetch_info(self._found)
         except UnreachableError:
             return True
-        return False
+        return bool(self._error.value)
 
-    def time_correction(self) -> float:
+    def time_correction(self, timeout: float = _ANSWER_SECONDS) -> float:
         """Seconds to add to a stamp to get this computer's clock. The first call takes 0.7 s."""
-        return self._ask(self._inlet.time_correction)
+        return _ask(self._inlet.time_correction, timeout)
 
     def available(self) -> int:
         """How many samples are waiting."""
@@ -114,15 +114,23 @@ class Inlet:
                 markers.append((stamp, [*map(decode_text, values)] if is_text else [*values]))
         return markers
 
-    def _describe(self) -> StreamDescription:
-        probe = self._pylsl.StreamInlet(self._found.handle, max_buflen=1, recover=False)
-        description = describe(self._ask(probe.info))
-        if description.uid != self._found.uid:
-            raise UnreachableError("another stream has taken its port")
-        return description
 
-    def _ask(self, request: Callable[[float], Any]) -> Any:
-        try:
-            return request(_ANSWER_SECONDS)
-        except (self._pylsl.util.TimeoutError, self._pylsl.util.LostError) as error:
-            raise UnreachableError(str(error)) from error
+def full_description(stream: StreamDescription) -> StreamDescription:
+    """A stream that was found, now with its channels' labels, units and types."""
+    return describe(_fetch_info(stream))
+
+
+def _fetch_info(stream: StreamDescription) -> Any:
+    probe = load_pylsl().StreamInlet(stream.handle, max_buflen=1, recover=False)
+    info = _ask(probe.info)
+    if info.uid() != stream.uid:
+        raise UnreachableError("another stream has taken its port")
+    return info
+
+
+def _ask(request: Callable[[float], Any], timeout: float = _ANSWER_SECONDS) -> Any:
+    errors = load_pylsl().util
+    try:
+        return request(timeout)
+    except (errors.TimeoutError, errors.LostError) as error:
+        raise UnreachableError(str(error)) from error

@@ -19,11 +19,11 @@ def unique_name(stem="stream"):
 class Background:
     """`with Background("run", ...) as run:` keeps `onlinebci run ...` going, and ends it after."""
 
-    def __init__(self, *arguments, program=ONLINEBCI, **options):
+    def __init__(self, *arguments, program=ONLINEBCI, stderr=subprocess.STDOUT, **options):
         self.process = subprocess.Popen(
             [*program, *map(str, arguments)],
             stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
+            stderr=stderr,
             text=True,
             errors="replace",
             **options,

@@ -1,0 +1,19 @@
+"""Options that `run` and `record` share."""
+
+import click
+
+from onlinebci.cli.options import POSITIVE
+
+stream_option = click.option(
+    "--stream",
+    metavar="NAME",
+    help="The signal: a name, or any of name=, type=, source_id= and host= joined by commas. "
+    "By default, the only plausible one.",
+)
+unit_option = click.option(
+    "--unit", metavar="U", help="The signal's unit (V, mV, uV or nV), whatever the stream declares."
+)
+overwrite_option = click.option("--overwrite", is_flag=True, help="Replace an existing recording.")
+seconds_option = click.option(
+    "--seconds", type=POSITIVE, metavar="N", help="Stop after this long, waiting included."
+)

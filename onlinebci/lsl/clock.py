@@ -1,0 +1,52 @@
+"""Putting a sender's time stamps on this computer's clock."""
+
+import math
+
+import numpy as np
+
+_FOREIGN = 5.0  # seconds from LSL's clock at which stamps must come from another
+_MOST_DRIFT = 0.002  # of a foreign clock, in seconds a second
+_STRAY_MARKER = 300.0  # seconds from the signal at which a marker's stamp means nothing
+
+
+class SourceClock:
+    """`stamp + offset` is on this computer's LSL clock.
+
+    That is LSL's own `correction`, unless the sender stamps by some other clock, such as Unix
+    time. Then the offset follows the quickest recent delivery, which is taken as instant.
+    """
+
+    def __init__(self, rate: float) -> None:
+        """`rate` is the samples in a second of the stamps."""
+        self.correction = 0.0
+        self.offset = 0.0
+        self.newest = math.inf
+        self._period = 1 / rate
+        self._foreign = False
+
+    def follow(self, stamps: np.ndarray, now: float) -> None:
+        """Take note of the `stamps` that have just arrived."""
+        newest, span = stamps.item(-1), len(stamps) * self._period
+        if not math.isfinite(newest):
+            return
+        if abs(newest - self.newest - span) > _FOREIGN:  # the start, or the clock has jumped
+            self.offset = now - newest
+            self._foreign = abs(self.offset - self.correction) > _FOREIGN + span
+        elif self._foreign:
+            self.offset = min(now - newest, self.offset + _MOST_DRIFT * span)
+            self._foreign = abs(self.offset - self.correction) > _FOREIGN
+        if not self._foreign:
+            self.offset = self.correction
+        self.newest = newest
+
+    def place(self, marker_time: float, now: float) -> float:
+        """A marker's corrected stamp as a stamp of the signal.
+
+        The marker's sender may use LSL's clock, the signal's foreign one, or yet another. In the
+        last case all that is known is that it has just arrived.
+        """
+        candidates = marker_time - self.correction, marker_time - self.offset
+        stamp = min(candidates, key=lambda candidate: abs(candidate - self.newest))
+        present = now - self.offset
+        plausible = min(abs(stamp - self.newest), abs(stamp - present)) < _STRAY_MARKER
+        return stamp if plausible else present

@@ -1,0 +1,89 @@
+"""How a run is doing: the faults of its signal, and its counts and timing."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from onlinebci.lsl.live_decoder import LiveDecoder, Sent
+from onlinebci.lsl.status import Status
+
+_FAULTS = {
+    "missing": "has missing (NaN or infinite) values",
+    "flat": "is flat or clipped",
+    "artifact": "has an artifact",
+    "offset": "is far beyond its range in calibration",
+}
+_OLDEST_PLAUSIBLE = 2.0  # seconds; anything older would have been skipped, so its stamp is wrong
+
+
+class Health:
+    """Counts the outputs of all models, and reports their faults and skips."""
+
+    def __init__(self, decoders: Sequence[LiveDecoder], status: Status) -> None:
+        self.n_outputs = self.n_invalid = self.n_skipped = 0
+        self.latency_ms: dict[str, float] | None = None
+        self._decoders, self._status = decoders, status
+        self._fault: tuple[str, str] | None = None
+        self._latencies: list[float] = []
+        self._computations: list[float] = []
+
+    def count(self, sent: Sent, offset: float, woke: float, pushed: float) -> None:
+        """Count outputs from a block that was pulled at `woke`, whose clock has that `offset`."""
+        valid = sent.rows[:, -1].tolist()
+        self.n_outputs += len(valid)
+        self.n_invalid += valid.count(0.0)
+        busy = pushed - woke
+        self._computations.append(busy / len(valid))
+        for stamp in sent.stamps.tolist():
+            age = pushed - stamp - offset
+            # Where the stamps cannot be right, all that is known is the time spent here.
+            self._latencies.append(age if busy < age < _OLDEST_PLAUSIBLE else busy)
+
+    def report_faults(self) -> None:
+        fault = next(filter(None, (live.decoder.fault for live in self._decoders)), None)
+        if fault and not self._fault:
+            kind, channel = fault
+            message = f"Channel {channel} {_FAULTS[kind]}; outputs are invalid."
+            self._status.send("fault", message, kind=kind, channel=channel)
+            self._fault = fault
+        elif self._fault and not fault and self.state == "decoding":
+            self._status.send("recovered", "Outputs are valid again.", kind=self._fault[0])
+            self._fault = None
+
+    def report_skipped(self) -> None:
+        total = sum(live.decoder.n_skipped for live in self._decoders)
+        if count := total - self.n_skipped:
+            self.n_skipped = total
+            self._status.send("skipped", f"Fell behind; skipped {count} outputs.", count=count)
+
+    @property
+    def state(self) -> str:
+        """While samples flow: "warming", "invalid" or "decoding"."""
+        rows = [row for live in self._decoders if (row := live.latest) is not None]
+        if not rows:
+            return "warming"
+        return "decoding" if all(row[-1] for row in rows) else "invalid"
+
+    def timing(self) -> dict[str, Any]:
+        """The counts so far, and the timing since the last call."""
+        self.latency_ms = _spread(self._latencies, 1e3, median=0.5, p95=0.95, max=1.0)
+        compute_us = _spread(self._computations, 1e6, median=0.5, max=1.0)
+        self._latencies, self._computations = [], []
+        return {
+            "latency_ms": self.latency_ms,
+            "compute_us": compute_us,
+            "outputs": self.n_outputs,
+            "invalid": self.n_invalid,
+            "skipped": self.n_skipped,
+        }
+
+
+def _spread(seconds: list[float], factor: float, **shares: float) -> dict[str, float] | None:
+    if not seconds:
+        return None
+    ordered = np.sort(seconds)
+    return {
+        name: round(factor * ordered.item(round(share * (len(ordered) - 1))), 3)
+        for name, share in shares.items()
+    }

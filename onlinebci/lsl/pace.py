@@ -1,0 +1,101 @@
+"""Whether the decoder keeps up with its source, and the source with its nominal rate."""
+
+import math
+
+import numpy as np
+
+PULL_SECONDS = 0.1  # the longest sleep, and so how soon a silence or a request to stop is noticed
+
+_MOST_WAIT = 0.5  # seconds that a sample may wait in the queue
+_FRESH = 0.1  # seconds of the backlog that are still decoded when catching up
+_BATCH_SECONDS = 0.02  # of work between two looks at the backlog
+_RATE_SECONDS = 2.0
+_RATE_TOLERANCE = 0.1
+
+
+class Backlog:
+    """Keeps the age of the outputs bounded, by saying which to skip. Times are in seconds.
+
+    Stamps alone would not do: a large chunk, or a sender that is late on its own schedule, looks
+    old although nothing has waited. So the decoder is `behind` only when samples have really
+    waited: in the queue, while this process was frozen, or during a stall. The stamps then say
+    how much to skip, until the data are fresh or it is plain that they get no fresher.
+
+    Attributes:
+        batch: How many waiting samples to take at once.
+    """
+
+    def __init__(self) -> None:
+        self.behind = False
+        self.batch = 0
+        self._woke = math.inf
+        self._counted_at = math.inf
+        self._counted = 0  # samples that were waiting at `_counted_at`, and still are
+        self._usual_lag = -math.inf  # of the stamps, when nothing waits
+        self._progress = math.inf, math.inf  # when catching up last gained ground, and the age then
+
+    def fall_behind(self) -> None:
+        if not self.behind:
+            self.behind, self._progress = True, (math.inf, math.inf)
+
+    def n_stale(self, stamps: np.ndarray, woke: float, offset: float) -> int:
+        """How many of the first samples pulled at `woke` are too old. `offset` is their clock's."""
+        if woke - self._woke > PULL_SECONDS + _MOST_WAIT:
+            self.fall_behind()
+        self._woke = woke
+        if not (self.behind and len(stamps)):
+            return 0
+        ages = woke - max(self._usual_lag, offset) - stamps
+        if ages[-1] < self._progress[1] - _FRESH:
+            self._progress = woke, ages[-1]
+        if not ages[-1] > _FRESH or woke - self._progress[0] > _MOST_WAIT:
+            self.behind, self._counted = False, 0
+        return int(np.count_nonzero(ages > _FRESH))
+
+    def update(self, stamps: np.ndarray, n_waiting: int, now: float) -> None:
+        """Take note that those samples have been decoded, and that `n_waiting` are left."""
+        self._counted -= len(stamps)
+        if self._counted <= 0:
+            self._counted_at, self._counted = now, n_waiting
+        elif now - self._counted_at > _MOST_WAIT:
+            self.fall_behind()
+        if self.behind:
+            self.batch = n_waiting
+        elif n_waiting:
+            affordable = len(stamps) * _BATCH_SECONDS / max(now - self._woke, 1e-6)
+            self.batch = min(n_waiting, int(affordable), 4 * len(stamps))
+        else:
+            self.batch = 0
+            self._usual_lag = self._woke - stamps.item(-1)
+
+
+class RateMeter:
+    """Measures the rate at which samples arrive, by this computer's clock."""
+
+    def __init__(self, nominal: float) -> None:
+        self._nominal = nominal
+        self._reported = 0
+        self.restart()
+
+    def restart(self) -> None:
+        """Forget the measurement under way, which a stall or a long gap has spoilt."""
+        self._since, self._n_since = math.inf, 0
+        self._side = 0
+
+    def off_rate(self, n_arrived: int, now: float) -> float | None:
+        """The rate in Hz, once, when it is found far from the nominal. `n_arrived` counts all."""
+        elapsed = now - self._since
+        if 0 <= elapsed < _RATE_SECONDS:
+            return None
+        rate = (n_arrived - self._n_since) / elapsed
+        self._since, self._n_since = now, n_arrived
+        if elapsed < 0:
+            return None
+        excess = rate / self._nominal - 1
+        side = (excess > _RATE_TOLERANCE) - (excess < -_RATE_TOLERANCE)
+        # A burst on the border of two measurements moves them opposite ways, so two must agree.
+        confirmed, self._side = side == self._side, side
+        if not confirmed or side == self._reported:
+            return None
+        self._reported = side
+        return rate if side else None
