@@ -29,11 +29,11 @@ class Pool:
     splits: list[tuple[np.ndarray, np.ndarray]]
     refitted: list[dict[Candidate, np.ndarray]]
 
-    def units(self, kind: str) -> list[list[int]]:
+    def units(self, kind: str, length: float | None = None) -> list[list[int]]:
         """The columns of each channel, band, span, family or feature."""
         found: dict[object, list[int]] = {}
         for column, candidate in enumerate(self.candidates):
-            found.setdefault(candidate.unit(kind), []).append(column)
+            found.setdefault(candidate.unit(kind, length), []).append(column)
         return list(found.values())
 
     def only(self, columns: list[int]) -> "Pool":

@@ -34,7 +34,7 @@ def screen(pool: Pool, recipe: Recipe) -> Pool:
     """Apply the other steps in order. Each keeps at least its best unit."""
     for step in recipe.screening:
         if step.by != "power_difference":
-            units = pool.units(step.unit)
+            units = pool.units(step.unit, step.length)
             by_score = step.by == "score"
             scores = scores_alone(pool, recipe, units) if by_score else correlations(pool, units)
             ranked = best_first(scores)[: step.keep]

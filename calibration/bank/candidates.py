@@ -25,13 +25,17 @@ class Candidate(NamedTuple):
     entry: int
     span: Span
 
-    def unit(self, kind: str) -> object:
-        """Equal for the candidates that screening or a gene of this kind takes together."""
-        feature = self.feature
+    def unit(self, kind: str, length: float | None = None) -> object:
+        """Equal for the candidates that screening or a gene of this kind takes together.
+
+        With `length`, spans go together whose middles lie in one stretch of that many seconds.
+        """
+        feature, span = self.feature, self.span
+        time = (span.lag + span.length / 2) // (length * feature.sfreq) if length else span
         return {
             "channel": feature.sources,
             "band": feature.band,
-            "span": (self.entry, feature.sources, feature.band, self.span),
+            "span": (self.entry, feature.sources, feature.band, time),
             "family": self.entry,
             "feature": feature,
         }[kind]

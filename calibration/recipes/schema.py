@@ -87,6 +87,7 @@ class ScreeningStep(_Table):
     keep: PositiveInt | None = None
     above: float | Literal["chance"] | None = None
     band: Band = (8.0, 30.0)
+    length: PositiveFloat | None = None
 
     @model_validator(mode="after")
     def _has_a_rule(self) -> Self:
@@ -94,6 +95,8 @@ class ScreeningStep(_Table):
             raise ValueError("give `keep`, `above` or both")
         if self.by == "power_difference" and (self.unit != "channel" or self.above is not None):
             raise ValueError('power_difference takes only `keep`, `band` and unit = "channel"')
+        if self.length and self.unit != "span":
+            raise ValueError('`length` applies only to unit = "span"')
         return self
 
 
