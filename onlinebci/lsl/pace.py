@@ -45,7 +45,8 @@ class Backlog:
         self._woke = woke
         if not (self.behind and len(stamps)):
             return 0
-        ages = woke - max(self._usual_lag, offset) - stamps
+        # Stamps that run ahead of the clock can at least be compared with the newest.
+        ages = max(woke - max(self._usual_lag, offset), stamps[-1]) - stamps
         if ages[-1] < self._progress[1] - _FRESH:
             self._progress = woke, ages[-1]
         if not ages[-1] > _FRESH or woke - self._progress[0] > _MOST_WAIT:

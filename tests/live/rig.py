@@ -119,7 +119,7 @@ def running(folder, models, *options, markers=False, **launch):
     with Background("run", *paths, "--stream", name, "--name", out, *options, **launch) as run:
         run.wait_for("Waiting for")
         listeners = _listen(out, [*kinds, "decisions", "status"])
-        yield SimpleNamespace(run=run, name=name, outputs=listeners[kinds[0]], **listeners)
+        yield SimpleNamespace(run=run, name=name, outputs=listeners.pop(kinds[0]), **listeners)
 
 
 def _listen(out, kinds):

@@ -45,9 +45,9 @@ def test_two_models_on_a_played_file_equal_offline(tmp_path):
     recording, reach = recording_of(noise(40), events), trajectory_model(window=100, hop=10)
     expected = decode_recording(MODEL, recording)
     expected_reach = decode_recording(reach, recording).outputs
-    with running(tmp_path, [reach, MODEL], markers=True) as rig:
+    with running(tmp_path, [MODEL, reach], markers=True) as rig:
         play(recording, tmp_path, rig.name, "--speed", 40, "--chunk", 64)
-        classes = getattr(rig, "class").wait_for(len(expected.outputs))
+        classes = rig.outputs.wait_for(len(expected.outputs))
         assert_same(classes.rows, expected.outputs)
         assert_same(rig.trajectory.wait_for(len(expected_reach)).rows, expected_reach)
         assert rig.decisions.wait_for(6).markers == names_of(expected.trials)
