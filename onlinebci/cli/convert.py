@@ -7,7 +7,7 @@ import click
 
 from onlinebci.cli.options import PATH
 from onlinebci.cli.reading import reading_options
-from onlinebci.errors import InputError
+from onlinebci.files import check_writable
 
 
 @click.command()
@@ -20,8 +20,7 @@ def convert(file: Path, output: Path, reading: dict[str, Any]) -> None:
     from onlinebci.recordings.writing import writer_for
 
     write = writer_for(output)
-    if output.exists() and file.exists() and output.samefile(file):
-        raise InputError(f"{output} is the recording itself; write to another file.")
+    check_writable(output, inputs=(file,))
     recording = read_recording(file, **reading)
     write(recording, output)
     click.echo(

@@ -19,6 +19,7 @@ SMALL_LIMIT = 256 * MIB  # a model, or all of a recording but its signal
 SIGNAL_LIMIT = 16384 * MIB
 _MAX_EXPANSION = 100  # of an archive above SMALL_LIMIT; real signals compress far less
 _BLOCK = 4 * MIB
+_DIRECTORY_ENTRY = b"PK\1\2"
 
 
 class _Header(NamedTuple):
@@ -94,6 +95,8 @@ def open_archive(path: Path, limit: int) -> Iterator[Archive]:
     with _damage_reported(path):
         file = zipfile.ZipFile(path)
     with file:
+        with _damage_reported(path):
+            _check_directory(file)
         yield Archive(file, path, limit)
 
 
@@ -101,6 +104,14 @@ def read_arrays(path: Path) -> dict[str, np.ndarray]:
     """Every array of a small NPZ file, such as a model."""
     with open_archive(path, SMALL_LIMIT) as archive:
         return {name: archive.read(name) for name in archive.names}
+
+
+def _check_directory(file: zipfile.ZipFile) -> None:
+    """Refuse damage that would only make an array seem absent."""
+    for member in file.infolist():
+        file.open(member).close()  # compares its name with the one beside its data
+        if _DIRECTORY_ENTRY in member.extra + member.comment:
+            raise ValueError("its list of contents is garbled")
 
 
 def _read_header(stream: IO[bytes]) -> _Header:

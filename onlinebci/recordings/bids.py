@@ -11,12 +11,13 @@ from onlinebci.labels import label_text
 from onlinebci.recordings.channels import channel_key
 from onlinebci.recordings.contents import Contents, ReadOptions
 from onlinebci.recordings.recording import Event
-from onlinebci.recordings.text import read_text
+from onlinebci.recordings.text import read_text, table_lines
 from onlinebci.recordings.units import microvolts_per
 
 logger = logging.getLogger(__name__)
 
 _DATA_FILE = re.compile(r"(.+)_(i?eeg)\.\w+(\.gz)?", re.IGNORECASE)
+_HEADER = re.compile(r'(^|[\t;,])[ "]*(name|onset)[ "]*[\t;,]', re.IGNORECASE)
 _LABEL_COLUMNS = ("trial_type", "value", "label", "description")
 
 
@@ -51,11 +52,11 @@ def _side_file(path: Path, entities: set[str], ending: str) -> Path | None:
     return None
 
 
-def read_records(path: Path) -> list[dict[str, str]]:
+def _read_records(path: Path) -> list[dict[str, str]]:
     """The rows of a small table with a header, by lower-case column name; "n/a" is empty."""
-    lines = [line for line in read_text(path).split("\n") if line.strip(" \t,;")]
-    heads = (n for n, line in enumerate(lines) if re.match(r'(?i)[\s"]*(name|onset)\b', line))
-    lines = [line for line in lines[next(heads, 0) :] if not line.startswith("#")]
+    lines = table_lines(path)
+    heads = (n for n, line in enumerate(lines) if _HEADER.search(line))
+    lines = lines[next(heads, 0) :]  # what is above is a title
     delimiter = max("\t;,", key=lines[0].count) if lines else "\t"
     rows = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     header = [name.strip().casefold() for name in next(rows, [])]
@@ -69,7 +70,7 @@ def read_records(path: Path) -> list[dict[str, str]]:
 
 
 def _describe_channels(contents: Contents, table: Path) -> None:
-    rows = {channel_key(row.get("name", "")): row for row in read_records(table)}
+    rows = {channel_key(row.get("name", "")): row for row in _read_records(table)}
     unlisted = []
     for channel in contents.channels:
         row = rows.get(channel_key(channel.label))
@@ -86,25 +87,28 @@ def _describe_channels(contents: Contents, table: Path) -> None:
 
 def use_event_table(contents: Contents, table: Path, options: ReadOptions) -> None:
     """Replace the events by those of a table with an onset in seconds; `--markers` is a column."""
-    rows = read_records(table)
+    rows = _read_records(table)
     sfreq = contents.sfreq or options.rate
     if not (rows and sfreq) or contents.stored_trials or contents.markers_chosen:
         return
     chosen = (options.markers or "").casefold()
-    contents.markers_chosen = chosen in rows[0]
+    contents.markers_chosen = bool(chosen) and chosen in rows[0]
     columns = (chosen,) if contents.markers_chosen else _LABEL_COLUMNS
     if "onset" not in rows[0] or not rows[0].keys() & set(columns):
         raise InputError(
             f"{table} needs an onset column and one of labels; name the latter with --markers, "
             f"from {listing(rows[0])}."
         )
-    contents.events = [_event(row, columns, sfreq, table) for row in rows]
+    usable = [row for row in rows if row.get("onset") and any(map(row.get, columns))]
+    if skipped := len(rows) - len(usable):
+        logger.warning("%s: left out %d rows without an onset or a label.", table.name, skipped)
+    contents.events = [_event(row, columns, sfreq, table) for row in usable]
     contents.has_markers = True
 
 
 def _event(row: dict[str, str], columns: tuple[str, ...], sfreq: float, table: Path) -> Event:
-    label = label_text(next(filter(None, map(row.get, columns)), ""))
-    times = (row.get("onset", ""), row.get("duration") or "0")
+    label = label_text(next(filter(None, map(row.get, columns))))
+    times = (row["onset"], row.get("duration") or "0")
     try:
         onset, duration = (float(time.replace(",", ".")) for time in times)
         return Event(round(onset * sfreq), label, duration)

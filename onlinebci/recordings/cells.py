@@ -13,7 +13,7 @@ from onlinebci.errors import InputError
 
 _MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"})
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d+)*\.?|[.,]\d+)(e[+-]?\d+)?|[+-]?inf(inity)?", re.IGNORECASE)
-_GROUP_SPACE = re.compile(r"(?<=\d)[ '\u2019\u00a0\u202f](?=\d{3}(\D|$))")
+_GROUP_SPACE = re.compile(r"(?<=\d)[ '\u2019\u202f](?=\d{3}(\D|$))")
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
@@ -48,30 +48,33 @@ def _plain(cell: str) -> str:
 
 @dataclass(frozen=True)
 class Notation:
-    """How one file writes numbers: its decimal mark, and whether the other mark groups digits."""
+    """How numbers are written: the decimal mark, and whether the other mark groups digits."""
 
     decimal: str
     grouped: bool
 
     @classmethod
-    def of(cls, cells: Iterable[str], delimiter: str, where: str) -> Self:
-        """The notation that a sample of a file's cells shows."""
-        numbers = [_plain(cell) for cell in cells if is_number(cell)]
-        marked = [number for number in numbers if "," in number or "." in number]
-        marks = [_decimal_mark(number) for number in marked if not _EITHER_WAY.fullmatch(number)]
-        if marks:
-            decimal = max(".,", key=marks.count)
-        elif not (commas := [number for number in marked if "," in number]):
-            decimal = "."
-        elif delimiter == ";":
-            decimal = ","
-        else:
+    def shown_by(cls, cells: Iterable[str]) -> Self | None:
+        """The notation that `cells` prove; None if all are like 7 or 1,234."""
+        numbers = (_plain(cell) for cell in cells if is_number(cell))
+        telling = [n for n in numbers if ("," in n or "." in n) and not _EITHER_WAY.fullmatch(n)]
+        if not telling:
+            return None
+        decimal = max(".,", key=[_decimal_mark(number) for number in telling].count)
+        return cls(decimal, any(map(_GROUPED[decimal].fullmatch, telling)))
+
+    @classmethod
+    def of_file(cls, cells: Sequence[str], delimiter: str, where: str) -> Self:
+        """The notation of a file, from a sample of its cells."""
+        if shown := cls.shown_by(cells):
+            return shown
+        commas = [cell for cell in cells if "," in cell and is_number(cell)]
+        if commas and delimiter != ";":
             raise InputError(
                 f"Cannot tell whether the comma in {commas[0]} in {where} marks decimals or "
                 "thousands; save the file with decimal points."
             )
-        grouped = (n for n in marked if _GROUPED[decimal].fullmatch(n))
-        return cls(decimal, any(not _EITHER_WAY.fullmatch(number) for number in grouped))
+        return cls("," if commas else ".", grouped=False)
 
     def value(self, cell: str) -> float:
         """The number in `cell`, NaN if it is missing. Raises ValueError for anything else."""

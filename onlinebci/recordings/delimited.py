@@ -42,8 +42,9 @@ def read_delimited(path: Path, options: ReadOptions) -> Contents:
     with np.errstate(over="ignore"):
         for position, at in enumerate(numeric):
             values = columns[at].values
-            # Float32 cannot hold Unix time, so times count from the first row.
-            data[:, position] = values - values[0] if is_time(channels[at].label) else values
+            # Float32 cannot hold Unix time, so times count from the first.
+            origin = next(filter(np.isfinite, values), 0) if is_time(channels[at].label) else 0
+            data[:, position] = values - origin
 
     contents = Contents(data, _stated_rate(table.preamble), [channels[at] for at in numeric])
     stamps = time_stamps(columns, channels, options.rate or contents.sfreq)
@@ -96,7 +97,8 @@ def _add_labels(
         contents.markers_chosen = bool(sources)
     else:
         sources = [column for column in texts if column.name and infer_type(column.name) == "stim"]
-        sources = sources or [column for column in texts if _has_words(column)]
+        if not sources and "stim" not in (infer_type(ch.label) for ch in contents.channels):
+            sources = [column for column in texts if _has_words(column)]
     for column in sources:
         contents.events += _label_runs(column.values, samples, options.rate or contents.sfreq or 1)
     if unused := [c.name or "(no name)" for c in texts if not any(c is s for s in sources)]:

@@ -50,7 +50,7 @@ def _device_names(columns: list[Column], preamble: str, where: str) -> list[str]
             return _early_openbci(columns, preamble)
         return _brainflow(columns, where)
     keys = [name.upper() for name in names]
-    if _EXG[0].upper() in keys or keys[:5] == ["TIMESTAMPS", *_MUSE]:  # the latter is muselsl's
+    if _EXG[0].upper() in keys or {"TIMESTAMPS", *_MUSE} <= set(keys):  # the latter is muselsl's
         return names
     if "RAW_TP9" in keys:  # Mind Monitor
         return [re.sub(r"(?i)^raw_", "", name) for name in names]

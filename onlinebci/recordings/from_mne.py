@@ -9,7 +9,7 @@ from onlinebci.recordings.axes import allocate
 from onlinebci.recordings.contents import Channel, Contents
 from onlinebci.recordings.recording import Event
 
-_BLOCK_VALUES = 2**21
+_BLOCK_VALUES = 2**20
 # How MNE, EEGLAB and BrainVision mark the joins of a recording that was paused or cut.
 _JOINS = frozenset({"EDGE boundary", "boundary", "New Segment/"})
 _SKIPPED = "BAD_ACQ_SKIP"

@@ -14,7 +14,7 @@ from onlinebci.recordings.mat_file import read_variables
 from onlinebci.recordings.paths import beside
 from onlinebci.recordings.recording import Event
 from onlinebci.recordings.table import Table
-from onlinebci.recordings.text import read_text
+from onlinebci.recordings.text import read_text, table_lines
 from onlinebci.recordings.triggers import type_by_values
 
 _SUFFIXES = (".mat", ".txt", ".csv", ".tsv")
@@ -60,8 +60,7 @@ def read_labels(path: Path) -> tuple[str, np.ndarray]:
                 f"Cannot tell the labels among {listing(arrays)} in {path}; save them alone."
             )
         return (named or arrays).popitem()
-    lines = [line.strip(' \t",;') for line in read_text(path).split("\n")]
-    lines = [line for line in lines if line and not line.startswith(("#", "%"))]
+    lines = [line.strip(' \t",;') for line in table_lines(path)]
     if len(lines) == 1:
         lines = re.split(r"[\s,;]+", lines[0])
     elif lines and re.fullmatch(r"[-+\d.eE]+([\s,;]+[-+\d.eE]+)+", lines[-1]):

@@ -16,6 +16,7 @@ import numpy as np
 
 from onlinebci.errors import InputError
 from onlinebci.recordings.contents import Contents, ReadOptions
+from onlinebci.recordings.edf_pauses import is_discontinuous, restore_pauses
 from onlinebci.recordings.from_mne import from_epochs, from_raw
 from onlinebci.recordings.paths import beside
 from onlinebci.recordings.text import one_line, read_text
@@ -32,7 +33,7 @@ def read_edf(path: Path, options: ReadOptions) -> Contents:
     """EDF, EDF+ or BDF."""
     is_bdf = path.suffix.casefold() == ".bdf"
     read = mne.io.read_raw_bdf if is_bdf else mne.io.read_raw_edf
-    with _mne_at_work(path):
+    with _mne_at_work(path) as caught:
         try:
             raw = read(path)
         except Exception as error:
@@ -40,6 +41,9 @@ def read_edf(path: Path, options: ReadOptions) -> Contents:
                 raise
             raw = read(path, encoding="latin1")  # annotations ought to be UTF-8, but often are not
         contents = _from_records(raw)
+        if is_discontinuous(path):
+            restore_pauses(contents, path, raw._raw_extras[0], raw.info["sfreq"])
+            caught.clear()  # of annotations that are now restored
     for column, channel in enumerate(contents.channels):
         channel.unit = raw._orig_units.get(channel.label, "")
         if is_bdf and channel.type == "stim":  # BioSemi keeps its own state above bit 16
@@ -125,13 +129,13 @@ def read_eeglab(path: Path, options: ReadOptions) -> Contents:
 
 
 @contextmanager
-def _mne_at_work(path: Path) -> Iterator[None]:
+def _mne_at_work(path: Path) -> Iterator[list[warnings.WarningMessage]]:
     """Keep MNE's log off stdout, and pass on the warnings that matter."""
     mne_logger = logging.getLogger("mne")
     was_disabled, mne_logger.disabled = mne_logger.disabled, True
     try:
         with warnings.catch_warnings(record=True, action="always") as caught:
-            yield
+            yield caught
     finally:
         mne_logger.disabled = was_disabled
     for message in dict.fromkeys(one_line(warning.message) for warning in caught):

@@ -25,11 +25,14 @@ def read_npz(path: Path, options: ReadOptions) -> Contents:
         if not contents.stored_trials:
             contents.starts = keys.whole_numbers("starts")
             contents.stored_trials = bool(keys.number("stored_trials"))
-        contents.runs = tuple(keys.whole_numbers("run", len(contents.starts)))
+        if contents.stored_trials:
+            contents.runs = tuple(keys.whole_numbers("run", len(contents.starts)))
         contents.events = _events(keys, contents)
         if (name := str(options.labels)) in keys:
             attach_labels(contents, archive.read(name), name)
             contents.labels_chosen = True
+        elif "y" in keys and not (contents.stored_trials or options.labels):
+            attach_labels(contents, archive.read("y"), "y")
     contents.has_markers = bool(contents.events)
     return contents
 

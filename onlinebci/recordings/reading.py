@@ -1,5 +1,6 @@
 """Reading a recording of any format."""
 
+import logging
 from importlib import import_module
 from os import PathLike
 from pathlib import Path
@@ -15,6 +16,8 @@ from onlinebci.recordings.recording import Recording
 from onlinebci.recordings.scaling import check_unit
 from onlinebci.recordings.text import one_line
 
+logger = logging.getLogger(__name__)
+
 # (module, function, extensions). A reader's libraries are loaded only when it is needed.
 _READERS = (
     ("npz", "read_npz", (".npz",)),
@@ -27,6 +30,7 @@ _READERS = (
     ("mne_formats", "read_fif", (".fif", ".fif.gz")),
     ("mne_formats", "read_eeglab", (".set", ".fdt")),
 )
+_ONLY_FOR = {"stream": ("xdf",), "variable": ("npz", "matlab"), "axes": ("npz", "matlab")}
 
 
 def read_recording(
@@ -95,6 +99,9 @@ def _read_contents(path: Path, options: ReadOptions) -> Contents:
         return read_neurotycho(path)
     for module, function, extensions in _READERS:
         if path.name.casefold().endswith(extensions):
+            for option, modules in _ONLY_FOR.items():
+                if getattr(options, option) and module not in modules:
+                    logger.warning("--%s means nothing for %s, and is ignored.", option, path.name)
             read = getattr(import_module(f"onlinebci.recordings.{module}"), function)
             return read(path, options)
     known = " ".join(extension for *_, extensions in _READERS for extension in extensions)

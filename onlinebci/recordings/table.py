@@ -2,9 +2,9 @@
 
 import csv
 import logging
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from statistics import median_low
 
@@ -13,17 +13,16 @@ import numpy as np
 from onlinebci.errors import InputError
 from onlinebci.recordings.cells import Notation, clock_seconds, is_clock, is_missing, is_number
 from onlinebci.recordings.channels import infer_type
-from onlinebci.recordings.text import one_line, read_text
+from onlinebci.recordings.text import is_blank, is_comment, one_line, read_text
 from onlinebci.recordings.units import is_unit
 
 logger = logging.getLogger(__name__)
 
 _DELIMITERS = "\t;|, "
-_COMMENT = re.compile(r'[\s"]*(#(?!N/A|[A-Z/0]+[!?])|%|//|sep=.$)')
-_BLANK = re.compile(r'[\s,;|"]*')
 _SAMPLE_LINES = 200
 _BLOCK_LINES = 5000
 
+Line = tuple[int, str]  # its number, from 1, and its text
 Row = list[str]
 
 
@@ -42,16 +41,17 @@ class Table:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        comments: list[tuple[int, str]] = []
-        self._lines: list[tuple[int, str]] = []
+        comments: list[Line] = []
+        self._lines: list[Line] = []
         for number, line in enumerate(read_text(path).split("\n"), start=1):
-            if not _BLANK.fullmatch(line):
-                (comments if _COMMENT.match(line) else self._lines).append((number, line))
+            if not is_blank(line):
+                (comments if is_comment(line) else self._lines).append((number, line))
         self._delimiter = max(_DELIMITERS, key=self._share_of_numbers)
         sample = self._sample(self._delimiter, skip=len(self._lines) // 2)
         if not any(map(_count_numbers, sample)):
             raise InputError(f"{path} holds no table of numbers; save a row for each sample.")
         self._least_width = median_low(len(_trimmed(row)) for row in sample)
+        self._usual_length = median_low(map(len, sample))
         titles = self._take_header(median_low(map(_count_numbers, sample)), comments)
         if titles:
             logger.info("%s: took line 1 to %d for a title.", path.name, titles[-1][0])
@@ -59,20 +59,24 @@ class Table:
 
     def read_columns(self) -> list[Column]:
         """Every column. A cell that does not fit its column is refused, with its line."""
-        sample = [self._padded(row) for row in self._sample(self._delimiter)]
-        kinds = [
-            _kind(name, [row[column] for row in sample]) for column, name in enumerate(self._names)
-        ]
-        numeric = (row[at] for row in sample for at, kind in enumerate(kinds) if kind == "number")
-        notation = Notation.of(numeric, self._delimiter, self._path.name)
+        samples = list(zip(*map(self._padded, self._sample(self._delimiter)), strict=True))
+        kinds = list(map(_kind, self._names, samples))
+        notations = self._notations(samples, kinds)
         parts: list[list[np.ndarray]] = [[] for _ in kinds]
         for numbers, rows in self._blocks():
-            for column, cells in enumerate(zip(*rows, strict=True)):
-                parts[column].append(self._convert(cells, kinds[column], notation, numbers))
+            for at, cells in enumerate(zip(*rows, strict=True)):
+                parts[at].append(self._convert(cells, kinds[at], notations[at], numbers))
         return [
             Column(name, unit, kind, np.concatenate(parts.pop(0)))
             for name, unit, kind in zip(self._names, self._units, kinds, strict=True)
         ]
+
+    def _notations(self, samples: list[tuple[str, ...]], kinds: list[str]) -> list[Notation]:
+        """One for each column: a spreadsheet may leave points in a column that it took for text."""
+        numeric = (cells for cells, kind in zip(samples, kinds, strict=True) if kind == "number")
+        usual = Notation.of_file(list(chain(*numeric)), self._delimiter, self._path.name)
+        shown = map(Notation.shown_by, samples)
+        return [own if own and own.decimal != usual.decimal else usual for own in shown]
 
     def _split(self, line: str, delimiter: str) -> Row:
         if delimiter == " ":
@@ -96,37 +100,32 @@ class Table:
         # Spaces also part a date from its time, and the words of a label.
         return share - (0.2 if delimiter == " " else 0), splits
 
-    def _take_header(
-        self, usual_numbers: int, comments: list[tuple[int, str]]
-    ) -> list[tuple[int, str]]:
+    def _take_header(self, usual_numbers: int, comments: list[Line]) -> list[Line]:
         """Set the columns' names and units, leave only data in the lines, and return the titles."""
         rows = [self._split(line, self._delimiter) for _, line in self._lines[:_SAMPLE_LINES]]
-        first = next(
-            (n for n, row in enumerate(rows) if 2 * _count_numbers(row) > usual_numbers), 0
+        header, first = _find_header(rows, usual_numbers, self._least_width)
+        if header is None:
+            names, units = self._names_in_comment(comments, self._lines[first][0]), []
+        else:
+            names, units = rows[header], rows[header + 1] if first > header + 1 else []
+        titles, self._lines = (
+            self._lines[: first if header is None else header],
+            self._lines[first:],
         )
-        headers = [n for n in range(first) if 2 * _count_words(rows[n]) >= self._least_width]
-        names: Row = []
-        units: Row = []
-        n_titles = first
-        if len(headers) > 1 and all(is_unit(cell) for cell in rows[headers[-1]] if cell.strip("-")):
-            first = headers.pop() + 1
-            n_titles, names, units = headers[-1], rows[headers[-1]], rows[first - 1]
-        elif _numbers_its_columns(rows[first : first + 3]) and not headers:
-            names, first = rows[first], first + 1
-        elif headers:
-            n_titles, names, first = headers[-1], rows[headers[-1]], headers[-1] + 1
-        elif above := [line for number, line in comments if number < self._lines[first][0]]:
-            row = _trimmed(self._split(above[-1].lstrip("#%/ "), self._delimiter))
-            names = row if len(row) == self._least_width and "=" not in above[-1] else []
-        titles, self._lines = self._lines[:n_titles], self._lines[first:]
-        self._width = len(names) or max(len(row) for row in self._sample(self._delimiter))
-        if names and self._width < self._least_width:
+        self._width = len(names) or self._usual_length
+        if self._width < self._least_width:
             raise InputError(
                 f"{self._path} names {self._width} columns but has {self._least_width}; "
                 "give each a name, and keep the decimal mark apart from the delimiter."
             )
         self._names, self._units = self._padded(names), self._padded(units)
         return titles
+
+    def _names_in_comment(self, comments: list[Line], first_line: int) -> Row:
+        """The header that NumPy writes: the last comment above the data, if it is as wide."""
+        last = next((line for number, line in reversed(comments) if number < first_line), "")
+        row = _trimmed(self._split(last.lstrip("#%/ "), self._delimiter))
+        return row if len(row) == self._least_width and "=" not in last else []
 
     def _padded(self, row: Row) -> Row:
         return row[: self._width] + [""] * (self._width - len(row))
@@ -148,10 +147,12 @@ class Table:
 
     def _full_row(self, number: int, line: str) -> Row:
         row = self._split(line, self._delimiter)
-        if len(row) < self._least_width or any(row[self._width :]):
+        # A stray or lost delimiter must not pass by shifting cells into an empty last column.
+        expected = self._usual_length <= len(row) <= max(self._usual_length, self._width)
+        if any(row[self._width :]) or not (expected or len(_trimmed(row)) == self._least_width):
             raise InputError(
                 f"Line {number} of {self._path} has {len(row)} columns where the others have "
-                f"{self._least_width}; correct or remove it."
+                f"{self._usual_length}; correct or remove it."
             )
         return self._padded(row)
 
@@ -170,6 +171,24 @@ class Table:
                 f"Line {numbers[at]} of {self._path} has {one_line(cells[at], 40)!r} where a "
                 f"number such as 1{notation.decimal}5 belongs; correct it, or leave the cell empty."
             ) from None
+
+
+def _find_header(rows: list[Row], usual_numbers: int, width: int) -> tuple[int | None, int]:
+    """Which of a file's first `rows` names the columns, if any, and which is the first of data."""
+    first = next((at for at, row in enumerate(rows) if 2 * _count_numbers(row) > usual_numbers), 0)
+    worded = [at for at in range(first) if 2 * _count_words(rows[at]) >= width]
+    if not worded:
+        return (
+            (first, first + 1) if _numbers_its_columns(rows[first : first + 3]) else (None, first)
+        )
+    header = worded[-1]
+    if header - 1 in worded and _holds_units(rows[header]):
+        header -= 1
+    return header, header + (2 if _holds_units(rows[header + 1]) else 1)
+
+
+def _holds_units(row: Row) -> bool:
+    return all(is_unit(cell) for cell in row if cell.strip("-"))
 
 
 def _trimmed(row: Row) -> Row:
@@ -191,12 +210,12 @@ def _numbers_its_columns(rows: list[Row]) -> bool:
     return counting and len(first) > 1 and not all(cell.isdigit() for r in others for cell in r)
 
 
-def _kind(name: str, sample: list[str]) -> str:
+def _kind(name: str, sample: tuple[str, ...]) -> str:
     present = [cell for cell in sample if not is_missing(cell)]
     if name and infer_type(name) == "stim":  # labels may be words on any line
         return "text"
     if 2 * sum(map(is_clock, present)) > len(present):
         return "clock"
-    if present and 2 * sum(map(is_number, present)) >= len(present):
+    if present and 10 * sum(map(is_number, present)) >= len(present):
         return "number"
     return "number" if not present and any(sample) else "text"

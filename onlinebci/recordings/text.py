@@ -2,6 +2,7 @@
 
 import codecs
 import logging
+import re
 from pathlib import Path
 
 from onlinebci.errors import InputError
@@ -16,6 +17,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_BLANK = re.compile(r'[\s,;|"]*')
+_COMMENT = re.compile(r'[\s"]*(#(?!N/A|[A-Z/0]+[!?])|%|//|sep=.$)')  # but #DIV/0! is a cell
+_NOT_UTF8 = re.compile("[\udc80-\udcff]+")
 
 
 def read_text(path: Path) -> str:
@@ -26,7 +30,7 @@ def read_text(path: Path) -> str:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     except UnicodeDecodeError as error:
         raise InputError(f"{path} is not text in a known encoding; save it as UTF-8.") from error
-    text = text.lstrip("\ufeff").rstrip("\0\x1a")
+    text = text.lstrip("\ufeff").rstrip("\0\x1a").replace("\N{NO-BREAK SPACE}", " ")
     if "\0" in text:
         raise InputError(f"{path} holds binary data where text was expected; check its extension.")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -40,15 +44,33 @@ def _decode(content: bytes, path: Path) -> str:
     for high_bytes, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
         if high_bytes.count(0) > len(high_bytes) / 2:
             return content.decode(encoding)
-    try:
-        return content.decode("utf-8")
-    except UnicodeDecodeError:
-        text = content.decode("cp1252")
-    logger.info(
-        "%s is not UTF-8 and was read as Windows-1252; save it as UTF-8 if names look wrong.",
-        path.name,
+    # Byte by byte, so that one stray byte does not garble the rest of a UTF-8 file.
+    text, n_legacy = _NOT_UTF8.subn(
+        lambda stray: stray[0].encode(errors="surrogateescape").decode("cp1252"),
+        content.decode(errors="surrogateescape"),
     )
+    if n_legacy:
+        logger.info(
+            "%s is not UTF-8 and was read as Windows-1252; save it as UTF-8 if names look wrong.",
+            path.name,
+        )
     return text
+
+
+def is_blank(line: str) -> bool:
+    """Whether a line of a table has nothing in its cells."""
+    return bool(_BLANK.fullmatch(line))
+
+
+def is_comment(line: str) -> bool:
+    return bool(_COMMENT.match(line))
+
+
+def table_lines(path: Path) -> list[str]:
+    """The lines of a small table, but for blank ones and comments."""
+    return [
+        line for line in read_text(path).split("\n") if not (is_blank(line) or is_comment(line))
+    ]
 
 
 def one_line(message: object, width: int = 200) -> str:

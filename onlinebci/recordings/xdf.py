@@ -131,17 +131,17 @@ def _companion_channels(stream: StreamDescription, earlier: list[Channel]) -> li
 def _find_stretches(
     contents: Contents, signal: StreamDescription, sfreq: float, path: Path
 ) -> None:
-    stamps = signal.handle.stamps
-    resets = (np.flatnonzero(np.diff(stamps) < -LONG_GAP) + 1).tolist()
-    if resets:
+    stamps, raw_stamps = signal.handle.stamps, signal.handle.raw_stamps
+    if len(unexplained := np.flatnonzero(np.diff(stamps) < -LONG_GAP)):
         logger.warning(
             "%s: the signal's clock jumps back and no clock offset explains it, so markers after "
             "sample %d may be misplaced.",
             path.name,
-            resets[0],
+            unexplained[0],
         )
-    contents.starts = find_gaps(stamps, sfreq, signal.speed) + resets
-    if rate := measured_rate(stamps, contents.starts):
+    clock_resets = np.flatnonzero(np.diff(raw_stamps) < -LONG_GAP) + 1
+    contents.starts = find_gaps(raw_stamps, sfreq, signal.speed) + clock_resets.tolist()
+    if rate := measured_rate(raw_stamps, contents.starts):
         contents.measured_sfreq = rate / signal.speed
 
 

@@ -30,11 +30,13 @@ class Samples:
     Attributes:
         info: Its header.
         stamps: (samples,) seconds on the recorder's clock, not dejittered.
+        raw_stamps: The same on the sender's clock, as a live decoder saw them.
         stored: Float32 values in C order; or for a possible marker stream, pyxdf's own rows.
     """
 
     info: Element
     stamps: np.ndarray
+    raw_stamps: np.ndarray
     stored: Any
 
     def rows(self, n_channels: int, spare: int = 0) -> np.ndarray:
@@ -56,11 +58,13 @@ class Samples:
 def load_streams(path: Path) -> list[StreamDescription]:
     """Every stream of the file, each with its `Samples` as its handle."""
     signals: defaultdict[int, bytearray] = defaultdict(bytearray)
+    raw_stamps: defaultdict[int, bytearray] = defaultdict(bytearray)
     nothing = np.empty(0)
 
     # pyxdf would keep every chunk and then join them, which takes twice the memory.
     def divert(values: Any, stamps: np.ndarray, header: Any, stream_id: int) -> tuple[Any, ...]:
         info = header["info"]
+        raw_stamps[stream_id] += stamps.tobytes()
         if isinstance(values, np.ndarray) and float(info["nominal_srate"][0]) > 0:
             signals[stream_id] += values.astype(np.float32, copy=False).tobytes()
             values = nothing
@@ -71,8 +75,9 @@ def load_streams(path: Path) -> list[StreamDescription]:
     descriptions = []
     for stream in streams:
         info = _element(Element("info"), stream["info"])
-        stored = signals.get(stream["info"]["stream_id"], stream["time_series"])
-        samples = Samples(info, stream["time_stamps"], stored)
+        stream_id, stamps = stream["info"]["stream_id"], stream["time_stamps"]
+        raw = np.frombuffer(raw_stamps[stream_id])[: len(stamps)]
+        samples = Samples(info, stamps, raw, signals.get(stream_id, stream["time_series"]))
         descriptions.append(StreamDescription.from_xml(tostring(info, "unicode"), samples))
     return descriptions
 
