@@ -128,12 +128,11 @@ def _lda_scores(
 ) -> np.ndarray:
     pairs, noise, scales = spread
     scores = np.empty((len(subsets), means.shape[1], bounds[-1]))
-    for subset in range(len(subsets)):
-        columns = np.flatnonzero(subsets[subset])
-        matrix = np.empty((len(columns), len(columns)))
-        mean, weights = np.empty(len(columns)), np.empty(len(columns))
-        for fold in range(len(means)):
-            matrix.fill(0.0)
+    chosen = [_columns(subset) for subset in subsets]
+    for fold in range(len(means)):  # outermost, so that its covariances stay in the cache
+        for subset, columns in enumerate(chosen):
+            matrix = np.zeros((len(columns), len(columns)))
+            mean, weights = np.empty(len(columns)), np.empty(len(columns))
             for part in range(pairs.shape[1]):
                 at = fold, part
                 _add_shrunk(matrix, columns, pairs[at], noise[at], scales[at], shrinkage)
@@ -191,7 +190,7 @@ def _ridge_moments(
     _, n_folds, n_targets, _ = with_targets.shape
     moments = np.zeros((3, len(subsets), n_folds, n_targets))
     for subset in range(len(subsets)):
-        columns = np.flatnonzero(subsets[subset])
+        columns = _columns(subsets[subset])
         size = len(columns)
         matrix, vector, weights = np.empty((size, size)), np.empty(size), np.empty(size)
         held_out = np.empty((size, size))
@@ -212,6 +211,11 @@ def _ridge_moments(
                     moments[1, subset, fold, target] += weights[i] * (own + others)
                     moments[2, subset, fold, target] += weights[i] * shared
     return moments
+
+
+@kernel
+def _columns(subset: np.ndarray) -> np.ndarray:
+    return np.flatnonzero(subset).astype(np.uint64)  # unsigned indices need no test for sign
 
 
 @kernel(inline="always")

@@ -16,6 +16,7 @@ from onlinebci.compiled import ANY_SUM_ORDER, kernel
 
 MAX_STEPS = 200
 MAX_LINE_STEPS = 30
+BATCH = 12
 LANES = 8  # rows are padded with zeros to whole SIMD vectors
 
 State = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
@@ -112,39 +113,47 @@ def _signed_rows(Z: np.ndarray, columns: np.ndarray, signs: np.ndarray) -> np.nd
 def _minimize(rows: np.ndarray, train: np.ndarray, C: float, state: State) -> np.ndarray:
     """Move `state` to the optimum for the rows in `train`, and return its weights."""
     inverse, newton, weights, slack, active = state
-    scratch, step, gains = np.empty(len(weights)), np.empty(len(weights)), np.empty(len(rows))
     for iteration in range(MAX_STEPS):
-        settled = iteration > 0
-        for row in range(len(rows)):
-            if active[row] != (train[row] and slack[row] > 0):
-                _update(inverse, newton, rows[row], -2 * C if active[row] else 2 * C, scratch)
-                active[row], settled = not active[row], False
-        if settled:
+        changed = np.flatnonzero(active != (train & (slack > 0)))
+        if iteration > 0 and len(changed) == 0:
             break
-        for i in range(len(weights)):
-            step[i] = newton[i] - weights[i]
-        _multiply(rows, step, gains)
+        for start in range(0, len(changed), BATCH):
+            _toggle(inverse, newton, rows, changed[start : start + BATCH], active, C)
+        step = newton - weights
+        gains = rows @ step
         length = _step_length(weights, step, slack, gains, train, C)
-        for i in range(len(weights)):
-            weights[i] += length * step[i]
-        for row in range(len(rows)):
-            slack[row] -= length * gains[row]
+        _add_multiple(length, step, weights)
+        _add_multiple(-length, gains, slack)
     return weights
 
 
 @kernel(fastmath=ANY_SUM_ORDER)
-def _update(
-    inverse: np.ndarray, newton: np.ndarray, row: np.ndarray, weight: float, scratch: np.ndarray
+def _toggle(
+    inverse: np.ndarray,
+    newton: np.ndarray,
+    rows: np.ndarray,
+    changed: np.ndarray,
+    active: np.ndarray,
+    C: float,
 ) -> None:
-    """Add weight × (1 - w·row)² / 2 to the quadratic model, as recursive least squares does."""
-    _multiply(inverse, row, scratch)
-    gain = 1 / (1 / weight + _dot(row, scratch))
-    error = 1 - _dot(row, newton)
-    for i in range(len(row)):
-        factor = gain * scratch[i]
-        newton[i] += factor * error
-        for j in range(len(row)):
-            inverse[i, j] -= factor * scratch[j]
+    """Move rows into or out of the quadratic model, as recursive least squares does.
+
+    The rank-one corrections are applied together, so that matrix products do most of the work.
+    """
+    batch = np.empty((len(changed), len(newton)))
+    for i, row in enumerate(changed):
+        for j in range(len(newton)):
+            batch[i, j] = rows[row, j]
+    directions = batch @ inverse
+    scaled = np.zeros_like(directions)
+    for i, row in enumerate(changed):
+        for earlier in range(i):
+            _add_multiple(-_dot(scaled[earlier], batch[i]), directions[earlier], directions[i])
+        weight = -2 * C if active[row] else 2 * C
+        _add_multiple(1 / (1 / weight + _dot(batch[i], directions[i])), directions[i], scaled[i])
+        _add_multiple(1 - _dot(batch[i], newton), scaled[i], newton)
+        active[row] = not active[row]
+    _add_multiple(-1.0, (scaled.T @ directions).ravel(), inverse.ravel())
 
 
 @kernel(fastmath=ANY_SUM_ORDER)
@@ -176,16 +185,13 @@ def _step_length(
     return length
 
 
-@kernel(fastmath=ANY_SUM_ORDER)
-def _multiply(matrix: np.ndarray, vector: np.ndarray, out: np.ndarray) -> None:
-    for i in range(len(out)):
-        total = 0.0
-        for j in range(len(vector)):
-            total += matrix[i, j] * vector[j]
-        out[i] = total
+@kernel(inline="always")
+def _add_multiple(factor: float, source: np.ndarray, target: np.ndarray) -> None:
+    for i in range(len(target)):
+        target[i] += factor * source[i]
 
 
-@kernel(fastmath=ANY_SUM_ORDER)
+@kernel(inline="always")
 def _dot(a: np.ndarray, b: np.ndarray) -> float:
     total = 0.0
     for i in range(len(a)):

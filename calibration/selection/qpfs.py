@@ -4,6 +4,7 @@ import numpy as np
 from scipy.sparse.linalg import eigsh
 
 from calibration.estimators.preparation import Scaling
+from calibration.selection.relevance import correlations
 from onlinebci.compiled import kernel
 
 MAX_DENSE_COLUMNS = 500
@@ -27,10 +28,7 @@ def qpfs_weights(X: np.ndarray, y: np.ndarray) -> np.ndarray:
     Z = np.empty((len(X), varies.sum()), dtype=np.float32)
     for start in range(0, len(X), BLOCK_ROWS):
         Z[start : start + BLOCK_ROWS] = scaling.apply(X[start : start + BLOCK_ROWS])[:, varies]
-    is_class = y.ndim == 1 and y.dtype.kind in "iub"
-    Y = y[:, None] == np.unique(y) if is_class else y.reshape(len(X), -1)
-    targets = Scaling.of(Y).apply(Y).astype(np.float32)
-    relevance = np.abs(targets.T @ Z / len(Z)).mean(axis=0, dtype=np.float64)
+    relevance = correlations(Z, y).mean(axis=0)
     similarity = Z.T @ Z
     np.abs(similarity, out=similarity)
     similarity /= len(Z)

@@ -1,0 +1,237 @@
+"""The genetic search and QPFS as scikit-learn transformers, for any matrix."""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, Self, TypeVar
+
+import numpy as np
+from joblib import effective_n_jobs
+from numpy.typing import ArrayLike
+from pydantic import BaseModel, ValidationError
+from sklearn.base import BaseEstimator
+from sklearn.feature_selection import SelectorMixin
+from sklearn.model_selection import check_cv
+from sklearn.utils import Tags, check_random_state, column_or_1d
+from sklearn.utils.multiclass import check_classification_targets, type_of_target
+from sklearn.utils.validation import check_is_fitted, validate_data
+from threadpoolctl import threadpool_limits
+
+from calibration.estimators.preparation import contiguous_folds
+from calibration.estimators.settings import EstimatorSettings
+from calibration.selection.fitness import Fold, make_scorer, regresses
+from calibration.selection.genetic import GeneticSettings, Scorer, evolve
+from calibration.selection.qpfs import qpfs_weights
+from calibration.selection.relevance import doubt
+from onlinebci.errors import InputError
+
+CLASS_FOLDS = 5
+REGRESSION_BLOCKS = 3
+QPFS_SIZES = 30
+
+Settings = TypeVar("Settings", bound=BaseModel)
+
+
+class _Selector(SelectorMixin, BaseEstimator):
+    """What both selectors share: checking the data, and scoring subsets by cross-validation."""
+
+    estimator: Any
+    cv: Any
+    n_jobs: int | None
+    support_: np.ndarray
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        return tags
+
+    def _get_support_mask(self) -> np.ndarray:
+        check_is_fitted(self)
+        return self.support_
+
+    def _prepare(self, X: ArrayLike, y: ArrayLike) -> tuple[Any, np.ndarray, np.ndarray]:
+        """The estimator, the matrix, and either class indices or float targets."""
+        matrix, labels = validate_data(
+            self, X, y, dtype=(np.float64, np.float32), multi_output=True, ensure_min_samples=2
+        )
+        estimator = self.estimator
+        if estimator == "auto":
+            has_classes = type_of_target(labels, raise_unknown=True) in ("binary", "multiclass")
+            estimator = "lda" if has_classes else "ridge"
+        if isinstance(estimator, str):
+            estimator = _checked(EstimatorSettings, kind=estimator)
+        if regresses(estimator):
+            return estimator, matrix, labels.astype(np.float64)
+        check_classification_targets(labels)
+        classes, indices = np.unique(column_or_1d(labels, warn=True), return_inverse=True)
+        if len(classes) < 2:
+            raise InputError("y holds one class: selecting features needs two or more")
+        return estimator, matrix, indices
+
+    @contextmanager
+    def _scoring(
+        self, estimator: Any, X: np.ndarray, y: np.ndarray, groups: ArrayLike | None, metric: str
+    ) -> Iterator[Scorer]:
+        """A scorer that shares each population among `n_jobs` threads."""
+        cv = self.cv
+        if regresses(estimator) and (cv is None or isinstance(cv, int | np.integer)):
+            splits = contiguous_folds(len(X), REGRESSION_BLOCKS if cv is None else int(cv))
+        else:
+            splitter = check_cv(CLASS_FOLDS if cv is None else cv, y, classifier=True)
+            splits = splitter.split(X, y, groups)
+        rows = np.arange(len(X))
+        folds = [Fold(X, rows[train], rows[test]) for train, test in splits]
+        scorer = make_scorer(estimator, folds, y, metric=metric)
+        n_jobs = effective_n_jobs(self.n_jobs)
+        # joblib.Parallel polls for results every 10 ms, which is longer than many generations take.
+        with ThreadPoolExecutor(n_jobs) as pool, threadpool_limits(1):
+            yield (
+                scorer
+                if n_jobs == 1
+                else lambda masks: np.concatenate(
+                    list(pool.map(scorer, np.array_split(masks, min(n_jobs, len(masks)))))
+                )
+            )
+
+
+class GeneticSelector(_Selector):
+    """Keeps the columns with the best cross-validated score, found by a genetic search.
+
+    Parameters
+    ----------
+    estimator : "lda", "svm", "bayes", "parzen", "ridge", EstimatorSettings or any estimator
+        The named ones are compiled, and standardize their columns. "auto" is "lda" for classes
+        and "ridge" for one or many continuous targets.
+    cv : int, splitter or list of (train, test)
+        By default 5 stratified folds for classes, and 3 contiguous blocks for targets.
+    max_features : int or None
+        No more columns are kept.
+    relevance_weight : float
+        What a column is charged for correlating less with `y` than the `max_features` best do.
+        It curbs overfitting among many columns; 0 leaves the score and the size alone to decide.
+    random_state, n_jobs
+        As usual. The result does not depend on `n_jobs`.
+
+    The other parameters are those of `calibration.selection.genetic.GeneticSettings`.
+
+    Attributes
+    ----------
+    support_ : (n_features,) bool
+    best_score_ : float
+        The kept subset's cross-validated score. It was chosen for that score, so it is optimistic.
+    history_ : (generations + 1, 2)
+        The best and the mean fitness of each population.
+    n_evaluations_ : int
+        The number of subsets that were fitted; a repeated subset is not fitted again.
+    """
+
+    def __init__(
+        self,
+        estimator: Any = "auto",
+        *,
+        cv: Any = None,
+        metric: str = "auto",
+        max_features: int | None = 50,
+        size_weight: float = 0.05,
+        relevance_weight: float = 0.5,
+        population: int | str = 40,
+        generations: int = 50,
+        parents: str = "tournament",
+        crossover: str = "uniform",
+        crossover_rate: float = 0.8,
+        mutation: float | str = "auto",
+        late_mutation: float | None = None,
+        elites: int = 2,
+        generation_gap: float = 1.0,
+        patience: int | None = None,
+        greedy_start: bool = True,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.estimator = estimator
+        self.cv = cv
+        self.metric = metric
+        self.max_features = max_features
+        self.size_weight = size_weight
+        self.relevance_weight = relevance_weight
+        self.population = population
+        self.generations = generations
+        self.parents = parents
+        self.crossover = crossover
+        self.crossover_rate = crossover_rate
+        self.mutation = mutation
+        self.late_mutation = late_mutation
+        self.elites = elites
+        self.generation_gap = generation_gap
+        self.patience = patience
+        self.greedy_start = greedy_start
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
+        """Search `X` (n_samples, n_features). `groups` goes to the splitter."""
+        values = {name: getattr(self, name) for name in GeneticSettings.model_fields}
+        settings = _checked(GeneticSettings, **values)
+        estimator, matrix, labels = self._prepare(X, y)
+        rng = np.random.default_rng(check_random_state(self.random_state).randint(2**31 - 1))
+        n_wanted = settings.max_features or matrix.shape[1]
+        charges = self.relevance_weight * doubt(matrix, labels, n_wanted) / n_wanted
+        with self._scoring(estimator, matrix, labels, groups, settings.metric) as scorer:
+            result = evolve(
+                scorer,
+                matrix.shape[1],
+                settings,
+                rng,
+                penalty=lambda masks: (masks * charges).sum(1),
+            )
+        self.support_, self.best_score_ = result.best, result.score
+        self.history_, self.n_evaluations_ = result.history, result.n_evaluations
+        return self
+
+
+class QPFSSelector(_Selector):
+    """Keeps the columns with the largest QPFS weights, as many as cross-validate best.
+
+    The parameters and attributes are those of `GeneticSelector`, and `weights_` (n_features,)
+    holds the weights. Nothing here is random: `random_state` only lets the two be swapped.
+    """
+
+    def __init__(
+        self,
+        estimator: Any = "auto",
+        *,
+        cv: Any = None,
+        metric: str = "auto",
+        max_features: int | None = 50,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.estimator = estimator
+        self.cv = cv
+        self.metric = metric
+        self.max_features = max_features
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
+        """Weigh the columns of `X` (n_samples, n_features). `groups` goes to the splitter."""
+        settings = _checked(GeneticSettings, metric=self.metric, max_features=self.max_features)
+        estimator, matrix, labels = self._prepare(X, y)
+        self.weights_ = qpfs_weights(matrix, labels)
+        ranked = np.argsort(-self.weights_, kind="stable")[: np.count_nonzero(self.weights_)]
+        ranked = ranked[: settings.max_features]
+        sizes = np.unique(np.geomspace(1, len(ranked), QPFS_SIZES).round().astype(int))
+        with self._scoring(estimator, matrix[:, ranked], labels, groups, settings.metric) as scorer:
+            scores = scorer(np.arange(len(ranked)) < sizes[:, None])
+        self.support_ = np.isin(np.arange(matrix.shape[1]), ranked[: sizes[scores.argmax()]])
+        self.best_score_, self.n_evaluations_ = float(scores.max()), len(sizes)
+        return self
+
+
+def _checked(model: type[Settings], **values: Any) -> Settings:
+    try:
+        return model(**values)
+    except ValidationError as error:
+        first = error.errors()[0]
+        name = "estimator" if first["loc"][0] == "kind" else first["loc"][0]
+        raise InputError(f"{name} cannot be {first['input']!r}: {first['msg']}") from None
