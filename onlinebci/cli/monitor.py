@@ -1,0 +1,38 @@
+"""`onlinebci monitor`."""
+
+from contextlib import suppress
+
+import click
+
+from onlinebci.cli.live_options import seconds_option
+from onlinebci.cli.options import local_option
+from onlinebci.errors import InputError
+
+
+@click.command()
+@click.option("--name", metavar="OUT", help="The --name of the run to watch.  [default: onlinebci]")
+@click.option(
+    "--stream",
+    metavar="NAME",
+    help="Watch this signal alone, with no decoder: a name, or any of name=, type=, source_id= "
+    "and host= joined by commas.",
+)
+@seconds_option
+@local_option
+def monitor(name: str | None, stream: str | None, seconds: float | None) -> None:
+    """Watch a run in a window: signals, outputs, latency and state.
+
+    It only listens, so it can be opened and closed at any time, on any computer.
+    """
+    if name and stream:
+        raise click.UsageError("Give --name or --stream, not both: a run tells which its input is.")
+    with suppress(KeyboardInterrupt):
+        from onlinebci.gui.availability import why_no_gui
+
+        if reason := why_no_gui():
+            raise InputError(reason)
+
+        from onlinebci.gui.monitor import Monitor
+        from onlinebci.gui.watch import SignalWatch, Watch
+
+        Monitor(SignalWatch(stream) if stream else Watch(name or "onlinebci")).run(seconds)

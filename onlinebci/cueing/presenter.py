@@ -1,0 +1,75 @@
+"""Stepping through a protocol, and sending each marker once its step can be seen."""
+
+import logging
+import math
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from typing import Self
+
+from onlinebci.cueing.protocol import END, Step
+from onlinebci.lsl.library import load_pylsl
+from onlinebci.lsl.outlets import marker_outlet
+
+logger = logging.getLogger(__name__)
+
+POLL_MS = 5
+_LINGER_SECONDS = 0.3  # an outlet cuts off what it has not yet sent
+
+
+class Presenter:
+    """Call `advance` often until `finished`. Leaving its `with` block early still sends "end".
+
+    Args:
+        name: Of the marker stream.
+        wait: Hold the first step until the stream has a listener.
+    """
+
+    def __init__(self, steps: Sequence[Step], name: str, *, wait: bool) -> None:
+        self.n_trials = steps[-1].trial
+        self.finished = False
+        self._steps, self._name, self._waiting = deque(steps), name, wait
+        self._outlet = marker_outlet(name)
+        self._now = load_pylsl().local_clock
+        self._due = -math.inf
+        self._n_cues = self._n_unheard = 0
+        minutes = sum(step.seconds for step in steps) / 60
+        logger.info(f"{self.n_trials} trials, about {minutes:.1f} min, on the stream {name!r}.")
+        if wait:
+            logger.info("Waiting for a listener, such as `onlinebci record`.")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        if self._steps:
+            self._outlet.push_sample([END])
+            time.sleep(_LINGER_SECONDS)
+        unheard = f"; nothing was listening to {self._n_unheard}" if self._n_unheard else ""
+        logger.info(f"Presented {self._n_cues} of {self.n_trials} cues{unheard}.")
+
+    def advance(self, show: Callable[[Step], None]) -> None:
+        """If the next step is due, `show` it, and stamp its marker when that returns."""
+        self._waiting = self._waiting and not self._outlet.have_consumers()
+        if self._waiting or self._now() < self._due:
+            return
+        if not self._steps:
+            self.finished = True
+            return
+        step = self._steps.popleft()
+        show(step)
+        shown = self._now()
+        self._outlet.push_sample([step.marker], shown)
+        self._due = shown + step.seconds  # from now, so that a hold-up never shortens a cue
+        if step.is_cue:
+            self._count_cue()
+
+    def _count_cue(self) -> None:
+        self._n_cues += 1
+        if not self._outlet.have_consumers():
+            if not self._n_unheard:
+                logger.warning(
+                    f"Nothing is listening to {self._name!r}, so cues are not being recorded; "
+                    "start `onlinebci record`."
+                )
+            self._n_unheard += 1

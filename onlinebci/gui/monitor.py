@@ -1,0 +1,116 @@
+"""The monitor's window."""
+
+import math
+import time
+
+from PySide6.QtCore import QSize
+from PySide6.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
+
+from onlinebci.gui import theme
+from onlinebci.gui.application import run_window, start_qt
+from onlinebci.gui.panels import Banner, EventLog, Tile
+from onlinebci.gui.plots import LatencyCard, ProbabilityCard, TrajectoryCard
+from onlinebci.gui.signals import SignalCard
+from onlinebci.gui.watch import Watch
+
+_FRAME_MS = 33
+_SIZE = (1360, 840)
+_NOTHING = "–"
+
+
+class Monitor(QWidget):
+    """The state on top, the signals on the left, and what the decoder makes of them beside."""
+
+    def __init__(self, watch: Watch) -> None:
+        start_qt()
+        super().__init__()
+        self.setWindowTitle(f"{watch.name or watch.signal.wanted} – onlinebci monitor")
+        self.resize(self.screen().availableSize().boundedTo(QSize(*_SIZE)))
+        self._watch = watch
+        self.banner, self.signals, self.log = Banner(), SignalCard(watch), EventLog(watch)
+        self.probabilities, self.trajectory = ProbabilityCard(watch), TrajectoryCard(watch)
+        self.latency = LatencyCard(watch)
+        self.tiles = {name: Tile(name) for name in ("Decision", "Accuracy", "Latency", "Outputs")}
+
+        layout = QVBoxLayout(self, spacing=8)
+        layout.addWidget(self.banner)
+        halves = QHBoxLayout()
+        layout.addLayout(halves, 1)
+        halves.addWidget(self.signals, 1)
+        if watch.name:
+            halves.addLayout(self._outputs_half(), 1)
+
+    def _outputs_half(self) -> QVBoxLayout:
+        tiles, half = QHBoxLayout(), QVBoxLayout()
+        for tile in self.tiles.values():
+            tiles.addWidget(tile)
+        half.addLayout(tiles)
+        half.addWidget(self.probabilities, 2)
+        half.addWidget(self.trajectory, 2)
+        half.addWidget(self.latency, 1)
+        half.addWidget(self.log)
+        return half
+
+    def run(self, seconds: float | None = None) -> None:
+        """Show it for that long, or until it is closed or the process is asked to stop."""
+        deadline = time.monotonic() + (seconds or math.inf)
+
+        def tick() -> None:
+            self.refresh()
+            if time.monotonic() > deadline:
+                self.close()
+
+        run_window(self, self._watch, tick, _FRAME_MS)
+
+    def refresh(self) -> None:
+        self.banner.set_content(self._watch.headline())
+        self.signals.refresh()
+        if not self._watch.name:
+            return
+        timing = self._watch.timing
+        for widget in (self.probabilities, self.tiles["Decision"], self.tiles["Accuracy"]):
+            widget.setVisible(bool(timing.classes or not timing.targets))
+        self.trajectory.setVisible(bool(timing.targets))
+        for part in (self.probabilities, self.trajectory, self.latency, self.log):
+            part.refresh()
+        for tile, figure in zip(self.tiles.values(), _FIGURES, strict=True):
+            tile.set_content(figure(self._watch))
+
+
+def _decision(watch: Watch) -> tuple[str, str, str]:
+    trace, classes = watch.probabilities.trace, watch.timing.classes
+    row = trace.latest(watch.now) if trace else None
+    if row is None:
+        return _NOTHING, theme.MUTED, "no outputs"
+    if not row[-1]:
+        return "invalid", theme.YELLOW, "no decision"
+    if row[-2] not in range(len(classes)):
+        return "idle", theme.MUTED, "no class is held"
+    held = int(row[-2])
+    return classes[held], theme.series_color(held), f"probability {row[held]:.2f}"
+
+
+def _accuracy(watch: Watch) -> tuple[str, str, str]:
+    correct, trials = watch.timing.correct, watch.timing.trials
+    if not trials:
+        return _NOTHING, theme.MUTED, "no cued trial yet"
+    return f"{correct / trials:.0%}", theme.TEXT, f"{correct} of {trials} trials"
+
+
+def _latency(watch: Watch) -> tuple[str, str, str]:
+    latency = watch.timing.latency_ms
+    if not latency or watch.headline().state not in ("decoding", "invalid"):
+        return _NOTHING, theme.MUTED, "sample to output"
+    return f"{latency.median:.1f} ms", theme.TEXT, f"95% within {latency.p95:.1f} ms"
+
+
+def _outputs(watch: Watch) -> tuple[str, str, str]:
+    timing = watch.timing
+    return (
+        f"{timing.outputs:,}",
+        theme.TEXT,
+        f"{timing.invalid:,} invalid, {timing.skipped:,} skipped",
+    )
+
+
+_FIGURES = (_decision, _accuracy, _latency, _outputs)
