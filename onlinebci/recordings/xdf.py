@@ -38,7 +38,8 @@ def read_xdf(path: Path, options: ReadOptions) -> Contents:
     contents = _signal_with(companions, signal, ordered_stamps)
     sfreq = signal.sfreq or options.rate
     if sfreq:
-        _find_stretches(contents, signal, options.rate or sfreq, path)
+        decoded_live = any(stream.is_output for stream in streams)
+        _find_stretches(contents, signal, options.rate or sfreq, decoded_live, path)
         if options.markers:
             marker_streams = _choose_markers(streams, options.markers, contents, path)
             contents.markers_chosen = bool(marker_streams)
@@ -129,7 +130,7 @@ def _companion_channels(stream: StreamDescription, earlier: list[Channel]) -> li
 
 
 def _find_stretches(
-    contents: Contents, signal: StreamDescription, sfreq: float, path: Path
+    contents: Contents, signal: StreamDescription, sfreq: float, decoded_live: bool, path: Path
 ) -> None:
     stamps, raw_stamps = signal.handle.stamps, signal.handle.raw_stamps
     if len(unexplained := np.flatnonzero(np.diff(stamps) < -LONG_GAP)):
@@ -139,9 +140,11 @@ def _find_stretches(
             path.name,
             unexplained[0],
         )
-    clock_resets = np.flatnonzero(np.diff(raw_stamps) < -LONG_GAP) + 1
-    contents.starts = find_gaps(raw_stamps, sfreq, signal.speed) + clock_resets.tolist()
-    if rate := measured_rate(raw_stamps, contents.starts):
+    gaps = find_gaps(raw_stamps, sfreq, signal.speed)
+    clock_resets = (np.flatnonzero(np.diff(raw_stamps) < -LONG_GAP) + 1).tolist()
+    # `run` decodes on through a step back, and decoding its record must give the same.
+    contents.starts = gaps if decoded_live else gaps + clock_resets
+    if rate := measured_rate(raw_stamps, gaps + clock_resets):
         contents.measured_sfreq = rate / signal.speed
 
 

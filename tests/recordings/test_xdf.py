@@ -140,3 +140,11 @@ def test_the_one_hot_annotations_of_mne_lsl(tmp_path):
     cues = stream("amp-annotations", [[0, 4.1], [-1.0, 0]], [101, 102], **labels)
     recording = read_recording(write_xdf(tmp_path / "a.xdf", eeg(), cues))
     assert events_of(recording) == [(100, "right"), (200, "left")]
+
+
+def test_a_clock_that_jumps_back_is_a_fresh_start_unless_run_decoded_through_it(tmp_path, caplog):
+    signal = eeg(STAMPS - 50 * (np.arange(1000) >= 400))
+    status = stream("out-status", ["{}"], [100], source_id=OUTPUT_SOURCE + "out")
+    assert read_recording(write_xdf(tmp_path / "a.xdf", signal)).starts == (0, 400)
+    assert read_recording(write_xdf(tmp_path / "b.xdf", signal, status)).starts == (0,)
+    assert "jumps back" in caplog.text
