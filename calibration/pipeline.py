@@ -112,6 +112,8 @@ def run_calibration(
         "recipe": recipe.model_dump(mode="json"),
         "seed": seed,
         "inputs": inputs,
+        "recorded_channels": list(recordings[0].channels),
+        "input_channels": [*dataset.signal.channels],
         "left_out": dataset.left_out,
         **outcome.model.provenance,
     }

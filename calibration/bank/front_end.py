@@ -40,8 +40,8 @@ class FrontEnd:
                 kept.append((float(low), float(high)))
             elif not (self.settings.drop_high_bands and 0 <= low <= high > highest):
                 raise InputError(
-                    f"The recipe's band {low:g}-{high:g} Hz is impossible at {self.sfreq:g} samples "
-                    f"a second; give [low, high] with 0 <= low < high <= {highest:g}."
+                    f"The recipe's band {low:g}-{high:g} Hz is impossible at {self.sfreq:g} "
+                    f"samples a second; give [low, high] with 0 <= low < high <= {highest:g}."
                 )
         return kept
 

@@ -41,7 +41,7 @@ def entry_spans(entry: FeatureEntry, sfreq: float, window: int, hop: int) -> lis
     if lags[-1] + length > window:
         raise InputError(
             f"The recipe's {entry.family} reaches {(lags[-1] + length) / sfreq:g} s back, beyond "
-            f"the window of {window / sfreq:g} s; shorten its length or lags, or lengthen the window."
+            f"the window of {window / sfreq:g} s; shorten its length or lags, or widen the window."
         )
     return [Span(lag, length) for lag in lags]
 

@@ -146,10 +146,10 @@ def _search_lines(model: Model) -> Iterator[str]:
     if not search:
         return
     yield (
-        f"Search:    the GA's own fitness is {search['fitness']:.3f} ({search['metric']}; optimistic), "
-        f"the best of {search['n_evaluations']} subsets"
+        f"Search:    the GA's own fitness is {search['fitness']:.3f} ({search['metric']}; "
+        f"optimistic), the best of {search['n_evaluations']} subsets"
     )
-    yield "Cost:      what --max-features, --max-channels or --budget-us could trade (also optimistic)"
+    yield "Cost:      what a tighter limit, such as --budget-us, would give (also optimistic)"
     front, metric = search["front"], model.provenance["estimate"]["metric"]
     for point in front[:: -max(1, -(-len(front) // _FRONT_ROWS))][::-1]:
         yield (

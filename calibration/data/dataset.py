@@ -52,7 +52,7 @@ class Dataset:
         return matrix.T
 
     def extract(self, features: Sequence[Feature], channels: Sequence[str] = ()) -> np.ndarray:
-        """(all rows, features), just as a model that reads `channels`, or all, would compute them."""
+        """(all rows, features), as a model that reads `channels`, or all, computes them."""
         ends, repeats = np.unique(self.examples.ends, return_inverse=True)  # trials may overlap
         joined = (np.diff(ends) == self.hop) & (np.diff(self.signal.start_of(ends - 1)) == 0)
         joined[_ROWS_AT_ONCE::_ROWS_AT_ONCE] = False

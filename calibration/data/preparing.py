@@ -107,8 +107,8 @@ def _check_task(recipe: Recipe, task: Task) -> None:
         raise InputError("This recipe decodes a trajectory; name its channels with --target.")
     if task.targets and not recipe.regresses:
         raise InputError(
-            f"This recipe's estimator, {recipe.estimator.kind}, decodes classes; leave out --target, "
-            "or use a recipe with ridge, pls or npls."
+            f"This recipe's estimator, {recipe.estimator.kind}, decodes classes; leave out "
+            "--target, or use a recipe with ridge, pls or npls."
         )
 
 

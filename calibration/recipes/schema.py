@@ -1,4 +1,4 @@
-"""What a recipe may say. Times are seconds and frequencies Hz; docs/recipes.md explains each key."""
+"""What a recipe may say. Times are seconds and frequencies Hz; docs/recipes.md has each key."""
 
 from dataclasses import fields
 from functools import cached_property

@@ -2,7 +2,6 @@
 
 import json
 import zipfile
-import zlib
 from os import PathLike
 from pathlib import Path
 
@@ -18,16 +17,6 @@ from onlinebci.recordings.archive import read_arrays
 
 MANIFEST = "model.json"
 _REMEDY = "copy it again, or make a new one with `onlinebci calibrate`"
-_DAMAGE = (
-    zipfile.BadZipFile,
-    zlib.error,
-    ArithmeticError,
-    EOFError,
-    LookupError,
-    OSError,
-    RuntimeError,
-    ValueError,
-)
 
 
 def save_model(model: Model, path: str | PathLike[str]) -> None:
@@ -61,7 +50,7 @@ def load_model(path: str | PathLike[str]) -> Model:
         make_plan(model.features, model.channels, model.hop_samples)
     except InputError:
         raise
-    except _DAMAGE as error:
+    except Exception as error:  # zipfile, its decompressors, JSON and NumPy each have their own
         raise InputError(
             f"{path} is damaged or is not a model ({_reason(error)}); {_REMEDY}."
         ) from error

@@ -1,0 +1,57 @@
+"""Simulated sessions and quick recipes for the tests of calibration."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from calibration.data.preparing import Task, prepare_dataset
+from calibration.recipes.loading import parse_recipe
+from onlinebci.simulation.subject import simulate
+
+QUICK = """
+[[features]]
+family = "band_power"
+sources = "csp"
+bands = [[8, 30]]
+
+[[features]]
+family = "band_power"
+bands = [[8, 13], [13, 30]]
+
+[selection]
+max_features = 6
+metric = "likelihood"
+population = 12
+generations = 8
+folds = 3
+
+[validation]
+folds = 3
+"""
+
+
+@cache
+def imagery(seed=0, seconds=300, classes=("left", "right"), n_channels=8):
+    return simulate(seconds=seconds, sfreq=128, n_channels=n_channels, classes=classes, seed=seed)
+
+
+@cache
+def reach(seed=0):
+    return simulate("reach", seconds=120, sfreq=400, n_channels=8, seed=seed)
+
+
+def shuffled(recording, seed=0):
+    labels = np.random.default_rng(seed).permutation([event.label for event in recording.events])
+    events = zip(recording.events, labels.tolist(), strict=True)
+    return replace(recording, events=tuple(replace(event, label=label) for event, label in events))
+
+
+def edited(recording, rows, columns, value):
+    data = recording.data.copy()
+    data[rows, columns] = value
+    return replace(recording, data=data)
+
+
+def dataset_of(*recordings, recipe=QUICK, **task):
+    return prepare_dataset(recordings, parse_recipe(recipe), Task(**task))
