@@ -22,7 +22,7 @@ from live_work import band_power_model
 
 from onlinebci import Decoder, save_model
 from onlinebci.children import ONLINEBCI, Child
-from onlinebci.latency.listener import Listener, connect
+from onlinebci.latency.listener import Listener, connected
 from onlinebci.lsl.library import stay_local
 from onlinebci.lsl.player import play
 from onlinebci.lsl.player_plan import Fate, Playback, plan
@@ -57,18 +57,20 @@ def soak(path, recording, playback):
     """The outputs, the status events, and the resident megabytes of each second."""
     run = [*ONLINEBCI, "run", path, "--stream", "amp", "--markers", "amp-markers", "--name", "soak"]
     megabytes, events = [], []
-    with Child(run, quiet=True) as child:
-        outputs, status = connect(child, "soak-class", "soak-status")
+    with (
+        Child(run, quiet=True) as child,
+        connected(child, "soak-class", "soak-status") as (outputs, status),
+        Listener(outputs) as listener,
+    ):
         process = psutil.Process(child.process.pid)
-        with Listener(outputs) as listener:
-            # A daemon, or it would wait for ever for a decoder that has died.
-            player = threading.Thread(target=play, args=(recording, "amp", playback), daemon=True)
-            player.start()
-            while player.is_alive():
-                child.check()
-                megabytes.append(process.memory_info().rss / 1e6)
-                events += [json.loads(text) for _, (text,) in status.pull_markers()]
-                time.sleep(1.0)
+        # A daemon, or it would wait for ever for a decoder that has died.
+        player = threading.Thread(target=play, args=(recording, "amp", playback), daemon=True)
+        player.start()
+        while player.is_alive():
+            child.check()
+            megabytes.append(process.memory_info().rss / 1e6)
+            events += [json.loads(text) for _, (text,) in status.pull_markers()]
+            time.sleep(1.0)
     return listener.heard().values, events, np.array(megabytes)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from onlinebci.children import ONLINEBCI, Child
 from onlinebci.demo.scoring import Markers, count_correct, mean_correlation
 from onlinebci.gui.availability import why_no_gui
-from onlinebci.latency.listener import Heard, Listener, connect
+from onlinebci.latency.listener import Heard, Listener, connected
 from onlinebci.latency.statistics import Spread
 from onlinebci.lsl.library import load_pylsl, stay_local
 from onlinebci.recordings.reading import read_recording
@@ -64,10 +64,10 @@ class _Tour:
             elif gui:
                 stack.enter_context(self._start("monitor"))
             player = stack.enter_context(self._start("play second.npz --name amp --wait"))
-            (markers,) = connect(player, "amp-markers")
+            (markers,) = stack.enter_context(connected(player, "amp-markers"))
             decode = "run class.model reach.model --stream amp --markers amp-markers"
             decoder = stack.enter_context(self._start(decode, quiet=False))
-            *outputs, decisions = connect(decoder, *_OUTPUTS)
+            *outputs, decisions = stack.enter_context(connected(decoder, *_OUTPUTS))
             classes, trajectory = (stack.enter_context(Listener(inlet)) for inlet in outputs)
 
             _watch(markers.available, player, decoder)

@@ -1,6 +1,8 @@
 """Receiving a decoder's outputs, and noting when each arrives."""
 
 import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from typing import Self
 
@@ -13,16 +15,18 @@ from onlinebci.lsl.library import load_pylsl
 from onlinebci.recordings.stream_choice import StreamDescription
 
 
-def connect(child: Child, *names: str) -> list[Inlet]:
+@contextmanager
+def connected(child: Child, *names: str) -> Iterator[list[Inlet]]:
     """Open inlets to these streams of a child process, once it has made them all."""
     streams: dict[str, StreamDescription] = {}
     while not streams.keys() >= set(names):
         child.check()
         streams = {stream.name: stream for stream in find_streams()}
-    inlets = [Inlet(streams[name]) for name in names]
-    for inlet in inlets:
-        inlet.open()
-    return inlets
+    with ExitStack() as stack:
+        inlets = [stack.enter_context(closing(Inlet(streams[name]))) for name in names]
+        for inlet in inlets:
+            inlet.open()
+        yield inlets
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from onlinebci.children import ONLINEBCI, PYTHON_MODULE, Child
-from onlinebci.latency.listener import Listener, connect
+from onlinebci.latency.listener import Listener, connected
 from onlinebci.lsl.library import load_pylsl
 from onlinebci.lsl.outlets import signal_outlet
 from onlinebci.model.model import Model
@@ -70,7 +70,7 @@ def open_lane(command: Command, model: Model, channels: Sequence[str]) -> Iterat
         while not outlet.wait_for_consumers(0.1):
             child.check()
         ready_seconds = time.perf_counter() - started
-        with Listener(*connect(child, output_name(model, name))) as listener:
+        with connected(child, output_name(model, name)) as (inlet,), Listener(inlet) as listener:
             yield Lane(child, outlet, listener, ready_seconds)
 
 

@@ -57,7 +57,8 @@ class _Player:
             "EEG",
             recording.sfreq,
             recording.channels,
-            units=[voltage if kind in VOLTAGE_TYPES else "" for kind in recording.types],
+            # mne-lsl ignores every unit of a stream in which one is empty.
+            units=[voltage if kind in VOLTAGE_TYPES else "none" for kind in recording.types],
             types=[kind.upper() for kind in recording.types],
             speed=self._playback.speed,
             source=_SOURCE,

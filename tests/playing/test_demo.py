@@ -41,6 +41,7 @@ def test_a_stopped_demo_leaves_nothing_behind(tmp_path):
     with Background("demo", "--no-gui", env=os.environ | {"TMPDIR": str(tmp_path)}) as demo:
         demo.wait_for("$ onlinebci calibrate")
         children = wait_until(psutil.Process(demo.process.pid).children)
+        wait_until(lambda: children[0].cpu_times().user > 0.2)
         assert "stopped" in demo.stop()
     assert not any(child.is_running() for child in children)
     assert not list(tmp_path.glob("onlinebci-demo-*"))

@@ -47,7 +47,7 @@ def test_signal_and_markers_arrive_whole_on_the_current_clock(tmp_path):
     assert np.allclose(markers.stamps, cued, rtol=0, atol=1e-7)
     stream = signal.description
     assert (stream.labels, stream.sfreq, stream.speed) == (recording.channels, 250, 30)
-    assert stream.units == ("microvolts",) * 4 + ("",) * 3
+    assert stream.units == ("microvolts",) * 4 + ("none",) * 3
     assert stream.types == ("EEG",) * 4 + ("MISC",) * 3
 
 
