@@ -107,7 +107,7 @@ class SampleFeed(Feed[Connection]):
         if len(stamps):
             self._clock.follow(stamps, now)
             # Stamps may run a little ahead, but nothing can be drawn in the future.
-            self.trace.add(stamps + min(self._clock.offset, now - stamps[-1]), samples.copy())
+            self.trace.add(stamps + min(self._clock.offset, now - stamps[-1]), samples)
             self.heard = now
         elif now - self.heard > _SILENT_SECONDS:
             connection.idle.set()
@@ -131,6 +131,8 @@ def listening(feeds: Sequence[Feed]) -> Iterator[Callable[[], None]]:
                     feed.connect(streams)
             else:
                 stopping.wait(_WATCH_SECONDS)
+        for feed in feeds:
+            feed.connection = None
 
     with ThreadPoolExecutor(1) as thread:
         work = thread.submit(keep_connected)

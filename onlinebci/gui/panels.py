@@ -137,6 +137,15 @@ class EventLog(Panel):
 
     def draw(self, painter: QPainter, area: QRectF) -> None:
         _fill(painter, area, theme.CARD)
+        if not self.content:
+            write(
+                painter,
+                area,
+                "No messages yet",
+                theme.MUTED,
+                12,
+                align=Qt.AlignmentFlag.AlignHCenter,
+            )
         for row, (sent, event) in enumerate(self.content):
             line = QRectF(12, 8 + row * _LINE, area.width() - 24, _LINE)
             clock = time.strftime("%H:%M:%S", time.localtime(time.time() - self._watch.now + sent))

@@ -7,122 +7,40 @@ import numpy as np
 from PySide6.QtCore import QRectF
 from PySide6.QtGui import QColor, QPainter
 
-# isort: split
-import pyqtgraph as pg  # after PySide6, as it takes the Qt binding that is already loaded
-
 from onlinebci.gui import theme
-from onlinebci.gui.marks import ROW, draw_cues, draw_trials, x_of
+from onlinebci.gui.marks import ROW, draw_cues, draw_trials
 from onlinebci.gui.panels import Card
-from onlinebci.gui.trace import SPAN, Trace
+from onlinebci.gui.time_plot import AXIS_WIDTH, Curve, OutputPlot, Spans, TimePlot, spans_of
+from onlinebci.gui.trace import SPAN
 from onlinebci.gui.watch import LATENCY_SPAN, Watch
 
-_MOST_POINTS = 250
 _MOST_TARGETS = 6
-_FIT_SECONDS = 1.0
+_LONGEST_TARGET = 12  # letters
 _STRIP = 6  # pixels for the held decision
-
-
-class TimePlot(pg.PlotWidget):
-    """Fixed axes whose right edge is now. They stay put, so that a frame need not draw them."""
-
-    def __init__(self, span: float, tick: int) -> None:
-        super().__init__(background=theme.CARD, enableMenu=False)
-        self.setMinimumHeight(60)
-        self.setMouseEnabled(False, False)
-        self.hideButtons()
-        self.setRange(xRange=(-span, 0), yRange=(0, 1), padding=0)
-        self.getPlotItem().layout.setContentsMargins(0, 0, 14, 0)
-        for side in ("left", "bottom"):
-            axis = self.getAxis(side)
-            axis.setPen(theme.GRID)
-            axis.setTextPen(theme.MUTED)
-            axis.setStyle(tickFont=theme.font(11), tickLength=3, hideOverlappingLabels=False)
-            axis.setCacheMode(axis.CacheMode.DeviceCoordinateCache)
-        self.getAxis("left").setWidth(44)
-        ages = range(0, round(span) + 1, tick)
-        self.getAxis("bottom").setTicks([[(-age, theme.age_text(age)) for age in ages]])
-        self.curves: list[pg.PlotCurveItem] = []
-
-    def make_curves(self, pens: Sequence[tuple[str, int]]) -> None:
-        """Replace the curves by one for each (colour, width)."""
-        self.clear()
-        self.curves = [
-            pg.PlotCurveItem(pen=pg.mkPen(color, width=width), antialias=True)
-            for color, width in pens
-        ]
-        for curve in self.curves:
-            curve.setSegmentedLineMode("on")  # many times faster than a wide path
-            self.addItem(curve, ignoreBounds=True)
-
-    def area(self) -> QRectF:
-        return self.getViewBox().sceneBoundingRect()
-
-
-class OutputPlot(TimePlot):
-    """Shades the times when outputs were invalid."""
-
-    def __init__(self, watch: Watch) -> None:
-        super().__init__(SPAN, 2)
-        self._watch = watch
-        self._invalid: list[tuple[float, float]] = []
-
-    def take(self, trace: Trace) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The times and rows on view, and whether each row is joined to the next."""
-        times, rows = trace.since(self._watch.now - SPAN)
-        valid = rows[:, -1] > 0
-        unbroken = np.diff(times, append=math.inf) < 1.5 / trace.stream.sfreq + 0.25
-        self._invalid = stretches(times, ~valid & unbroken)
-        self.getViewBox().update()
-        return times, rows, unbroken & valid & np.roll(valid, -1)
-
-    def show_curves(self, times: np.ndarray, values: np.ndarray, joined: np.ndarray) -> None:
-        """Give each curve a column of `values`, thinned on a grid that scrolls with them."""
-        starts_cell = np.diff(times // (SPAN / _MOST_POINTS), prepend=0) > 0
-        kept = starts_cell | ~joined | ~np.roll(joined, 1)
-        ages, values, finite = (
-            times[kept] - self._watch.now,
-            values[kept],
-            np.isfinite(values[kept]),
-        )
-        links = joined[kept, None] & finite & np.roll(finite, -1, axis=0)
-        for curve, heights, link in zip(
-            self.curves, np.where(finite, values, 0).T, links.T, strict=True
-        ):
-            curve.setData(ages, heights, connect=link, skipFiniteCheck=True)
-
-    def shade(
-        self, painter: QPainter, spans: list[tuple[float, float]], band: QRectF, color: QColor
-    ) -> None:
-        for span in spans:
-            left, right = (x_of(time, self._watch.now, band) for time in span)
-            painter.fillRect(QRectF(left, band.top(), right - left, band.height()), color)
-
-    def drawForeground(self, painter: QPainter, rect: QRectF) -> None:
-        painter.setClipRect(self.area())
-        self.shade(painter, self._invalid, self.area(), theme.faded(theme.YELLOW, 0.25))
 
 
 class ProbabilityPlot(OutputPlot):
     """Cues and trial decisions are above the curves, and the held decision below."""
 
     def __init__(self, watch: Watch) -> None:
-        super().__init__(watch)
+        super().__init__()
         self.getAxis("left").setTicks([[(0, "0"), (0.5, "0.5"), (1, "1")]])
         self.getViewBox().sigResized.connect(self._leave_room)
-        self._held: list[list[tuple[float, float]]] = []
+        self._watch = watch
+        self._held: list[Spans] = []
 
     def _leave_room(self) -> None:
         above, below = ROW + 4, _STRIP + 4
         pixel = 1 / max(self.area().height() - above - below, 1)
         self.setYRange(-below * pixel, 1 + above * pixel, padding=0)
 
-    def refresh(self, trace: Trace) -> None:
-        times, rows, joined = self.take(trace)
-        classes = range(rows.shape[1] - 2)
-        if len(self.curves) != len(classes):
-            self.make_curves([(theme.series_color(index), 2) for index in classes])
-        self._held = [stretches(times, joined & (rows[:, -2] == index)) for index in classes]
-        self.show_curves(times, rows[:, :-2], joined)
+    def lay_out(self, labels: Sequence[str]) -> None:
+        self.set_curves([Curve(theme.series_color(index), 2) for index in range(len(labels) - 1)])
+
+    def heights(self, times: np.ndarray, rows: np.ndarray, joined: np.ndarray) -> np.ndarray:
+        classes, decisions = range(len(self.curves)), rows[:, -1]
+        self._held = [spans_of(times, joined & (decisions == index)) for index in classes]
+        return rows[:, :-1]
 
     def drawForeground(self, painter: QPainter, rect: QRectF) -> None:
         super().drawForeground(painter, rect)
@@ -144,77 +62,81 @@ class ProbabilityCard(Card):
         legend = [("━", theme.series_color(index), name) for index, name in enumerate(classes)]
         self.set_heading(feed.problem, legend)
         if feed.trace:
-            self.plot.refresh(feed.trace)
+            self.plot.refresh(feed.trace, self._watch.now)
 
 
-class TrajectoryCard(Card):
+class TrajectoryPlot(OutputPlot):
     """A lane for each target. Its true course is the input's channel of the same name, if any."""
 
     def __init__(self, watch: Watch) -> None:
-        self._watch, self.plot = watch, OutputPlot(watch)
-        super().__init__("Trajectory", self.plot)
-        self._trace: Trace | None = None
+        super().__init__()
+        self.has_truth = False
+        self._watch = watch
 
-    def refresh(self) -> None:
-        if not (trace := self._watch.trajectory.trace):
-            return
-        if trace is not self._trace:
-            self._lay_out(trace)
-        plot, n_lanes = self.plot, len(self._targets)
-        times, rows, joined = plot.take(trace)
-        decoded, true = rows[:, :n_lanes], self._truth_at(times)
-        if self._watch.now - self._fitted > _FIT_SECONDS:
-            self._fit(decoded[joined], true[joined])
-        both = np.hstack([true, decoded]).reshape(len(times), 2, n_lanes)
-        heights = ((both - self._middle) / self._range).clip(-0.5, 0.5) * 0.9 - np.arange(n_lanes)
-        plot.show_curves(times, heights.reshape(len(times), 2 * n_lanes), joined)
+    def lay_out(self, labels: Sequence[str]) -> None:
+        self._targets = labels[:_MOST_TARGETS]
+        names = [name[:_LONGEST_TARGET] for name in self._targets]
+        self._middle, self._range = np.zeros(len(names)), np.ones(len(names))
+        looks = (theme.TEXT, 1), (theme.PINK, 2)
+        self.set_curves([Curve(*look) for look in looks for _ in names])
+        self.setYRange(0.5 - len(names), 0.5, padding=0)
+        axis = self.getAxis("left")
+        axis.setTicks([[(-lane, name) for lane, name in enumerate(names)]])
+        axis.setWidth(max(AXIS_WIDTH, 8 * max(map(len, names)) + 10))
 
-    def _lay_out(self, trace: Trace) -> None:
-        self._trace, self._targets = trace, trace.labels[:-1][:_MOST_TARGETS]
+    def heights(self, times: np.ndarray, rows: np.ndarray, joined: np.ndarray) -> np.ndarray:
         n_lanes = len(self._targets)
-        self._fitted, self._middle, self._range = -math.inf, np.zeros(n_lanes), np.ones(n_lanes)
-        self.plot.make_curves([(theme.TEXT, 1)] * n_lanes + [(theme.PINK, 2)] * n_lanes)
-        self.plot.setYRange(0.5 - n_lanes, 0.5, padding=0)
-        axis = self.plot.getAxis("left")
-        axis.setTicks([[(-lane, name[:12]) for lane, name in enumerate(self._targets)]])
-        axis.setWidth(max(44, 7 * max(len(name[:12]) for name in self._targets) + 10))
+        both = np.stack([self._truth_at(times), rows[:, :n_lanes]], axis=1)
+        if joined.any():
+            self._fit(both[joined].reshape(-1, n_lanes))
+        heights = (both - self._middle) / self._range * 0.9 - np.arange(n_lanes)
+        return heights.reshape(len(times), 2 * n_lanes)
 
     def _truth_at(self, times: np.ndarray) -> np.ndarray:
         true = np.full((len(times), len(self._targets)), np.nan)
         if signal := self._watch.signal.trace:
-            found = {lane: signal.column_of(name) for lane, name in enumerate(self._targets)}
-            columns = {lane: column for lane, column in found.items() if column is not None}
-            known, values = signal.since(self._watch.now - SPAN, list(columns.values()))
-            for lane, course in zip(columns, values.T if len(known) else (), strict=False):
-                true[:, lane] = np.interp(times, known, course, left=np.nan)
-        return true
+            known, values = signal.since(self._watch.now - SPAN)
+            at = known.searchsorted(times).clip(max=len(known) - 1)
+            heard = times >= known[0] if len(known) else np.zeros(len(times), bool)
+            for lane, column in enumerate(map(signal.column_of, self._targets)):
+                if column is not None:
+                    true[heard, lane] = values[at[heard], column]
+        self.has_truth = bool(np.isfinite(true).any())
+        return np.where(np.isfinite(true), true, np.nan)
 
-    def _fit(self, decoded: np.ndarray, true: np.ndarray) -> None:
-        """Scale each lane to what is on view, and say how well the two courses agree."""
-        if len(decoded) < 2:
-            return
-        self._fitted = self._watch.now
-        both = np.vstack([decoded, true])
-        low, high = np.fmin.reduce(both), np.fmax.reduce(both)
+    def _fit(self, points: np.ndarray) -> None:
+        """Rescale a lane only when its `points` no longer fit it, or fill little of it."""
+        low, high = np.fmin.reduce(points), np.fmax.reduce(points)
         outside = np.maximum(high - self._middle, self._middle - low) > self._range / 2
-        refit = (outside | (high - low < self._range / 3)) & (high > low)
+        refit = outside | (high - low < self._range / 3)
         self._middle = np.where(refit, (low + high) / 2, self._middle)
-        self._range = np.where(refit, (high - low) * 1.15, self._range)
+        self._range = np.where(refit & (high > low), (high - low) * 1.2, self._range)
+
+
+class TrajectoryCard(Card):
+    def __init__(self, watch: Watch) -> None:
+        self._watch, self.plot = watch, TrajectoryPlot(watch)
+        super().__init__("Trajectory", self.plot)
+
+    def refresh(self) -> None:
+        feed, n_targets = self._watch.trajectory, len(self._watch.timing.targets)
+        if feed.trace:
+            self.plot.refresh(feed.trace, self._watch.now)
         legend = [("━", theme.PINK, "decoded")]
-        if np.isfinite(true).any():
+        if self.plot.has_truth:
             legend.append(("─", theme.TEXT, "true"))
-        hidden = len(self._watch.timing.targets) - len(self._targets)
-        self.set_heading(f"{hidden} more not shown" if hidden > 0 else "", legend)
+        note = f"the first {_MOST_TARGETS} of {n_targets}" if n_targets > _MOST_TARGETS else ""
+        self.set_heading(feed.problem or note, legend)
 
 
 class LatencyCard(Card):
     def __init__(self, watch: Watch) -> None:
         self._watch, self.plot = watch, TimePlot(LATENCY_SPAN, 10)
         super().__init__("Latency, ms", self.plot)
-        self.plot.make_curves([(theme.MUTED, 1), (theme.GREEN, 2)])
-        self.set_heading(
-            legend=[("━", theme.GREEN, "median"), ("─", theme.MUTED, "95th percentile")]
-        )
+        self.plot.set_curves([Curve(theme.MUTED, 1), Curve(theme.GREEN, 2)])
+        legend = [("━", theme.GREEN, "median"), ("─", theme.MUTED, "95th percentile")]
+        self.set_heading(legend=legend)
+        self._scale_to(1)
         self._drawn = -math.inf
 
     def refresh(self) -> None:
@@ -226,12 +148,8 @@ class LatencyCard(Card):
         ages, *series = np.array(rows).T
         for curve, values in zip(self.plot.curves, series, strict=True):
             curve.setData(ages, values, connect=np.diff(ages, append=math.inf) < 2)
-        top = 2.0 ** math.ceil(math.log2(max(series[0].max(), 1)))
-        self.plot.setYRange(0, top * 1.15, padding=0)
+        self._scale_to(2.0 ** math.ceil(math.log2(max(series[0].max(), 1))))
+
+    def _scale_to(self, top: float) -> None:
+        self.plot.setYRange(0, top * 1.2, padding=0)
         self.plot.getAxis("left").setTicks([[(0, "0"), (top, f"{top:g}")]])
-
-
-def stretches(times: np.ndarray, holds: np.ndarray) -> list[tuple[float, float]]:
-    """(start, stop) of each run where `holds`, which tells of a sample's time up to the next."""
-    changes = np.flatnonzero(np.diff(holds[:-1], prepend=False, append=False))
-    return [(start, stop) for start, stop in times[changes].reshape(-1, 2).tolist()]

@@ -51,4 +51,5 @@ def ink(low: np.ndarray, high: np.ndarray, n_rows: int) -> np.ndarray:
     bottom = (middle - low.clip(-1, 1) * reach + 0.5).astype(np.float32).T
     lanes, rows = lane_of_rows(n_rows, n_lanes), np.arange(n_rows, dtype=np.float32)[:, None]
     covered = np.minimum(bottom[lanes], rows + 1) - np.maximum(top[lanes], rows)
-    return (np.fmax(covered, 0) * 255).astype(np.uint8)
+    strength = 255 * (bottom - top) ** -0.25  # tall strokes are fainter, as on an oscilloscope
+    return np.fmax(covered * strength[lanes], 0).astype(np.uint8)

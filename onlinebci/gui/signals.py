@@ -20,8 +20,8 @@ from onlinebci.recordings.units import microvolts_per
 _GUTTER = 84  # pixels for lights and labels
 _LOWEST_LANE = 10
 _JUDGE_SECONDS = 0.5
-_REACH_PER_SPREAD = 2.5
-_UNREAD = "#66758a"
+_REACH_PER_SPREAD = 3.5
+_READ, _UNREAD = "#e4f0ff", "#6b7a8f"
 
 # Shapes as well as colours tell the lights apart.
 _LIGHTS = {
@@ -84,7 +84,7 @@ class Lanes(QWidget):
         area, ratio = self._plot_area(), self.devicePixelRatioF()
         size = max(round(area.width() * ratio), 1), max(round(area.height() * ratio), 1)
         if self._sweep is None or self._sweep.size != size:
-            colors = [theme.TEXT if self._is_bright(column) else _UNREAD for column in self.columns]
+            colors = [_READ if self._is_bright(column) else _UNREAD for column in self.columns]
             reaches = (self._reach or 1.0) / self._scales
             self._sweep = Sweep(trace, self.columns, reaches, colors, size)
         self._sweep.advance(watch.now)
@@ -108,7 +108,7 @@ class Lanes(QWidget):
         _, values = trace.since(self._watch.now - 2 * _JUDGE_SECONDS)
         self.qualities, spread = quality.judge_channels(values[:, self.columns] * self._scales)
         wanted = _REACH_PER_SPREAD * spread
-        if wanted and not self._reach / 2 < wanted < self._reach * 2:
+        if wanted and not self._reach / 1.6 < wanted < self._reach * 1.6:
             self._reach, self._sweep = float(f"{wanted:.0e}"), None
         if self.qualities != before:
             self.update()

@@ -20,9 +20,14 @@ _STALLED_SECONDS = 1.5
 _MOST_MARKS = 40
 _MOST_EVENTS = 20
 
-# Events that tell of a state at once, up to a second before the next timing report does.
-_STATE_AFTER = {"stall": "stalled", "stop": "stopped"}
-_EXPLANATIONS = {
+# The states that an event's message may explain, and what to say if none has been heard.
+_EXPLAINS = {
+    "waiting": ("waiting", "stalled"),
+    "fault": ("waiting", "stalled", "invalid"),
+    "stall": ("stalled",),
+    "stop": ("stopped",),
+}
+_PLAIN_REASONS = {
     "waiting": "The decoder is running, but has no input yet.",
     "warming": "Filling the first window.",
     "invalid": "The signal is missing, flat, clipped or rejected; outputs are invalid.",
@@ -123,13 +128,16 @@ class Watch:
         self.events.append((time, message))
         if message.event == "trial":
             self.trials.append((time, message))
-        state = "invalid" if message.channel else _STATE_AFTER.get(message.event)
-        self._state = state or self._state
-        if message.event in ("recovered", "start", "reconnect"):
+            self.timing.trials += 1
+            self.timing.correct += message.decision == message.truth
+        if message.event in ("start", "reconnect", "recovered"):
             self._reasons.clear()
-        elif state or message.event in ("waiting", "fault"):
-            explained = state or ("invalid" if message.event == "fault" else "waiting")
-            self._reasons[explained] = message.message
+        self._reasons |= dict.fromkeys(_EXPLAINS.get(message.event, ()), message.message)
+        # Trouble is shown at once, up to a second before a timing report would tell of it.
+        if message.channel:
+            self._state = "invalid"
+        elif message.event in ("stall", "stop"):
+            self._state = _EXPLAINS[message.event][0]
 
     def _take_timing(self, time: float, timing: Message) -> None:
         self.timing, self._state = timing, timing.state
@@ -145,14 +153,14 @@ class Watch:
         if self.status.problem:
             return Headline("searching", self.status.problem)
         if self._state == "searching":
-            detail = f"Looking for the stream {self.status.wanted!r}. Start onlinebci run MODEL."
+            detail = f"Looking for the stream {self.status.wanted!r}. Start `onlinebci run`."
             return Headline("searching", detail)
         if self._state != "stopped" and self.now - self._heard > _LOST_SECONDS:
             silence = f"Nothing from {self.status.wanted!r} for {self.now - self._heard:.0f} s"
             return Headline("lost", f"{silence}; waiting for it to return.")
         if self._state == "decoding":
             return Headline("decoding", self._describe_run())
-        reason = self._reasons.get(self._state) or _EXPLANATIONS.get(self._state, "")
+        reason = self._reasons.get(self._state) or _PLAIN_REASONS.get(self._state, "")
         return Headline(self._state, reason)
 
     def _describe_run(self) -> str:
