@@ -5,14 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from calibration.estimators.bayes import NAIVE_BAYES
-from calibration.selection.folds import Fold, HeldOut
+from calibration.selection.folds import Fold, HeldOutTrials
 from onlinebci.compiled import kernel
 
 
 class FastBayes:
     """Held-out scores (subsets, classes, trials) of Gaussian or Parzen naive Bayes."""
 
-    def __init__(self, kind: str, folds: Sequence[Fold], y: np.ndarray, held_out: HeldOut) -> None:
+    def __init__(
+        self, kind: str, folds: Sequence[Fold], y: np.ndarray, held_out: HeldOutTrials
+    ) -> None:
         shape = held_out.n_classes, held_out.bounds[-1]
         self._log_priors = np.full(shape, -np.inf)
         self._terms = np.zeros((folds[0].X.shape[1], *shape))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from calibration.estimators.preparation import Scaling
-from calibration.selection.folds import Fold, HeldOut, target_metric
+from calibration.selection.folds import Fold, HeldOutTrials
 from onlinebci.compiled import ANY_SUM_ORDER, kernel
 
 JITTER = 1e-10  # on standardized columns: keeps constant and repeated ones solvable
@@ -24,7 +24,7 @@ class FastLda:
         return n_classes if shrinkage == "auto" else 1
 
     def __init__(
-        self, shrinkage: float | str, folds: Sequence[Fold], y: np.ndarray, held_out: HeldOut
+        self, shrinkage: float | str, folds: Sequence[Fold], y: np.ndarray, held_out: HeldOutTrials
     ) -> None:
         n_columns, n_classes = folds[0].X.shape[1], held_out.n_classes
         n_parts = self.n_matrices(shrinkage, n_classes)
@@ -74,46 +74,35 @@ class FastLda:
 
 
 class FastRidge:
-    """The mean held-out metric (subsets,) of ridge regression. No row is touched after set-up."""
+    """The moments of ridge's held-out predictions. No row is touched after set-up."""
 
-    def __init__(self, alpha: float, folds: Sequence[Fold], Y: np.ndarray, metric: str) -> None:
-        n_columns, n_targets = folds[0].X.shape[1], Y.shape[1]
-        self._alpha, self._metric = alpha, metric
-        # Training covariances with the diagonal below, held-out ones above it.
+    def __init__(self, alpha: float, folds: Sequence[Fold], Y: np.ndarray) -> None:
+        n_columns = folds[0].X.shape[1]
+        self._alpha = alpha
+        # Both are symmetric: training covariances on and below the diagonal, held-out ones above.
         self._pairs = np.empty((len(folds), n_columns, n_columns))
-        self._with_targets = np.empty((2, len(folds), n_targets, n_columns))
+        self._with_targets = np.empty((2, len(folds), Y.shape[1], n_columns))
         self._test_means, self._test_variances = np.empty((2, len(folds), n_columns))
-        self._target_shifts, self._target_variances = np.empty((2, len(folds), n_targets))
+        self._intercepts = np.array([Y[fold.train].mean(axis=0) for fold in folds])
         for index, fold in enumerate(folds):
-            self._summarize(index, fold, Y)
+            self._summarize(index, fold, Y - self._intercepts[index])
 
     def _summarize(self, index: int, fold: Fold, Y: np.ndarray) -> None:
-        rows = fold.X[fold.train]
-        scaling = Scaling.of(rows)
-        train, test = scaling.apply(rows), scaling.apply(fold.X[fold.test])
+        scaling = Scaling.of(fold.X[fold.train])
+        train, test = scaling.apply(fold.X[fold.train]), scaling.apply(fold.X[fold.test])
         self._test_means[index] = test.mean(axis=0)
         test -= self._test_means[index]
         test_covariance = test.T @ test / len(test)
         self._pairs[index] = np.tril(train.T @ train / len(train)) + np.triu(test_covariance, 1)
         self._test_variances[index] = test_covariance.diagonal()
-        Y_train, Y_test = Y[fold.train], Y[fold.test]
-        self._with_targets[0, index] = (Y_train - Y_train.mean(axis=0)).T @ train / len(train)
-        self._with_targets[1, index] = (Y_test - Y_test.mean(axis=0)).T @ test / len(test)
-        self._target_shifts[index] = Y_test.mean(axis=0) - Y_train.mean(axis=0)
-        self._target_variances[index] = Y_test.var(axis=0) * (np.ptp(Y_test, axis=0) > 0)
+        self._with_targets[0, index] = Y[fold.train].T @ train / len(train)
+        self._with_targets[1, index] = Y[fold.test].T @ test / len(test)
 
     def __call__(self, subsets: np.ndarray) -> np.ndarray:
-        mean, variance, shared = _ridge_moments(
-            subsets,
-            self._alpha,
-            self._pairs,
-            self._with_targets,
-            self._test_means,
-            self._test_variances,
-        )
-        offset = mean - self._target_shifts
-        metrics = target_metric(self._target_variances, variance, shared, offset, self._metric)
-        return metrics.reshape(len(subsets), -1).mean(axis=1)
+        tables = self._pairs, self._with_targets, self._test_means, self._test_variances
+        moments = _ridge_moments(subsets, self._alpha, *tables)
+        moments[0] += self._intercepts
+        return moments
 
 
 @kernel(fastmath=ANY_SUM_ORDER)

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from calibration.estimators.preparation import Scaling
-from calibration.selection.folds import Fold, HeldOut
+from calibration.selection.folds import Fold, HeldOutTrials
 from onlinebci.compiled import ANY_SUM_ORDER, kernel
 
 MAX_STEPS = 200
@@ -30,7 +30,9 @@ class FastSvm:
     That uses no label, and is what lets them share a Hessian.
     """
 
-    def __init__(self, C: float, folds: Sequence[Fold], y: np.ndarray, held_out: HeldOut) -> None:
+    def __init__(
+        self, C: float, folds: Sequence[Fold], y: np.ndarray, held_out: HeldOutTrials
+    ) -> None:
         self._C = C
         self._shape = held_out.n_classes, held_out.bounds[-1]
         labels = np.arange(held_out.n_classes) if held_out.n_classes > 2 else np.array([1])

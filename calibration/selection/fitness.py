@@ -1,6 +1,7 @@
 """The cross-validated score of any subset of columns, by the fastest route for the estimator."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,7 +12,13 @@ from calibration.estimators.settings import EstimatorSettings
 from calibration.selection.fast_bayes import FastBayes
 from calibration.selection.fast_linear import FastLda, FastRidge
 from calibration.selection.fast_svm import FastSvm
-from calibration.selection.folds import CLASS_METRICS, TARGET_METRICS, Fold, HeldOut
+from calibration.selection.folds import (
+    CLASS_METRICS,
+    TARGET_METRICS,
+    Fold,
+    HeldOutTargets,
+    HeldOutTrials,
+)
 from calibration.selection.genetic import Scorer
 from calibration.selection.plain import PlainFits
 from onlinebci.errors import InputError, listing
@@ -21,6 +28,8 @@ __all__ = ["Fold", "make_scorer", "regresses"]
 SEARCH_ALPHA = 0.1  # ridge's penalty during a search, where the settings leave it to "auto"
 MAX_TABLE_BYTES = 2**30  # for all folds' covariances; beyond it each subset is fitted
 MAX_BATCH_SCORES = 2**22
+
+Predictor = Callable[[np.ndarray], np.ndarray]
 
 
 def regresses(estimator: EstimatorSettings | BaseEstimator) -> bool:
@@ -52,43 +61,36 @@ def make_scorer(
         raise InputError(f"this estimator cannot be scored by {metric}: use {listing(metrics)}")
     if not folds or not all(len(fold.train) and len(fold.test) for fold in folds):
         raise InputError("too little data to cross-validate: record more, or use fewer folds")
-    plain = partial(
-        PlainFits,
-        metric=metric,
-        groups=groups,
-        tensor_index=tensor_index,
-        distortion_class=distortion_class,
-    )
+    plain = PlainFits(estimator, folds, y, metric, groups, tensor_index, distortion_class)
     if regresses(estimator):
         Y = np.asarray(y, dtype=np.float64).reshape(len(y), -1)
-        if isinstance(estimator, EstimatorSettings) and estimator.kind == "ridge":
-            alpha = SEARCH_ALPHA if estimator.alpha == "auto" else estimator.alpha
-            if _tables_fit(folds, 1):
-                return FastRidge(alpha, folds, Y, metric)
-            estimator = EstimatorSettings(kind="ridge", alpha=alpha)
-        return plain(estimator, folds, Y).target_metrics
-    held_out = HeldOut(folds, y, groups)
-    predict = _fast_classifier(estimator, folds, y, held_out)
-    predict = predict or partial(plain(estimator, folds, y).class_scores, held_out)
-    return partial(_judge_in_batches, predict, held_out, metric)
+        targets, moments = HeldOutTargets(folds, Y), _regressor(replace(plain, y=Y))
+        return lambda subsets: targets.judge(moments(subsets), metric)
+    held_out = HeldOutTrials(folds, y, groups)
+    return partial(_judge_in_batches, _classifier(plain, held_out), held_out, metric)
 
 
-def _fast_classifier(
-    estimator: EstimatorSettings | BaseEstimator,
-    folds: Sequence[Fold],
-    y: np.ndarray,
-    held_out: HeldOut,
-) -> Callable[[np.ndarray], np.ndarray] | None:
-    if not isinstance(estimator, EstimatorSettings):
-        return None
-    if estimator.kind == "lda":
-        if _tables_fit(folds, FastLda.n_matrices(estimator.shrinkage, held_out.n_classes)):
-            return FastLda(estimator.shrinkage, folds, y, held_out)
-    elif estimator.kind == "svm" and estimator.kernel == "linear":
-        return FastSvm(estimator.C, folds, y, held_out)
-    elif estimator.kind in NAIVE_BAYES:
-        return FastBayes(estimator.kind, folds, y, held_out)
-    return None
+def _regressor(plain: PlainFits) -> Predictor:
+    settings = plain.estimator
+    if not isinstance(settings, EstimatorSettings) or settings.kind != "ridge":
+        return plain.moments
+    alpha = SEARCH_ALPHA if settings.alpha == "auto" else settings.alpha
+    if _tables_fit(plain.folds, 1):
+        return FastRidge(alpha, plain.folds, plain.y)
+    return replace(plain, estimator=EstimatorSettings(kind="ridge", alpha=alpha)).moments
+
+
+def _classifier(plain: PlainFits, held_out: HeldOutTrials) -> Predictor:
+    settings, data = plain.estimator, (plain.folds, plain.y, held_out)
+    if isinstance(settings, EstimatorSettings):
+        n_matrices = FastLda.n_matrices(settings.shrinkage, held_out.n_classes)
+        if settings.kind == "lda" and _tables_fit(plain.folds, n_matrices):
+            return FastLda(settings.shrinkage, *data)
+        if settings.kind == "svm" and settings.kernel == "linear":
+            return FastSvm(settings.C, *data)
+        if settings.kind in NAIVE_BAYES:
+            return FastBayes(settings.kind, *data)
+    return partial(plain.class_scores, held_out)
 
 
 def _tables_fit(folds: Sequence[Fold], n_matrices: int) -> bool:
@@ -96,7 +98,7 @@ def _tables_fit(folds: Sequence[Fold], n_matrices: int) -> bool:
 
 
 def _judge_in_batches(
-    predict: Callable[[np.ndarray], np.ndarray], held_out: HeldOut, metric: str, subsets: np.ndarray
+    predict: Predictor, held_out: HeldOutTrials, metric: str, subsets: np.ndarray
 ) -> np.ndarray:
     size = max(1, MAX_BATCH_SCORES // (held_out.n_classes * len(held_out.truth)))
     batches = np.split(subsets, range(size, len(subsets), size))

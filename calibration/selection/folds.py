@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calibration.estimators.preparation import trial_classes, trial_means
+from calibration.estimators.preparation import Scaling, trial_classes, trial_means
 from onlinebci.compiled import kernel
 
 CLASS_METRICS = ("accuracy", "kappa", "likelihood")
@@ -21,7 +21,7 @@ class Fold(NamedTuple):
     test: np.ndarray
 
 
-class HeldOut:
+class HeldOutTrials:
     """The held-out trials of all folds, end to end. Without `groups`, each row is a trial."""
 
     def __init__(self, folds: Sequence[Fold], y: np.ndarray, groups: np.ndarray | None) -> None:
@@ -44,36 +44,49 @@ class HeldOut:
 
     def judge(self, scores: np.ndarray, metric: str) -> np.ndarray:
         """The mean metric over folds, for scores (subsets, classes, trials)."""
-        return _class_metric(scores, self.truth, self.bounds, CLASS_METRICS.index(metric))
+        metric_is = metric == "likelihood", metric == "kappa"
+        return _class_metric(scores, self.truth, self.bounds, *metric_is)
 
 
-def target_metric(
-    truth: np.ndarray, predicted: np.ndarray, shared: np.ndarray, offset: np.ndarray, metric: str
-) -> np.ndarray:
-    """Correlation or R², element by element, and 0 where it is undefined.
+class HeldOutTargets:
+    """The held-out part of targets `Y` (rows, targets) in each fold."""
 
-    Takes the variance of the truth, that of the prediction, their covariance, and the
-    difference of their means.
-    """
-    if metric == "correlation":
-        top, bottom = shared, np.sqrt(truth * np.maximum(predicted, 0))
-    else:
-        top, bottom = 2 * shared - predicted - offset**2, np.broadcast_to(truth, shared.shape)
-    return np.divide(top, bottom, out=np.zeros_like(top), where=bottom > 1e-10 * truth)
+    def __init__(self, folds: Sequence[Fold], Y: np.ndarray) -> None:
+        scalings = [Scaling.of(Y[fold.test]) for fold in folds]
+        self._means = np.array([scaling.center for scaling in scalings])
+        self._gains = np.array([scaling.gain for scaling in scalings])
+        self._variances = np.array([Y[fold.test].var(axis=0) for fold in folds])
+        self._overall_gain = Scaling.of(Y).gain
+
+    def judge(self, moments: np.ndarray, metric: str) -> np.ndarray:
+        """The mean metric over folds and targets. An undefined correlation counts as 0.
+
+        `moments` (3, subsets, folds, targets) holds the prediction's mean, its variance, and its
+        covariance with the truth. R² compares the error with the target's variance over all
+        rows, because within one fold the target may hardly move.
+        """
+        mean, variance, shared = moments
+        if metric == "r2":
+            error = self._variances + variance - 2 * shared + (mean - self._means) ** 2
+            scores = (1 - error * self._overall_gain**2) * (self._overall_gain > 0)
+        else:
+            moves = variance > np.finfo(float).eps * self._variances
+            scores = moves * shared * self._gains / np.sqrt(np.where(moves, variance, 1))
+        return scores.reshape(len(scores), -1).mean(axis=1)
 
 
 @kernel
 def _class_metric(
-    scores: np.ndarray, truth: np.ndarray, bounds: np.ndarray, metric: int
+    scores: np.ndarray, truth: np.ndarray, bounds: np.ndarray, likelihood: bool, kappa: bool
 ) -> np.ndarray:
     results = np.zeros(len(scores))
     for subset in range(len(scores)):
         for fold in range(len(bounds) - 1):
             start, stop = bounds[fold], bounds[fold + 1]
-            if metric == 2:
+            if likelihood:
                 results[subset] += _likelihood(scores[subset], truth, start, stop)
             else:
-                results[subset] += _agreement(scores[subset], truth, start, stop, metric == 1)
+                results[subset] += _agreement(scores[subset], truth, start, stop, kappa)
     return results / (len(bounds) - 1)
 
 

@@ -58,7 +58,8 @@ class GeneticSettings(BaseModel):
 
     metric: Literal["auto", "accuracy", "kappa", "likelihood", "correlation", "r2"] = "auto"
     """The cross-validated score; "auto" is accuracy for classes and correlation for targets.
-    "likelihood" is the geometric mean of the probability given to the true class."""
+    "likelihood" is the geometric mean of the probability given to the true class;
+    "r2" is 1 - the held-out mean squared error over the target's variance in all rows."""
 
     size_weight: float = Field(default=0.0, ge=0, lt=1)
     """The weight of a subset's size against its score."""

@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator, clone
 
 from calibration.estimators.fitting import fit_readout
 from calibration.estimators.settings import EstimatorSettings
-from calibration.selection.folds import LEAST_LOG_PROBABILITY, Fold, HeldOut, target_metric
+from calibration.selection.folds import LEAST_LOG_PROBABILITY, Fold, HeldOutTrials
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class PlainFits:
     tensor_index: np.ndarray | None
     distortion_class: np.ndarray | None
 
-    def class_scores(self, held_out: HeldOut, subsets: np.ndarray) -> np.ndarray:
+    def class_scores(self, held_out: HeldOutTrials, subsets: np.ndarray) -> np.ndarray:
         """(subsets, classes, trials). A class that a fold does not train on cannot win there."""
         scores = np.full((len(subsets), held_out.n_classes, held_out.bounds[-1]), -np.inf)
         for index, fold in enumerate(self.folds):
@@ -34,11 +34,10 @@ class PlainFits:
                 out[seen, held_out.span(index)] = held_out.by_trial(index, rows)
         return scores
 
-    def target_metrics(self, subsets: np.ndarray) -> np.ndarray:
-        """(subsets,): the mean metric over folds and targets."""
-        return np.array(
-            [np.mean([self._regress(fold, subset) for fold in self.folds]) for subset in subsets]
-        )
+    def moments(self, subsets: np.ndarray) -> np.ndarray:
+        """(3, subsets, folds, targets), as `HeldOutTargets.judge` takes them."""
+        moments = [[self._regress(fold, subset) for fold in self.folds] for subset in subsets]
+        return np.moveaxis(np.array(moments), 2, 0)
 
     def _classify(
         self, fold: Fold, subset: np.ndarray, seen: np.ndarray, labels: np.ndarray
@@ -61,10 +60,9 @@ class PlainFits:
             train, test = _take(fold, subset)
             model = clone(self.estimator).fit(train, Y[:, 0] if Y.shape[1] == 1 else Y)
             predicted = model.predict(test).reshape(truth.shape)
-        shared = np.mean((truth - truth.mean(axis=0)) * (predicted - predicted.mean(axis=0)), 0)
-        variance = truth.var(axis=0) * (np.ptp(truth, axis=0) > 0)
-        offset = np.mean(predicted - truth, axis=0)
-        return target_metric(variance, predicted.var(axis=0), shared, offset, self.metric)
+        mean = predicted.mean(axis=0)
+        shared = np.mean((truth - truth.mean(axis=0)) * (predicted - mean), axis=0)
+        return np.array([mean, predicted.var(axis=0), shared])
 
     def _readout_scores(self, fold: Fold, subset: np.ndarray, y: np.ndarray) -> np.ndarray:
         train, test = _take(fold, subset)

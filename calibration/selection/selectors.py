@@ -27,6 +27,7 @@ from onlinebci.errors import InputError
 
 CLASS_FOLDS = 5
 REGRESSION_BLOCKS = 3
+GREEDY_BEYOND = 10  # columns for each one that may be kept
 QPFS_SIZES = 30
 
 Settings = TypeVar("Settings", bound=BaseModel)
@@ -109,6 +110,9 @@ class GeneticSelector(_Selector):
     relevance_weight : float
         What a column is charged for correlating less with `y` than the `max_features` best do.
         It curbs overfitting among many columns; 0 leaves the score and the size alone to decide.
+    greedy_start : bool or "auto"
+        Start from forward selection, which scores subsets beyond population × generations.
+        "auto" does so when there are over 10 times `max_features` columns.
     random_state, n_jobs
         As usual. The result does not depend on `n_jobs`.
 
@@ -133,7 +137,7 @@ class GeneticSelector(_Selector):
         metric: str = "auto",
         max_features: int | None = 50,
         size_weight: float = 0.05,
-        relevance_weight: float = 0.5,
+        relevance_weight: float = 2.0,
         population: int | str = 40,
         generations: int = 50,
         parents: str = "tournament",
@@ -144,7 +148,7 @@ class GeneticSelector(_Selector):
         elites: int = 2,
         generation_gap: float = 1.0,
         patience: int | None = None,
-        greedy_start: bool = True,
+        greedy_start: bool | str = "auto",
         random_state: Any = None,
         n_jobs: int | None = None,
     ) -> None:
@@ -170,23 +174,24 @@ class GeneticSelector(_Selector):
 
     def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
         """Search `X` (n_samples, n_features). `groups` goes to the splitter."""
-        values = {name: getattr(self, name) for name in GeneticSettings.model_fields}
-        settings = _checked(GeneticSettings, **values)
         estimator, matrix, labels = self._prepare(X, y)
+        n_columns = matrix.shape[1]
+        settings = self._settings(n_columns)
         rng = np.random.default_rng(check_random_state(self.random_state).randint(2**31 - 1))
-        n_wanted = settings.max_features or matrix.shape[1]
+        n_wanted = settings.max_features or n_columns
         charges = self.relevance_weight * doubt(matrix, labels, n_wanted) / n_wanted
         with self._scoring(estimator, matrix, labels, groups, settings.metric) as scorer:
-            result = evolve(
-                scorer,
-                matrix.shape[1],
-                settings,
-                rng,
-                penalty=lambda masks: (masks * charges).sum(1),
-            )
+            result = evolve(scorer, n_columns, settings, rng, penalty=lambda masks: masks @ charges)
         self.support_, self.best_score_ = result.best, result.score
         self.history_, self.n_evaluations_ = result.history, result.n_evaluations
         return self
+
+    def _settings(self, n_columns: int) -> GeneticSettings:
+        values = {name: getattr(self, name) for name in GeneticSettings.model_fields}
+        if self.greedy_start == "auto":
+            largest = _checked(GeneticSettings, max_features=self.max_features).max_features
+            values["greedy_start"] = n_columns > GREEDY_BEYOND * (largest or n_columns)
+        return _checked(GeneticSettings, **values)
 
 
 class QPFSSelector(_Selector):

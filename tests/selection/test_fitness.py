@@ -26,7 +26,11 @@ SCORING = {
     "accuracy": "accuracy",
     "kappa": sklearn_scorer(cohen_kappa_score),
     "likelihood": "neg_log_loss",
-    "r2": "r2",
+    "r2": sklearn_scorer(
+        lambda truth, predicted: np.mean(
+            1 - np.mean((truth - predicted) ** 2, axis=0) / target_problem()[1].var(axis=0)
+        )
+    ),
     "correlation": sklearn_scorer(
         lambda truth, predicted: np.mean(
             [np.corrcoef(a, b)[0, 1] for a, b in zip(truth.T, predicted.T, strict=True)]

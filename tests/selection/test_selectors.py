@@ -43,13 +43,13 @@ def test_scikit_learn_checks(estimator, check):
 def test_finds_the_planted_columns(kind, estimator):
     selector = kind(estimator, cv=3, max_features=3, random_state=0)
     if kind is GeneticSelector:
-        selector.set_params(population=8, generations=3)
+        selector.set_params(population=8, generations=3, greedy_start=True)
     assert list(selector.fit(*planted(estimator)).get_support(indices=True)) == PLANTED
 
 
 @pytest.mark.parametrize("estimator", ["lda", "svm", "ridge"])
 def test_a_seed_gives_one_result_for_any_number_of_jobs(estimator):
-    selector = GeneticSelector(estimator, generations=8, greedy_start=False, random_state=1)
+    selector = GeneticSelector(estimator, generations=8, random_state=1)
     one, three = (clone(selector).set_params(n_jobs=n).fit(*planted(estimator)) for n in (1, 3))
     assert np.array_equal(one.support_, three.support_)
     assert np.array_equal(one.history_, three.history_)
