@@ -53,6 +53,10 @@ def run(
     OUT-class, OUT-trajectory, OUT-decisions and OUT-status.
     """
     with suppress(KeyboardInterrupt), ExitStack() as stack:
+        from onlinebci.lsl.discovery import look_ahead
+
+        first_look = look_ahead()  # before the slow imports
+
         from onlinebci.children import ONLINEBCI, Child
         from onlinebci.lsl.recorder import check_destination
         from onlinebci.lsl.running import run_live
@@ -67,6 +71,7 @@ def run(
         run_live(
             loaded,
             Wanted(stream, markers, unit=unit),
+            first_look,
             control,
             name=name,
             numeric_decisions=numeric_decisions,

@@ -20,6 +20,7 @@ from onlinebci.recordings.stream_choice import StreamDescription
 from onlinebci.recordings.units import microvolts_per
 
 _MISMATCH = 200.0  # beyond any difference between two days, and well short of a thousand
+_MOST_COMPARED = 16  # channels, so that the comparison takes less than a hop
 _UNITS = {6: "V", 3: "mV", 0: "uV", -3: "nV"}  # by their power of ten in microvolts
 
 
@@ -117,14 +118,16 @@ class UnitCheck:
         self, models: Sequence[Model], layout: StreamDescription, stream: StreamDescription
     ) -> None:
         """The samples are those of `stream`, brought to `layout`."""
-        self._columns = [column for model in models for column in columns_of(model, layout)]
+        columns = [column for model in models for column in columns_of(model, layout)]
+        some = slice(None, None, math.ceil(len(columns) / _MOST_COMPARED))
+        self._columns = columns[some]
         self._scales = scales_of(layout)[self._columns]
         units = [stream.units[at] for model in models for at in columns_of(model, stream)]
         self._taken_as = microvolts_per(units[0]) or 1.0
         self.is_declared = all(map(microvolts_per, units)) and all(
             model.unit == "uV" for model in models
         )
-        self._expected = np.concatenate([model.amplitudes for model in models])
+        self._expected = np.concatenate([model.amplitudes for model in models])[some]
         self._length = max(min(model.window_samples for model in models) // 2, 4)
         self._seen: list[np.ndarray] = []
         self.due_in = self._length

@@ -101,10 +101,6 @@ class SignalConnection(Connection):
         """Sleep until that many samples have come, or `PULL_SECONDS` are up."""
         samples, stamps = self.inlet.pull(n_samples, PULL_SECONDS)
         woke = self._now()
-        if not len(stamps):
-            self.idle.set()
-            return Block(samples, stamps, (), woke)
-        self.clock.follow(stamps, woke)
         if self._relayout:
             samples = self._relayout(samples)
         return Block(samples, stamps, self._gaps.scan(stamps), woke)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from onlinebci.decoding.trials import TrialDecision, TrialJudge
+from onlinebci.errors import listing
 from onlinebci.labels import class_of
 from onlinebci.lsl.live_decoder import Sent
 from onlinebci.lsl.outlets import marker_outlet
@@ -14,6 +15,7 @@ from onlinebci.model.model import Model
 from onlinebci.recordings.stream_choice import OUTPUT_SOURCE
 
 _HISTORY_SECONDS = 60.0
+_MOST_NOTICES = 5
 _FARTHEST_CUE = 0.3  # seconds of signal from the nearest sample
 
 
@@ -70,6 +72,7 @@ class Decisions:
         self._model, self._status, self._recorder = model, status, recorder
         self._numeric, self._send_changes = numeric, send_changes
         self._held = -1
+        self._ignored: set[str] = set()
         self.connect(0, 1.0)
 
     def connect(self, n_samples: int, speed: float) -> None:
@@ -95,7 +98,7 @@ class Decisions:
     def judge(self, stamps: np.ndarray, markers: Sequence[tuple[float, str]]) -> None:
         """Decide the trials that have ended, given the next samples' stamps and any new markers."""
         self._timeline.extend(stamps)
-        self._cues += [cue for cue in markers if class_of(cue[1], self._model.cues)]
+        self._cues += [(stamp, label) for stamp, label in markers if self._is_cue(label)]
         if self._cues:
             newest = self._timeline.stamp_of(self._timeline.end - 1)
             for stamp, label in self._cues:
@@ -104,6 +107,16 @@ class Decisions:
             self._cues = [cue for cue in self._cues if not cue[0] <= newest]
         for trial in self._judge.decide(self._timeline.end):
             self._report(trial)
+
+    def _is_cue(self, label: str) -> bool:
+        cues = self._model.cues
+        if class_of(label, cues):
+            return True
+        if cues and label not in self._ignored and len(self._ignored) < _MOST_NOTICES:
+            self._ignored.add(label)
+            known = listing(cue for labels in cues.values() for cue in labels)
+            self._status.send("notice", f"Ignoring {label!r} markers; the cues are {known}.")
+        return False
 
     def _open_trial(self, stamp: float, label: str) -> None:
         sample = self._timeline.nearest(stamp)

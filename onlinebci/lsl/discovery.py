@@ -3,6 +3,7 @@
 import ctypes
 import math
 import time
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 from onlinebci.errors import InputError, listing
@@ -20,6 +21,15 @@ def find_streams(seconds: float = LOOK_SECONDS) -> list[StreamDescription]:
     """
     streams = map(describe, load_pylsl().resolve_streams(seconds))
     return sorted(streams, key=lambda stream: (stream.name, stream.host, stream.source_id))
+
+
+def look_ahead() -> Future[list[StreamDescription]]:
+    """Start `find_streams` now, so that its second passes while other things are set up."""
+    load_pylsl()
+    executor = ThreadPoolExecutor(1)
+    streams = executor.submit(find_streams)
+    executor.shutdown(wait=False)
+    return streams
 
 
 def wait_for_stream(

@@ -1,7 +1,10 @@
 """Live decoding: sleep until a hop's samples have come, push its outputs, then keep the books."""
 
 import math
+import os
+import time
 from collections.abc import Sequence
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -18,8 +21,10 @@ from onlinebci.lsl.receiver import Receiver
 from onlinebci.lsl.recorder import Recorder
 from onlinebci.lsl.sources import Sources
 from onlinebci.lsl.status import Status
+from onlinebci.recordings.channels import unique_names
 
 _REPORT_SECONDS = 1.0
+_yield_processor = getattr(os, "sched_yield", partial(time.sleep, 0))
 
 
 class Engine:
@@ -41,7 +46,6 @@ class Engine:
         self._connection: SignalConnection | None = None
         self._backlog = Backlog()
         self._unit_check: UnitCheck | None = None
-        self._wrong_unit = False
         self._channels: list[str] = []
         self._due_in = 1
         self._report_at = -math.inf
@@ -73,6 +77,7 @@ class Engine:
             live.send(samples, stamps, offset, skip)
 
         pushed = self._now()
+        _yield_processor()  # liblsl's sending thread may be waiting for this core
         self._decisions.offset = offset
         for live in self._decoders:
             if sent := live.collect(stamps):
@@ -81,22 +86,18 @@ class Engine:
                     self._decisions.add(sent)
                 if self._recorder:
                     self._recorder.write(live.kind, sent.rows, sent.stamps)
-        if not self._wrong_unit:
-            self._health.report_faults()
+        self._health.check_decoders()
 
     def _check_unit(self, check: UnitCheck, samples: np.ndarray) -> np.ndarray:
         """`samples`, or NaN while they are in a unit that nobody has stated and cannot be right."""
         check.add(samples)
         if check.ratio is None:
             return samples
-        mismatch = check.mismatch
-        refused = bool(mismatch) and not (check.is_declared or self._sources.wanted.unit)
-        if mismatch and not self._wrong_unit:
-            consequence = " Until then outputs are invalid." if refused else ""
-            self._status.send("fault", mismatch + consequence, kind="unit")
-        self._wrong_unit = refused
-        if refused:
-            return np.full_like(samples, np.nan)
+        if mismatch := check.mismatch:
+            if not (check.is_declared or self._sources.wanted.unit):
+                self._health.report_fault("unit", f"{mismatch} Until then outputs are invalid.")
+                return np.full_like(samples, np.nan)
+            self._status.send("fault", mismatch, kind="unit")
         self._unit_check = None
         return samples
 
@@ -136,13 +137,13 @@ class Engine:
             return
         stream, models = connection.description, [live.model for live in self._decoders]
         self._backlog = Backlog()
-        self._unit_check, self._wrong_unit = UnitCheck(models, layout, stream), False
+        self._unit_check = UnitCheck(models, layout, stream)
         self._decisions.connect(self.receiver.n_samples, stream.speed)
         columns = sorted({column for model in models for column in columns_of(model, stream)})
-        scales = scales_of(stream)
+        names, scales = unique_names(stream.labels), scales_of(stream)
         mapping = [
-            f"{stream.labels[at] or 'unlabelled'} = column {at + 1}"
-            + (f" in {stream.units[at]}" if scales[at] != 1 else "")
+            f"{names[at]} = column {at + 1}"
+            + (f" ({scales[at]:.7g} uV a unit)" if scales[at] != 1 else "")
             for at in columns
         ]
         self._status.send(

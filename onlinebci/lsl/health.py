@@ -24,7 +24,7 @@ class Health:
         self.n_outputs = self.n_invalid = self.n_skipped = 0
         self.latency_ms: dict[str, float] | None = None
         self._decoders, self._status = decoders, status
-        self._fault: tuple[str, str] | None = None
+        self._fault: str | None = None
         self._latencies: list[float] = []
         self._computations: list[float] = []
 
@@ -40,15 +40,21 @@ class Health:
             # Where the stamps cannot be right, all that is known is the time spent here.
             self._latencies.append(age if busy < age < _OLDEST_PLAUSIBLE else busy)
 
-    def report_faults(self) -> None:
+    def report_fault(self, kind: str, message: str, **details: str) -> None:
+        """Say why outputs are invalid, unless that has been said since they last were valid."""
+        if not self._fault:
+            self._fault = kind
+            self._status.send("fault", message, kind=kind, **details)
+
+    def check_decoders(self) -> None:
+        """Report a channel's fault, or the recovery from any."""
         fault = next(filter(None, (live.decoder.fault for live in self._decoders)), None)
-        if fault and not self._fault:
+        if fault:
             kind, channel = fault
             message = f"Channel {channel} {_FAULTS[kind]}; outputs are invalid."
-            self._status.send("fault", message, kind=kind, channel=channel)
-            self._fault = fault
-        elif self._fault and not fault and self.state == "decoding":
-            self._status.send("recovered", "Outputs are valid again.", kind=self._fault[0])
+            self.report_fault(kind, message, channel=channel)
+        elif self._fault and self.state == "decoding":
+            self._status.send("recovered", "Outputs are valid again.", kind=self._fault)
             self._fault = None
 
     def report_skipped(self) -> None:

@@ -12,7 +12,7 @@ from onlinebci.lsl.library import load_pylsl
 from onlinebci.recordings.stream_choice import StreamDescription
 
 _ANSWER_SECONDS = 3.0
-_BLOCK_VALUES = 2**19
+_BLOCK_VALUES = 2**17
 
 
 class UnreachableError(Exception):

@@ -69,22 +69,19 @@ class LiveDecoder:
         if len(stamps) == self.due_in and len(rows):
             self._push(self.outlet.obj, rows.tobytes(), stamps.item(-1) + offset)
         elif len(rows):
-            self.outlet.push_chunk(rows, (self._stamps_of_rows(stamps) + offset).tolist())
+            newest = stamps[self.decoder.samples - self._n_taken]
+            self.outlet.push_chunk(rows, (newest + offset).tolist())
 
     def collect(self, stamps: np.ndarray) -> Sent | None:
         """What the last `send`, of these stamps, pushed."""
         rows, sent = self._rows, None
         if rows is not None and len(rows):
-            sent = Sent(
-                rows, self._stamps_of_rows(stamps), self.decoder.samples, self.decoder.evidence
-            )
+            samples = self.decoder.samples
+            sent = Sent(rows, stamps[samples - self._n_taken], samples, self.decoder.evidence)
             self.latest = rows[-1]
         self._n_taken += len(stamps)
         self.due_in = self.decoder.due_in
         return sent
-
-    def _stamps_of_rows(self, stamps: np.ndarray) -> np.ndarray:
-        return stamps[self.decoder.samples - self._n_taken]
 
     def reset(self) -> None:
         self.decoder.reset()

@@ -59,6 +59,7 @@ class Receiver:
         if self.connection and len(block.stamps):
             self._note_samples(block, self.connection)
         elif self.connection:
+            self.connection.idle.set()
             self._silence += PULL_SECONDS
             if self._silence > _STALL_SECONDS:
                 self._stall(f"no samples from {self.connection.description.name!r}")
@@ -70,6 +71,7 @@ class Receiver:
         return markers
 
     def _note_samples(self, block: Block, connection: SignalConnection) -> None:
+        connection.clock.follow(block.stamps, block.woke)
         if self._recorder and self._sources.layout:
             if not self.flowing:
                 self._recorder.connect(self._sources.layout, connection.clock, block.stamps[0])

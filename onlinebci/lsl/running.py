@@ -4,6 +4,7 @@ import gc
 import sys
 import time
 from collections.abc import Sequence
+from concurrent.futures import Future
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -11,7 +12,7 @@ from pathlib import Path
 from onlinebci.decoding.control import Control
 from onlinebci.errors import InputError
 from onlinebci.lsl.decisions import Decisions
-from onlinebci.lsl.discovery import describe
+from onlinebci.lsl.discovery import describe, look_ahead
 from onlinebci.lsl.engine import Engine
 from onlinebci.lsl.live_decoder import LiveDecoder
 from onlinebci.lsl.outlets import marker_outlet
@@ -30,6 +31,7 @@ _SWITCH_SECONDS = 2e-4  # the longest that another thread keeps the interpreter 
 def run_live(
     models: Sequence[Model],
     wanted: Wanted,
+    first_look: Future[list[StreamDescription]],
     control: Control,
     *,
     name: str,
@@ -69,7 +71,7 @@ def run_live(
             for key, outlet in outlets.items():
                 recorder.declare(key, describe(outlet.get_info()))
             status.on_event = partial(recorder.write_now, "status")
-        sources = Sources(wanted, status, models, prepare)
+        sources = Sources(wanted, first_look, status, models, prepare)
         engine = Engine(decoders, decisions, sources, status, recorder)
         status.live_line = engine.summary
         sys.setswitchinterval(_SWITCH_SECONDS)
@@ -96,9 +98,13 @@ def _class_model_first(models: Sequence[Model]) -> list[Model]:
 
 def record_live(path: Path, wanted: Wanted, *, overwrite: bool, seconds: float | None) -> None:
     """Record the signal and its markers, for that long or until asked to stop."""
+    first_look = look_ahead()
     GapDetector(1.0)  # loads its kernel
     with Status() as status:
-        with Recorder(path, overwrite, status) as recorder, Sources(wanted, status) as sources:
+        with (
+            Recorder(path, overwrite, status) as recorder,
+            Sources(wanted, first_look, status) as sources,
+        ):
             receiver = Receiver(sources, status, recorder)
 
             def step() -> None:

@@ -1,8 +1,9 @@
 """Finding the input streams, and finding them again when they restart, off the decoding thread."""
 
 import threading
+from collections import Counter
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import Self
 
@@ -17,7 +18,6 @@ from onlinebci.recordings.scaling import check_unit
 from onlinebci.recordings.stream_choice import StreamDescription, choose_markers, choose_signal
 
 _WATCH_SECONDS = 0.5  # well within the 1.5 s after which liblsl would reconnect unchecked
-_BUFFER_SECONDS = 60
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,7 @@ class Sources:
     def __init__(
         self,
         wanted: Wanted,
+        first_look: Future[list[StreamDescription]],
         status: Status,
         models: Sequence[Model] = (),
         prepare: Callable[[StreamDescription], None] | None = None,
@@ -67,6 +68,7 @@ class Sources:
         self.failure: Exception | None = None
         self.connected = threading.Event()
         self._status, self._models, self._prepare = status, models, prepare
+        self._first_look = first_look
         self._marker_name = wanted.markers
         self._said: set[str] = set()
         self._stopping = threading.Event()
@@ -83,12 +85,13 @@ class Sources:
 
     def _watch(self) -> None:
         try:
+            self._connect(self._first_look.result())
             while not self._stopping.is_set():
                 self._drop_ended()
                 if self.signal and not self._lacks_markers:
                     self._stopping.wait(_WATCH_SECONDS)
                 else:
-                    self._look()
+                    self._connect(find_streams())
         except Exception as error:  # noqa: BLE001 - raised again by the reading thread
             self.failure = error
 
@@ -108,8 +111,12 @@ class Sources:
         for connection in filter(None, (self.signal, self.markers)):
             connection.update_correction()
 
-    def _look(self) -> None:
-        streams = find_streams()
+    def _connect(self, streams: list[StreamDescription]) -> None:
+        outputs = Counter(stream.name for stream in streams if stream.is_output)
+        if doubled := [name for name, count in outputs.items() if count > 1]:
+            self._say_once(
+                "notice", f"More than one run sends {listing(doubled)}; give each its own --name."
+            )
         # Markers come first, since a player starts as soon as its signal has a listener.
         self._attempt(self._connect_markers, streams)
         if not self.signal:
@@ -119,8 +126,13 @@ class Sources:
         self, connect: Callable[[list[StreamDescription]], None], streams: list[StreamDescription]
     ) -> None:
         try:
-            with suppress(UnreachableError):  # it has just ended, or a firewall is in the way
-                connect(streams)
+            connect(streams)
+        except UnreachableError:
+            self._say_once(
+                "waiting",
+                "A stream was found but does not answer; unless it has just ended, let LSL's "
+                "ports (16571 to 16604) through the firewall.",
+            )
         except InputError as error:
             if self.layout is None:
                 raise
@@ -128,6 +140,8 @@ class Sources:
 
     def _connect_markers(self, streams: list[StreamDescription]) -> None:
         if self._lacks_markers and (found := choose_markers(streams, self._marker_name)):
+            if found.n_channels > 1 and not found.is_markers:
+                raise InputError(f"{found.name!r} is a signal; give --markers the stream of cues.")
             self.markers = MarkerConnection(Inlet(found))
             self._marker_name = self._marker_name or found.name
             self._status.send("notice", f"Reading markers from {found.name!r}.")
@@ -154,7 +168,7 @@ class Sources:
             )
 
     def _open_signal(self, found: StreamDescription) -> SignalConnection:
-        inlet = Inlet(found, _BUFFER_SECONDS)
+        inlet = Inlet(found)
         stream = fit_stream(inlet.description, self._models, self.wanted.unit)
         if stream.labels != inlet.description.labels:
             self._say_once(

@@ -14,7 +14,7 @@ import math
 
 import numpy as np
 
-from onlinebci.compiled import kernel
+from onlinebci.compiled import kernel, specialised
 
 # Losing more seconds of signal than this is always a gap, after which the detector starts afresh.
 LONG_GAP = 1.5
@@ -40,17 +40,16 @@ class GapDetector:
     """
 
     def __init__(self, sfreq: float, speed: float = 1.0) -> None:
-        self._period = 1.0 / sfreq
-        self._speed = float(speed)
-        self._state = np.zeros(7)
-        self._state[_STAMP] = np.nan
-        self.scan(np.empty(0))  # loads the kernel
+        state = np.zeros(7)
+        state[_STAMP] = np.nan
+        self._context = 1.0 / sfreq, float(speed), state
+        self._next_gap = specialised(_next_gap, np.empty(0), 0, *self._context)
 
     def scan(self, stamps: np.ndarray) -> list[int]:
-        """Indices into the next `stamps` (float64 seconds) of samples that follow a gap."""
+        """Indices into the next `stamps` (contiguous float64) of samples that follow a gap."""
         gaps = []
         index = -1
-        while (index := _next_gap(stamps, index + 1, self._period, self._speed, self._state)) >= 0:
+        while (index := self._next_gap(stamps, index + 1, *self._context)) >= 0:
             gaps.append(index)
         return gaps
 

@@ -61,7 +61,7 @@ def test_channels_in_any_order_spelling_and_unit(tmp_path):
         amplifier = Amplifier(rig.name, labels, "0", label_tag="name", n_channels=5)
         amplifier.send(volts)
         assert_same(rig.outputs.wait_for(31).rows, decoded(MODEL, data))
-    assert "c4.. = column 1 in 0" in rig.status.events("start")[0]["message"]
+    assert "c4 = column 1 (1000000 uV a unit)" in rig.status.wait_for_event("start")["message"]
     assert not rig.status.events("fault")
 
 
@@ -91,6 +91,14 @@ def test_a_stream_that_does_not_fit_is_refused(model_path, settings, reason):
     result = run_command("run", model_path, "--stream", name, "--name", f"{name}-out", status=1)
     assert re.match(f"Error: .*{reason}", result.stderr.splitlines()[-1])
     assert not any(amplifier.outlet.have_consumers() for amplifier in amplifiers)
+
+
+def test_a_signal_is_no_marker_stream(model_path):
+    name = unique_name()
+    amplifier = Amplifier(name)
+    options = "--stream", name, "--markers", name, "--name", f"{name}-out"
+    assert "is a signal" in run_command("run", model_path, *options, status=1).stderr
+    assert not amplifier.outlet.have_consumers()
 
 
 def test_waiting_in_vain_fails_and_leaves_no_recording(model_path):

@@ -31,6 +31,16 @@ def slowly(*arguments):
 Decoder.process = slowly
 main()
 """
+LISTENER = """
+import sys, time
+from onlinebci.lsl.discovery import wait_for_stream
+from onlinebci.lsl.inlets import Inlet
+
+inlet = Inlet(wait_for_stream(sys.argv[1]))
+inlet.open()
+print("listening", flush=True)
+time.sleep(300)
+"""
 
 
 def test_bad_samples_are_flagged_and_decoding_recovers(tmp_path):
@@ -147,12 +157,13 @@ def test_a_frozen_listener_slows_nothing_and_a_frozen_run_sends_nothing_old(tmp_
     data = noise(50)
     with (
         Background("run", tmp_path / "model", "--stream", name, "--name", out) as run,
-        Background("record", "--stream", f"{out}-class", "-o", tmp_path / "a.xdf") as listener,
+        Background("-c", LISTENER, f"{out}-class", program=[sys.executable]) as listener,
     ):
         outputs, amplifier = Listener(f"{out}-class"), Amplifier(name)
+        listener.wait_for("listening")
+        psutil.Process(listener.process.pid).suspend()
         amplifier.send(data[:2500])
         outputs.wait_for(91)
-        psutil.Process(listener.process.pid).suspend()
         psutil.Process(run.process.pid).suspend()
         old = amplifier.send(data[2500:7500])
         psutil.Process(run.process.pid).resume()
