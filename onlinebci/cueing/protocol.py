@@ -1,5 +1,6 @@
 """A balanced, seeded sequence of cues."""
 
+import math
 import random
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -40,6 +41,8 @@ def plan_steps(
     Each rest is up to half as long again, so that the subject cannot fall into a rhythm.
     """
     _check_classes(classes)
+    if not math.isfinite(fixation + duration + rest):
+        raise InputError("--fixation, --duration and --rest must be finite numbers of seconds.")
     generator = random.Random(seed)
     order = _balanced_order(classes, trials, generator)
     steps = [Step(START, rest, 0)]

@@ -32,7 +32,8 @@ class Monitor(QWidget):
         self.latency = LatencyCard(watch)
         self.tiles = {name: Tile(name) for name in ("Decision", "Accuracy", "Latency", "Outputs")}
 
-        layout = QVBoxLayout(self, spacing=8)
+        layout = QVBoxLayout(self)
+        layout.setSpacing(8)
         layout.addWidget(self.banner)
         halves = QHBoxLayout()
         layout.addLayout(halves, 1)

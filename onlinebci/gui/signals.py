@@ -38,7 +38,8 @@ class SignalCard(Card):
     def __init__(self, watch: Watch) -> None:
         self._watch = watch
         self.lanes = Lanes(watch)
-        scroller = QScrollArea(widgetResizable=True, frameShape=QFrame.Shape.NoFrame)
+        scroller = QScrollArea(widgetResizable=True)
+        scroller.setFrameShape(QFrame.Shape.NoFrame)
         scroller.setWidget(self.lanes)
         super().__init__("Signals", scroller)
 
@@ -112,11 +113,9 @@ class Lanes(QWidget):
             self._reach, self._sweep = float(f"{wanted:.0e}"), None
         if self.qualities != before:
             self.update()
-        notes = [f"{len(self.columns)} channels"]
+        notes = [f"±{self._reach:g}{self._unit}"] if self._reach else []
         if self.read:
-            notes.append(f"the model reads {len(self.read)} (bright)")
-        if self._reach:
-            notes.append(f"±{self._reach:g}{self._unit}")
+            notes.append(f"the model reads {len(self.read)}, in bold")
         self.note = "  ·  ".join(notes)
 
     def _is_bright(self, column: int) -> bool:

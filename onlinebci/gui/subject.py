@@ -1,6 +1,7 @@
 """What the subject sees: the cues, and feedback from a running decoder."""
 
 import math
+from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
@@ -20,6 +21,7 @@ from onlinebci.recordings.text import one_line
 _SIDE = 1000
 _BAR_START, _BAR_LENGTH, _BAR_WIDTH = 190, 220, 44
 _CURSOR_REACH, _CURSOR_RADIUS = 420, 24
+_CURSOR_MEMORY = 1200  # outputs
 _ARROW = [(-130, -30), (30, -30), (30, -85), (140, 0), (30, 85), (30, 30), (-130, 30)]
 _ANGLES = {"right": 0.0, "down": 90.0, "left": 180.0, "up": 270.0}
 
@@ -29,6 +31,7 @@ def present_in_window(presenter: Presenter, feedback: str | None, *, fullscreen:
     watch = Watch(feedback, with_inputs=False)
     view = SubjectView(watch, presenter.n_trials)
     if fullscreen:
+        view.setGeometry(view.screen().geometry())  # for an X server with no window manager
         view.setWindowState(Qt.WindowState.WindowFullScreen)
         view.setCursor(Qt.CursorShape.BlankCursor)
 
@@ -47,7 +50,7 @@ class SubjectView(QWidget):
 
     Attributes:
         bars: Each class's lead over chance, from 0 to 1. Empty without valid outputs.
-        cursor_at: The first two targets, from -1 to 1 over their range so far, or None.
+        cursor_at: The first two targets, from -1 to 1 over their recent range, or None.
     """
 
     def __init__(self, watch: Watch, n_trials: int) -> None:
@@ -61,7 +64,7 @@ class SubjectView(QWidget):
         self._watch, self._n_trials = watch, n_trials
         self._step: Step | None = None
         self._note = ""
-        self._low, self._high = np.full(2, np.inf), np.full(2, -np.inf)
+        self._points: deque[list[float]] = deque(maxlen=_CURSOR_MEMORY)
 
     def show_step(self, step: Step) -> None:
         """Returns once the step has been painted and handed to the window system."""
@@ -88,10 +91,13 @@ class SubjectView(QWidget):
     def _cursor(self) -> list[float] | None:
         if (row := self._valid_row(self._watch.trajectory)) is None:
             return None
-        point = np.append(row, 0.0)[:2]
-        self._low, self._high = np.minimum(self._low, point), np.maximum(self._high, point)
-        extent = np.where(self._high > self._low, self._high - self._low, 1.0)
-        return ((2 * point - self._low - self._high) / extent).tolist()
+        point = [*row.tolist(), 0.0][:2]
+        if self.cursor_at and point == self._points[-1]:
+            return self.cursor_at
+        self._points.append(point)
+        low, high = np.percentile(self._points, [2, 98], axis=0)  # one artifact must not set it
+        extent = np.where(high > low, high - low, 1.0)
+        return ((2 * np.array(point) - low - high) / extent).clip(-1, 1).tolist()
 
     def _trouble(self) -> str:
         headline = self._watch.headline()

@@ -91,6 +91,6 @@ class Sweep:
 
 def _shades(color: str) -> np.ndarray:
     """256 pixel values, from the background to `color`."""
-    ends = [QColor(name).toTuple() for name in (theme.CARD, color)]
-    red, green, blue, alpha = np.linspace(*np.array(ends), 256).round().astype(np.uint32).T
+    dark, full = np.array([QColor(name).toTuple() for name in (theme.CARD, color)])
+    red, green, blue, alpha = np.linspace(dark, full, 256).round().astype(np.uint32).T
     return alpha << 24 | red << 16 | green << 8 | blue

@@ -119,7 +119,7 @@ class OutputPlot(TimePlot):
 
     def drawForeground(self, painter: QPainter, rect: QRectF) -> None:
         painter.setClipRect(self.area())
-        self.shade(painter, self.invalid, self.area(), theme.faded(theme.YELLOW, 0.25))
+        self.shade(painter, self.invalid, self.area(), theme.faded(theme.YELLOW, 0.2))
 
 
 def spans_of(times: np.ndarray, holds: np.ndarray) -> Spans:

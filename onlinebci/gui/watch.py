@@ -5,7 +5,7 @@ import math
 from collections import deque
 from typing import NamedTuple
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, FiniteFloat, ValidationError
 
 from onlinebci.gui.listener import Feed, MarkerFeed, SampleFeed
 from onlinebci.gui.trace import SPAN
@@ -42,8 +42,8 @@ class Source(BaseModel):
 
 
 class Latency(BaseModel):
-    median: float
-    p95: float
+    median: FiniteFloat
+    p95: FiniteFloat
 
 
 class Message(BaseModel):
@@ -146,8 +146,8 @@ class Watch:
         self.probabilities.wanted = f"{self.name}-class" if timing.classes else None
         self.trajectory.wanted = f"{self.name}-trajectory" if timing.targets else None
         self.markers.wanted = timing.markers
-        source = timing.input
-        self.signal.wanted = source and ",".join(f"{key}={value}" for key, value in source)
+        terms = [f"{key}={value}" for key, value in timing.input or ()]
+        self.signal.wanted = ",".join(terms) or None
 
     def headline(self) -> Headline:
         if self.status.problem:
