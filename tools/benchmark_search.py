@@ -1,7 +1,7 @@
 """How fast the genetic search is beside its peers, on one core, and how well it does on fingers.
 
 The speed problem is simulated, in the size of the `coupling` paper: 278 trials of 200 features,
-under 10 x 10-fold cross-validation. The whole run takes about four minutes.
+under 10 x 10-fold cross-validation. The whole run takes about five minutes.
 """
 
 import time
@@ -10,7 +10,6 @@ from pathlib import Path
 
 import click
 import numpy as np
-from sklearn.base import BaseEstimator
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.model_selection import RepeatedStratifiedKFold, cross_val_score
@@ -94,15 +93,10 @@ def compare_search(kind: str, X: np.ndarray, y: np.ndarray, generations: int) ->
         search = GAFeatureSelectionCV(
             PEERS[kind], population_size=POPULATION, scoring="accuracy", verbose=False, **budget
         )
-        return count_subsets(search, X, y)
+        return len(search.fit(X, y).fitness_cache)
 
     budget = {"cv": CV, "generations": generations, "max_features": SUBSET_SIZE}
     print_rates(kind, "sklearn-genetic-opt", rate(ours), rate(theirs))
-
-
-def count_subsets(search: BaseEstimator, X: np.ndarray, y: np.ndarray) -> int:
-    """Run sklearn-genetic-opt, and count the subsets that it did not find in its cache."""
-    return len(search.fit(X, y).fitness_cache)
 
 
 def print_rates(kind: str, peer: str, ours: float, theirs: float) -> None:
@@ -132,11 +126,11 @@ def finger_features(path: Path) -> tuple[np.ndarray, np.ndarray]:
 def fingers(path: Path) -> None:
     X, Y = finger_features(path)
     train, test = np.split(np.arange(len(X)), [int(0.7 * len(X))])
-    print(f"\nfingers: fitted on the first 70 %\n{'':32}columns  mean r  seconds")
+    print(f"\nfingers: fitted on the first 70 %\n{'':33}columns  mean r  seconds")
 
     def report(name: str, n_columns: int, predicted: np.ndarray, start: float) -> None:
         r = correlation(Y[test], predicted).mean()
-        print(f"{name:32}{n_columns:7}{r:8.3f}{time.perf_counter() - start:9.1f}", flush=True)
+        print(f"{name:33}{n_columns:7}{r:8.3f}{time.perf_counter() - start:9.1f}", flush=True)
 
     start = time.perf_counter()
     report("PLS(10)", X.shape[1], PLSRegression(10).fit(X[train], Y[train]).predict(X[test]), start)

@@ -179,7 +179,10 @@ class _Judge:
         keys = [row.tobytes() for row in np.packbits(masks, axis=1)]
         new = {key: row for row, key in enumerate(keys) if key not in self.scores}
         if new:
-            self.scores.update(zip(new, self.scorer(masks[list(new.values())]), strict=True))
+            scores = self.scorer(masks[list(new.values())])
+            if np.isnan(scores).any():
+                raise ValueError("a subset's score is NaN, so subsets cannot be ranked")
+            self.scores.update(zip(new, scores, strict=True))
         return np.array([self.scores[key] for key in keys])
 
     def archive(self) -> Archive:

@@ -57,7 +57,7 @@ def _minimize_on_simplex(Q: np.ndarray, b: np.ndarray) -> np.ndarray:
     z[np.argmax(b)] = 1
     gradient = Q[np.argmax(b)] - b
     for _ in range(MAX_EXCHANGES):
-        taker = giver = np.argmin(gradient)
+        taker = giver = int(np.argmin(gradient))
         for column in range(len(z)):
             if z[column] > 0 and gradient[column] > gradient[giver]:
                 giver = column

@@ -1,6 +1,6 @@
 """The genetic search and QPFS as scikit-learn transformers, for any matrix."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, Self, TypeVar
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from pydantic import BaseModel, ValidationError
 from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
-from sklearn.model_selection import check_cv
+from sklearn.model_selection import GroupKFold, check_cv
 from sklearn.utils import Tags, check_random_state, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets, type_of_target
 from sklearn.utils.validation import check_is_fitted, validate_data
@@ -74,25 +74,32 @@ class _Selector(SelectorMixin, BaseEstimator):
         self, estimator: Any, X: np.ndarray, y: np.ndarray, groups: ArrayLike | None, metric: str
     ) -> Iterator[Scorer]:
         """A scorer that shares each population among `n_jobs` threads."""
-        cv = self.cv
-        if regresses(estimator) and (cv is None or isinstance(cv, int | np.integer)):
-            splits = contiguous_folds(len(X), REGRESSION_BLOCKS if cv is None else int(cv))
-        else:
-            splitter = check_cv(CLASS_FOLDS if cv is None else cv, y, classifier=True)
-            splits = splitter.split(X, y, groups)
         rows = np.arange(len(X))
+        splits = self._split(regresses(estimator), X, y, groups)
         folds = [Fold(X, rows[train], rows[test]) for train, test in splits]
         scorer = make_scorer(estimator, folds, y, metric=metric)
         n_jobs = effective_n_jobs(self.n_jobs)
+
+        def shared(masks: np.ndarray) -> np.ndarray:
+            parts = np.array_split(masks, min(n_jobs, len(masks)))
+            return np.concatenate(list(pool.map(scorer, parts)))
+
         # joblib.Parallel polls for results every 10 ms, which is longer than many generations take.
         with ThreadPoolExecutor(n_jobs) as pool, threadpool_limits(1):
-            yield (
-                scorer
-                if n_jobs == 1
-                else lambda masks: np.concatenate(
-                    list(pool.map(scorer, np.array_split(masks, min(n_jobs, len(masks)))))
-                )
-            )
+            yield scorer if n_jobs == 1 else shared
+
+    def _split(
+        self, is_series: bool, X: np.ndarray, y: np.ndarray, groups: ArrayLike | None
+    ) -> Iterable[tuple[np.ndarray, np.ndarray]]:
+        cv = self.cv
+        if cv is None:
+            cv = REGRESSION_BLOCKS if is_series else CLASS_FOLDS
+        if isinstance(cv, int | np.integer):
+            if groups is not None:
+                cv = GroupKFold(min(cv, len(np.unique(groups))))
+            elif is_series:
+                return contiguous_folds(len(X), int(cv))
+        return check_cv(cv, y, classifier=True).split(X, y, groups)
 
 
 class GeneticSelector(_Selector):
@@ -105,6 +112,7 @@ class GeneticSelector(_Selector):
         and "ridge" for one or many continuous targets.
     cv : int, splitter or list of (train, test)
         By default 5 stratified folds for classes, and 3 contiguous blocks for targets.
+        If `fit` is given `groups`, each group stays in one fold.
     max_features : int or None
         No more columns are kept.
     relevance_weight : float
@@ -173,7 +181,7 @@ class GeneticSelector(_Selector):
         self.n_jobs = n_jobs
 
     def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
-        """Search `X` (n_samples, n_features). `groups` goes to the splitter."""
+        """Search `X` (n_samples, n_features)."""
         estimator, matrix, labels = self._prepare(X, y)
         n_columns = matrix.shape[1]
         settings = self._settings(n_columns)
@@ -187,6 +195,8 @@ class GeneticSelector(_Selector):
         return self
 
     def _settings(self, n_columns: int) -> GeneticSettings:
+        if not 0 <= self.relevance_weight < np.inf:
+            raise InputError(f"relevance_weight cannot be {self.relevance_weight}: use 0 or more")
         values = {name: getattr(self, name) for name in GeneticSettings.model_fields}
         if self.greedy_start == "auto":
             largest = _checked(GeneticSettings, max_features=self.max_features).max_features
@@ -219,7 +229,7 @@ class QPFSSelector(_Selector):
         self.n_jobs = n_jobs
 
     def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
-        """Weigh the columns of `X` (n_samples, n_features). `groups` goes to the splitter."""
+        """Weigh the columns of `X` (n_samples, n_features)."""
         settings = _checked(GeneticSettings, metric=self.metric, max_features=self.max_features)
         estimator, matrix, labels = self._prepare(X, y)
         self.weights_ = qpfs_weights(matrix, labels)

@@ -117,5 +117,5 @@ class Readout:
     def scores(self, rows: np.ndarray) -> np.ndarray:
         """(rows, features) -> (rows, scores)."""
         out = np.empty((len(rows), self.n_scores))
-        self.bind(np.require(rows, np.float64, "CW"), out)(len(rows))
+        self.bind(np.require(rows, np.float64, ["C", "W"]), out)(len(rows))
         return out

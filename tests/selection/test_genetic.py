@@ -166,3 +166,8 @@ def test_auto_mutation_keeps_sparse_subsets_sparse():
     mutated = operators.mutate(masks, "auto", np.random.default_rng(0))
     assert mutated.sum(axis=1).mean() == pytest.approx(10, abs=0.1)
     assert (mutated != masks).sum(axis=1).mean() == pytest.approx(2, abs=0.1)
+
+
+def test_a_score_that_is_not_a_number_is_refused():
+    with pytest.raises(ValueError, match="NaN"):
+        search({}, lambda masks: np.full(len(masks), np.nan))

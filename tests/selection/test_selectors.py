@@ -9,8 +9,12 @@ from sklearn.naive_bayes import GaussianNB
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from calibration.selection.selectors import GeneticSelector, QPFSSelector
+from calibration import GeneticSelector, QPFSSelector
+from calibration.estimators.fitting import fit_readout
+from calibration.estimators.settings import EstimatorSettings
+from calibration.metrics import correlation
 from onlinebci.errors import InputError
+from tools.benchmark_search import finger_features
 
 PLANTED = [3, 11, 17]
 
@@ -56,10 +60,11 @@ def test_a_seed_gives_one_result_for_any_number_of_jobs(estimator):
     assert one.n_evaluations_ == three.n_evaluations_
 
 
-def test_the_best_score_is_that_of_the_given_folds():
+@pytest.mark.parametrize("cv", [3, GroupKFold(3)])
+def test_the_best_score_is_that_of_folds_by_group(cv):
     X, y = planted("bayes")
     groups = np.arange(len(y)) % 7
-    selector = GeneticSelector("bayes", cv=GroupKFold(3), generations=3, random_state=0)
+    selector = GeneticSelector("bayes", cv=cv, generations=3, random_state=0)
     kept = selector.fit_transform(X, y, groups=groups)
     expected = cross_val_score(GaussianNB(), kept, y, groups=groups, cv=GroupKFold(3)).mean()
     assert selector.best_score_ == pytest.approx(expected)
@@ -79,9 +84,19 @@ def test_works_in_a_pipeline(selector):
         ({"estimator": "forest"}, "estimator cannot be 'forest'.*'parzen'"),
         ({"max_features": 0}, "max_features cannot be 0"),
         ({"parents": "lottery"}, "'sus', 'roulette' or 'tournament'"),
+        ({"relevance_weight": -1}, "relevance_weight cannot be -1"),
         ({"metric": "r2"}, "cannot be scored by r2"),
     ],
 )
 def test_a_bad_parameter_is_named(parameters, message):
     with pytest.raises(InputError, match=message):
         GeneticSelector(**parameters).fit(*planted("lda"))
+
+
+def test_few_columns_decode_the_fingers(data):
+    X, Y = finger_features(data / "fingers" / "subject1.npz")
+    train, test = np.split(np.arange(len(X)), [int(0.7 * len(X))])
+    kept = GeneticSelector("ridge", random_state=0).fit(X[train], Y[train]).transform(X)
+    readout = fit_readout(EstimatorSettings(kind="ridge"), kept[train], Y[train])
+    assert kept.shape[1] <= 60
+    assert correlation(Y[test], readout.scores(kept[test])).mean() >= 0.38
