@@ -24,6 +24,7 @@ class FrontEnd:
         mixing: (inputs, the dataset's channels): each source's weights, without the reference.
         sfreq: The rate after `shared`.
         baseline: What stands between a signal and a feature of its level.
+        notched: The mains frequency, where `shared` is nothing but its notch.
     """
 
     settings: FrontEndSettings
@@ -32,6 +33,7 @@ class FrontEnd:
     shared: tuple[Filter, ...]
     sfreq: float
     baseline: tuple[Filter, ...]
+    notched: float | None
 
     def usable(self, bands: Iterable[Band]) -> list[Band]:
         highest, kept = _HIGHEST * self.sfreq, []
@@ -52,7 +54,9 @@ class FrontEnd:
         if band[0] == band[1]:
             raise InputError(f"The recipe's band {band[0]:g}-{band[1]:g} Hz is empty; widen it.")
         passing = filters.band_pass(band, self.sfreq, self.settings.order)
-        return (*self.shared, *(() if band[0] else self.baseline), passing)
+        # A notch costs as much as the band's own filter, which may leave it nothing to do.
+        needless = self.notched and filters.stops(passing, self.notched, self.sfreq)
+        return (*(() if needless else self.shared), *(() if band[0] else self.baseline), passing)
 
 
 def fit_front_end(dataset: Dataset, settings: FrontEndSettings, train: np.ndarray) -> FrontEnd:
@@ -73,7 +77,8 @@ def fit_front_end(dataset: Dataset, settings: FrontEndSettings, train: np.ndarra
         weighted_source(name, signal.channels, weights, reference)
         for name, weights in zip(signal.inputs, mixing, strict=True)
     )
-    return FrontEnd(settings, sources, mixing, tuple(shared), sfreq, baseline)
+    notched = dataset.mains if sfreq == signal.sfreq else None
+    return FrontEnd(settings, sources, mixing, tuple(shared), sfreq, baseline, notched)
 
 
 def weighted_source(

@@ -48,6 +48,15 @@ def decimator(factor: int, sfreq: float) -> Filter:
     return _recursive(f"1 in {factor}", sections, sfreq, centre=edge / 4, decimation=factor)
 
 
+@cache
+def stops(stage: Filter, tone: float, sfreq: float) -> bool:
+    """Whether a recursive filter is 60 dB down at `tone` and at all of its harmonics."""
+    from scipy.signal import sosfreqz
+
+    _, response = sosfreqz(np.array(stage.sections), np.arange(tone, sfreq / 2, tone), fs=sfreq)
+    return bool(np.all(np.abs(response) < 1e-3))
+
+
 def _recursive(
     name: str, sections: np.ndarray, sfreq: float, centre: float, decimation: int = 1
 ) -> Filter:

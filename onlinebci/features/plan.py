@@ -17,6 +17,8 @@ from onlinebci.features.family import load_family
 BLOCK = 128  # the most input samples filtered in one go
 MAX_MEMORY = 2**28  # float64 values; a plan that needs more is refused
 MIX, SECTIONS, TAPS = range(3)
+SECTIONS_A_PASS = 4  # of the recursive kernel; filters are padded to a multiple
+_PASS_THROUGH = (1.0, 0.0, 0.0, 1.0, 0.0, 0.0)
 
 
 def _record(fields: str) -> np.dtype:
@@ -134,9 +136,10 @@ def _plan_filter(node: np.void, parent: np.void, stage: Filter, layout: _Layout)
         node["constants"] = layout.store(stage.taps[::-1])
         parent["capacity"] = max(int(parent["capacity"]), BLOCK + len(stage.taps))
     else:
-        node["kind"], node["size"] = SECTIONS, len(stage.sections)
-        node["constants"] = layout.store(np.array(stage.sections).reshape(len(stage.sections), 6))
-        node["state"] = layout.reserve(2 * len(stage.sections))
+        sections = stage.sections + (_PASS_THROUGH,) * (-len(stage.sections) % SECTIONS_A_PASS)
+        node["kind"], node["size"] = SECTIONS, len(sections)
+        node["constants"] = layout.store(np.reshape(sections, (len(sections), 6)))
+        node["state"] = layout.reserve(2 * len(sections))
 
 
 def _plan_task(

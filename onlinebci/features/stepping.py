@@ -12,7 +12,7 @@ from numba.extending import intrinsic
 
 from onlinebci.compiled import ANY_SUM_ORDER, kernel
 from onlinebci.features.family import MEASURE_SIGNATURE
-from onlinebci.features.plan import BLOCK, MIX, SECTIONS, Plan
+from onlinebci.features.plan import BLOCK, MIX, SECTIONS, SECTIONS_A_PASS, Plan
 
 # `seen` counts samples since the last fresh start, which was at sample `origin` of all ever given;
 # `clean` counts them since the last bad one. Outputs due before `wanted` samples are skipped.
@@ -74,28 +74,35 @@ def _settle(sections: np.ndarray, state: np.ndarray, level: float) -> None:
         level = settled
 
 
+@kernel(inline="always")
+def _section(c: Any, state: Any, u: float) -> tuple[float, tuple[float, float]]:
+    """One sample through one section in transposed direct form II: its output and next state."""
+    v = c[0] * u + state[0]
+    return v, (c[1] * u + state[1] - c[3] * v, c[2] * u - c[4] * v)
+
+
+@kernel(inline="always")
+def _coefficients(sections: np.ndarray, k: int) -> tuple[float, ...]:
+    c = sections[6 * k : 6 * k + 6]
+    return c[0], c[1], c[2], c[4], c[5]
+
+
 @kernel(fastmath={"contract"})
 def _recurse(sections: np.ndarray, state: np.ndarray, x: np.ndarray, out: np.ndarray) -> None:
-    """Second-order sections in transposed direct form II, two at a time so that they overlap."""
+    """Four sections a pass, held in registers, so that each one's wait is another's work."""
     for t in range(len(x)):
         out[t] = x[t]
-    n_sections = len(state) // 2
-    for k in range(0, n_sections, 2):
-        b0, b1, b2, _, a1, a2 = sections[6 * k : 6 * k + 6]
-        s0, s1 = state[2 * k], state[2 * k + 1]
-        paired = k + 1 < n_sections
-        second = k + 1 if paired else k
-        d0, d1, d2, _, c1, c2 = sections[6 * second : 6 * second + 6]
-        r0, r1 = state[2 * second], state[2 * second + 1]
-        for t in range(len(x)):
-            u = out[t]
-            v = b0 * u + s0
-            s0, s1 = b1 * u + s1 - a1 * v, b2 * u - a2 * v
-            w = d0 * v + r0
-            r0, r1 = d1 * v + r1 - c1 * w, d2 * v - c2 * w
-            out[t] = w if paired else v
-        state[2 * second], state[2 * second + 1] = r0, r1
-        state[2 * k], state[2 * k + 1] = s0, s1
+    for k in range(0, len(state) // 2, SECTIONS_A_PASS):
+        a, b = _coefficients(sections, k), _coefficients(sections, k + 1)
+        c, d = _coefficients(sections, k + 2), _coefficients(sections, k + 3)
+        s = state[2 * k : 2 * k + 8]
+        sa, sb, sc, sd = (s[0], s[1]), (s[2], s[3]), (s[4], s[5]), (s[6], s[7])
+        for t in range(len(out)):
+            u, sa = _section(a, sa, out[t])
+            u, sb = _section(b, sb, u)
+            u, sc = _section(c, sc, u)
+            out[t], sd = _section(d, sd, u)
+        s[0], s[1], s[2], s[3], s[4], s[5], s[6], s[7] = sa + sb + sc + sd
 
 
 @kernel(fastmath={"contract"})
