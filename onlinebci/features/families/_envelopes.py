@@ -9,7 +9,6 @@ import numpy as np
 from onlinebci.compiled import ANY_SUM_ORDER, kernel
 from onlinebci.features.family import POWER_FLOOR, measurement
 
-_MOST_MERGES = 32  # each halves the number of runs
 _MOST_REFINEMENTS = 30
 _SPLIT = 1e-3  # of the values' range
 
@@ -27,48 +26,47 @@ def envelope(x: np.ndarray, y: np.ndarray, standardized: bool, out: np.ndarray) 
             out[t] = (out[t] - mean) * gain
 
 
-@kernel(inline="always")
-def _end_of_run(values: np.ndarray, start: int, direction: float) -> int:
-    stop = min(start + 1, len(values))
-    while stop < len(values) and direction * values[stop - 1] <= direction * values[stop]:
-        stop += 1
-    return stop
-
-
 @kernel
-def _merge_runs(values: np.ndarray, merged: np.ndarray) -> int:
-    """Merge each rising run with the next. Returns how many runs that leaves, at most."""
-    start = n_runs = 0
-    while start < len(values):
-        middle = _end_of_run(values, start, 1.0)
-        stop = _end_of_run(values, middle, 1.0)
-        left, right = start, middle
-        for t in range(start, stop):
-            from_left = right == stop or (left < middle and values[left] <= values[right])
-            merged[t] = values[left if from_left else right]
-            left, right = left + from_left, right + (not from_left)
-        start, n_runs = stop, n_runs + 1
-    return n_runs
+def _distribute(values: np.ndarray, places: np.ndarray, out: np.ndarray) -> int:
+    """Order `values` by buckets of equal width, one for each. Returns the fullest one's count."""
+    n, low, high = len(values), values[0], values[0]
+    for value in values:
+        low, high = min(low, value), max(high, value)
+    scale = n / (high - low + POWER_FLOOR)
+    places[:] = 0
+    for value in values:
+        places[min(max(int((value - low) * scale), 0), n - 1)] += 1
+    fullest = start = 0
+    for bucket in range(n):
+        fullest = max(fullest, places[bucket])
+        places[bucket], start = start, start + places[bucket]
+    for value in values:
+        bucket = min(max(int((value - low) * scale), 0), n - 1)
+        out[places[bucket]] = value
+        places[bucket] += 1
+    return fullest
 
 
 @kernel
 def _sorted_envelope(
     x: np.ndarray, y: np.ndarray, standardized: bool, scratch: np.ndarray
 ) -> np.ndarray:
-    """A merge sort, in `scratch`, of the few long rises and falls that an envelope consists of."""
-    values, spare = scratch[: len(x)], scratch[len(x) : 2 * len(x)]
-    envelope(x, y, standardized, spare)
-    start = 0
-    while start < len(x):
-        rise, fall = _end_of_run(spare, start, 1.0), _end_of_run(spare, start, -1.0)
-        stop = max(rise, fall)
-        for t in range(start, stop):
-            values[t] = spare[t if rise >= fall else start + stop - 1 - t]
-        start = stop
-    for _ in range(_MOST_MERGES):
-        values, spare = spare, values
-        if _merge_runs(spare, values) == 1:
-            break
+    """Sorted into the first third of `scratch`, since NumPy's sort would allocate.
+
+    Buckets leave little for Shell's sort to do, unless an artifact crowds the rest into a few.
+    """
+    n = len(x)
+    values, unsorted = scratch[:n], scratch[n : 2 * n]
+    envelope(x, y, standardized, unsorted)
+    gap = _distribute(unsorted, scratch[2 * n : 3 * n].view(np.int64), values) // 8 + 2
+    while gap > 1:
+        gap = gap // 3 + 1
+        for t in range(gap, n):
+            value, place = values[t], t
+            while place >= gap and values[place - gap] > value:
+                values[place] = values[place - gap]
+                place -= gap
+            values[place] = value
     return values
 
 
@@ -120,7 +118,7 @@ def measure_quantiles(
 def measure_codebook(
     x: np.ndarray, y: np.ndarray, table: np.ndarray, scratch: np.ndarray, out: np.ndarray
 ) -> None:
-    fit_codebook(_sorted_envelope(x, y, table[0] > 0, scratch), scratch[2 * len(x) :], out)
+    fit_codebook(_sorted_envelope(x, y, table[0] > 0, scratch), scratch[len(x) :], out)
 
 
 @measurement
