@@ -191,9 +191,11 @@ class Engine:
             parts.append(f"{latency['median']:.1f} ms")
         return " | ".join(filter(None, parts))
 
-    def finish(self) -> None:
-        """Let go of the held decision, and send the final counts."""
+    def let_go(self) -> None:
+        """Stop decoding, and release the held decision."""
         self._switch(None)
+
+    def report_stop(self) -> None:
         health = self._health
         health.report_skipped()
         self._report_timing()

@@ -81,7 +81,8 @@ def run_live(
             except InputError as error:
                 status.send_quietly("stop", str(error))
                 raise
-            engine.finish()
+            engine.let_go()
+        engine.report_stop()
 
 
 def _class_model_first(models: Sequence[Model]) -> list[Model]:
