@@ -171,7 +171,7 @@ def mu_filter():
 
 def test_the_matched_filter_learns_the_rhythm_and_prefers_its_shape():
     features = mu_filter()
-    fundamental, *harmonics = features[0].params
+    _, fundamental, *harmonics = features[0].params
     amplitudes, phases = np.reshape(harmonics, (3, 2)).T
     assert fundamental * SFREQ == pytest.approx(11)
     assert_allclose(amplitudes / amplitudes[0], [1, 0.5, 0.25], atol=0.03)
@@ -182,13 +182,13 @@ def test_the_matched_filter_learns_the_rhythm_and_prefers_its_shape():
 
 
 def test_the_matched_filter_matches_scipys_correlation():
-    features, x = mu_filter(), A[-WINDOW:]
-    _, *harmonics = features[0].params
-    times = TIMES[: WINDOW + round(SFREQ / 11) - 1]
+    features, segments = mu_filter(), signal.detrend(A[-WINDOW:].reshape(4, 125), type="constant")
+    _, _, *harmonics = features[0].params
+    times = TIMES[: 125 + round(SFREQ / 11) - 1]
     shape = enumerate(np.reshape(harmonics, (3, 2)), start=1)
     template = sum(tone(11 * m, amplitude, phase, times) for m, (amplitude, phase) in shape)
-    expected = np.sqrt(signal.correlate(template, x - x.mean(), "valid").max() / WINDOW)
-    assert_allclose(measured(features, A), expected)
+    largest = [signal.correlate(template, x, "valid").max() / len(x) for x in segments]
+    assert_allclose(measured(features, A), np.sqrt(largest).mean())
 
 
 def test_samples_are_the_signal_itself_less_its_baseline():

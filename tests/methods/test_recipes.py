@@ -100,3 +100,11 @@ def test_the_banks_have_the_papers_sizes():
     assert calibrated("gabor").n_candidates == 4 * 16 * 11
     assert calibrated("morlet-pls").n_candidates == 4 * 10 * 10
     assert calibrated("coupling", n_channels=12).n_candidates == 2 * 10 * 9
+
+
+def test_spans_are_screened_in_stretches_of_several_genes():
+    screening = ("above = 0.7", "keep = 1"), ('genes = "span"', 'method = "all"')
+    features = calibrated("slow-potential", *screening).features
+    lags = sorted({feature.lag for feature in features})
+    assert len({feature.sources for feature in features}) == 1
+    assert np.diff(lags).tolist() == [31, 31, 31]  # four spans of 0.125 s at 250 Hz

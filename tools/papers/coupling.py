@@ -35,7 +35,7 @@ def report(sessions, seed):
 
 
 def _search(session, error_weight, seed):
-    recipe, workers = RECIPE.with_selection(size_weight=1 - error_weight), Workers()
+    recipe, workers = RECIPE.with_selection(size_weight=round(1 - error_weight, 1)), Workers()
     with workers.started():
         model = run_calibration(session.train, recipe, session.task, seed, workers).model
     return (

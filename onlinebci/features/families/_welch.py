@@ -40,7 +40,7 @@ def prepare(params: tuple[float, ...], n_samples: int) -> Setup:
     waves = window * np.exp(2j * np.pi * turns) * np.sqrt(2 / (length * window @ window))
     waves -= waves.mean(axis=1, keepdims=True)  # the same as demeaning each segment
     table = np.append([length, first, spacing], np.hstack([waves.real, waves.imag]))
-    return Setup(table, n_values=3, effort=0.3 * len(waves))
+    return Setup(table, n_values=3, effort=0.45 * len(waves))
 
 
 @measurement

@@ -34,7 +34,7 @@ def prepare(params: tuple[float, ...], n_samples: int) -> Setup:
     order = whole(wanted, 1, 100, "order")
     require_span(n_samples, 2 * order + 1)
     n_products = (order + 1) ** 2
-    return Setup(n_values=order, n_scratch=n_samples + n_products, effort=1 + 0.04 * n_products)
+    return Setup(n_values=order, n_scratch=n_samples + n_products, effort=1 + 0.1 * n_products)
 
 
 @kernel(fastmath=ANY_SUM_ORDER)

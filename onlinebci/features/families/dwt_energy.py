@@ -44,7 +44,7 @@ def prepare(params: tuple[float, ...], n_samples: int) -> Setup:
     n_taps = whole(len(taps) / 2, 2, 256, "the length of its filters")
     require_span(n_samples, max(2**n_levels, n_taps))
     reversed_taps = np.reshape(taps, (2, n_taps))[:, ::-1].ravel()
-    return Setup(reversed_taps, n_levels, 2 * (n_samples + n_taps), effort=0.6 * n_taps)
+    return Setup(reversed_taps, n_levels, 2 * (n_samples + n_taps), effort=0.35 * n_taps)
 
 
 @kernel(fastmath=ANY_SUM_ORDER)

@@ -31,4 +31,4 @@ def candidates(settings: Settings, context: Context) -> Iterator[Feature]:
 
 def prepare(params: tuple[float, ...], n_samples: int) -> Setup:
     per_window, words = params
-    return Setup(np.array([per_window]), codebook_size(words), 3 * n_samples, effort=20.0)
+    return Setup(np.array([per_window]), codebook_size(words), 3 * n_samples, effort=25.0)

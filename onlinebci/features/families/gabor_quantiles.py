@@ -39,4 +39,4 @@ def candidates(settings: Settings, context: Context) -> Iterator[Feature]:
 def prepare(params: tuple[float, ...], n_samples: int) -> Setup:
     per_window, quantiles = params
     n_quantiles = whole(quantiles, 1, 1000, "quantiles")
-    return Setup(np.array([per_window]), n_quantiles, 3 * n_samples, effort=15.0)
+    return Setup(np.array([per_window]), n_quantiles, 3 * n_samples, effort=13.0)

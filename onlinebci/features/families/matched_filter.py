@@ -1,8 +1,9 @@
 """A matched filter for the mu rhythm, whose frequency and shape each signal learns in calibration.
 
-The feature is the square root of the demeaned span's largest mean product with the template, as
-that slides through one period. Params: (the fundamental in cycles a sample, then each harmonic's
-amplitude and phase).
+A demeaned segment scores the square root of its largest mean product with the template, as that
+slides through one period. The rhythm's phase wanders, so the feature is the mean over short ones.
+Params: (samples in a segment, the fundamental in cycles a sample, each harmonic's amplitude and
+phase).
 """
 
 from collections.abc import Iterator
@@ -16,13 +17,14 @@ from onlinebci.features.families._checks import Positive, require_span, whole
 from onlinebci.features.family import POWER_FLOOR, Context, Setup, measurement
 
 _TRIED_FREQUENCIES = 41
-_CYCLES = 10  # in a piece to learn from; over longer ones the rhythm's phase wanders
+_CYCLES = 10  # in a piece to learn from
 
 
 @dataclass(frozen=True)
 class Settings:
     band: tuple[Positive, Positive] = (8, 13)
     harmonics: PositiveInt = 3
+    segment: Positive = 0.5
 
 
 def candidates(settings: Settings, context: Context) -> Iterator[Feature]:
@@ -30,12 +32,13 @@ def candidates(settings: Settings, context: Context) -> Iterator[Feature]:
         tried = np.linspace(*band, _TRIED_FREQUENCIES) / context.sfreq
         for signal in context.signals():
             spans = context.training_spans([signal])[0][:, 0]
-            params = learn_template(spans, tried, settings.harmonics)
+            template = _learn_template(spans, tried, settings.harmonics)
+            params = [round(settings.segment * context.sfreq), *template]
             yield context.feature("matched filter", signal, band=band, params=params)
 
 
-def learn_template(spans: np.ndarray, tried: np.ndarray, n_harmonics: int) -> list[float]:
-    """Params of a template of unit power, from `spans` (windows, samples).
+def _learn_template(spans: np.ndarray, tried: np.ndarray, n_harmonics: int) -> list[float]:
+    """A template of unit power, as params, from `spans` (windows, samples).
 
     Its fundamental is the strongest of `tried`, in cycles a sample. Pieces are shifted to one
     phase of that and averaged, which leaves only what is phase-coupled to it.
@@ -56,29 +59,34 @@ def learn_template(spans: np.ndarray, tried: np.ndarray, n_harmonics: int) -> li
 
 
 def prepare(params: tuple[float, ...], n_samples: int) -> Setup:
-    fundamental, *harmonics = params
+    segment, fundamental, *harmonics = params
+    require_span(n_samples, segment)
+    length = whole(segment, 2, n_samples, "the samples in a segment")
     whole(len(harmonics) / 2, 1, 100, "harmonics")
-    if not 0 < fundamental < 0.5:
-        raise ValueError("its fundamental is not between 0 Hz and Nyquist")
-    require_span(n_samples, 1 / fundamental)
+    if not 1 / length <= fundamental < 0.5:
+        raise ValueError("its fundamental must be below Nyquist, and a segment hold one period")
     period = round(1 / fundamental)
-    angles = 2 * np.pi * fundamental * np.arange(n_samples + period - 1)
+    angles = 2 * np.pi * fundamental * np.arange(length + period - 1)
     template = np.zeros(len(angles))
     for order, (amplitude, phase) in enumerate(np.reshape(harmonics, (-1, 2)), start=1):
         template += amplitude * np.cos(order * angles + phase)
-    return Setup(template, n_scratch=n_samples, effort=1 + 0.08 * period)
+    return Setup(np.append(length, template), n_scratch=length, effort=1 + 0.2 * period)
 
 
 @measurement
 def measure(
     x: np.ndarray, y: np.ndarray, table: np.ndarray, scratch: np.ndarray, out: np.ndarray
 ) -> None:
-    mean, largest = x.mean(), 0.0
-    for t in range(len(x)):
-        scratch[t] = x[t] - mean
-    for shift in range(len(table) - len(x) + 1):
-        template, total = table[shift:], 0.0
-        for t in range(len(x)):
-            total += template[t] * scratch[t]
-        largest = max(largest, total)
-    out[0] = np.sqrt(largest / len(x))
+    length, template = int(table[0]), table[1:]
+    out[0] = 0.0
+    for start in range(len(x) - length, -1, -length):
+        segment = x[start : start + length]
+        mean, largest = segment.mean(), 0.0
+        for t in range(length):
+            scratch[t] = segment[t] - mean
+        for shift in range(len(template) - length + 1):
+            shifted, total = template[shift:], 0.0
+            for t in range(length):
+                total += shifted[t] * scratch[t]
+            largest = max(largest, total)
+        out[0] += np.sqrt(largest / length) / (len(x) // length)

@@ -31,7 +31,7 @@ def candidates(settings: Settings, context: Context) -> Iterator[Feature]:
 def prepare(params: tuple[float, ...], n_samples: int) -> Setup:
     (bins,) = params
     n_bins = whole(bins, 2, 1000, "bins")
-    return Setup(np.array([n_bins]), n_scratch=2 * n_bins, effort=4.0)
+    return Setup(np.array([n_bins]), n_scratch=2 * n_bins, effort=5.5)
 
 
 @kernel

@@ -38,7 +38,7 @@ def prepare(params: tuple[float, ...], n_samples: int) -> Setup:
     reach = whole(wanted, 1, n_samples, "the reach")
     offsets = np.arange(1, reach + 1)
     taps = 2 / (np.pi * offsets) * (offsets % 2) * np.hamming(2 * reach + 1)[reach + 1 :]
-    return Setup(taps, n_scratch=2 * n_samples, effort=1.5 + 0.15 * reach)
+    return Setup(taps, n_scratch=2 * n_samples, effort=2 + 0.2 * reach)
 
 
 @kernel(fastmath=ANY_SUM_ORDER)

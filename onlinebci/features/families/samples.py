@@ -21,7 +21,7 @@ def candidates(settings: Settings, context: Context) -> Iterator[Feature]:
 
 
 def prepare(params: tuple[float, ...], n_samples: int) -> Setup:
-    return Setup(n_values=n_samples, effort=1.0)
+    return Setup(n_values=n_samples)
 
 
 @measurement
