@@ -90,8 +90,8 @@ class TrajectoryResults:
 
     def estimate(self) -> dict[str, Any]:
         """Mean correlation, with a 95 % interval from resampling whole blocks of time."""
-        blocks = np.array_split(np.arange(len(self.truth)), _BLOCKS)
-        draws = np.random.default_rng(0).integers(_BLOCKS, size=(_RESAMPLES, _BLOCKS))
+        blocks = np.array_split(np.arange(len(self.truth)), min(_BLOCKS, len(self.truth)))
+        draws = np.random.default_rng(0).integers(len(blocks), size=(_RESAMPLES, len(blocks)))
         resampled = [self._correlation(np.concatenate([blocks[k] for k in draw])) for draw in draws]
         return {
             "metric": "correlation",

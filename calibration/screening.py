@@ -4,8 +4,10 @@ import numpy as np
 
 from calibration.bank.front_end import FrontEnd
 from calibration.data.dataset import Dataset
+from calibration.estimators.preparation import Scaling
 from calibration.pool import Pool
 from calibration.recipes.schema import Recipe, ScreeningStep
+from calibration.selection import relevance
 from onlinebci.features.description import Feature, Signal
 
 _MASKS_AT_ONCE = 256
@@ -56,12 +58,7 @@ def scores_alone(pool: Pool, recipe: Recipe, units: list[list[int]]) -> np.ndarr
 
 def correlations(pool: Pool, units: list[list[int]]) -> np.ndarray:
     """Each unit's largest absolute correlation of a feature with a target or a class."""
-    y = pool.examples.y
-    targets = np.eye(y.max() + 1)[y] if pool.examples.in_trials else y
-    targets = (targets - targets.mean(axis=0)) / (targets.std(axis=0) + 1e-300)
-    strength = np.abs(targets.T @ pool.X).max(axis=0) / len(y)
-    spread = pool.X.std(axis=0)
-    strength = np.divide(strength, spread, out=np.zeros_like(spread), where=spread > 0)
+    strength = relevance.correlations(Scaling.of(pool.X).apply(pool.X), pool.examples.y).max(axis=0)
     return np.array([strength[columns].max() for columns in units])
 
 

@@ -12,10 +12,11 @@ from calibration.bank.front_end import fit_front_end
 from calibration.cost import CHANNELS, FEATURES, MICROSECONDS, LiveCost
 from calibration.data.dataset import Dataset
 from calibration.pool import Pool, make_pool
-from calibration.recipes.schema import Recipe
+from calibration.recipes.schema import Recipe, Selection
 from calibration.screening import best_first, correlations, screen, screen_inputs
-from calibration.selection.genetic import Archive, evolve
+from calibration.selection.genetic import Archive, Scorer, evolve
 from calibration.selection.qpfs import qpfs_weights
+from calibration.selection.relevance import doubt
 from onlinebci.errors import InputError
 from onlinebci.features.description import Feature
 
@@ -124,7 +125,7 @@ def _evolve(
         len(units),
         settings,
         rng,
-        penalty=cost.penalty if settings.cost_weight or settings.channel_weight else None,
+        penalty=_penalty(pool, units, settings, cost),
         repair=cost.repair if settings.max_channels or settings.budget_us or grouped_cap else None,
         on_generation=on_generation,
     )
@@ -146,6 +147,18 @@ def _evolve(
             for price, score in zip(cost(front), scorer(front), strict=True)
         ],
     }
+
+
+def _penalty(pool: Pool, units: list[list[int]], settings: Selection, cost: LiveCost) -> Scorer:
+    """What a subset loses for features that say little alone, and for what it costs live."""
+    each = np.zeros(len(pool.candidates))
+    if settings.relevance_weight:
+        n_wanted = min(settings.max_features or len(each), len(each))
+        each = settings.relevance_weight * doubt(pool.X, pool.examples.y, n_wanted) / n_wanted
+    by_gene = np.array([each[columns].sum() for columns in units])
+    if settings.cost_weight or settings.channel_weight:
+        return lambda masks: masks @ by_gene + cost.penalty(masks)
+    return lambda masks: masks @ by_gene
 
 
 def _front(archive: Archive, cost: LiveCost) -> np.ndarray:

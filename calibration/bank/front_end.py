@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calibration.data.dataset import Dataset
+from calibration.data.signal import JoinedSignal
 from calibration.recipes.schema import FrontEndSettings
 from onlinebci.errors import InputError
 from onlinebci.features import filters
@@ -70,11 +71,9 @@ def fit_front_end(dataset: Dataset, settings: FrontEndSettings, train: np.ndarra
     mixing = np.eye(len(signal.inputs), len(signal.channels))
     if signal.eog:
         mixing[:, len(signal.inputs) :] = -_eog_leakage(dataset, tuple(shared), train)
-    reference = None
-    if settings.reference == "average" and len(signal.inputs) > 2:
-        reference = weighted_source("average", signal.channels, mixing.mean(axis=0))
+    references = _averages(signal, mixing) if settings.reference == "average" else {}
     sources = tuple(
-        weighted_source(name, signal.channels, weights, reference)
+        weighted_source(name, signal.channels, weights, references.get(signal.types[name]))
         for name, weights in zip(signal.inputs, mixing, strict=True)
     )
     notched = dataset.mains if sfreq == signal.sfreq else None
@@ -87,6 +86,18 @@ def weighted_source(
     """A source of just the channels with a weight."""
     used = np.flatnonzero(weights)
     return Source(name, tuple(channels[k] for k in used), tuple(weights[used].tolist()), reference)
+
+
+def _averages(signal: JoinedSignal, mixing: np.ndarray) -> dict[str, Source]:
+    """An average for each type of channel, since a depth lead shares little with a surface grid."""
+    types = np.array([signal.types[name] for name in signal.inputs])
+    return {
+        kind: weighted_source(
+            f"{kind} average", signal.channels, mixing[types == kind].mean(axis=0)
+        )
+        for kind in np.unique(types).tolist()
+        if np.sum(types == kind) > 2
+    }
 
 
 def _eog_leakage(dataset: Dataset, shared: tuple[Filter, ...], train: np.ndarray) -> np.ndarray:

@@ -24,12 +24,13 @@ _MAINS_PROMINENCE = 3.0  # times the power of the neighbouring frequencies
 class JoinedSignal:
     """`data` is (samples, `inputs` then `eog`) float32; each of `starts` is a fresh start.
 
-    `offsets` holds the first sample of each recording.
+    `types` holds each channel's type, and `offsets` the first sample of each recording.
     """
 
     data: np.ndarray
     sfreq: float
     inputs: tuple[str, ...]
+    types: dict[str, str]
     eog: tuple[str, ...]
     starts: np.ndarray
     offsets: np.ndarray
@@ -127,7 +128,8 @@ def join(
         columns = find_columns(inputs + eog, found.channels, found.name)
         data[start:stop] = np.take(found.data, columns, axis=1)
     starts = [np.add(found.starts, at) for found, at in zip(recordings, offsets, strict=False)]
-    return JoinedSignal(data, first.sfreq, inputs, eog, np.concatenate(starts), offsets[:-1])
+    types = dict(zip(first.channels, first.types, strict=True))
+    return JoinedSignal(data, first.sfreq, inputs, types, eog, np.concatenate(starts), offsets[:-1])
 
 
 def _eog_channels(recording: Recording, barred: set[str]) -> tuple[str, ...]:

@@ -114,6 +114,7 @@ class Selection(GeneticSettings):
     budget_us: PositiveFloat | None = None
     cost_weight: NonNegativeFloat = 0.0
     channel_weight: NonNegativeFloat = 0.0
+    relevance_weight: NonNegativeFloat = 0.0
 
 
 class Validation(_Table):
