@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from onlinebci.cueing.protocol import PAUSES
 from onlinebci.errors import InputError, listing
 from onlinebci.labels import class_of, parse_classes
 from onlinebci.recordings.recording import Recording
@@ -15,7 +16,7 @@ logger = logging.getLogger(__name__)
 Cues = Mapping[str, tuple[str, ...]]
 
 FEWEST_TRIALS = 5  # of each class; fewer cannot be cross-validated twice over
-_HOUSEKEEPING = ("fixation", "rest", "start", "end", "boundary", "new segment/", "edge boundary")
+_HOUSEKEEPING = (*PAUSES, "boundary", "new segment/", "edge boundary")
 _MOST_CLASSES = 6
 _SHORTEST_CUE = 0.5  # seconds; a shorter duration is a trigger's pulse, not the task's length
 
