@@ -8,7 +8,8 @@ import pytest
 from calibration import evaluate
 from calibration.data.preparing import Task
 from calibration.pipeline import run_calibration
-from calibration.recipes.loading import built_in_recipes, parse_recipe
+from calibration.recipes.built_in import built_in_recipes
+from calibration.recipes.loading import parse_recipe
 from calibration.workers import Workers
 from onlinebci import save_model
 from onlinebci.decoding.offline import decode_recording

@@ -3,7 +3,7 @@
 import pytest
 
 from calibration import calibrate, evaluate
-from calibration.recipes.loading import built_in_recipes
+from calibration.recipes.built_in import built_in_recipes
 
 ALL_SAMPLES = """
 timing = {window = "trial", trial = [0, 3.5]}
@@ -11,8 +11,6 @@ features = [{family = "samples"}]
 selection = {method = "all"}
 estimator = {kind = "bayes"}
 """
-BAYES = '[estimator]\nkind = "bayes"'
-SIGMOID_SVM = '[estimator]\nkind = "svm"\nkernel = "sigmoid"\ngamma = 0.0001\nC = 10'
 
 
 @pytest.fixture
@@ -33,14 +31,9 @@ def test_naive_bayes_on_the_samples_scores_as_published(tested, channels, publis
     assert accuracy == pytest.approx(published, abs=5e-5)
 
 
-def test_the_recipe_finds_the_papers_electrodes_and_spans_of_them(tested):
+def test_the_recipe_finds_the_papers_electrodes_and_reaches_88_percent(tested):
     model, accuracy = tested(built_in_recipes()["slow-potential"])
     assert model.channels == ("A1", "A2")
     assert {feature.length for feature in model.features} == {32}
     assert len(model.features) < 2 * model.window_samples
-    assert accuracy > 0.8
-
-
-def test_with_the_sigmoid_svm_it_reaches_88_percent(tested):
-    _, accuracy = tested(built_in_recipes()["slow-potential"].replace(BAYES, SIGMOID_SVM))
     assert accuracy >= 0.88
