@@ -1,10 +1,8 @@
 """Live decoding: sleep until a hop's samples have come, push its outputs, then keep the books."""
 
 import math
-import os
 import time
 from collections.abc import Sequence
-from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -24,7 +22,8 @@ from onlinebci.lsl.status import Status
 from onlinebci.recordings.channels import unique_names
 
 _REPORT_SECONDS = 1.0
-_yield_processor = getattr(os, "sched_yield", partial(time.sleep, 0))
+_ASIDE_SECONDS = 0.001
+_ASIDE_SHARE = 0.1  # of a hop, at most
 
 
 class Engine:
@@ -47,6 +46,7 @@ class Engine:
         self._backlog = Backlog()
         self._unit_check: UnitCheck | None = None
         self._channels: list[str] = []
+        self._shortest_hop = min(live.model.hop_samples for live in decoders)
         self._due_in = 1
         self._report_at = -math.inf
 
@@ -73,11 +73,13 @@ class Engine:
         samples, stamps = block.samples, block.stamps
         if self._unit_check:
             samples = self._check_unit(self._unit_check, samples)
+        n_sent = 0
         for live in self._decoders:
-            live.send(samples, stamps, offset, skip)
+            n_sent += live.send(samples, stamps, offset, skip)
 
         pushed = self._now()
-        _yield_processor()  # liblsl's sending thread may be waiting for this core
+        if n_sent:
+            self._stand_aside()
         self._decisions.offset = offset
         for live in self._decoders:
             if sent := live.collect(stamps):
@@ -87,6 +89,14 @@ class Engine:
                 if self._recorder:
                     self._recorder.write(live.kind, sent.rows, sent.stamps)
         self._health.check_decoders()
+
+    def _stand_aside(self) -> None:
+        """Leave the core to liblsl's sending thread for a moment, if there is time to spare.
+
+        That thread often wakes on this core, where it would wait for all the bookkeeping.
+        """
+        if (connection := self._connection) and not connection.inlet.available():
+            time.sleep(min(_ASIDE_SECONDS, _ASIDE_SHARE * self._shortest_hop / connection.rate))
 
     def _check_unit(self, check: UnitCheck, samples: np.ndarray) -> np.ndarray:
         """`samples`, or NaN while they are in a unit that nobody has stated and cannot be right."""

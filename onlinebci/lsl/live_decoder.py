@@ -63,14 +63,15 @@ class LiveDecoder:
         scale = scales_of(stream)[columns]
         self.decoder = Decoder(self.model, self._control, columns=columns, scale=scale)
 
-    def send(self, samples: np.ndarray, stamps: np.ndarray, offset: float, skip: int) -> None:
-        """Decode an unbroken run of samples, and push the outputs with stamps moved by `offset`."""
+    def send(self, samples: np.ndarray, stamps: np.ndarray, offset: float, skip: int) -> int:
+        """Decode unbroken samples, and push and count the outputs. `offset` moves their stamps."""
         rows = self._rows = self.decoder.process(samples, skip)
         if len(stamps) == self.due_in and len(rows):
             self._push(self.outlet.obj, rows.tobytes(), stamps.item(-1) + offset)
         elif len(rows):
             newest = stamps[self.decoder.samples - self._n_taken]
             self.outlet.push_chunk(rows, (newest + offset).tolist())
+        return len(rows)
 
     def collect(self, stamps: np.ndarray) -> Sent | None:
         """What the last `send`, of these stamps, pushed."""
