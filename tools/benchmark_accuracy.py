@@ -148,7 +148,7 @@ def trajectories(data):
 
 
 def drift(data):
-    """Five simulated subjects, each decoded on a second day whose channel gains are about 50 % off."""
+    """Five simulated subjects, on a second day whose channel gains are about 50 % off."""
     scores = []
     for subject in range(5):
         session = {"seconds": 600, "sfreq": 250, "n_channels": 16, "subject": subject}

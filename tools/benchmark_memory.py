@@ -5,18 +5,15 @@ takes several GB of memory in this process, which is not what is measured, and 1
 """
 
 import tempfile
-import time
-from contextlib import suppress
 from pathlib import Path
 
 import click
 import mne
 import numpy as np
-import psutil
 from live_work import band_power_model
+from measuring import peak_memory
 
 from onlinebci import Recording, save_model
-from onlinebci.children import ONLINEBCI, Child
 from onlinebci.lsl.library import stay_local
 from onlinebci.recordings.recording import Event
 from onlinebci.recordings.writing import write_recording
@@ -25,7 +22,6 @@ FORMATS = ("npz", "xdf", "edf", "bdf", "vhdr", "fif")
 SFREQ = 1000
 N_CHANNELS = 64
 PLAY_SPEED = 200
-POLL_SECONDS = 0.005
 
 
 def noise_recording(seconds):
@@ -48,19 +44,6 @@ def write(recording, path):
         raw.save(path)
     else:
         raw.export(path)
-
-
-def peak_memory(*arguments):
-    """The most resident bytes seen while `onlinebci ARGUMENTS` runs, and its seconds."""
-    peak, began = 0, time.monotonic()
-    with Child([*ONLINEBCI, *arguments], quiet=True) as child:
-        with suppress(psutil.NoSuchProcess):
-            process = psutil.Process(child.process.pid)
-            while child.process.poll() is None:
-                peak = max(peak, process.memory_info().rss)
-                time.sleep(POLL_SECONDS)
-        child.finish()
-    return peak, time.monotonic() - began
 
 
 @click.command(help=__doc__)

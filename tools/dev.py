@@ -20,7 +20,7 @@ PYTHON = PROGRAMS / "python"
 # For each job: the extra that it needs, and its commands. Options go to the last.
 JOBS = {
     "demo": ("gui", [[PYTHON, "-m", "onlinebci", "demo"]]),
-    "test": ("test", [[PYTHON, "-m", "pytest"]]),
+    "test": ("test", [[PYTHON, "-m", "pytest", "--numprocesses=2", "--dist=loadfile"]]),
     "check": (
         "test",
         [
