@@ -2,19 +2,17 @@
 
 import logging
 import math
-import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Self
 
 from onlinebci.cueing.protocol import END, Step
 from onlinebci.lsl.library import load_pylsl
-from onlinebci.lsl.outlets import marker_outlet
+from onlinebci.lsl.outlets import linger, marker_outlet
 
 logger = logging.getLogger(__name__)
 
 POLL_MS = 5
-_LINGER_SECONDS = 0.3  # an outlet cuts off what it has not yet sent
 
 
 class Presenter:
@@ -44,7 +42,7 @@ class Presenter:
     def __exit__(self, *error: object) -> None:
         if self._steps:
             self._outlet.push_sample([END])
-            time.sleep(_LINGER_SECONDS)
+            linger()
         unheard = f"; nothing was listening to {self._n_unheard}" if self._n_unheard else ""
         logger.info(f"Presented {self._n_cues} of {self.n_trials} cues{unheard}.")
 

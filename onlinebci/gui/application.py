@@ -1,6 +1,5 @@
 """Running a window until it is closed or the process is asked to stop."""
 
-import signal
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,6 +11,7 @@ from PySide6.QtWidgets import QApplication, QWidget
 from onlinebci.gui import theme
 from onlinebci.gui.listener import listening
 from onlinebci.gui.watch import Watch
+from onlinebci.interrupts import on_interrupt
 from onlinebci.lsl.library import load_pylsl
 
 
@@ -26,7 +26,12 @@ def run_window(window: QWidget, watch: Watch, tick: Callable[[], None], interval
     """Show `window` until it closes or Ctrl-C is pressed, updating `watch` before each `tick`."""
     clock = load_pylsl().local_clock
     timer = QTimer(window, interval=interval_ms, timerType=Qt.TimerType.PreciseTimer)
-    with _leaving_on_signal(), _leaving_on_error(), listening(watch.feeds) as check_listener:
+    with (
+        # KeyboardInterrupt must not be raised in the middle of Qt's painting.
+        on_interrupt(lambda: QTimer.singleShot(0, QApplication.exit)),
+        _leaving_on_error(),
+        listening(watch.feeds) as check_listener,
+    ):
 
         def step() -> None:
             check_listener()
@@ -39,19 +44,6 @@ def run_window(window: QWidget, watch: Watch, tick: Callable[[], None], interval
         QApplication.exec()
         timer.stop()
         window.close()
-
-
-@contextmanager
-def _leaving_on_signal() -> Iterator[None]:
-    """KeyboardInterrupt must not be raised in the middle of Qt's painting."""
-    stops = [s for s in signal.valid_signals() if signal.getsignal(s) is signal.default_int_handler]
-    for stop in stops:
-        signal.signal(stop, lambda *_: QTimer.singleShot(0, QApplication.exit))
-    try:
-        yield
-    finally:
-        for stop in stops:
-            signal.signal(stop, signal.default_int_handler)
 
 
 @contextmanager

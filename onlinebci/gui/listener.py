@@ -10,12 +10,11 @@ from typing import Generic, TypeVar
 from onlinebci.errors import InputError, listing
 from onlinebci.gui.trace import SPAN, Trace
 from onlinebci.lsl.clock import SourceClock
-from onlinebci.lsl.connections import Connection, MarkerConnection
+from onlinebci.lsl.connections import WATCH_SECONDS, Connection, MarkerConnection
 from onlinebci.lsl.discovery import find_streams
 from onlinebci.lsl.inlets import Inlet, UnreachableError
 from onlinebci.recordings.stream_choice import StreamDescription, matching
 
-_WATCH_SECONDS = 0.5  # well within the 1.5 s after which liblsl would reconnect unchecked
 _SILENT_SECONDS = 0.3
 
 Choice = Callable[[Sequence[StreamDescription], str], StreamDescription | None]
@@ -130,7 +129,7 @@ def listening(feeds: Sequence[Feed]) -> Iterator[Callable[[], None]]:
                 for feed in missing:
                     feed.connect(streams)
             else:
-                stopping.wait(_WATCH_SECONDS)
+                stopping.wait(WATCH_SECONDS)
         for feed in feeds:
             feed.connection = None
 

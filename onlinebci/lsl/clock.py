@@ -23,6 +23,7 @@ class SourceClock:
         self.newest = math.inf
         self._period = 1 / rate
         self._foreign = False
+        self._markers_alike = False  # known to be stamped by the signal's clock
 
     def follow(self, stamps: np.ndarray, now: float) -> None:
         """Take note of the `stamps` that have just arrived."""
@@ -30,7 +31,7 @@ class SourceClock:
         if not math.isfinite(newest):
             return
         if abs(newest - self.newest - span) > _FOREIGN:  # the start, or the clock has jumped
-            self.offset = now - newest
+            self.offset, self._markers_alike = now - newest, False
             self._foreign = abs(self.offset - self.correction) > _FOREIGN + span
         elif self._foreign:
             self.offset = min(now - newest, self.offset + _MOST_DRIFT * span)
@@ -45,7 +46,10 @@ class SourceClock:
         The marker's sender may use LSL's clock, the signal's foreign one, or yet another. In the
         last case all that is known is that it has just arrived.
         """
-        candidates = marker_time - self.correction, marker_time - self.offset
+        alike, on_lsl = marker_time - self.correction, marker_time - self.offset
+        # Remembered, since markers that run far ahead of a backlog could fit either clock.
+        self._markers_alike |= abs(alike - self.newest) < _FOREIGN < abs(on_lsl - self.newest)
+        candidates = (alike,) if self._markers_alike else (alike, on_lsl)
         stamp = min(candidates, key=lambda candidate: abs(candidate - self.newest))
         present = now - self.offset
         plausible = min(abs(stamp - self.newest), abs(stamp - present)) < _STRAY_MARKER

@@ -17,6 +17,9 @@ from onlinebci.lsl.pace import PULL_SECONDS
 from onlinebci.recordings.gaps import GapDetector
 from onlinebci.recordings.stream_choice import StreamDescription
 
+# Between calls of `close_if_ended`: well within the 1.5 s after which liblsl reconnects unchecked.
+WATCH_SECONDS = 0.5
+
 _CORRECTION_SECONDS = 2.0
 _HELD_SECONDS = 0.2
 _SAME_CLOCK = 0.01  # seconds: on one computer, a smaller correction is only measurement noise

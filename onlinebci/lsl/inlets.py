@@ -42,7 +42,7 @@ class Inlet:
             stream.handle, max_buflen=buffer_seconds, recover=recover, as_numpy=True
         )
 
-        narrow = stream.format in ("float32", "int8", "int16")
+        narrow = stream.fits_float32
         self._n_channels = stream.n_channels
         self.capacity = max(_BLOCK_VALUES // max(stream.n_channels, 16), 1)
         self._samples = np.zeros(

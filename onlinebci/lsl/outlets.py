@@ -1,11 +1,14 @@
 """Creating labelled outlets that a listener can find again after a restart."""
 
 import socket
+import time
 from collections.abc import Sequence
 from typing import Any
 
 from onlinebci.errors import InputError
 from onlinebci.lsl.library import load_pylsl
+
+_LINGER_SECONDS = 0.3
 
 
 def signal_outlet(
@@ -47,6 +50,11 @@ def marker_outlet(
     """An irregular `pylsl.StreamOutlet` with one channel of strings, or of int32 if `numeric`."""
     value_format = "int32" if numeric else "string"
     return _outlet(_stream_info(name, stream_type, 0.0, value_format, [label], source))
+
+
+def linger() -> None:
+    """Call before letting outlets go: LSL has no flush, and cuts off what is not yet sent."""
+    time.sleep(_LINGER_SECONDS)
 
 
 def _stream_info(

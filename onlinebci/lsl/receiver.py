@@ -1,16 +1,16 @@
 """What `run` and `record` share: reading the input, reporting its faults, and recording it."""
 
 import math
-import signal
+import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from onlinebci.errors import InputError
+from onlinebci.interrupts import on_interrupt
 from onlinebci.lsl.connections import Block, SignalConnection
 from onlinebci.lsl.library import load_pylsl
 from onlinebci.lsl.pace import PULL_SECONDS, RateMeter
@@ -150,27 +150,12 @@ class Receiver:
     def repeat(self, step: Callable[[], None], seconds: float | None) -> None:
         """Call `step` for that long, or until Ctrl-C or SIGTERM. Waiting in vain is a failure."""
         deadline = time.monotonic() + (seconds or math.inf)
-        with _stop_requests() as requests:
-            while not requests and time.monotonic() < deadline:
+        stopping = threading.Event()
+        with on_interrupt(stopping.set):  # a KeyboardInterrupt could cut a hop in two
+            while not stopping.is_set() and time.monotonic() < deadline:
                 step()
-        if not (requests or self.n_samples):
+        if not (stopping.is_set() or self.n_samples):
             raise InputError(
                 f"No samples came from {self._sources.wanted} in {seconds:g} s; start it, and see "
                 "what `onlinebci streams` lists."
             )
-
-
-@contextmanager
-def _stop_requests() -> Iterator[list[int]]:
-    """Collect the signals that would raise KeyboardInterrupt, which could cut a hop in two."""
-    requests: list[int] = []
-    numbers = [
-        n for n in signal.valid_signals() if signal.getsignal(n) is signal.default_int_handler
-    ]
-    for number in numbers:
-        signal.signal(number, lambda number, _: requests.append(number))
-    try:
-        yield requests
-    finally:
-        for number in numbers:
-            signal.signal(number, signal.default_int_handler)

@@ -80,8 +80,8 @@ class Recorder:
     def connect(self, layout: StreamDescription, clock: SourceClock, first_stamp: float) -> None:
         """Go on with a new connection, whose first block has arrived."""
         # A source may come back in another format, so integers are stored as floats.
-        narrow = layout.format in ("float32", "int8", "int16")
-        self.declare("signal", replace(layout, format="float32" if narrow else "double64"))
+        stored_as = "float32" if layout.fits_float32 else "double64"
+        self.declare("signal", replace(layout, format=stored_as))
         self._base = clock.offset - self._drift
         # A restart is a fresh start, which a reader must be sure to see as a gap.
         least_gap = 1.1 * (LONG_GAP + 1 / layout.sfreq) / layout.speed

@@ -2,7 +2,6 @@
 
 import gc
 import sys
-import time
 from collections.abc import Sequence
 from concurrent.futures import Future
 from contextlib import ExitStack
@@ -15,7 +14,7 @@ from onlinebci.lsl.decisions import Decisions
 from onlinebci.lsl.discovery import describe, look_ahead
 from onlinebci.lsl.engine import Engine
 from onlinebci.lsl.live_decoder import LiveDecoder
-from onlinebci.lsl.outlets import marker_outlet
+from onlinebci.lsl.outlets import linger, marker_outlet
 from onlinebci.lsl.receiver import Receiver
 from onlinebci.lsl.recorder import Recorder
 from onlinebci.lsl.sources import Sources, Wanted
@@ -24,7 +23,6 @@ from onlinebci.model.model import Model
 from onlinebci.recordings.gaps import GapDetector
 from onlinebci.recordings.stream_choice import OUTPUT_SOURCE, StreamDescription
 
-_LINGER_SECONDS = 0.3  # an outlet cuts off what it has not yet sent
 _SWITCH_SECONDS = 2e-4  # the longest that another thread keeps the interpreter from a hop
 
 
@@ -52,7 +50,7 @@ def run_live(
         gc.freeze()
 
     with ExitStack() as stack:
-        stack.callback(time.sleep, _LINGER_SECONDS)
+        stack.callback(linger)
         status = stack.enter_context(Status(status_outlet))
         recorder = (
             stack.enter_context(Recorder(recording, overwrite, status)) if recording else None

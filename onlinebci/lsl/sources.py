@@ -9,15 +9,13 @@ from typing import Self
 
 from onlinebci.errors import InputError, listing
 from onlinebci.lsl.channel_map import Relayout, fit_stream
-from onlinebci.lsl.connections import MarkerConnection, SignalConnection
+from onlinebci.lsl.connections import WATCH_SECONDS, MarkerConnection, SignalConnection
 from onlinebci.lsl.discovery import find_streams
 from onlinebci.lsl.inlets import Inlet, UnreachableError
 from onlinebci.lsl.status import Status
 from onlinebci.model.model import Model
 from onlinebci.recordings.scaling import check_unit
 from onlinebci.recordings.stream_choice import StreamDescription, choose_markers, choose_signal
-
-_WATCH_SECONDS = 0.5  # well within the 1.5 s after which liblsl would reconnect unchecked
 
 
 @dataclass(frozen=True)
@@ -89,7 +87,7 @@ class Sources:
             while not self._stopping.is_set():
                 self._drop_ended()
                 if self.signal and not self._lacks_markers:
-                    self._stopping.wait(_WATCH_SECONDS)
+                    self._stopping.wait(WATCH_SECONDS)
                 else:
                     self._connect(find_streams())
         except Exception as error:  # noqa: BLE001 - raised again by the reading thread

@@ -91,6 +91,11 @@ class StreamDescription:
     def is_markers(self) -> bool:
         return self.format == "string" or self.sfreq <= 0 or self.type.lower().startswith("marker")
 
+    @property
+    def fits_float32(self) -> bool:
+        """Whether single precision holds its values exactly."""
+        return self.format in ("float32", "int8", "int16")
+
     def __str__(self) -> str:
         return f"{self.name!r} (type={self.type},source_id={self.source_id},host={self.host})"
 

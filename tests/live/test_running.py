@@ -1,7 +1,9 @@
 """`run` over real LSL, with a source that behaves."""
 
 import os
+import re
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -70,6 +72,23 @@ def test_two_models_on_a_played_file_equal_offline(tmp_path):
     assert output.count("Ignoring 'rest' markers; the cues are left, right.") == 1
     assert "\r" not in output
     assert not rig.status.events("gap")
+
+
+def test_the_client_in_the_manual_follows_a_run(tmp_path):
+    manual = (Path(__file__).parents[2] / "docs" / "streams.md").read_text("utf-8")
+    (code,) = re.findall(r"```py\n(.*?)```", manual, re.DOTALL)
+    data = noise(3)
+    with running(tmp_path, [MODEL]) as rig:
+        code = code.replace("onlinebci-class", rig.outputs.description.name)
+        with Background("-u", "-c", code, program=[sys.executable]) as client:
+            client.wait_for("stop")  # connected, and nothing is sent yet
+            amplifier = Amplifier(rig.name)
+            amplifier.send(data)
+            client.wait_for("t ", 21)  # "left " or "right "
+    shown = re.findall(r"^(left|right) (\S+)$", client.output, re.MULTILINE)
+    expected = decoded(MODEL, data)
+    assert [name for name, _ in shown] == [MODEL.classes[int(row[-2])] for row in expected]
+    assert_same([float(text) for _, text in shown], expected[:, :2].max(axis=1))
 
 
 def test_stored_trials_are_fresh_starts(tmp_path):

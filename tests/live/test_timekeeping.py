@@ -87,6 +87,12 @@ def test_markers_on_any_clock_are_placed_on_the_signals(marker, expected):
     assert clock.place(marker, now=100.1) == pytest.approx(expected)
 
 
+def test_markers_far_ahead_of_a_backlog_stay_on_the_signals_clock():
+    clock = SourceClock(SFREQ)
+    clock.follow(np.array([875.0]), now=1000.0)
+    assert [clock.place(marker, now=1000.0) for marker in (876.0, 990.0)] == [876, 990]
+
+
 def test_the_timeline_keeps_its_recent_past():
     timeline = Timeline(100, first=7)
     for stamps in np.split(np.arange(1000) / 10, [3, 3, 150, 700, 950]):
