@@ -18,6 +18,7 @@ logger = logging.getLogger(__name__)
 
 _RATE_TOLERANCE = 0.01
 _MAX_CHANNELS = 4096
+_FEW_CHANNELS = 256  # above this, more channels than samples means that the axes are swapped
 
 
 def assemble(contents: Contents, options: ReadOptions, path: Path | None) -> Recording:
@@ -55,13 +56,14 @@ def assemble(contents: Contents, options: ReadOptions, path: Path | None) -> Rec
 
 
 def _check_shape(contents: Contents, where: str) -> None:
-    n_channels = contents.data.shape[1]
+    n_samples, n_channels = contents.data.shape
     if not contents.data.size:
         raise InputError(f"{where} holds no samples; check that it was saved in full.")
-    if n_channels > _MAX_CHANNELS:
+    if n_channels > min(_MAX_CHANNELS, max(n_samples, _FEW_CHANNELS)):
         raise InputError(
-            f"{where} seems to have {n_channels} channels, over the limit of {_MAX_CHANNELS}; "
-            "if those are samples, give --axes, or save a text file with a row a sample."
+            f"{where} seems to have {n_channels} channels (the limit is {_MAX_CHANNELS}) of "
+            f"{n_samples} samples; if it is the other way round, give --axes, or save a text file "
+            "with a row a sample."
         )
 
 

@@ -18,22 +18,29 @@ _TYPE_WORDS = {
         r"|mocap|pos|position|vel|velocity|force|glove|gaze|pupil|aux|auxiliary|misc|analog|digital"
         r"|batt|battery|validation|interpolated|quality|cq|eq|hsi|impedances?|rssi|other|unused"
         r"|resp|respiration|ppg|pleth|pulse|gsr|eda|temperature|photo\w*|audio|unnamed"
+        r"|diode|erg|spo|resistance|roll|pitch|yaw|frame|cursor|joystick|feedback|date|duration"
     ),
     "stim": re.compile(
         r"sti|stim|stimulus|status|trg|trig|triggers?|ttl|mrk|markers?|events?|annotations?"
-        r"|labels?|class|cues?|condition"
+        r"|labels?|class|cues?|condition|din|digi|sync|state"
     ),
-    "eog": re.compile(r"[hvlr]?eog[hvlr]?|heo|veo|loc|roc"),
+    "eog": re.compile(r"[hvlr]?eog[hvlr]?|[hv]eo[udlr]?|loc|roc"),
     "emg": re.compile(r"[lr]?emg\w*"),
     "ecg": re.compile(r"e[ck]g\w*"),
-    "ecog": re.compile(r"ecog|ieeg"),
+    "ecog": re.compile(r"ecog|ieeg|electrocortico\w+"),
     "seeg": re.compile(r"seeg"),
     "dbs": re.compile(r"dbs|lfp"),
 }
 _PLAIN_MISC = re.compile(
-    r"[txyz]|sec(ond)?s?|ms|zeit|temps|tiempo|date|id|run|session|subject|not used|target.*"
+    r"[txyz]|sec(ond)?s?|ms|zeit|temps|tiempo|id|run|session|subject|not used|target.*"
+    r"|[ag][xyz]|.{3,}[_ .][xyz]|(pow|pm|mc|fe)\..+"  # the last are Emotiv's derived measures
 )
-_UNTELLING_TYPES = re.compile(r"|eeg|exg|data|signal|raw|electrode|voltage|unknown|n/a|none")
+_UNTELLING_TYPES = re.compile(
+    r"|eeg|exg|data|signal|raw|electrode|voltage|unknown|n/a|none|channel|scalp|grid|strip|depth"
+    r"|electroenceph\w+|float\d*|double\d*|int\d*|microvolts"
+)
+# Implanted contacts are named by anatomy: ACC1 is in the anterior cingulate, LOC1 is occipital.
+_IMPLANTED_CONTACT = re.compile(r"[a-z]?(acc|loc|roc|mot|pos)[ _-]?\d+")
 
 
 def display_name(label: str) -> str:
@@ -68,7 +75,8 @@ def infer_type(label: str, declared: str | None = None) -> str:
     kind = None
     if not _UNTELLING_TYPES.fullmatch(stated.casefold()):
         kind = _type_in(stated) or ("eeg" if "eeg" in stated.casefold() else "misc")
-        if kind not in BRAIN_TYPES:
+        is_contact = kind != "eeg" and _IMPLANTED_CONTACT.fullmatch(channel_key(label))
+        if kind not in BRAIN_TYPES or is_contact:
             return kind
     named = "misc" if _PLAIN_MISC.fullmatch(channel_key(label)) else _type_in(label)
     if named and named not in BRAIN_TYPES:

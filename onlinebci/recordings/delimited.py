@@ -2,6 +2,7 @@
 
 import logging
 import re
+from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
 
@@ -100,7 +101,8 @@ def _add_labels(
         if not sources and "stim" not in (infer_type(ch.label) for ch in contents.channels):
             sources = [column for column in texts if _has_words(column)]
     for column in sources:
-        contents.events += _label_runs(column.values, samples, options.rate or contents.sfreq or 1)
+        events = _label_runs(column.values, samples, options.rate or contents.sfreq or 1)
+        contents.events += _apart(events) if channel_key(column.name) == "event id" else events
     if unused := [c.name or "(no name)" for c in texts if not any(c is s for s in sources)]:
         logger.info(
             "%s: left out the columns %s, which are text or nearly empty; --markers COLUMN takes "
@@ -125,6 +127,11 @@ def _label_runs(cells: np.ndarray, samples: np.ndarray, sfreq: float) -> list[Ev
             events.append(Event(int(samples[row]), label, length / sfreq if length > 1 else 0.0))
         row += length
     return events
+
+
+def _apart(events: list[Event]) -> list[Event]:
+    """OpenViBE joins the codes of one sample with colons."""
+    return [replace(event, label=code) for event in events for code in event.label.split(":")]
 
 
 def _label(cell: str) -> str:

@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
+Variables = dict[str, np.ndarray]
 
-def read_variables(path: Path) -> dict[str, np.ndarray]:
+
+def read_variables(path: Path) -> Variables:
     """Every array, squeezed, by a dotted name such as "mrk.pos" or, within a cell, "data.1.X"."""
     from pymatreader import read_mat  # slow to import, and most recordings need none of it
 

@@ -11,7 +11,7 @@ from onlinebci.labels import label_text
 from onlinebci.recordings.archive import SIGNAL_LIMIT, Archive, open_archive
 from onlinebci.recordings.axes import allocate, parse_axes
 from onlinebci.recordings.contents import Channel, Contents, ReadOptions
-from onlinebci.recordings.label_files import attach_labels
+from onlinebci.recordings.label_files import Labels, attach_labels
 from onlinebci.recordings.recording import Event, Recording
 
 
@@ -29,10 +29,10 @@ def read_npz(path: Path, options: ReadOptions) -> Contents:
             contents.runs = tuple(keys.whole_numbers("run", len(contents.starts)))
         contents.events = _events(keys, contents)
         if (name := str(options.labels)) in keys:
-            attach_labels(contents, archive.read(name), name)
+            attach_labels(contents, Labels(name, archive.read(name)))
             contents.labels_chosen = True
         elif "y" in keys and not (contents.stored_trials or options.labels):
-            attach_labels(contents, archive.read("y"), "y")
+            attach_labels(contents, Labels("y", archive.read("y")))
     contents.has_markers = bool(contents.events)
     return contents
 

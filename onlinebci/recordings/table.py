@@ -2,6 +2,7 @@
 
 import csv
 import logging
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain
@@ -19,6 +20,7 @@ from onlinebci.recordings.units import is_unit
 logger = logging.getLogger(__name__)
 
 _DELIMITERS = "\t;|, "
+_DECIMAL_COMMA = re.compile(r", +-?\d+,\d+(?=, |$)")
 _SAMPLE_LINES = 200
 _BLOCK_LINES = 5000
 
@@ -46,6 +48,7 @@ class Table:
         for number, line in enumerate(read_text(path).split("\n"), start=1):
             if not is_blank(line):
                 (comments if is_comment(line) else self._lines).append((number, line))
+        self._lines = _with_commas_told_apart(self._lines)
         self._delimiter = max(_DELIMITERS, key=self._share_of_numbers)
         sample = self._sample(self._delimiter, skip=len(self._lines) // 2)
         if not any(map(_count_numbers, sample)):
@@ -171,6 +174,13 @@ class Table:
                 f"Line {numbers[at]} of {self._path} has {one_line(cells[at], 40)!r} where a "
                 f"number such as 1{notation.decimal}5 belongs; correct it, or leave the cell empty."
             ) from None
+
+
+def _with_commas_told_apart(lines: list[Line]) -> list[Line]:
+    """Make "1, 2,5, 3,5" into "1;2,5;3,5". Early OpenBCI GUIs wrote the former in many locales."""
+    if not lines or len(_DECIMAL_COMMA.findall(lines[len(lines) // 2][1])) < 2:
+        return lines
+    return [(number, line.replace(", ", ";")) for number, line in lines]
 
 
 def _find_header(rows: list[Row], usual_numbers: int, width: int) -> tuple[int | None, int]:

@@ -11,7 +11,11 @@ from onlinebci.recordings.gaps import find_gaps
 from onlinebci.recordings.table import Column
 
 _TIME_NAME = re.compile(r"(?i)t|sec(ond)?s?|ms|zeit|temps|tiempo|.*time.*")
-_SECONDS_PER = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "μs": 1e-6}
+_SECONDS_PER = {
+    **dict.fromkeys(("s", "sec", "seconds"), 1.0),
+    **dict.fromkeys(("ms", "msec", "milliseconds"), 1e-3),
+    **dict.fromkeys(("us", "μs"), 1e-6),
+}
 _SCALES = (1.0, 1e-3, 1e-6, 1e-9)
 _USUAL_RATES = (100, 125, 128, 160, 200, 220, 250, 256, 300, 500, 512, 1000, 1024, 2000, 2048)
 _LEAST_RATE = 20.0  # Hz; a time column without a unit that is slower may not be in seconds

@@ -15,7 +15,7 @@ _PREFIXES = {
 }
 _POWERS_OF_TEN = {"0": 1e6, "-3": 1e3, "-6": 1.0, "-9": 1e-3}  # as mne-lsl writes them
 _OTHER_QUANTITY = re.compile(
-    r"m?g|[mc]?m(/s.*)?|(milli|centi)?met(er|re)s?|m?s|seconds?|hz|bpm|%|percent|n|newtons?"
+    r"m?g|[mc]?m(/s.*)?|(milli|centi)?met(er|re)s?|m?s(ec)?|(milli)?seconds?|hz|bpm|%|percent|n|newtons?"
     r"|deg.*|°.*|rad(ians)?(/s)?|[kμu]?ohms?|[μu]s|[fpμu]?t|pixels?|mmhg|bool(ean)?"
 )
 

@@ -72,3 +72,14 @@ def test_triggers_and_counters_with_innocent_names_are_no_inputs(tmp_path):
 def test_formulas_stay_text():
     names = ["=1+1", " @SUM(A1)", "-1", "p_left"]
     assert list(map(spreadsheet_safe, names)) == ["'=1+1", "' @SUM(A1)", "'-1", "p_left"]
+
+
+def test_implanted_contacts_are_not_taken_for_sensors():
+    labels = ["ACC1", "LOC2", "MOT3", "AccX", "Trigger"]
+    assert [infer_type(label, "SEEG") for label in labels] == ["seeg"] * 3 + ["misc", "stim"]
+
+
+def test_more_sensors_and_ways_to_declare_an_electrode():
+    labels = ["DIN1", "VEOU", "POW.AF3.Theta", "hand_x", "gz"]
+    assert list(map(infer_type, labels)) == ["stim", "eog", "misc", "misc", "misc"]
+    assert {infer_type("C3", declared) for declared in ("Scalp", "float32")} == {"eeg"}

@@ -117,3 +117,32 @@ def test_real_files_equal_scipy(data):
     monkey = read_recording(data / "neurotycho")
     expected = loadmat(data / "neurotycho/ECoG_ch10.mat")
     np.testing.assert_array_equal(monkey.data[:, 9], expected["ECoGData_ch10"].ravel())
+
+
+def test_a_signal_called_y_with_its_trigger(tmp_path):
+    signal, trigger = noise(900, 4), np.arange(900) % 500 == 3
+    recording = read_recording(saved(tmp_path / "a.mat", y=signal, trig=trigger * 1, fs=250))
+    np.testing.assert_array_equal(recording.data[:, :4], signal)
+    assert (recording.types, events_of(recording)[1]) == (("eeg",) * 4 + ("stim",), (503, "1"))
+
+
+def test_fieldtrip_trials_whose_labels_are_channel_names(tmp_path):
+    trials = noise(3 * 2, 50).reshape(3, 2, 50)
+    data = {"trial": cell(*trials), "label": cell("C3", "EOG"), "trialinfo": [7, 8, 7]}
+    recording = read_recording(saved(tmp_path / "a.mat", data=data | {"fsample": 100}))
+    np.testing.assert_array_equal(recording.data[50:100], trials[1].T)
+    assert (recording.channels, events_of(recording)[1]) == (("C3", "EOG"), (50, "8"))
+
+
+def test_a_trial_number_for_each_sample_is_no_list_of_cues(tmp_path):
+    trial = np.arange(900) // 300 + 1
+    path = saved(tmp_path / "a.mat", eeg=noise(900, 4), trial=trial, label=trial + 4, fs=100)
+    assert events_of(read_recording(path)) == [(0, "5"), (300, "6"), (600, "7")]
+
+
+def test_a_unit_for_each_channel_and_a_withheld_label(tmp_path):
+    signal, markers = noise(900, 2), {"pos": [1, 301], "y": [1, np.nan]}
+    path = saved(tmp_path / "a.mat", X=signal, units=cell("mV", "uV"), mrk=markers, fs=100)
+    recording = read_recording(path)
+    np.testing.assert_allclose(recording.data, signal * [1000, 1], rtol=1e-6)
+    assert events_of(recording) == [(0, "1")]

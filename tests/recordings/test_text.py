@@ -200,3 +200,70 @@ def test_a_real_openbci_file_equals_numpy(data):
     recording = read_recording(path)
     np.testing.assert_array_equal(brain(recording), expected)
     assert (recording.sfreq, recording.starts) == (250, (0,))
+
+
+@pytest.mark.parametrize(("n_aux", "decimal"), [(0, "."), (5, "."), (3, ",")])
+def test_early_openbci_with_any_sensors_and_in_any_locale(folder, n_aux, decimal):
+    eeg, rows, _ = device_rows(8, n_aux, 250)
+    head = "%OBCI SD Convert\n%Sample Rate = 250.0 Hz\n%First Column = SampleIndex\n"
+    recording = read(folder, head + table(rows[:300], ", ", decimal))
+    np.testing.assert_array_equal(brain(recording), eeg[:300])
+
+
+def test_openbci_5_with_a_renamed_channel_and_its_unnamed_markers(folder):
+    _, rows, times = device_rows(2, 0, 250)
+    head = "%OpenBCI Raw EXG Data\n%Number of channels = 2\n%Sample Rate = 250 Hz\n"
+    head += "Sample Index, C3, EXG Channel 1, Timestamp, Other, Timestamp (Formatted)\n"
+    rows = [[*rows[n], times[n], 2.0 * (n == 70), clock(times[n])] for n in range(300)]
+    recording = read(folder, head + table(rows, ", "))
+    assert (typed(recording, "eeg"), events_of(recording)) == (["C3", "EXG Channel 1"], [(70, "2")])
+
+
+def test_brainflow_saved_by_pandas(folder):
+    eeg, rows, times = device_rows(8, 13, 250)
+    rows = [[n, *rows[n], times[n], 0] for n in range(300)]
+    recording = read(folder, table([["", *range(24)], *rows]), rate=250)
+    np.testing.assert_array_equal(brain(recording), eeg[:300])
+
+
+def test_unix_time_alone_does_not_make_a_file_brainflows(folder):
+    eeg = noise(300, 6)
+    recording = read(folder, table([*row, 1.7e9 + n / 250] for n, row in enumerate(eeg)))
+    np.testing.assert_array_equal(brain(recording), eeg)
+    assert recording.sfreq == 250
+
+
+def test_openvibe(folder):
+    header = ["Time:100Hz", "Epoch", "C3", "Event Id", "Event Date", "Event Duration"]
+    rows = [[n / 100, n // 32, value, "", "", ""] for n, value in enumerate(DATA[:, 0])]
+    rows[50][3:] = "769:33282", "0.5:0.5", "0:0"
+    assert events_of(read(folder, table([header, *rows]))) == [(50, "769"), (50, "33282")]
+
+
+def test_a_row_for_each_channel_is_refused(folder):
+    with pytest.raises(InputError, match=r"300 channels .* of 3 samples"):
+        read(folder, table(DATA.T), rate=100)
+
+
+@pytest.mark.parametrize(
+    ("text", "labels"),
+    [
+        ("trial,label\n1,l\n2,r\n3,r\n4,l\n", "lrrl"),
+        ("1\tl\n2\tr\n3\tr\n4\tl\n", "lrrl"),
+        (",0\n0,1\n1,2\n2,2\n3,1\n", "1221"),
+        ("hand\nl\nr\nr\nl\n", "lrrl"),
+        ("1\n2\n2\n2\n", "1222"),
+        ("go,1\ngo,2\ngo,2\ngo,1\n", ["go,1", "go,2", "go,2", "go,1"]),
+    ],
+)
+def test_labels_in_a_table_of_their_own(folder, text, labels):
+    np.savez(folder / "trials.npz", X=noise(8, 50).reshape(4, 2, 50), sfreq=100)
+    (folder / "labels.csv").write_text(text)
+    recording = read_recording(folder / "trials.npz", labels=folder / "labels.csv")
+    assert [event.label for event in recording.events] == list(labels)
+
+
+def test_targets_keep_the_names_of_their_columns(folder):
+    (folder / "hand.csv").write_text(table([["x", "y"], *DATA[:, :2]]))
+    recording = read(folder, table(ROWS), labels=folder / "hand.csv")
+    assert recording.channels[-2:] == ("x", "y")
