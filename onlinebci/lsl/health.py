@@ -32,7 +32,10 @@ class Health:
         """Count outputs from a block that was pulled at `woke`, whose clock has that `offset`."""
         valid = sent.rows[:, -1].tolist()
         self.n_outputs += len(valid)
-        self.n_invalid += valid.count(0.0)
+        if n_invalid := valid.count(0.0):
+            self.n_invalid += n_invalid
+            if valid[-1] and not self._fault:  # it came and went within one long block
+                self._status.send("notice", f"A passing fault made {n_invalid} outputs invalid.")
         busy = pushed - woke
         self._computations.append(busy / len(valid))
         for stamp in sent.stamps.tolist():

@@ -39,6 +39,8 @@ def run_live(
     seconds: float | None = None,
 ) -> None:
     """Decode onto the streams `name`-*, for that long or until asked to stop."""
+    if not name.strip():
+        raise InputError("The output streams need a name; give one with --name.")
     models = _class_model_first(models)
     GapDetector(models[0].sfreq)  # loads its kernel
     decoders = [LiveDecoder(model, control, name) for model in models]

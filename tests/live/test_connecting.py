@@ -115,6 +115,10 @@ def test_models_that_cannot_share_a_run(model_path):
     assert "250 Hz and 500 Hz" in run_command("run", model_path, other, status=1).stderr
 
 
+def test_a_blank_name_is_refused(model_path):
+    assert "need a name" in run_command("run", model_path, "--name", "", status=1).stderr
+
+
 def test_without_liblsl_only_live_commands_fail(model_path):
     model_path.with_name("pylsl.py").write_text("raise RuntimeError('no library')")
     broken = {**os.environ, "PYTHONPATH": str(model_path.parent)}

@@ -1,5 +1,6 @@
 """`run` over real LSL, with the faults that real amplifiers and computers have."""
 
+import re
 import sys
 import time
 
@@ -50,7 +51,9 @@ def test_bad_samples_are_flagged_and_decoding_recovers(tmp_path):
     data[3000:3250, 0], data[4000:4050, 1] = 0, 187_500
     with running(tmp_path, [MODEL, reach]) as rig:
         amplifier = Amplifier(rig.name, speed=20, value_format="double64")
-        amplifier.send(data)
+        for sent in range(250, len(data) + 1, 250):  # in step, so that no block hides a fault
+            amplifier.send(data[sent - 250 : sent])
+            rig.outputs.wait_for((sent - 250) // 25 + 1)
         rows, path = rig.outputs.wait_for(231).rows, rig.trajectory.wait_for(231).rows
         rig.status.wait_for_event("recovered", 5)
 
@@ -72,6 +75,16 @@ def test_bad_samples_are_flagged_and_decoding_recovers(tmp_path):
         ("flat", "C3"),
         ("flat", "Cz"),
     ]
+
+
+def test_a_fault_within_one_burst_is_not_passed_over(tmp_path):
+    data = noise(60)
+    data[10_000, 0] = np.nan
+    with running(tmp_path, [MODEL]) as rig:
+        amplifier = Amplifier(rig.name, speed=100)
+        amplifier.send(data, chunk=len(data))
+        rig.status.wait_for_event("stall")
+        assert re.search("passing fault made 10 outputs invalid|C3 has missing", rig.run.stop())
 
 
 def test_no_window_spans_a_drop_and_a_pause_is_a_stall(tmp_path):

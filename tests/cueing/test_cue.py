@@ -1,32 +1,39 @@
-"""`onlinebci cue`, and the subject's view."""
+"""`onlinebci cue`, in the terminal and in a window."""
 
 import os
 import sys
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
 
 from onlinebci.cueing.presenter import Presenter
-from onlinebci.cueing.protocol import Step, plan_steps
-from onlinebci.gui import theme
-from onlinebci.gui.subject import SubjectView, bar_angles
-from onlinebci.gui.trace import Trace
-from onlinebci.gui.watch import Watch
+from onlinebci.cueing.protocol import plan_steps
+from onlinebci.gui.availability import why_no_gui
 from onlinebci.lsl.library import load_pylsl
 from tests.commands import run_command, wait_until
-from tests.gui.scenes import described, pixels_of, report
 from tests.live.processes import Background, Listener, unique_name
 
 QUICK = ("--trials", 2, "--fixation", 0.05, "--duration", 0.1, "--rest", 0.05)
 DISPLAYS = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
-needs_x = pytest.mark.skipif(sys.platform != "linux", reason="elsewhere there is always a display")
+needs_x = pytest.mark.skipif(
+    sys.platform != "linux" or not find_spec("PySide6"), reason="needs the gui extra on Linux"
+)
 
 
 def without_display():
     return {name: value for name, value in os.environ.items() if name not in DISPLAYS}
 
 
-@pytest.mark.parametrize("view", [["--no-gui"], [], ["--fullscreen"]])
+@pytest.fixture
+def view(request):
+    """The options that choose where cues are shown."""
+    if request.param != ["--no-gui"] and (reason := why_no_gui()):
+        pytest.skip(reason)
+    return request.param
+
+
+@pytest.mark.parametrize("view", [["--no-gui"], [], ["--fullscreen"]], indirect=True)
 def test_a_listener_gets_the_whole_protocol_and_no_step_is_cut_short(view):
     name = unique_name("cues")
     steps = plan_steps(["left", "feet"], trials=2, fixation=0.05, duration=0.1, rest=0.05, seed=3)
@@ -53,7 +60,7 @@ def test_a_marker_is_stamped_after_its_step_is_shown():
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="there, terminating a process kills it")
-@pytest.mark.parametrize("view", [["--no-gui"], []])
+@pytest.mark.parametrize("view", [["--no-gui"], []], indirect=True)
 def test_a_session_cut_short_still_sends_its_end(view):
     name = unique_name("cues")
     with Background("cue", "--name", name, "--wait", "--rest", 600, *view) as cue:
@@ -74,58 +81,3 @@ def test_with_no_display_cues_go_to_the_terminal_and_say_that_nothing_records_th
 def test_feedback_is_not_silently_left_out():
     assert "no display" in run_command("cue", "--feedback", status=1, env=without_display()).stderr
     assert "need a window" in run_command("cue", "--feedback", "--no-gui", status=2).stderr
-
-
-@pytest.fixture
-def view():
-    window = SubjectView(Watch("out", with_inputs=False), n_trials=1)
-    window.show()
-    yield window
-    window.close()
-
-
-def centre_of(window, color):
-    """Where that colour is on average, as (x, y) pixels from the middle."""
-    rows, columns = np.nonzero(pixels_of(window, color))
-    return columns.mean() - window.width() / 2, rows.mean() - window.height() / 2
-
-
-@pytest.mark.parametrize(
-    ("name", "axis", "sign"), [("left", 0, -1), ("Right", 0, 1), ("up", 1, -1), ("down", 1, 1)]
-)
-def test_an_arrow_points_the_way_of_its_class(view, name, axis, sign):
-    view.show_step(Step(name, 4.0, 1))
-    across = pixels_of(view, theme.TEXT).sum(axis=axis)
-    assert np.sign(across.argmax() - len(across) / 2) == sign  # the head is the widest part
-
-
-def test_feedback_follows_valid_fresh_outputs_only():
-    watch = Watch("out", with_inputs=False)
-    view = SubjectView(watch, n_trials=1)
-    report(watch, classes=["right", "left"], targets=["x", "y"])
-    watch.probabilities.trace = classes = Trace(described("p_right p_left decision valid"))
-    watch.trajectory.trace = trajectory = Trace(described("x y valid"))
-
-    def output(now, position, valid=1):
-        watch.now = now
-        classes.add(np.array([now]), np.array([[0.25, 0.75, 1, valid]]))
-        trajectory.add(np.array([now]), np.array([[*position, valid]], float))
-        view.refresh()
-
-    output(0.1, (5, 900))
-    output(0.2, (7, 100))
-    assert view.bars == [0, 0.5]
-    assert centre_of(view, theme.series_color(1))[0] < 0  # "left" is on the left
-    assert min(centre_of(view, theme.PINK)) > 100  # at the right, and low
-    output(0.3, (7, 100), valid=0)
-    assert (view.bars, view.cursor_at) == ([], None)
-    output(0.4, (7, 100))
-    watch.now = 2.0
-    view.refresh()
-    assert (view.bars, view.cursor_at) == ([], None)
-
-
-def test_bars_are_on_the_side_that_their_names_suggest():
-    assert bar_angles(["up", "left"]) == [270, 180]
-    assert bar_angles(["right hand", "left hand"]) == [0, 180]
-    assert sorted(bar_angles(["a", "b", "c"])) == [60, 180, 300]
