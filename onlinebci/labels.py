@@ -1,12 +1,13 @@
 """Event labels as people meet them, and which class each one cues."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from fnmatch import fnmatchcase
 
 from onlinebci.errors import InputError, listing
 
-_DECIMAL = re.compile(r"[+-]?\d{1,15}\.\d*([eE][+-]?\d{1,2})?")
+_DECIMAL = re.compile(r"[+-]?\d{1,15}(\.\d*([eE][+-]?\d{1,2})?|e\+\d\d)")
 
 
 def label_text(value: object) -> str:
@@ -14,7 +15,7 @@ def label_text(value: object) -> str:
     text = (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip()
     if _DECIMAL.fullmatch(text) and float(text).is_integer():
         return str(int(float(text)))
-    return text
+    return unicodedata.normalize("NFC", text)
 
 
 def class_of(label: object, cues: Mapping[str, Sequence[str]]) -> str | None:

@@ -3,15 +3,12 @@
 import logging
 import re
 from dataclasses import replace
-from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 
 from onlinebci.errors import listing
-from onlinebci.labels import label_text
 from onlinebci.recordings.alignment import measured_rate
-from onlinebci.recordings.cells import is_missing, is_number
 from onlinebci.recordings.channels import channel_key, infer_type
 from onlinebci.recordings.contents import Contents, ReadOptions
 from onlinebci.recordings.devices import describe
@@ -19,6 +16,7 @@ from onlinebci.recordings.gaps import LONG_GAP, find_gaps
 from onlinebci.recordings.recording import Event
 from onlinebci.recordings.table import Column, Table
 from onlinebci.recordings.time_column import is_time, rate_of, time_stamps
+from onlinebci.recordings.word_columns import has_words, word_events
 
 logger = logging.getLogger(__name__)
 
@@ -99,9 +97,9 @@ def _add_labels(
     else:
         sources = [column for column in texts if column.name and infer_type(column.name) == "stim"]
         if not sources and "stim" not in (infer_type(ch.label) for ch in contents.channels):
-            sources = [column for column in texts if _has_words(column)]
+            sources = [c for c in texts if infer_type(c.name) != "misc" and has_words(c.values)]
     for column in sources:
-        events = _label_runs(column.values, samples, options.rate or contents.sfreq or 1)
+        events = word_events(column.values, samples, options.rate or contents.sfreq)
         contents.events += _apart(events) if channel_key(column.name) == "event id" else events
     if unused := [c.name or "(no name)" for c in texts if not any(c is s for s in sources)]:
         logger.info(
@@ -112,29 +110,6 @@ def _add_labels(
         )
 
 
-def _has_words(column: Column) -> bool:
-    is_metadata = infer_type(column.name) == "misc"
-    return not is_metadata and any(not is_missing(c) and not is_number(c) for c in column.values)
-
-
-def _label_runs(cells: np.ndarray, samples: np.ndarray, sfreq: float) -> list[Event]:
-    """An event for each run of one label. Between labels a column is empty, or else 0."""
-    resting = "" if any(cell == "" for cell in cells) else "0"
-    events, row = [], 0
-    for label, run in groupby(cells, key=_label):
-        length = len(list(run))
-        if label and label != resting:
-            events.append(Event(int(samples[row]), label, length / sfreq if length > 1 else 0.0))
-        row += length
-    return events
-
-
 def _apart(events: list[Event]) -> list[Event]:
     """OpenViBE joins the codes of one sample with colons."""
     return [replace(event, label=code) for event in events for code in event.label.split(":")]
-
-
-def _label(cell: str) -> str:
-    if cell.casefold() in ("nan", "n/a"):
-        return ""
-    return label_text(cell.replace(",", ".") if re.fullmatch(r"-?\d+,0+", cell) else cell)

@@ -15,16 +15,18 @@ from onlinebci.recordings.bids import use_event_table
 from onlinebci.recordings.cells import is_missing, is_number
 from onlinebci.recordings.channels import infer_type
 from onlinebci.recordings.contents import Channel, Contents, ReadOptions
-from onlinebci.recordings.mat_file import read_variables
+from onlinebci.recordings.mat_file import is_numeric, read_variables
 from onlinebci.recordings.paths import beside
 from onlinebci.recordings.recording import Event
 from onlinebci.recordings.table import Column, Table
 from onlinebci.recordings.text import read_text, table_lines
 from onlinebci.recordings.triggers import type_by_values
+from onlinebci.recordings.word_columns import has_words, word_events
 
 logger = logging.getLogger(__name__)
 
 _NUMBERED = re.compile(r'[-+.\d][-+.\deE]*"?[\s,;]+\S')  # a row of a table, begun by a number
+_ONSET = re.compile(r'(?im)(^|[\t;,])[ "]*onset\b')
 _SUFFIXES = (".mat", ".txt", ".csv", ".tsv")
 _HEADER = re.compile(r"y|class(es)?|(true_?|class_?)?labels?", re.IGNORECASE)
 # GDF codes of the Graz data sets: cues of the classes 1 to 4, and one whose class is withheld.
@@ -45,7 +47,7 @@ def attach_label_file(contents: Contents, path: Path, options: ReadOptions) -> N
     if not options.labels or contents.labels_chosen:
         return
     source = label_file(path, options.labels)
-    if source.suffix.casefold() != ".mat" and re.search(r'(?im)^[ "]*onset\b', read_text(source)):
+    if source.suffix.casefold() != ".mat" and _ONSET.search(read_text(source)):
         use_event_table(contents, source, options)
     else:
         attach_labels(contents, read_labels(source))
@@ -121,6 +123,9 @@ def attach_labels(contents: Contents, labels: Labels) -> None:
     cues = _cues(contents)
     if values.size == len(cues):
         _relabel(contents, cues, labels)
+    elif values.shape == (n_samples,) and not is_numeric(values) and has_words(values):
+        contents.events = word_events(values, np.arange(n_samples), contents.sfreq)
+        contents.has_markers = True
     elif values.ndim < 3 and n_samples in values.shape:
         _attach_targets(contents, labels)
     else:

@@ -7,14 +7,17 @@ import logging
 import re
 import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path, PureWindowsPath
+from typing import Any
 
 import mne
 import numpy as np
 
 from onlinebci.errors import InputError
+from onlinebci.recordings.channels import infer_type
 from onlinebci.recordings.contents import Contents, ReadOptions
 from onlinebci.recordings.edf_pauses import is_discontinuous, restore_pauses
 from onlinebci.recordings.from_mne import from_epochs, from_raw
@@ -32,7 +35,8 @@ _GDF_NEW_RUN = "32766"
 def read_edf(path: Path, options: ReadOptions) -> Contents:
     """EDF, EDF+ or BDF."""
     is_bdf = path.suffix.casefold() == ".bdf"
-    read = mne.io.read_raw_bdf if is_bdf else mne.io.read_raw_edf
+    # MNE would cut an EDF's trigger codes down to whole numbers, and so 0.9995 to nothing.
+    read = mne.io.read_raw_bdf if is_bdf else partial(mne.io.read_raw_edf, stim_channel=None)
     with _mne_at_work(path) as caught:
         try:
             raw = read(path)
@@ -41,6 +45,7 @@ def read_edf(path: Path, options: ReadOptions) -> Contents:
                 raise
             raw = read(path, encoding="latin1")  # annotations ought to be UTF-8, but often are not
         contents = _from_records(raw)
+        _hold_slow_triggers(contents, raw._raw_extras[0], partial(read, path, encoding="latin1"))
         if is_discontinuous(path):
             restore_pauses(contents, path, raw._raw_extras[0], raw.info["sfreq"])
             caught.clear()  # of annotations that are now restored
@@ -66,6 +71,17 @@ def _from_records(raw: mne.io.BaseRaw) -> Contents:
     # MNE resamples slower channels in each piece that it reads, which would leave seams.
     mixed_rates = len(set(header["n_samps"][header["sel"]])) > 1
     return from_raw(raw, np.asarray(header["units"]), whole=mixed_rates)
+
+
+def _hold_slow_triggers(
+    contents: Contents, header: dict[str, Any], read: Callable[..., mne.io.BaseRaw]
+) -> None:
+    """Read slower trigger channels again, as resampling them made every edge ring."""
+    per_record, n_samples = header["n_samps"][header["sel"]], len(contents.data)
+    for column, channel in enumerate(contents.channels):
+        if per_record[column] < per_record.max() and infer_type(channel.label) == "stim":
+            codes = _from_records(read(include=[channel.label], exclude_after_unique=True)).data
+            contents.data[:, column] = codes[np.arange(n_samples) * len(codes) // n_samples, 0]
 
 
 def read_brainvision(path: Path, options: ReadOptions) -> Contents:

@@ -46,7 +46,7 @@ def _decode(content: bytes, path: Path) -> str:
             return content.decode(encoding)
     # Byte by byte, so that one stray byte does not garble the rest of a UTF-8 file.
     text, n_legacy = _NOT_UTF8.subn(
-        lambda stray: stray[0].encode(errors="surrogateescape").decode("cp1252"),
+        lambda stray: stray[0].encode(errors="surrogateescape").decode("cp1252", "replace"),
         content.decode(errors="surrogateescape"),
     )
     if n_legacy:

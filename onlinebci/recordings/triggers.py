@@ -14,7 +14,9 @@ from onlinebci.recordings.recording import Event
 logger = logging.getLogger(__name__)
 
 _PROBE = 2000  # samples that clear an ordinary channel, before a whole column is searched
+_FEW_CODES = 8
 _MAX_CODES = 64
+_SLACK = 0.06
 _STATE_SECONDS = 0.5
 _COMBINED = ("STI 014", "STI101")  # in FIF, the sum of the single trigger lines
 
@@ -26,13 +28,31 @@ def type_by_values(column: np.ndarray) -> str | None:
     values = column[np.isfinite(column)]
     if len(values) < 50 or values.min() == values.max():
         return None
-    if _is_stepped(values) and len(np.unique(values)) <= _MAX_CODES:
+    if _is_stepped(values) and _are_codes(values):
         return "stim"
     return "misc" if _is_rising(values) else None
 
 
-def _is_stepped(values: np.ndarray) -> bool:
-    return bool(np.mean(values[1:] != values[:-1]) < 0.1)
+def _is_stepped(values: np.ndarray, most_changes: float = 0.1) -> bool:
+    return bool(np.sum(values[1:] != values[:-1]) < most_changes * len(values))
+
+
+def _are_codes(values: np.ndarray) -> bool:
+    """Whether they are few, and whole or held, unlike the escapes of an electrode from its rail."""
+    codes, counts = np.unique(values, return_counts=True)
+    is_signal = len(codes) > _FEW_CODES and np.median(counts) == 1 and np.any(_snapped(codes) % 1)
+    return len(codes) <= _MAX_CODES and not is_signal
+
+
+def _is_analog(values: np.ndarray) -> bool:
+    present = values[np.isfinite(values)]
+    return not _is_stepped(present, 0.5) and bool(np.any(present % 1))
+
+
+def _snapped(codes: np.ndarray) -> np.ndarray:
+    """Whole numbers, if `codes` miss them only as a file's scaling makes them: 0.9995 for 1."""
+    whole = np.round(np.nan_to_num(codes, posinf=0, neginf=0))
+    return np.round(codes) if whole.any() and not np.any(abs(codes - whole) > _SLACK) else codes
 
 
 def _is_rising(values: np.ndarray) -> bool:
@@ -99,14 +119,16 @@ def all_events(
         return contents.events
     if markers:
         (column,) = find_columns([markers], names, where)
-        return _states_or_pulses(contents.data[:, column], sfreq)
+        return _states_or_pulses(_snapped(contents.data[:, column]), sfreq)
     triggers = [column for column, kind in enumerate(types) if kind == "stim"]
     combined = [column for column in triggers if names[column] in _COMBINED]
     known = {event.label for event in contents.events}
     news = {}
     for column in combined or triggers:
-        found = channel_events(contents.data[:, column], sfreq)
-        if new := [event for event in found if event.label not in known]:
+        codes = _snapped(contents.data[:, column])
+        if _is_analog(codes):
+            logger.warning("%s: %s is analog, so it gives no events.", where, names[column])
+        elif new := [event for event in channel_events(codes, sfreq) if event.label not in known]:
             news[names[column]] = new
     added = news.pop(next(iter(news))) if news and not contents.has_markers else []
     if news:

@@ -9,7 +9,7 @@ import numpy as np
 from onlinebci.errors import InputError, listing
 from onlinebci.labels import label_text
 from onlinebci.recordings.alignment import align, measured_rate, nearest_samples
-from onlinebci.recordings.channels import VOLTAGE_TYPES, channel_key
+from onlinebci.recordings.channels import VOLTAGE_TYPES, channel_key, infer_type
 from onlinebci.recordings.contents import Channel, Contents, ReadOptions
 from onlinebci.recordings.gaps import LONG_GAP, find_gaps
 from onlinebci.recordings.recording import Event
@@ -80,6 +80,8 @@ def _choose_markers(
 
 def _holds_markers(stream: StreamDescription) -> bool:
     if stream.format == "string":
+        return True
+    if [infer_type(label) for label in stream.labels] == ["stim"]:
         return True
     if _MARKER_TYPE.search(stream.type):  # motion capture has markers of another kind
         return stream.sfreq <= 0 or stream.n_channels == 1

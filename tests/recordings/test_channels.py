@@ -83,3 +83,12 @@ def test_more_sensors_and_ways_to_declare_an_electrode():
     labels = ["DIN1", "VEOU", "POW.AF3.Theta", "hand_x", "gz"]
     assert list(map(infer_type, labels)) == ["stim", "eog", "misc", "misc", "misc"]
     assert {infer_type("C3", declared) for declared in ("Scalp", "float32")} == {"eeg"}
+
+
+def test_a_railed_electrode_and_an_analog_trigger_give_no_events(tmp_path, caplog):
+    data = noise(3000, 3)
+    data[:2950, 1] = 187500
+    np.savez(tmp_path / "a.npz", X=data.T, sfreq=250, ch_names=["C3", "C4", "TRIG"])
+    recording = read_recording(tmp_path / "a.npz")
+    assert (recording.types, recording.events) == (("eeg", "eeg", "stim"), ())
+    assert "TRIG is analog" in caplog.text

@@ -186,3 +186,14 @@ def test_real_eeglab_epochs_equal_mne(data):
     path = data / "formats/test_epochs_onefile.set"
     expected = np.hstack(mne.read_epochs_eeglab(path).get_data()).T * 1e6
     np.testing.assert_allclose(read_recording(path).data, expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize(("name", "rate"), [("Trigger", 100), ("Marker", 100), ("Marker", 40)])
+def test_an_edf_trigger_that_is_scaled_or_slower_gives_its_codes(tmp_path, name, rate):
+    codes = np.repeat([0.0, 1, 0, 2, 0], rate)
+    signals = [
+        edfio.EdfSignal(noise(500, 1)[:, 0].astype(float), 100, label="C3"),
+        edfio.EdfSignal(codes, rate, label=name, physical_range=(-100, 100)),
+    ]
+    edfio.Edf(signals).write(tmp_path / "a.edf")
+    assert events_of(read_recording(tmp_path / "a.edf")) == [(100, "1"), (300, "2")]

@@ -267,3 +267,18 @@ def test_targets_keep_the_names_of_their_columns(folder):
     (folder / "hand.csv").write_text(table([["x", "y"], *DATA[:, :2]]))
     recording = read(folder, table(ROWS), labels=folder / "hand.csv")
     assert recording.channels[-2:] == ("x", "y")
+
+
+def test_a_title_in_another_code_page_and_decomposed_accents(folder, clean):
+    (folder / "a.csv").write_bytes("# 被験者、一\n".encode("cp932") + table(ROWS).encode("cp1252"))
+    assert_same(read_recording(folder / "a.csv"), clean)
+    assert_same(read(folder, table(ROWS).replace("é", "e\N{COMBINING ACUTE ACCENT}")), clean)
+
+
+@pytest.mark.parametrize(
+    "text", ["state\n" + "rest\n" * 200 + "go\n" * 100, "label,onset\nrest,0\ngo,2\n"]
+)
+def test_events_in_another_file(folder, text):
+    (folder / "events.csv").write_text(text)
+    recording = read(folder, table(ROWS), labels=folder / "events.csv")
+    assert events_of(recording) == [(0, "rest"), (200, "go")]

@@ -148,3 +148,11 @@ def test_a_clock_that_jumps_back_is_a_fresh_start_unless_run_decoded_through_it(
     assert read_recording(write_xdf(tmp_path / "a.xdf", signal)).starts == (0, 400)
     assert read_recording(write_xdf(tmp_path / "b.xdf", signal, status)).starts == (0,)
     assert "jumps back" in caplog.text
+
+
+def test_a_trigger_line_in_a_stream_of_its_own(tmp_path):
+    codes = 1e6 * (np.arange(len(STAMPS)) == 40)
+    line = stream("box", codes, STAMPS, rate=100, type="Digital", labels=["Trigger"])
+    assert events_of(read_recording(write_xdf(tmp_path / "a.xdf", eeg(), line))) == [
+        (40, "1000000")
+    ]
