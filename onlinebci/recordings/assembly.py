@@ -11,8 +11,9 @@ from onlinebci.recordings.channels import VOLTAGE_TYPES, infer_type, unique_name
 from onlinebci.recordings.contents import Channel, Contents, ReadOptions
 from onlinebci.recordings.recording import BRAIN_TYPES, Event, Recording
 from onlinebci.recordings.scaling import scale_to_microvolts, warn_of_implausible_size
-from onlinebci.recordings.triggers import all_events, type_by_values
+from onlinebci.recordings.triggers import all_events
 from onlinebci.recordings.units import is_other_quantity
+from onlinebci.recordings.values import type_by_values
 
 logger = logging.getLogger(__name__)
 

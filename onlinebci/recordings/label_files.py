@@ -20,7 +20,7 @@ from onlinebci.recordings.paths import beside
 from onlinebci.recordings.recording import Event
 from onlinebci.recordings.table import Column, Table
 from onlinebci.recordings.text import read_text, table_lines
-from onlinebci.recordings.triggers import type_by_values
+from onlinebci.recordings.values import type_by_values
 from onlinebci.recordings.word_columns import has_words, word_events
 
 logger = logging.getLogger(__name__)
