@@ -26,10 +26,10 @@ def evaluate(model: Model, recordings: Any, control: Control | None = None) -> d
 
 
 def results_on(model: Model, recordings: Sequence[Recording], control: Control | None) -> Results:
+    decoded = [decode_recording(model, recording, control) for recording in recordings]
     trained_on = {entry["sha256"] for entry in model.provenance.get("inputs", ())}
     if seen := [recording.name for recording in recordings if digest(recording) in trained_on]:
         logger.warning("The model was calibrated on %s, so this score flatters it.", listing(seen))
-    decoded = [decode_recording(model, recording, control) for recording in recordings]
     return (_class_results if model.classes else _trajectory_results)(model, recordings, decoded)
 
 
@@ -50,7 +50,7 @@ def _labels(recordings: Sequence[Recording]) -> list[str]:
 def _class_results(
     model: Model, recordings: Sequence[Recording], decoded: Sequence[Decoded]
 ) -> ClassResults:
-    trials = [(outputs, trial) for outputs in decoded for trial in outputs.trials]
+    trials = [trial for outputs in decoded for trial in outputs.trials]
     labels = _labels(recordings)
     if not trials:
         cues = [label for labels in model.cues.values() for label in labels]
@@ -60,16 +60,10 @@ def _class_results(
         )
     if n_cut := sum(bool(class_of(label, model.cues)) for label in labels) - len(trials):
         logger.warning("Left out %d cues that are repeats or are too near the end.", n_cut)
-    times = window_times(model)
-    evidence = np.full((len(trials), len(times), len(model.classes)), np.nan)
-    for row, (outputs, trial) in zip(evidence, trials, strict=True):
-        reach = trial.sample - len(times) * model.hop_samples
-        first, stop = np.searchsorted(outputs.samples, [reach, trial.sample], "right")
-        hops_before_end = (trial.sample - outputs.samples[first:stop]) // model.hop_samples
-        row[-1 - hops_before_end] = outputs.evidence[first:stop]
-    truth = np.array([model.classes.index(trial.truth) for _, trial in trials])
-    decisions = np.array([trial.decision for _, trial in trials])
-    return ClassResults(model.classes, truth, decisions, evidence, times)
+    truth = np.array([model.classes.index(trial.truth) for trial in trials])
+    decisions = np.array([trial.decision for trial in trials])
+    evidence = np.array([trial.evidence for trial in trials])
+    return ClassResults(model.classes, truth, decisions, evidence, window_times(model))
 
 
 def _trajectory_results(
@@ -78,7 +72,7 @@ def _trajectory_results(
     truths = []
     for recording, outputs in zip(recordings, decoded, strict=True):
         columns = find_columns(model.targets, recording.channels, recording.name)
-        truths.append(recording.data[np.ix_(outputs.samples, columns)])
+        truths.append(recording.data[outputs.samples[:, np.newaxis], columns])
     truth, rows = np.vstack(truths, dtype=np.float64), np.vstack([d.outputs for d in decoded])
     scored = np.isfinite(truth).all(axis=1) & (rows[:, -1] == 1)
     if scored.sum() < 2:

@@ -1,5 +1,6 @@
 """Decoding a whole recording, exactly as a live run would."""
 
+import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,9 +9,12 @@ from onlinebci.decoding.control import Control
 from onlinebci.decoding.decoder import Decoder
 from onlinebci.decoding.trials import TrialDecision, TrialJudge
 from onlinebci.errors import InputError
+from onlinebci.features.quality import UNIT_MISMATCH, amplitude
 from onlinebci.model.model import Model
 from onlinebci.recordings.channels import find_columns
 from onlinebci.recordings.recording import Recording
+
+logger = logging.getLogger(__name__)
 
 _CHUNK = 4096
 
@@ -26,13 +30,8 @@ class Decoded:
 
 
 def decode_recording(model: Model, recording: Recording, control: Control | None = None) -> Decoded:
-    if not np.isclose(recording.sfreq, model.sfreq, rtol=1e-4):
-        raise InputError(
-            f"{recording.name} is sampled at {recording.sfreq:g} Hz but the model at "
-            f"{model.sfreq:g} Hz; calibrate again with --sfreq {recording.sfreq:g}."
-        )
-    columns = find_columns(model.channels, recording.channels, recording.name)
-    decoder, judge = Decoder(model, control, columns=columns), TrialJudge(model)
+    decoder = Decoder(model, control, columns=_columns_for(model, recording))
+    judge = TrialJudge(model)
     for event in recording.events:
         judge.cue(event.sample, event.label)
     samples, evidence, trials = [decoder.samples], [decoder.evidence], []
@@ -46,4 +45,29 @@ def decode_recording(model: Model, recording: Recording, control: Control | None
             evidence.append(decoder.evidence)
             judge.add(samples[-1], evidence[-1])
             trials += judge.decide(end)
+        if recording.stored_trials:  # one that is too short must not borrow from the next
+            trials += judge.cut_off(stop)
     return Decoded(np.concatenate(samples), np.vstack(outputs), np.vstack(evidence), trials)
+
+
+def _columns_for(model: Model, recording: Recording) -> list[int]:
+    """Where the model's channels are, in a recording that suits it."""
+    if not isinstance(model, Model):
+        raise TypeError(f"Expected a Model, as `load_model` returns; got {type(model)}.")
+    if not np.isclose(recording.sfreq, model.sfreq, rtol=1e-4):
+        raise InputError(
+            f"{recording.name} is sampled at {recording.sfreq:g} Hz but the model at "
+            f"{model.sfreq:g} Hz; calibrate again with --sfreq {recording.sfreq:g}, or score it "
+            f"with `evaluate --sfreq {model.sfreq:g}`."
+        )
+    columns = find_columns(model.channels, recording.channels, recording.name)
+    found = np.median(amplitude(recording.data[:_CHUNK, columns]))
+    expected = np.median(model.amplitudes)
+    if 0 < min(found, expected) < max(found, expected) / UNIT_MISMATCH:
+        logger.warning(
+            "%s is %.2g times the size of the calibration's signal, so the unit of one of them is "
+            "probably wrong; --unit sets it.",
+            recording.name,
+            found / expected,
+        )
+    return columns

@@ -16,6 +16,7 @@ class TrialDecision:
     """The outcome of the trial cued at sample `cue`, as of its newest sample, `sample`.
 
     `decision` indexes the model's classes, and is -1 when too few windows were valid.
+    `evidence` is (windows, classes) log-probabilities, a hop apart; NaN where invalid or missing.
     """
 
     cue: int
@@ -23,6 +24,7 @@ class TrialDecision:
     decision: int
     sample: int
     probabilities: np.ndarray
+    evidence: np.ndarray
 
 
 def windows_per_trial(trial: tuple[int, int], window: int, hop: int) -> int:
@@ -32,12 +34,6 @@ def windows_per_trial(trial: tuple[int, int], window: int, hop: int) -> int:
     so the first window can open up to a hop before the trial does.
     """
     return (trial[1] - trial[0] - window) // hop + 1
-
-
-def pooled(evidence: np.ndarray, n_windows: int) -> np.ndarray | None:
-    """The mean of a trial's valid rows (windows, classes), unless under half of them are."""
-    valid = evidence[np.isfinite(evidence).all(axis=1)]
-    return valid.mean(axis=0) if 2 * len(valid) >= n_windows else None
 
 
 class TrialJudge:
@@ -74,11 +70,22 @@ class TrialJudge:
             self._outputs.popleft()
         return decisions
 
+    def cut_off(self, n_samples: int) -> list[TrialDecision]:
+        """Decide the trials begun by now, ended or not, since unrelated signal follows."""
+        decisions = [self._decision(cue, truth) for cue, truth in self._open if cue < n_samples]
+        del self._open[: len(decisions)]
+        self._outputs.clear()
+        return decisions
+
     def _decision(self, cue: int, truth: str) -> TrialDecision:
-        end, n_classes = cue + self._stop, len(self._model.classes)
-        rows = [row for sample, row in self._outputs if end - self._reach <= sample < end]
-        evidence = pooled(np.reshape(rows, (-1, n_classes)), self._n_windows)
-        if evidence is None:
-            return TrialDecision(cue, truth, -1, end - 1, np.full(n_classes, 1 / n_classes))
-        odds = np.exp(self._model.trial_gain * (evidence - evidence.max()))
-        return TrialDecision(cue, truth, int(evidence.argmax()), end - 1, odds / odds.sum())
+        last, n_classes = cue + self._stop - 1, len(self._model.classes)
+        evidence = np.full((self._n_windows, n_classes), np.nan)
+        for sample, row in self._outputs:
+            if 0 <= last - sample < self._reach:
+                evidence[-1 - (last - sample) // self._model.hop_samples] = row
+        valid = evidence[np.isfinite(evidence).all(axis=1)]
+        if 2 * len(valid) < self._n_windows:
+            return TrialDecision(cue, truth, -1, last, np.full(n_classes, 1 / n_classes), evidence)
+        pooled = valid.mean(axis=0)
+        odds = np.exp(self._model.trial_gain * (pooled - pooled.max()))
+        return TrialDecision(cue, truth, int(pooled.argmax()), last, odds / odds.sum(), evidence)

@@ -100,7 +100,7 @@ class Extractor:
         return np.concatenate(rows), np.concatenate(samples)
 
     def spans(self) -> np.ndarray:
-        """(measurements, samples): the newest span of each one's first signal. All must be as long."""
+        """(measurements, samples): the newest span of each one's first signal, all as long."""
         nodes, length = self.plan.nodes[self.plan.tasks["x"]], self.plan.tasks["length"][0]
         produced = -(-self._clock["seen"] // nodes["step"])
         ends = nodes["ring"] + nodes["capacity"] + produced % nodes["capacity"]

@@ -13,6 +13,7 @@ from onlinebci.compiled import kernel
 
 FAULTS = ("missing", "flat", "artifact", "offset")
 FLAT_SECONDS = 0.2
+UNIT_MISMATCH = 200.0  # of amplitudes: beyond two days' difference, and well short of a thousand
 _MISSING, _FLAT, _ARTIFACT, _OFFSET = range(len(FAULTS))
 _FEWEST_REPEATS = 3
 _SURPRISE = 21.0  # -log of the odds of a chance run: one in a billion

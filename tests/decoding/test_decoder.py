@@ -8,7 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from onlinebci import Control, Decoder, InputError
+from onlinebci.decoding.offline import decode_recording
 from onlinebci.decoding.trials import TrialJudge
+from onlinebci.recordings.recording import Event, Recording
 from tests.models import class_model, trajectory_model
 
 WINDOW, HOP = 250, 25
@@ -192,3 +194,18 @@ def test_a_trial_that_is_mostly_bad_is_not_decided():
     data = DATA.copy()
     data[800:1100] = np.nan
     assert judged(data, 500)[0].decision == -1
+
+
+def test_a_short_stored_trial_is_judged_by_its_own_signal():
+    starts, whole = (0, 500, 1200, 2200), Recording(DATA, 250.0, CLASSES.channels, ("eeg",) * 3)
+    events = tuple(Event(start, "left") for start in starts)
+    stored = replace(whole, events=events, starts=starts, stored_trials=True)
+    trials = decode_recording(CLASSES, stored).trials
+    assert [trial.decision >= 0 for trial in trials] == [False, True, True, True]
+    assert [np.isfinite(trial.evidence[:, 0]).sum() for trial in trials] == [6, 14, 21, 18]
+
+
+@pytest.mark.parametrize(("gain", "warned"), [(1e-6, True), (10, False), (1e3, True)])
+def test_a_recording_in_another_unit_is_pointed_out(caplog, gain, warned):
+    decode_recording(CLASSES, Recording(DATA * gain, 250.0, CLASSES.channels, ("eeg",) * 3))
+    assert ("--unit" in caplog.text) == warned
