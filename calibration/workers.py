@@ -41,11 +41,12 @@ class Workers:
     def map(self, jobs: Iterable[Callable[[], Result]]) -> Iterator[Result]:
         """Each job's result, in order, as soon as it is ready."""
         if self.scheduler:
-            jobs = [partial(_on_one_thread, job) for job in jobs]
+            jobs = [partial(on_one_thread, job) for job in jobs]
         return Parallel(return_as="generator", batch_size=1)(delayed(job)() for job in jobs)
 
 
-def _on_one_thread(job: Callable[[], Result]) -> Result:
+def on_one_thread(job: Callable[[], Result]) -> Result:
+    """Run a job in another process with BLAS held as it is here."""
     with threadpool_limits(1):
         return job()
 

@@ -48,12 +48,14 @@ def make_scorer(
     groups: np.ndarray | None = None,
     tensor_index: np.ndarray | None = None,
     distortion_class: np.ndarray | None = None,
+    labels: np.ndarray | None = None,
 ) -> Scorer:
     """A function from masks (subsets, columns) to each one's mean held-out `metric` over folds.
 
     Higher is better, and it may be called from several threads. `y` and the other arguments are
     as for `fit_readout`: with `groups`, a classifier is fitted on windows but judged on trials,
-    by the mean of their windows' scores.
+    by the mean of their windows' scores. A scikit-learn classifier is given the sorted `labels`
+    that `y` indexes, since its `class_weight` names them.
     """
     metrics = TARGET_METRICS if regresses(estimator) else CLASS_METRICS
     metric = metrics[0] if metric == "auto" else metric
@@ -61,7 +63,9 @@ def make_scorer(
         raise InputError(f"this estimator cannot be scored by {metric}: use {listing(metrics)}")
     if not folds or not all(len(fold.train) and len(fold.test) for fold in folds):
         raise InputError("too little data to cross-validate: record more, or use fewer folds")
-    plain = PlainFits(estimator, folds, y, metric, groups, tensor_index, distortion_class)
+    if metric in ("kappa", "correlation") and all(len(fold.test) == 1 for fold in folds):
+        raise InputError(f"a fold of one row has no {metric}: use fewer folds, or another metric")
+    plain = PlainFits(estimator, folds, y, metric, groups, tensor_index, distortion_class, labels)
     if regresses(estimator):
         Y = np.asarray(y, dtype=np.float64).reshape(len(y), -1)
         targets, moments = HeldOutTargets(folds, Y), _regressor(replace(plain, y=Y))

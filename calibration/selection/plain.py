@@ -23,14 +23,15 @@ class PlainFits:
     groups: np.ndarray | None
     tensor_index: np.ndarray | None
     distortion_class: np.ndarray | None
+    labels: np.ndarray | None
 
     def class_scores(self, held_out: HeldOutTrials, subsets: np.ndarray) -> np.ndarray:
         """(subsets, classes, trials). A class that a fold does not train on cannot win there."""
         scores = np.full((len(subsets), held_out.n_classes, held_out.bounds[-1]), -np.inf)
         for index, fold in enumerate(self.folds):
-            seen, labels = np.unique(self.y[fold.train], return_inverse=True)
+            seen, y = np.unique(self.y[fold.train], return_inverse=True)
             for out, subset in zip(scores, subsets, strict=True):
-                rows = self._classify(fold, subset, seen, labels)
+                rows = self._classify(fold, subset, seen, y)
                 out[seen, held_out.span(index)] = held_out.by_trial(index, rows)
         return scores
 
@@ -40,17 +41,18 @@ class PlainFits:
         return np.moveaxis(np.array(moments), 2, 0)
 
     def _classify(
-        self, fold: Fold, subset: np.ndarray, seen: np.ndarray, labels: np.ndarray
+        self, fold: Fold, subset: np.ndarray, seen: np.ndarray, y: np.ndarray
     ) -> np.ndarray:
         if len(seen) == 1:
             return np.zeros((len(fold.test), 1))
         if isinstance(self.estimator, EstimatorSettings):
-            return self._readout_scores(fold, subset, labels)
+            return self._readout_scores(fold, subset, y)
         train, test = _take(fold, subset)
-        model = clone(self.estimator).fit(train, labels)
+        labels = seen if self.labels is None else self.labels[seen]
+        model = clone(self.estimator).fit(train, labels[y])
         if self.metric == "likelihood":
             return np.maximum(xlogy(1, model.predict_proba(test)), LEAST_LOG_PROBABILITY)
-        return np.eye(len(seen))[model.predict(test)]
+        return np.equal.outer(model.predict(test), labels).astype(float)
 
     def _regress(self, fold: Fold, subset: np.ndarray) -> np.ndarray:
         Y, truth = self.y[fold.train], self.y[fold.test]

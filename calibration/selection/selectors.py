@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any, Self, TypeVar
+from functools import partial
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from joblib import effective_n_jobs
+from joblib import Parallel, delayed, effective_n_jobs
 from numpy.typing import ArrayLike
-from pydantic import BaseModel, ValidationError
 from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
 from sklearn.model_selection import GroupKFold, check_cv
@@ -17,12 +17,14 @@ from sklearn.utils.multiclass import check_classification_targets, type_of_targe
 from sklearn.utils.validation import check_is_fitted, validate_data
 from threadpoolctl import threadpool_limits
 
+from calibration.checking import checked
 from calibration.estimators.preparation import contiguous_folds
 from calibration.estimators.settings import EstimatorSettings
 from calibration.selection.fitness import Fold, make_scorer, regresses
 from calibration.selection.genetic import GeneticSettings, Scorer, evolve
 from calibration.selection.qpfs import qpfs_weights
 from calibration.selection.relevance import doubt
+from calibration.workers import on_one_thread
 from onlinebci.errors import InputError
 
 CLASS_FOLDS = 5
@@ -30,7 +32,14 @@ REGRESSION_BLOCKS = 3
 GREEDY_BEYOND = 10  # columns for each one that may be kept
 QPFS_SIZES = 30
 
-Settings = TypeVar("Settings", bound=BaseModel)
+
+class _Problem(NamedTuple):
+    """`y` holds float targets, or indices into the class `labels`."""
+
+    estimator: Any
+    X: np.ndarray
+    y: np.ndarray
+    labels: np.ndarray | None = None
 
 
 class _Selector(SelectorMixin, BaseEstimator):
@@ -50,8 +59,7 @@ class _Selector(SelectorMixin, BaseEstimator):
         check_is_fitted(self)
         return self.support_
 
-    def _prepare(self, X: ArrayLike, y: ArrayLike) -> tuple[Any, np.ndarray, np.ndarray]:
-        """The estimator, the matrix, and either class indices or float targets."""
+    def _prepare(self, X: ArrayLike, y: ArrayLike) -> _Problem:
         matrix, labels = validate_data(
             self, X, y, dtype=(np.float64, np.float32), multi_output=True, ensure_min_samples=2
         )
@@ -60,33 +68,31 @@ class _Selector(SelectorMixin, BaseEstimator):
             has_classes = type_of_target(labels, raise_unknown=True) in ("binary", "multiclass")
             estimator = "lda" if has_classes else "ridge"
         if isinstance(estimator, str):
-            estimator = _checked(EstimatorSettings, kind=estimator)
+            estimator = checked(EstimatorSettings, kind=estimator)
+        if not (isinstance(estimator, EstimatorSettings) or hasattr(estimator, "predict")):
+            raise InputError(
+                f"estimator cannot be {estimator!r}: give a name, or one that predicts"
+            )
         if regresses(estimator):
-            return estimator, matrix, labels.astype(np.float64)
+            return _Problem(estimator, matrix, labels.astype(np.float64))
         check_classification_targets(labels)
         classes, indices = np.unique(column_or_1d(labels, warn=True), return_inverse=True)
         if len(classes) < 2:
             raise InputError("y holds one class: selecting features needs two or more")
-        return estimator, matrix, indices
+        return _Problem(estimator, matrix, indices, classes)
 
     @contextmanager
     def _scoring(
-        self, estimator: Any, X: np.ndarray, y: np.ndarray, groups: ArrayLike | None, metric: str
+        self, problem: _Problem, groups: ArrayLike | None, metric: str
     ) -> Iterator[Scorer]:
-        """A scorer that shares each population among `n_jobs` threads."""
+        estimator, X, y, labels = problem
         rows = np.arange(len(X))
         splits = self._split(regresses(estimator), X, y, groups)
         folds = [Fold(X, rows[train], rows[test]) for train, test in splits]
-        scorer = make_scorer(estimator, folds, y, metric=metric)
-        n_jobs = effective_n_jobs(self.n_jobs)
-
-        def shared(masks: np.ndarray) -> np.ndarray:
-            parts = np.array_split(masks, min(n_jobs, len(masks)))
-            return np.concatenate(list(pool.map(scorer, parts)))
-
-        # joblib.Parallel polls for results every 10 ms, which is longer than many generations take.
-        with ThreadPoolExecutor(n_jobs) as pool, threadpool_limits(1):
-            yield scorer if n_jobs == 1 else shared
+        scorer = make_scorer(estimator, folds, y, metric=metric, labels=labels)
+        n_jobs, compiled = effective_n_jobs(self.n_jobs), isinstance(estimator, EstimatorSettings)
+        with threadpool_limits(1), _shared(scorer, n_jobs, compiled) as shared:
+            yield shared
 
     def _split(
         self, is_series: bool, X: np.ndarray, y: np.ndarray, groups: ArrayLike | None
@@ -182,13 +188,13 @@ class GeneticSelector(_Selector):
 
     def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
         """Search `X` (n_samples, n_features)."""
-        estimator, matrix, labels = self._prepare(X, y)
-        n_columns = matrix.shape[1]
+        problem = self._prepare(X, y)
+        n_columns = problem.X.shape[1]
         settings = self._settings(n_columns)
         rng = np.random.default_rng(check_random_state(self.random_state).randint(2**31 - 1))
         n_wanted = settings.max_features or n_columns
-        charges = self.relevance_weight * doubt(matrix, labels, n_wanted) / n_wanted
-        with self._scoring(estimator, matrix, labels, groups, settings.metric) as scorer:
+        charges = self.relevance_weight * doubt(problem.X, problem.y, n_wanted) / n_wanted
+        with self._scoring(problem, groups, settings.metric) as scorer:
             result = evolve(scorer, n_columns, settings, rng, penalty=lambda masks: masks @ charges)
         self.support_, self.best_score_ = result.best, result.score
         self.history_, self.n_evaluations_ = result.history, result.n_evaluations
@@ -199,9 +205,9 @@ class GeneticSelector(_Selector):
             raise InputError(f"relevance_weight cannot be {self.relevance_weight}: use 0 or more")
         values = {name: getattr(self, name) for name in GeneticSettings.model_fields}
         if self.greedy_start == "auto":
-            largest = _checked(GeneticSettings, max_features=self.max_features).max_features
+            largest = checked(GeneticSettings, max_features=self.max_features).max_features
             values["greedy_start"] = n_columns > GREEDY_BEYOND * (largest or n_columns)
-        return _checked(GeneticSettings, **values)
+        return checked(GeneticSettings, **values)
 
 
 class QPFSSelector(_Selector):
@@ -230,23 +236,36 @@ class QPFSSelector(_Selector):
 
     def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
         """Weigh the columns of `X` (n_samples, n_features)."""
-        settings = _checked(GeneticSettings, metric=self.metric, max_features=self.max_features)
-        estimator, matrix, labels = self._prepare(X, y)
-        self.weights_ = qpfs_weights(matrix, labels)
+        settings = checked(GeneticSettings, metric=self.metric, max_features=self.max_features)
+        problem = self._prepare(X, y)
+        self.weights_ = qpfs_weights(problem.X, problem.y)
         ranked = np.argsort(-self.weights_, kind="stable")[: np.count_nonzero(self.weights_)]
         ranked = ranked[: settings.max_features]
         sizes = np.unique(np.geomspace(1, len(ranked), QPFS_SIZES).round().astype(int))
-        with self._scoring(estimator, matrix[:, ranked], labels, groups, settings.metric) as scorer:
+        shortlist = problem._replace(X=problem.X[:, ranked])
+        with self._scoring(shortlist, groups, settings.metric) as scorer:
             scores = scorer(np.arange(len(ranked)) < sizes[:, None])
-        self.support_ = np.isin(np.arange(matrix.shape[1]), ranked[: sizes[scores.argmax()]])
+        self.support_ = np.isin(np.arange(len(self.weights_)), ranked[: sizes[scores.argmax()]])
         self.best_score_, self.n_evaluations_ = float(scores.max()), len(sizes)
         return self
 
 
-def _checked(model: type[Settings], **values: Any) -> Settings:
-    try:
-        return model(**values)
-    except ValidationError as error:
-        first = error.errors()[0]
-        name = "estimator" if first["loc"][0] == "kind" else first["loc"][0]
-        raise InputError(f"{name} cannot be {first['input']!r}: {first['msg']}") from None
+@contextmanager
+def _shared(scorer: Scorer, n_jobs: int, compiled: bool) -> Iterator[Scorer]:
+    """`scorer`, with each population divided among `n_jobs` workers."""
+
+    def parts(masks: np.ndarray) -> list[np.ndarray]:
+        return np.array_split(masks, min(n_jobs, len(masks)))
+
+    if n_jobs == 1:
+        yield scorer
+    elif compiled:
+        # joblib polls for results every 10 ms, which is longer than many such generations take.
+        with ThreadPoolExecutor(n_jobs) as pool:
+            yield lambda masks: np.concatenate(list(pool.map(scorer, parts(masks))))
+    else:
+        # A scikit-learn fit mostly holds the GIL, so it needs joblib's processes.
+        with Parallel(n_jobs) as parallel:
+            yield lambda masks: np.concatenate(
+                parallel(delayed(on_one_thread)(partial(scorer, part)) for part in parts(masks))
+            )

@@ -1,10 +1,12 @@
 """The selectors as scikit-learn users meet them."""
 
+import os
+
 import numpy as np
 import pytest
 from sklearn.base import clone
 from sklearn.linear_model import LinearRegression, LogisticRegression
-from sklearn.model_selection import GroupKFold, KFold, cross_val_score
+from sklearn.model_selection import GroupKFold, KFold, LeaveOneOut, cross_val_score
 from sklearn.naive_bayes import GaussianNB
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
@@ -60,6 +62,31 @@ def test_a_seed_gives_one_result_for_any_number_of_jobs(estimator):
     assert one.n_evaluations_ == three.n_evaluations_
 
 
+def test_a_scikit_learn_estimator_is_fitted_in_other_processes_to_the_same_result():
+    here = os.getpid()
+
+    class Elsewhere(GaussianNB):
+        def fit(self, X, y):
+            assert os.getpid() != here
+            return super().fit(X, y)
+
+    one, two = (
+        GeneticSelector(estimator, population=6, generations=2, random_state=1, n_jobs=n_jobs)
+        .fit(*planted("bayes"))
+        .history_
+        for estimator, n_jobs in [(GaussianNB(), 1), (Elsewhere(), 2)]
+    )
+    assert np.array_equal(one, two)
+
+
+def test_class_weights_go_to_the_labels_that_they_name():
+    X, y = planted("lda")
+    y, estimator = np.where(y == "left", 1, 2), LogisticRegression(class_weight={1: 30})
+    selector = QPFSSelector(estimator, max_features=2)
+    expected = cross_val_score(estimator, selector.fit_transform(X, y), y).mean()
+    assert selector.best_score_ == pytest.approx(expected)
+
+
 @pytest.mark.parametrize("cv", [3, GroupKFold(3)])
 def test_the_best_score_is_that_of_folds_by_group(cv):
     X, y = planted("bayes")
@@ -86,6 +113,8 @@ def test_works_in_a_pipeline(selector):
         ({"parents": "lottery"}, "'sus', 'roulette' or 'tournament'"),
         ({"relevance_weight": -1}, "relevance_weight cannot be -1"),
         ({"metric": "r2"}, "cannot be scored by r2"),
+        ({"estimator": None}, "estimator cannot be None"),
+        ({"metric": "kappa", "cv": LeaveOneOut()}, "one row has no kappa"),
     ],
 )
 def test_a_bad_parameter_is_named(parameters, message):
