@@ -55,9 +55,13 @@ class LiveCost:
         """The fitness that each subset loses."""
         return self(masks) @ [0.0, self._settings.channel_weight, self._settings.cost_weight]
 
+    def alone(self) -> np.ndarray:
+        """(genes, 3): what each gene costs by itself."""
+        return self._uses @ self._prices
+
     def affordable(self) -> np.ndarray:
         """A mask of the genes that are within the limits by themselves."""
-        return (self._uses @ self._prices <= self._limits).all(axis=1)
+        return (self.alone() - self._limits).max(axis=1) <= 0
 
     def fill(self, preferred: Iterable[int]) -> np.ndarray:
         """A mask of the genes that fit the limits when taken in this order."""

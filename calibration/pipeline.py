@@ -6,11 +6,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
+from numbers import Integral
 from os import PathLike
 from typing import Any
 
 import numpy as np
 
+from calibration.checking import checked
 from calibration.cost import MICROSECONDS, LiveCost, time_hop
 from calibration.data.dataset import Dataset
 from calibration.data.folds import Split, outer_folds
@@ -76,11 +78,14 @@ def calibrate(
         n_jobs: Threads, -1 for one a core. The model does not depend on it.
         scheduler: The address of a Dask scheduler to run the searches on.
     """
-    task = Task(classes, trial, _names(targets), _names(channels), _names(exclude), sfreq)
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"seed cannot be {seed!r}: give a whole number from 0")
+    names = {"targets": _names(targets), "channels": _names(channels), "exclude": _names(exclude)}
+    task = checked(Task, classes=classes, trial=trial, sfreq=sfreq, **names)
     limits = {"max_features": max_features, "max_channels": max_channels, "budget_us": budget_us}
     chosen, workers = recipe_for(recipe, task).with_selection(**limits), Workers(n_jobs, scheduler)
     with workers.started():
-        return run_calibration(as_recordings(recordings), chosen, task, seed, workers).model
+        return run_calibration(as_recordings(recordings), chosen, task, int(seed), workers).model
 
 
 def _names(names: Sequence[str]) -> Sequence[str]:
@@ -127,11 +132,11 @@ def _within_budget(
     budget = recipe.selection.budget_us
     for _ in range(_BUDGET_ATTEMPTS):
         outcome = _nested(dataset, recipe, seed, workers, progress)
-        if not budget or progress.stopping or (taken := time_hop(outcome.model)) <= budget:
+        if not budget or outcome.held_out is None or (taken := time_hop(outcome.model)) <= budget:
             return outcome
         logger.info("That model takes %.0f µs a hop here, over the budget; searching again.", taken)
         cost = LiveCost([outcome.model.features], dataset.hop, recipe.selection)
-        estimated = cost(np.ones((1, 1), np.bool_))[0, MICROSECONDS]
+        estimated = cost.alone()[0, MICROSECONDS]
         recipe = recipe.with_selection(budget_us=0.9 * estimated * budget / taken)
     raise InputError(
         f"No model took under {budget:g} µs a hop on this computer; raise --budget-us."

@@ -67,7 +67,8 @@ def choose(
         pool = _affordable(pool, recipe, dataset.hop)
     units = pool.units(settings.genes)
     genes = _genes(pool, units)
-    cost, account = LiveCost(genes, dataset.hop, settings), {}
+    cost = LiveCost(genes, dataset.hop, settings)
+    account: dict[str, Any] = {}
     if settings.method == "genetic":
         chosen, account = _evolve(pool, units, recipe, cost, rng, on_generation)
     elif settings.method == "qpfs":
@@ -99,7 +100,7 @@ def _affordable(pool: Pool, recipe: Recipe, hop: int) -> Pool:
     units = pool.units(recipe.selection.genes)
     cost = LiveCost(_genes(pool, units), hop, recipe.selection)
     if not (affordable := np.flatnonzero(cost.affordable())).size:
-        features, channels, microseconds = cost(np.eye(len(units), dtype=np.bool_)).min(axis=0)
+        features, channels, microseconds = cost.alone().min(axis=0)
         raise InputError(
             f"Nothing fits the limits: this recipe needs at least --max-features {features:.0f}, "
             f"--max-channels {channels:.0f} and --budget-us of about {np.ceil(microseconds):.0f}."
@@ -132,20 +133,13 @@ def _evolve(
     front = _front(result.archive, cost)
     if metric != recipe.plain_metric:
         scorer = pool.scorer(recipe.judge, recipe.plain_metric, units)
+        front = _front(Archive(front.masks, scorer(front.masks)), cost)
     return result.best, {
         "metric": metric,
         "fitness": result.score,
         "history": result.history.round(5).tolist(),
         "n_evaluations": result.n_evaluations,
-        "front": [
-            {
-                "features": int(price[FEATURES]),
-                "channels": int(price[CHANNELS]),
-                "microseconds": round(float(price[MICROSECONDS]), 1),
-                "score": round(float(score), 4),
-            }
-            for price, score in zip(cost(front), scorer(front), strict=True)
-        ],
+        "front": _front_points(front, cost),
     }
 
 
@@ -161,8 +155,21 @@ def _penalty(pool: Pool, units: list[list[int]], settings: Selection, cost: Live
     return lambda masks: masks @ by_gene
 
 
-def _front(archive: Archive, cost: LiveCost) -> np.ndarray:
-    """Masks of the subsets that score higher than every cheaper one, cheapest first."""
-    order = np.lexsort((-archive.scores, cost(archive.masks)[:, MICROSECONDS].round()))
-    best_so_far = np.maximum.accumulate(archive.scores[order])
-    return archive.masks[order[np.diff(best_so_far, prepend=-np.inf) > 0]]
+def _front(archive: Archive, cost: LiveCost) -> Archive:
+    """The subsets that score higher than every cheaper one, cheapest first."""
+    scores = archive.scores.round(4)
+    order = np.lexsort((-scores, cost(archive.masks)[:, MICROSECONDS].round()))
+    kept = order[np.diff(np.maximum.accumulate(scores[order]), prepend=-np.inf) > 0]
+    return Archive(archive.masks[kept], scores[kept])
+
+
+def _front_points(front: Archive, cost: LiveCost) -> list[dict[str, float]]:
+    return [
+        {
+            "features": int(price[FEATURES]),
+            "channels": int(price[CHANNELS]),
+            "microseconds": round(float(price[MICROSECONDS]), 1),
+            "score": float(score),
+        }
+        for price, score in zip(cost(front.masks), front.scores, strict=True)
+    ]

@@ -55,8 +55,8 @@ class Bank:
         found = [candidate for entry in entries for candidate in self.of_entry(entry, train)]
         if not found:
             raise InputError(
-                f"The recipe offers no feature for {len(self.inputs)} channels at "
-                f"{self.front_end.sfreq:g} Hz; give it lower bands, or another family."
+                f"The recipe offers no feature at {self.front_end.sfreq:g} Hz. Pairs and CSP need "
+                f"two channels, and it has {len(self.inputs)}; give it more, or lower bands."
             )
         return found
 

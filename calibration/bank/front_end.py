@@ -84,7 +84,7 @@ def weighted_source(
     name: str, channels: Sequence[str], weights: np.ndarray, reference: Source | None = None
 ) -> Source:
     """A source of just the channels with a weight."""
-    used = np.flatnonzero(weights)
+    used = np.flatnonzero(weights).tolist()
     return Source(name, tuple(channels[k] for k in used), tuple(weights[used].tolist()), reference)
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+import numpy as np
 
 from calibration.cli.progress_bar import ProgressBar
 from calibration.data.preparing import Task
@@ -23,7 +24,7 @@ from onlinebci.model.summary import estimate_text, summarize, summary_lines
 from onlinebci.recordings.reading import read_recording
 from onlinebci.recordings.recording import Recording
 
-_FRONT_ROWS = 6
+_FEATURE_ROWS, _FRONT_ROWS = 3, 4
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ def calibrate_together(request: Request, output: Path, report: Path | None) -> N
     for path in filter(None, (output, report)):
         check_writable(path, inputs=request.files)
     recordings = [read_recording(file, **request.reading) for file in request.files]
-    progress = ProgressBar()
+    progress = ProgressBar(can_stop_early=not request.workers.scheduler)
     with request.workers.started(), progress.shown():
         outcome = run_calibration(
             recordings, request.recipe, request.task, request.seed, request.workers, progress
@@ -57,7 +58,8 @@ def calibrate_together(request: Request, output: Path, report: Path | None) -> N
     if request.as_json:
         print_json(_facts(model, output))
     else:
-        click.echo("\n".join([*_search_lines(model), *summary_lines(model), f"Wrote {output}."]))
+        lines = summary_lines(model, _FEATURE_ROWS, _search_lines(model))
+        click.echo("\n".join([*lines, f"Wrote {output}."]))
     _warn_if_guessing(model, output)
 
 
@@ -151,7 +153,8 @@ def _search_lines(model: Model) -> Iterator[str]:
     )
     yield "Cost:      what a tighter limit, such as --budget-us, would give (also optimistic)"
     front, metric = search["front"], model.provenance["estimate"]["metric"]
-    for point in front[:: -max(1, -(-len(front) // _FRONT_ROWS))][::-1]:
+    for row in np.linspace(0, len(front) - 1, min(len(front), _FRONT_ROWS), dtype=int):
+        point = front[row]
         yield (
             f"  {point['features']:3} features, {point['channels']:3} channels, about "
             f"{point['microseconds']:4.0f} µs a hop: {metric} {point['score']:.3f}"

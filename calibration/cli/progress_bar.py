@@ -4,19 +4,22 @@ import math
 import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
+from threading import Thread
 
 from tqdm import tqdm
 
 from calibration.progress import Progress
 
 _FORMAT = "Searching {percentage:3.0f}% |{bar:20}| {desc}{remaining} left"
+_STOPPING = "Stopping with the best model so far; Ctrl-C again drops it."
 
 
 class ProgressBar(Progress):
-    """On stderr. From the first generation on, a Ctrl-C ends the searches; a second aborts."""
+    """On stderr. While it is up, Ctrl-C ends searches that `can_stop_early`; a second aborts."""
 
-    def __init__(self) -> None:
+    def __init__(self, can_stop_early: bool) -> None:
         super().__init__()
+        self._can_stop_early = can_stop_early
         self._bar: tqdm | None = None
 
     def show(self) -> None:
@@ -25,6 +28,8 @@ class ProgressBar(Progress):
             self._bar = tqdm(
                 total=1.0, bar_format=_FORMAT, miniters=0, mininterval=0.25, smoothing=0
             )
+        if self.stopping:
+            return
         if not math.isnan(self.best):
             status = f"generation {self.generation + 1}, best fitness {self.best:.3f}, "
             self._bar.set_description_str(status, refresh=False)
@@ -45,6 +50,9 @@ class ProgressBar(Progress):
                 self._bar.close()
 
     def _interrupt(self, number: int, frame: object) -> None:
-        if self.stopping or self._bar is None:
+        if self.stopping or self._bar is None or not self._can_stop_early:
             raise KeyboardInterrupt
         self.stopping = True
+        self._bar.bar_format = _STOPPING
+        # A signal can come in the middle of a write to stderr, which another thread may wait for.
+        Thread(target=self._bar.refresh).start()

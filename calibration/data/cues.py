@@ -18,6 +18,7 @@ Cues = Mapping[str, tuple[str, ...]]
 FEWEST_TRIALS = 5  # of each class; fewer cannot be cross-validated twice over
 _HOUSEKEEPING = (*PAUSES, "boundary", "new segment/", "edge boundary")
 _MOST_CLASSES = 6
+_MOST_CUT = 0.1  # of stored trials, for being shorter than the rest
 _SHORTEST_CUE = 0.5  # seconds; a shorter duration is a trigger's pulse, not the task's length
 
 
@@ -70,7 +71,10 @@ def choose_trial(
     recordings: Sequence[Recording], cues: Cues, usual: tuple[float, float]
 ) -> tuple[float, float]:
     """The recipe's `usual` seconds from the cue, cut to what these trials last."""
-    lasting = float(np.median([span for found in recordings for span in _spans(found, cues)]))
+    spans = [span for found in recordings for span in _spans(found, cues)]
+    # A stored trial that ends sooner is lost, whereas a continuous signal goes on.
+    stored = any(found.stored_trials for found in recordings)
+    lasting = float(np.quantile(spans, _MOST_CUT, method="lower") if stored else np.median(spans))
     start, stop = usual[0], min(usual[1], lasting)
     return (start, stop) if stop - start >= stop / 2 else (0.0, stop)
 

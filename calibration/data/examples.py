@@ -102,7 +102,7 @@ def trajectory_examples(
         columns = find_columns(targets, recording.channels, recording.name)
         samples = ends[files == index] - 1 - signal.offsets[index]
         y[files == index] = recording.data[np.ix_(samples, columns)]
-    known = np.isfinite(y).all(axis=1)
+    known = np.isfinite(y.sum(axis=1))
     return Examples(ends, y, signal.start_of(ends - 1), files)[known], int((~known).sum())
 
 
@@ -137,16 +137,15 @@ def find_faults(
     if spoilt.sum() <= _MOST_LOST * len(examples):
         return [], spoilt
     by_channel = np.array([spoilt_by([column]) for column in range(len(signal.channels))])
-    worst_first = np.argsort(-by_channel.sum(axis=1), kind="stable")
+    names, n_spoilt = np.array(signal.channels), by_channel.sum(axis=1)
+    worst_first = np.argsort(-n_spoilt, kind="stable")
     for n_dropped in range(1, len(worst_first)):
         kept = worst_first[n_dropped:]
-        remaining = by_channel[kept].any(axis=0)
+        remaining = by_channel[kept].sum(axis=0) > 0
         if remaining.mean() <= _MOST_LOST and kept.min() < len(signal.inputs):
-            return [
-                signal.channels[column] for column in sorted(worst_first[:n_dropped])
-            ], remaining
+            return names[np.sort(worst_first[:n_dropped])].tolist(), remaining
     # The faults are common to all channels: only those that are never right are to blame.
-    dead = by_channel.all(axis=1)
+    dead = n_spoilt == len(examples)
     if dead[: len(signal.inputs)].all():
         return [], spoilt
-    return np.array(signal.channels)[dead].tolist(), by_channel[~dead].any(axis=0)
+    return names[dead].tolist(), by_channel[~dead].sum(axis=0) > 0

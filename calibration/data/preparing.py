@@ -2,9 +2,10 @@
 
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from pydantic.dataclasses import dataclass
 
 from calibration.bank.spans import window_samples
 from calibration.data.cues import FEWEST_TRIALS, Cues, choose_cues, choose_trial
@@ -33,11 +34,11 @@ _LEVELED = 1000.0  # microvolts; stored trials that sit further from 0 still hav
 class Task:
     """What to decode, and from what. `calibrate` describes each field."""
 
-    classes: str | Mapping[str, str] | None = None
+    classes: str | Mapping[Any, Any] | None = None
     trial: tuple[float, float] | None = None
-    targets: Sequence[str] = ()
-    channels: Sequence[str] = ()
-    exclude: Sequence[str] = ()
+    targets: tuple[str, ...] = ()
+    channels: tuple[str, ...] = ()
+    exclude: tuple[str, ...] = ()
     sfreq: float | None = None
 
 
@@ -68,8 +69,11 @@ def prepare_dataset(recordings: Sequence[Recording], recipe: Recipe, task: Task)
         "marked bad in the file": _count(examples[marked]),
         "with flat, clipped or missing samples": _count(examples[~marked][spoilt]),
     }
-    left_out = {"channels": bad_channels, "unit": "windows" if targets else "trials"}
-    left_out["counts"] = {reason: count for reason, count in counts.items() if count}
+    left_out = {
+        "channels": bad_channels,
+        "unit": "windows" if targets else "trials",
+        "counts": {reason: count for reason, count in counts.items() if count},
+    }
     signal, examples = signal.without(bad_channels), examples[~marked][~spoilt]
     for line in left_out_lines(left_out):
         logger.warning(line)
@@ -119,14 +123,19 @@ def _trial_samples(
     start, stop = task.trial or choose_trial(recordings, cues, recipe.timing.trial)
     if not 2 <= (stop - start) * sfreq < np.inf:
         raise InputError(f"A trial from {start:g} to {stop:g} s is empty; give --trial START STOP.")
+    longest = [max(end - begin for begin, end in found.stretches) for found in recordings]
     trial = round(start * sfreq), round(stop * sfreq)
-    for recording in recordings:
-        longest = max(end - begin for begin, end in recording.stretches)
-        if recording.stored_trials and (trial[0] < 0 or trial[1] > longest):
+    for recording, n_samples in zip(recordings, longest, strict=True):
+        if recording.stored_trials and (trial[0] < 0 or trial[1] > n_samples):
             raise InputError(
-                f"The trials of {recording.name} run from 0 to {longest / sfreq:g} s, not from "
+                f"The trials of {recording.name} run from 0 to {n_samples / sfreq:g} s, not from "
                 f"{start:g} to {stop:g} s; give --trial within that."
             )
+    if max(trial[1], 0) - min(trial[0], 0) > max(longest):
+        raise InputError(
+            f"Too few usable trials: the signal is too short for any from {start:g} to {stop:g} s; "
+            "give --trial in seconds from the cue."
+        )
     return trial
 
 
@@ -136,7 +145,7 @@ def _count(examples: Examples) -> int:
 
 def _check_trials(examples: Examples, cues: Cues) -> None:
     counts = np.bincount(examples.y[examples.last_of_trial], minlength=len(cues))
-    found = ", ".join(f"{count} {name}" for name, count in zip(cues, counts, strict=True))
+    found = ", ".join(f"{count} {name!r}" for name, count in zip(cues, counts, strict=True))
     if counts.min() < FEWEST_TRIALS:
         raise InputError(
             f"Too few usable trials ({found}): each class needs at least {FEWEST_TRIALS}. "
@@ -155,7 +164,7 @@ def _check_trajectory(
     if seconds < needed:
         raise InputError(
             f"Only {seconds:.1f} s of signal is usable, and this recipe needs {needed:.1f} s; "
-            "give a longer recording."
+            "give a longer recording, with its targets present."
         )
     if still := np.array(targets)[np.ptp(examples.y, axis=0) == 0].tolist():
         raise InputError(f"The target {listing(still)} never changes; name another with --target.")

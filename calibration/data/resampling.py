@@ -6,13 +6,21 @@ from fractions import Fraction
 import numpy as np
 from scipy.signal import resample_poly
 
+from onlinebci.errors import InputError
 from onlinebci.recordings.recording import Recording
+
+_WIDEST_RATIO = 1000
 
 
 def resampled(recording: Recording, sfreq: float | None) -> Recording:
     """Resample each stretch by itself. This stands in for hardware, so it is no part of a model."""
     if sfreq is None or np.isclose(sfreq, recording.sfreq, rtol=1e-4):
         return recording
+    if not 1 / _WIDEST_RATIO <= sfreq / recording.sfreq <= _WIDEST_RATIO:
+        raise InputError(
+            f"{recording.name} cannot be resampled from {recording.sfreq:g} to {sfreq:g} Hz; give "
+            "--sfreq in samples a second."
+        )
     ratio = Fraction(sfreq / recording.sfreq).limit_denominator(2000)
     pieces = [_resample(recording.data[start:stop], ratio) for start, stop in recording.stretches]
     starts = np.cumsum([0, *map(len, pieces[:-1])]).tolist()

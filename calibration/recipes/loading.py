@@ -66,7 +66,9 @@ def _follow(location: tuple[int | str, ...]) -> tuple[str, type[BaseModel]]:
         elif inner:
             table, place = inner, f"{place}.{step}"
             field = table.model_fields.get(step)
-            options = (field.annotation, *get_args(field.annotation)) if field else ()
+            options: tuple[Any, ...] = (
+                (field.annotation, *get_args(field.annotation)) if field else ()
+            )
             inner = next((kind for kind in options if _is_table(kind)), None)
     return place.removeprefix("."), table
 

@@ -16,6 +16,7 @@ from pydantic import (
     model_validator,
 )
 
+from calibration.checking import checked
 from calibration.estimators.settings import EstimatorSettings
 from calibration.selection.genetic import GeneticSettings
 from onlinebci.features.description import Band
@@ -31,7 +32,7 @@ class _Table(BaseModel):
 
 class Timing(_Table):
     window: PositiveFloat | Literal["trial"] = 1.0
-    hop: PositiveFloat = 0.1
+    hop: float = Field(default=0.1, gt=0, le=60)
     trial: tuple[float, float] = (0.5, 4.0)
 
 
@@ -149,7 +150,8 @@ class Recipe(_Table):
     def with_selection(self, **changes: Any) -> "Recipe":
         """A copy with these keys of `[selection]` changed. None changes nothing."""
         given = {key: value for key, value in changes.items() if value is not None}
-        return self.model_copy(update={"selection": Selection(**dict(self.selection) | given)})
+        selection = checked(Selection, **dict(self.selection) | given)
+        return self.model_copy(update={"selection": selection})
 
     @model_validator(mode="after")
     def _suits_one_task(self) -> Self:

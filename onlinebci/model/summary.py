@@ -1,6 +1,6 @@
 """Describing a model, for programs and for people."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from onlinebci.errors import listing
@@ -27,7 +27,8 @@ def summarize(model: Model) -> dict[str, Any]:
     }
 
 
-def summary_lines(model: Model, most_features: int = 40) -> list[str]:
+def summary_lines(model: Model, most_features: int = 60, details: Iterable[str] = ()) -> list[str]:
+    """The text of `onlinebci info`. It ends with any `details`, and then the estimate."""
     if model.classes:
         cued = (
             name if labels == (name,) else f"{name} ({', '.join(labels)})"
@@ -40,14 +41,16 @@ def summary_lines(model: Model, most_features: int = 40) -> list[str]:
         start, stop = (sample / model.sfreq for sample in model.trial)
         lines.append(f"Trial:     {start:.3g} to {stop:.3g} s from the cue")
     lines += [
-        f"Input:     {len(model.channels)} channels at {model.sfreq:g} Hz: {listing(model.channels)}",
+        f"Input:     {len(model.channels)} channels at {model.sfreq:g} Hz: "
+        f"{listing(model.channels)}",
         f"Timing:    a {model.window_samples / model.sfreq:.3g} s window every "
         f"{model.hop_samples / model.sfreq:.3g} s; filters delay by {model.filter_delay:.3g} s",
         f"Features:  {len(model.features)} of {model.n_candidates} candidates",
         *(f"  {feature.name}" for feature in model.features[:most_features]),
     ]
     if len(model.features) > most_features:
-        lines.append(f"  and {len(model.features) - most_features} more")
+        lines.append(f"  and {len(model.features) - most_features} more, which `info --json` lists")
+    lines += details
     if estimate := model.provenance.get("estimate"):
         lines.append(f"Estimate:  {estimate_text(estimate)}")
     return lines

@@ -65,6 +65,7 @@ def test_a_model_that_only_guesses_is_called_that(tmp_path, quick):
     )
     assert "no better than guessing" in result.stderr
     assert "the GA's own fitness" in result.stdout
+    assert result.stdout.splitlines()[-2].startswith("Estimate:")
     assert "generation" in result.stderr or "100%" in result.stderr
 
 
@@ -126,6 +127,7 @@ def test_ctrl_c_keeps_the_best_so_far_and_sigterm_leaves_nothing(sessions, tmp_p
     assert [path.name for path in tmp_path.glob("*.model")] == saved
     for path in saved:
         assert path in said
+        assert "Ctrl-C again" in said
         assert run_json("evaluate", tmp_path / path, sessions[1])["accuracy"] > 0.6
 
 

@@ -96,6 +96,14 @@ def test_a_trial_across_a_gap_is_left_out():
     assert list(broken.left_out["counts"].values()) == [1]
 
 
+def test_stored_trials_of_unequal_length_are_nearly_all_kept():
+    starts = np.cumsum([0, *range(300, 500, 10)]).tolist()
+    events = tuple(Event(start, "ab"[k % 2]) for k, start in enumerate(starts[:-1]))
+    data = imagery().data[: starts.pop()]
+    stored = replace(imagery(), data=data, events=events, starts=tuple(starts), stored_trials=True)
+    assert n_trials(dataset_of(stored)) >= 0.9 * len(events)
+
+
 def test_windows_without_a_target_are_left_out():
     dataset = dataset_of(
         edited(reach(), slice(4000, 4400), -1, np.nan), recipe=TRAJECTORY, targets=("z",)
@@ -129,6 +137,8 @@ def test_resampling_keeps_the_signal_and_its_events_in_time():
         ([imagery()], {"classes": "left=a,right=a"}, "two or more"),
         ([imagery()], {"trial": (3, 1)}, "--trial"),
         ([imagery()], {"trial": (0, 900)}, "Too few usable trials"),
+        ([imagery()], {"trial": (1e18, 2e18)}, "--trial in seconds"),
+        ([imagery()], {"sfreq": 0.01}, "cannot be resampled"),
         ([imagery()], {"channels": ("C9",)}, "no channel C9"),
         ([imagery()], {"targets": ("C3",)}, "decodes classes"),
         ([reach()], {}, "no events.*--target"),

@@ -152,6 +152,7 @@ def test_a_weight_on_electrodes_buys_fewer_of_them(tmp_path, quick):
     times = [point["microseconds"] for point in free.provenance["search"]["front"]]
     assert len(times) > 1
     assert times == sorted(times)
+    assert (np.diff([point["score"] for point in free.provenance["search"]["front"]]) > 0).all()
 
 
 def test_shared_work_is_counted_once_and_a_budget_is_kept():
@@ -166,6 +167,20 @@ def test_shared_work_is_counted_once_and_a_budget_is_kept():
     assert alone[MICROSECONDS] < apart[MICROSECONDS]
     tight = settings.model_copy(update={"budget_us": alone[MICROSECONDS] + 0.01})
     assert LiveCost(genes, 100, tight).fill([0, 2, 1]).tolist() == [True, True, False]
+
+
+@pytest.mark.parametrize(
+    "wrong", [{"seed": None}, {"max_features": 0}, {"trial": 1}, {"channels": [0]}, {"classes": 2}]
+)
+def test_an_impossible_argument_is_named(wrong):
+    with pytest.raises(InputError, match=f"^{next(iter(wrong))} cannot be"):
+        calibrate(imagery(), **wrong)
+
+
+def test_numpy_values_are_good_arguments(quick, tmp_path):
+    model = calibrate(imagery(), quick, trial=np.array([1.0, 3.0]), seed=np.int64(1))
+    save_model(model, tmp_path / "model")
+    assert (model.trial, model.provenance["seed"]) == ((128, 384), 1)
 
 
 def test_one_signal_given_twice_is_refused(sessions, tmp_path):
