@@ -85,7 +85,7 @@ def _text_labels(path: Path) -> Labels:
     lines = [line.strip(' \t",;') for line in table_lines(path)]
     if len(lines) < 2:
         return Labels(path.stem, np.array(re.split(r"[\s,;]+", "".join(lines))))
-    if _NUMBERED.match(lines[-1]) or _names_labels(lines[0]):
+    if _NUMBERED.match(lines[-1]) or (_names_labels(lines[0]) and not _names_labels(lines[1])):
         columns = Table(path).read_columns()
         if _counts_rows(columns[0]):
             columns = columns[1:]
@@ -109,8 +109,7 @@ def _has_heading(lines: list[str]) -> bool:
 
 def _names_labels(line: str) -> bool:
     """Whether it is a header such as "trial,label"."""
-    names = re.split(r"[\t,;]", line)
-    return len(names) > 1 and infer_type(names[0]) == "misc" and "stim" in map(infer_type, names)
+    return {"misc", "stim"} <= set(map(infer_type, re.split(r"[\t,;]", line)))
 
 
 def _counts_rows(column: Column) -> bool:

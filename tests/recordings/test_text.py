@@ -251,6 +251,7 @@ def test_a_row_for_each_channel_is_refused(folder):
         ("trial,label\n1,l\n2,r\n3,r\n4,l\n", "lrrl"),
         ("1\tl\n2\tr\n3\tr\n4\tl\n", "lrrl"),
         (",0\n0,1\n1,2\n2,2\n3,1\n", "1221"),
+        ("label,trial\nl,1\nr,2\nr,3\nl,4\n", "lrrl"),
         ("hand\nl\nr\nr\nl\n", "lrrl"),
         ("1\n2\n2\n2\n", "1222"),
         ("go,1\ngo,2\ngo,2\ngo,1\n", ["go,1", "go,2", "go,2", "go,1"]),
