@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from onlinebci.cli.live_options import DEFAULT_OUT
 from onlinebci.cli.options import POSITIVE, local_option, seed_option
 from onlinebci.errors import InputError
 
@@ -44,9 +45,9 @@ def _seconds_option(name: str, default: float, kind: click.ParamType, text: str)
 @click.option(
     "--feedback",
     is_flag=False,
-    flag_value="onlinebci",
+    flag_value=DEFAULT_OUT,
     metavar="[OUT]",
-    help="Show the outputs of the run with this --name, onlinebci if none is given.",
+    help=f"Show the outputs of the run with this --name, {DEFAULT_OUT} if none is given.",
 )
 @click.option("--fullscreen", is_flag=True, help="Fill the screen. Esc ends.")
 @click.option("--no-gui", is_flag=True, help="Show the cues in the terminal.")

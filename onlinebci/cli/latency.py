@@ -5,6 +5,7 @@ from pathlib import Path
 
 import click
 
+from onlinebci.cli.live_options import DEFAULT_OUT
 from onlinebci.cli.options import PATH, POSITIVE, json_option, local_option, print_json
 
 
@@ -19,7 +20,7 @@ from onlinebci.cli.options import PATH, POSITIVE, json_option, local_option, pri
     help="How long to measure.",
 )
 @click.option("--attach", is_flag=True, help="Listen to a running decoder; MODEL is then optional.")
-@click.option("--name", metavar="OUT", help="That decoder's --name.  [default: onlinebci]")
+@click.option("--name", metavar="OUT", help=f"That decoder's --name.  [default: {DEFAULT_OUT}]")
 @click.option("--plot", type=PATH, metavar="FILE", help="Draw a histogram (.png, .svg or .pdf).")
 @click.option("--max-p99", type=POSITIVE, metavar="MS", help="Fail if p99 is longer than this.")
 @json_option
@@ -52,7 +53,7 @@ def latency(
         stay_local(f"latency-{uuid.uuid4().hex}")
         measurement = measure_run(model, path, seconds)
     else:
-        measurement = measure_attached(name or "onlinebci", model, seconds)
+        measurement = measure_attached(name or DEFAULT_OUT, model, seconds)
 
     summary = report.summarize(measurement, model)
     if plot:

@@ -1,8 +1,10 @@
-"""Options that `run` and `record` share."""
+"""Options that the live commands share."""
 
 import click
 
 from onlinebci.cli.options import POSITIVE
+
+DEFAULT_OUT = "onlinebci"  # the name of a run that is given none
 
 stream_option = click.option(
     "--stream",

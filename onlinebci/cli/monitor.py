@@ -4,13 +4,15 @@ from contextlib import suppress
 
 import click
 
-from onlinebci.cli.live_options import seconds_option
+from onlinebci.cli.live_options import DEFAULT_OUT, seconds_option
 from onlinebci.cli.options import local_option
 from onlinebci.errors import InputError
 
 
 @click.command()
-@click.option("--name", metavar="OUT", help="The --name of the run to watch.  [default: onlinebci]")
+@click.option(
+    "--name", metavar="OUT", help=f"The --name of the run to watch.  [default: {DEFAULT_OUT}]"
+)
 @click.option(
     "--stream",
     metavar="NAME",
@@ -35,4 +37,4 @@ def monitor(name: str | None, stream: str | None, seconds: float | None) -> None
         from onlinebci.gui.monitor import Monitor
         from onlinebci.gui.watch import SignalWatch, Watch
 
-        Monitor(SignalWatch(stream) if stream else Watch(name or "onlinebci")).run(seconds)
+        Monitor(SignalWatch(stream) if stream else Watch(name or DEFAULT_OUT)).run(seconds)

@@ -6,7 +6,13 @@ from typing import TYPE_CHECKING
 
 import click
 
-from onlinebci.cli.live_options import overwrite_option, seconds_option, stream_option, unit_option
+from onlinebci.cli.live_options import (
+    DEFAULT_OUT,
+    overwrite_option,
+    seconds_option,
+    stream_option,
+    unit_option,
+)
 from onlinebci.cli.options import PATH, control_options, local_option
 
 if TYPE_CHECKING:
@@ -19,7 +25,7 @@ if TYPE_CHECKING:
 @click.option("--markers", metavar="NAME", help="The stream of cues, for a decision on each trial.")
 @click.option(
     "--name",
-    default="onlinebci",
+    default=DEFAULT_OUT,
     show_default=True,
     metavar="OUT",
     help="Begins the output streams' names.",

@@ -32,19 +32,17 @@ def look_ahead() -> Future[list[StreamDescription]]:
     return streams
 
 
-def wait_for_stream(
-    wanted: str, timeout: float = math.inf, option: str = "--stream"
-) -> StreamDescription:
-    """The one stream that fits `wanted`, which the user gave as `option`."""
+def wait_for_stream(wanted: str, timeout: float = math.inf) -> StreamDescription:
+    """The one stream that fits `wanted`, as `--stream` takes it."""
     deadline = time.monotonic() + timeout
     while True:
         streams = find_streams()
-        if stream := only_one(matching(streams, wanted), option):
+        if stream := only_one(matching(streams, wanted), "--stream"):
             return stream
         if time.monotonic() > deadline:
             raise InputError(
                 f"No stream {wanted!r} appeared within {timeout:g} s (seen: "
-                f"{listing(stream.name for stream in streams)}); start it, or check {option}."
+                f"{listing(stream.name for stream in streams)}); start it, or check --stream."
             )
 
 

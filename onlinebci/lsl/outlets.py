@@ -40,16 +40,11 @@ def signal_outlet(
 
 
 def marker_outlet(
-    name: str,
-    *,
-    stream_type: str = "Markers",
-    label: str = "marker",
-    numeric: bool = False,
-    source: str = "onlinebci:",
+    name: str, *, label: str = "marker", numeric: bool = False, source: str = "onlinebci:"
 ) -> Any:
     """An irregular `pylsl.StreamOutlet` with one channel of strings, or of int32 if `numeric`."""
     value_format = "int32" if numeric else "string"
-    return _outlet(_stream_info(name, stream_type, 0.0, value_format, [label], source))
+    return _outlet(_stream_info(name, "Markers", 0.0, value_format, [label], source))
 
 
 def linger() -> None:
