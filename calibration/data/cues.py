@@ -17,6 +17,7 @@ Cues = Mapping[str, tuple[str, ...]]
 
 FEWEST_TRIALS = 5  # of each class; fewer cannot be cross-validated twice over
 _HOUSEKEEPING = (*PAUSES, "boundary", "new segment/", "edge boundary")
+_NO_DECISION = ("none", "idle")
 _MOST_CLASSES = 6
 _MOST_CUT = 0.1  # of stored trials, for being shorter than the rest
 _SHORTEST_CUE = 0.5  # seconds; a shorter duration is a trigger's pulse, not the task's length
@@ -35,6 +36,11 @@ def choose_cues(recordings: Sequence[Recording], classes: str | Mapping[str, str
     cues = parse_classes(classes, counts) if classes else _evident_cues(recordings, counts)
     if len(cues) < 2:
         raise InputError(f"Only the class {listing(cues)} was given; a decoder needs two or more.")
+    if ambiguous := [name for name in cues if name in _NO_DECISION]:
+        logger.warning(
+            "`run` also sends %s when nothing is decided; --classes can rename that class.",
+            listing(map(repr, ambiguous)),
+        )
     return cues
 
 

@@ -151,6 +151,11 @@ def test_what_cannot_be_learned_from_is_refused(recordings, task, words):
         dataset_of(*recordings, **task)
 
 
+def test_a_class_named_like_no_decision_is_pointed_out(caplog):
+    dataset_of(imagery(), classes="left=idle,right=go")
+    assert "'idle' when nothing is decided" in caplog.text
+
+
 def test_unclear_events_are_listed_with_what_to_pass():
     cues = imagery().events
     rests = [Event(event.sample - 100, "T0") for event in cues]
