@@ -37,6 +37,6 @@ def specialised(dispatcher: Any, *arguments: Any) -> Callable[..., Any]:
 
     Nothing checks later arguments: they must have the same types, dimensions and layout.
     """
-    if numba.config.DISABLE_JIT:
+    if not hasattr(dispatcher, "compile"):  # NUMBA_DISABLE_JIT is set, for debugging
         return dispatcher
     return dispatcher.compile(tuple(numba.typeof(argument) for argument in arguments))

@@ -86,9 +86,11 @@ def choose_trial(
 
 
 def _spans(recording: Recording, cues: Cues) -> list[float]:
-    """Seconds for which each cue holds: its duration, or else until the next cue or break."""
+    """Seconds for which each cue holds: its duration, or else to the next cue, pause or break."""
     cued = [event for event in recording.events if class_of(event.label, cues)]
-    ends = np.unique([*(event.sample for event in cued), *recording.starts, recording.n_samples])
+    pauses = [event for event in recording.events if event.label in PAUSES]
+    marks = [event.sample for event in cued + pauses]
+    ends = np.unique([*marks, *recording.starts, recording.n_samples])
     return [
         event.duration
         if event.duration >= _SHORTEST_CUE and not recording.stored_trials

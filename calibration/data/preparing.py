@@ -26,6 +26,7 @@ from onlinebci.recordings.recording import Recording
 
 logger = logging.getLogger(__name__)
 
+_OUTPUT_COLUMNS = ("valid", "sample", "time")
 _SHORTEST_TRAJECTORY = 8  # windows' lengths; blocked folds lose one on each side
 _LEVELED = 1000.0  # microvolts; stored trials that sit further from 0 still have their DC offset
 
@@ -107,6 +108,8 @@ def left_out_lines(left_out: Mapping) -> list[str]:
 def _check_task(recipe: Recipe, task: Task) -> None:
     if task.targets and (task.classes or task.trial):
         raise InputError("--target is for a trajectory, --classes and --trial for classes; choose.")
+    if taken := [name for name in task.targets if name.casefold() in _OUTPUT_COLUMNS]:
+        raise InputError(f"The outputs have their own column {taken[0]!r}; rename that target.")
     if recipe.regresses and not task.targets:
         raise InputError("This recipe decodes a trajectory; name its channels with --target.")
     if task.targets and not recipe.regresses:

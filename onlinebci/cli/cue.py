@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from onlinebci.cli.live_options import DEFAULT_OUT
-from onlinebci.cli.options import POSITIVE, local_option, seed_option
+from onlinebci.cli.options import POSITIVE, NumberRange, local_option, seed_option
 from onlinebci.errors import InputError
 
 logger = logging.getLogger(__name__)
@@ -36,9 +36,9 @@ def _seconds_option(name: str, default: float, kind: click.ParamType, text: str)
     metavar="N",
     help="Trials of each class.",
 )
-@_seconds_option("--fixation", 1.5, click.FloatRange(min=0), "The cross before a cue.")
+@_seconds_option("--fixation", 1.5, NumberRange(min=0), "The cross before a cue.")
 @_seconds_option("--duration", 4.0, POSITIVE, "A cue.")
-@_seconds_option("--rest", 2.0, click.FloatRange(min=0), "The rest after it; up to half is added.")
+@_seconds_option("--rest", 2.0, NumberRange(min=0), "The rest after it; up to half is added.")
 @seed_option
 @click.option("--name", default="cues", show_default=True, help="Name of the marker stream.")
 @click.option("--wait", is_flag=True, help="Hold until the markers have a listener.")

@@ -6,14 +6,14 @@ from pathlib import Path
 import click
 
 from onlinebci.cli.live_options import DEFAULT_OUT
-from onlinebci.cli.options import PATH, POSITIVE, json_option, local_option, print_json
+from onlinebci.cli.options import PATH, POSITIVE, NumberRange, json_option, local_option, print_json
 
 
 @click.command()
 @click.argument("path", metavar="MODEL", type=PATH, required=False)
 @click.option(
     "--seconds",
-    type=click.FloatRange(0, 86_400, min_open=True),
+    type=NumberRange(0, 86_400, min_open=True),
     default=20.0,
     show_default=True,
     metavar="N",

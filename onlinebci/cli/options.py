@@ -10,8 +10,19 @@ from typing import Any
 
 import click
 
+
+class NumberRange(click.FloatRange):
+    """Also refuses "nan" and "inf", which a range alone lets through."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = super().convert(value, param, ctx)
+        if not math.isfinite(number):
+            self.fail(f"{value} is not a finite number.", param, ctx)
+        return number
+
+
 PATH = click.Path(path_type=Path)
-POSITIVE = click.FloatRange(min=0, min_open=True)
+POSITIVE = NumberRange(min=0, min_open=True)
 
 
 def _stay_local(ctx: click.Context, param: click.Parameter, wanted: bool) -> None:
@@ -36,21 +47,21 @@ seed_option = click.option(
 _CONTROL_OPTIONS = (
     click.option(
         "--smooth",
-        type=click.FloatRange(min=0),
+        type=NumberRange(min=0),
         default=0.0,
         metavar="SECONDS",
         help="Smooth probabilities and trajectories with this time constant.",
     ),
     click.option(
         "--threshold",
-        type=click.FloatRange(0, 1),
+        type=NumberRange(0, 1),
         default=0.0,
         metavar="P",
         help="Stay idle (decision -1) unless a class is at least this probable.",
     ),
     click.option(
         "--dwell",
-        type=click.FloatRange(min=0),
+        type=NumberRange(min=0),
         default=0.0,
         metavar="SECONDS",
         help="How long a class must lead before it becomes the decision.",

@@ -7,9 +7,9 @@ from typing import Any
 
 import click
 
-from onlinebci.cli.options import POSITIVE, local_option, seed_option
+from onlinebci.cli.options import POSITIVE, NumberRange, local_option, seed_option
 
-_AMOUNT = click.FloatRange(min=0)
+_AMOUNT = NumberRange(min=0)
 _PLAYBACK_OPTIONS = (
     click.option("--speed", type=POSITIVE, default=1.0, metavar="X", help="Times real time."),
     click.option(

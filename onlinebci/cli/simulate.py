@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from onlinebci.cli.options import PATH, POSITIVE
+from onlinebci.cli.options import PATH, POSITIVE, NumberRange
 from onlinebci.cli.playing import playback_options
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ _NAME = "simulated"
 )
 @click.option(
     "--drift",
-    type=click.FloatRange(0, 2),
+    type=NumberRange(0, 2),
     default=0.0,
     help="How far the channels' gains are off and wander; 0.3 is about 30%.",
 )

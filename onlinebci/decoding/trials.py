@@ -64,24 +64,23 @@ class TrialJudge:
         """Close the trials that have ended, now that `n_samples` have been decoded."""
         decisions = []
         while self._open and self._open[0][0] + self._stop <= n_samples:
-            decisions.append(self._decision(*self._open.pop(0)))
+            decisions.append(self._decision(*self._open.pop(0), n_samples))
         oldest = n_samples - self._reach - _LATEST_CUE_SECONDS * self._model.sfreq
         while self._outputs and self._outputs[0][0] < oldest:
             self._outputs.popleft()
         return decisions
 
     def cut_off(self, n_samples: int) -> list[TrialDecision]:
-        """Decide the trials begun by now, ended or not, since unrelated signal follows."""
-        decisions = [self._decision(cue, truth) for cue, truth in self._open if cue < n_samples]
-        del self._open[: len(decisions)]
-        self._outputs.clear()
-        return decisions
+        """Decide the trials begun in the first `n_samples` by those alone."""
+        begun = [(cue, truth) for cue, truth in self._open if cue < n_samples]
+        del self._open[: len(begun)]
+        return [self._decision(cue, truth, n_samples) for cue, truth in begun]
 
-    def _decision(self, cue: int, truth: str) -> TrialDecision:
+    def _decision(self, cue: int, truth: str, n_samples: int) -> TrialDecision:
         last, n_classes = cue + self._stop - 1, len(self._model.classes)
         evidence = np.full((self._n_windows, n_classes), np.nan)
         for sample, row in self._outputs:
-            if 0 <= last - sample < self._reach:
+            if sample < n_samples and 0 <= last - sample < self._reach:
                 evidence[-1 - (last - sample) // self._model.hop_samples] = row
         valid = evidence[np.isfinite(evidence).all(axis=1)]
         if 2 * len(valid) < self._n_windows:

@@ -196,7 +196,7 @@ def _measure(plan: Plan, clock: Any) -> None:
         x, y = plan.nodes[task.x], plan.nodes[task.y]
         stop, length = _produced(x, clock.seen - task.lag), task.length // x.step
         slot = task.history + tick % task.depth * task.n_values
-        _call_measure(
+        _call_measure(  # type: ignore[call-arg]  # Numba supplies `typing`
             task.address,
             _span(memory, x, stop, length),
             _span(memory, y, stop, length),

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from onlinebci.errors import InputError, listing
-from onlinebci.features.quality import amplitude
+from onlinebci.features.quality import UNIT_MISMATCH, amplitude
 from onlinebci.model.model import Model
 from onlinebci.recordings.channels import (
     VOLTAGE_TYPES,
@@ -19,7 +19,6 @@ from onlinebci.recordings.channels import (
 from onlinebci.recordings.stream_choice import StreamDescription
 from onlinebci.recordings.units import microvolts_per
 
-_MISMATCH = 200.0  # beyond any difference between two days, and well short of a thousand
 _MOST_COMPARED = 16  # channels, so that the comparison takes less than a hop
 _UNITS = {6: "V", 3: "mV", 0: "uV", -3: "nV"}  # by their power of ten in microvolts
 
@@ -149,7 +148,7 @@ class UnitCheck:
     @property
     def mismatch(self) -> str | None:
         """If the two differ about a thousandfold or more, by how much and what to do."""
-        if self.ratio is None or 1 / _MISMATCH < self.ratio < _MISMATCH:
+        if self.ratio is None or 1 / UNIT_MISMATCH < self.ratio < UNIT_MISMATCH:
             return None
         power = 3 * round(math.log10(self.ratio) / 3)
         unit = _UNITS.get(round(math.log10(self._taken_as)) - power)

@@ -12,6 +12,7 @@ from onlinebci.lsl.outlets import marker_outlet
 from onlinebci.lsl.recorder import Recorder
 from onlinebci.lsl.status import Status
 from onlinebci.model.model import Model
+from onlinebci.recordings.gaps import LONG_GAP
 from onlinebci.recordings.stream_choice import OUTPUT_SOURCE
 
 _HISTORY_SECONDS = 60.0
@@ -40,7 +41,8 @@ class Timeline:
         return self._first + self._n_held
 
     def stamp_of(self, sample: int) -> float:
-        return float(self._stamps[max(sample - self._first, 0)])
+        """That of the nearest sample held."""
+        return float(self._stamps[max(min(sample - self._first, self._n_held - 1), 0)])
 
     def nearest(self, stamp: float) -> int:
         distances = np.nan_to_num(np.abs(self._stamps[: self._n_held] - stamp), nan=np.inf)
@@ -79,7 +81,7 @@ class Decisions:
         """Start on a new connection, after `n_samples` in all. No trial carries over to it."""
         self._judge = TrialJudge(self._model)
         self._timeline = Timeline(round(_HISTORY_SECONDS * self._model.sfreq), n_samples)
-        self._tolerance = _FARTHEST_CUE / speed
+        self._tolerance, self._long_gap = _FARTHEST_CUE / speed, LONG_GAP / speed
         self._cues: list[tuple[float, str]] = []
 
     def add(self, sent: Sent) -> None:
@@ -120,12 +122,16 @@ class Decisions:
 
     def _open_trial(self, stamp: float, label: str) -> None:
         sample = self._timeline.nearest(stamp)
-        if abs(self._timeline.stamp_of(sample) - stamp) <= self._tolerance:
-            self._judge.cue(sample, label)
-        else:
+        at = self._timeline.stamp_of(sample)
+        if abs(at - stamp) > self._tolerance:
             self._status.send(
                 "notice", f"Ignoring the cue {label!r}: there is no signal at its time."
             )
+            return
+        if at - self._timeline.stamp_of(sample - 1) > self._long_gap:  # as between stored trials
+            for trial in self._judge.cut_off(sample):
+                self._report(trial)
+        self._judge.cue(sample, label)
 
     def _report(self, trial: TrialDecision) -> None:
         self._send(trial.decision, "none", self._timeline.stamp_of(trial.sample))

@@ -89,6 +89,10 @@ def test_bad_input_gets_one_line_and_leaves_no_file(
     assert not list(tmp_path.iterdir())
 
 
+def test_a_number_that_is_not_finite_is_wrong_usage():
+    assert "finite" in run_command("calibrate", "a", "-o", "b", "--sfreq", "nan", status=2).stderr
+
+
 def test_help_loads_nothing_heavy():
     script = (
         "import sys; from onlinebci.cli.main import commands;"

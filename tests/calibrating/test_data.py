@@ -141,6 +141,7 @@ def test_resampling_keeps_the_signal_and_its_events_in_time():
         ([imagery()], {"sfreq": 0.01}, "cannot be resampled"),
         ([imagery()], {"channels": ("C9",)}, "no channel C9"),
         ([imagery()], {"targets": ("C3",)}, "decodes classes"),
+        ([reach()], {"targets": ("valid",)}, "column 'valid'"),
         ([reach()], {}, "no events.*--target"),
         ([imagery(), reach()], {}, "128 Hz.*400 Hz.*--sfreq"),
         ([edited(imagery(), slice(None), slice(None), 0)], {}, "Too few usable trials"),
@@ -163,3 +164,10 @@ def test_unclear_events_are_listed_with_what_to_pass():
     with pytest.raises(InputError, match=rf"'T0' \({len(cues)}\).*--classes"):
         dataset_of(recording)
     assert n_trials(dataset_of(recording, classes={"left": "l", "right": "r"})) == len(cues)
+
+
+def test_the_default_trial_ends_where_the_rest_begins():
+    cues = [replace(event, duration=0.0) for event in imagery().events]
+    rests = [Event(event.sample + 256, "rest") for event in cues]
+    events = tuple(sorted([*cues, *rests], key=lambda event: event.sample))
+    assert dataset_of(replace(imagery(), events=events)).trial == (64, 256)

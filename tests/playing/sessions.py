@@ -23,6 +23,16 @@ def stored_trials():
     )
 
 
+def uneven_trials():
+    """The second is too short for the model's trial, and must not borrow from the third."""
+    whole = stored_trials()
+    events = tuple(replace(e, sample=e.sample - 600 * (e.sample > 1000)) for e in whole.events)
+    starts = tuple(event.sample for event in events)
+    return replace(
+        whole, data=np.delete(whole.data, np.s_[1400:2000], 0), events=events, starts=starts
+    )
+
+
 def saved(recording, folder):
     write_recording(recording, path := folder / "session.npz")
     return path

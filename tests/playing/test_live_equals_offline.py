@@ -11,7 +11,7 @@ from onlinebci.decoding.offline import decode_recording
 from tests.commands import run_command, wait_until
 from tests.live.processes import Background, Listener, unique_name
 from tests.models import class_model, trajectory_model
-from tests.playing.sessions import continuous, saved, stored_trials
+from tests.playing.sessions import continuous, saved, uneven_trials
 
 MNE_LSL_PLAYER = """
 import sys, time
@@ -28,7 +28,7 @@ def decoded_rows(model_path, path):
 
 @pytest.mark.parametrize(
     ("make_recording", "pace"),
-    [(continuous, ("--speed", 15, "--chunk", 7)), (stored_trials, ("--speed", 15))],
+    [(continuous, ("--speed", 15, "--chunk", 7)), (uneven_trials, ("--speed", 15))],
 )
 def test_run_equals_decode(tmp_path, make_recording, pace):
     recording, amp, out = make_recording(), unique_name(), unique_name()
@@ -50,7 +50,8 @@ def test_run_equals_decode(tmp_path, make_recording, pace):
     for kind, rows in expected.items():
         np.testing.assert_allclose(heard[kind].rows, rows, rtol=1e-5, atol=1e-6)
     assert len(trials) == len(recording.events)
-    assert heard["decisions"].markers == [model.classes[trial.decision] for trial in trials]
+    names = (*model.classes, "none")
+    assert heard["decisions"].markers == [names[trial.decision] for trial in trials]
 
 
 def test_the_player_of_mne_lsl_feeds_run(tmp_path):
