@@ -2,6 +2,7 @@
 
 import math
 import threading
+from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -62,8 +63,9 @@ class Feed(Generic[Kind]):
             problem = str(error)
         self.problem = problem
 
+    @abstractmethod
     def _open(self, inlet: Inlet) -> Kind:
-        raise NotImplementedError
+        """Start listening on `inlet`."""
 
 
 class MarkerFeed(Feed[MarkerConnection]):

@@ -1,6 +1,7 @@
 """The monitor's written parts. Texts come from the network, so they are drawn and never parsed."""
 
 import time
+from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Any
 
@@ -46,8 +47,9 @@ class Panel(QWidget):
                 painter.setRenderHint(QPainter.RenderHint.Antialiasing)
                 self.draw(painter, QRectF(self.rect()))
 
+    @abstractmethod
     def draw(self, painter: QPainter, area: QRectF) -> None:
-        raise NotImplementedError
+        """Paint `content` in `area`."""
 
 
 class Banner(Panel):

@@ -1,6 +1,7 @@
 """Plots whose right edge is now."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Sequence
 
 import numpy as np
@@ -88,13 +89,13 @@ class OutputPlot(TimePlot):
         for curve in self.curves:
             curve.setX(self._origin - now)
 
+    @abstractmethod
     def lay_out(self, labels: Sequence[str]) -> None:
         """Make the curves for a stream with these channels before `valid`."""
-        raise NotImplementedError
 
+    @abstractmethod
     def heights(self, times: np.ndarray, rows: np.ndarray, joined: np.ndarray) -> np.ndarray:
         """(times, curves). `joined` marks the valid rows that a valid one follows at once."""
-        raise NotImplementedError
 
     def _take(self, trace: Trace) -> None:
         self._origin, self._taken = self._now, trace.newest
