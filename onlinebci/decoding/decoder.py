@@ -88,11 +88,11 @@ class Decoder:
         return np.concatenate(outputs)
 
     def _answer(self, n_rows: int) -> np.ndarray:
-        """Runs its kernels even for no rows, so that an empty chunk warms them."""
-        if self._drift_rate:
-            recenter(self._rows, n_rows, self._centers, self._drift, self._drift_rate)
-        self._score(n_rows)
-        self._respond(self._rows, self._scores, n_rows, *self._state)
+        if n_rows:
+            if self._drift_rate:
+                recenter(self._rows, n_rows, self._centers, self._drift, self._drift_rate)
+            self._score(n_rows)
+            self._respond(self._rows, self._scores, n_rows, *self._state)
         return self._out[:n_rows].copy()
 
     def reset(self) -> None:

@@ -100,17 +100,13 @@ class SignalConnection(Connection):
         super().update_correction(timeout)
         self.clock.correction = self.correction
 
-    def pull(self, n_samples: int, meanwhile: Callable[[], None] | None = None) -> Block:
+    def pull(self, n_samples: int) -> Block:
         """Sleep until that many samples have come, or `PULL_SECONDS` are up."""
-        samples, stamps = self.inlet.pull(n_samples, PULL_SECONDS, meanwhile)
+        samples, stamps = self.inlet.pull(n_samples, PULL_SECONDS)
         woke = self._now()
         if self._relayout:
             samples = self._relayout(samples)
         return Block(samples, stamps, self._gaps.scan(stamps), woke)
-
-    def rehearse(self) -> None:
-        """Run what follows a pull, on no samples."""
-        self._gaps.scan(np.empty(0))
 
 
 class MarkerConnection(Connection):

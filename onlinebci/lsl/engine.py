@@ -52,7 +52,7 @@ class Engine:
 
     def step(self) -> None:
         """Handle one pull. Caches are cold after its sleep, so the path to the push is short."""
-        block = self.receiver.pull(self._due_in, self._rehearse)
+        block = self.receiver.pull(self._due_in)
         if connection := self._connection:
             skip = self._backlog.n_stale(block.stamps, block.woke, connection.clock.offset)
             if block.gaps:
@@ -60,16 +60,6 @@ class Engine:
             elif len(block.stamps):
                 self._decode(block, connection.clock.offset, skip)
         self._keep_books(block)
-
-    def _rehearse(self) -> None:
-        """Run the path to the push on no samples, while liblsl is still unpacking the real ones.
-
-        That brings its code back into the caches, which takes far longer than the decoding itself.
-        """
-        if self._connection:
-            self._connection.rehearse()
-        for live in self._decoders:
-            live.rehearse()
 
     def _decode_around_gaps(self, block: Block, offset: float, skip: int) -> None:
         for start, stop in pairwise([0, *block.gaps]):

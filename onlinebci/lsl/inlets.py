@@ -57,9 +57,7 @@ class Inlet:
         )
         name = "lsl_pull_chunk_f" if narrow else "lsl_pull_chunk_d"
         self._pull_chunk = signature((name, pylsl.lib.lib))
-        self._samples_address = self._samples.ctypes.data
-        self._sample_bytes = self._samples.strides[0]
-        self._stamps_address = self._stamps.ctypes.data
+        self._addresses = self._inlet.obj, self._samples.ctypes.data, self._stamps.ctypes.data
         self._error_address = ctypes.addressof(self._error)
 
     def open(self) -> None:
@@ -87,38 +85,21 @@ class Inlet:
         """How many samples are waiting."""
         return self._inlet.samples_available()
 
-    def pull(
-        self, n_samples: int, timeout: float, meanwhile: Callable[[], None] | None = None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Sleep until `n_samples` (at most `capacity`) have come, or a `timeout` in seconds.
-
-        `meanwhile` is called between the first sample and the rest, which get a `timeout` each.
+    def pull(self, n_samples: int, timeout: float) -> tuple[np.ndarray, np.ndarray]:
+        """Sleep until `n_samples` (at most `capacity`) have come, or `timeout` seconds are up.
 
         Returns:
             (samples, channels) as float32, or float64 where the stream needs it, and the sender's
             stamps. Both are views that the next pull overwrites.
         """
         n_samples = min(n_samples, self.capacity)
-        n_taken = self._receive(0, 1 if meanwhile else n_samples, timeout)
-        if meanwhile and 0 < n_taken < n_samples:
-            meanwhile()
-            n_taken += self._receive(1, n_samples - 1, timeout)
-        return self._samples[:n_taken], self._stamps[:n_taken]
-
-    def _receive(self, position: int, n_samples: int, timeout: float) -> int:
-        """Fill the buffers from `position` on, and return how many samples came."""
         n_values = self._pull_chunk(
-            self._inlet.obj,
-            self._samples_address + position * self._sample_bytes,
-            self._stamps_address + position * 8,
-            n_samples * self._n_channels,
-            n_samples,
-            timeout,
-            self._error_address,
+            *self._addresses, n_samples * self._n_channels, n_samples, timeout, self._error_address
         )
         if not n_values and self._error.value:
             time.sleep(timeout)  # a lost stream answers at once
-        return n_values // self._n_channels
+        n_samples = n_values // self._n_channels
+        return self._samples[:n_samples], self._stamps[:n_samples]
 
     def pull_markers(self) -> list[tuple[float, list[Any]]]:
         """(stamp, values) of each waiting sample, without sleeping. Strings come decoded."""

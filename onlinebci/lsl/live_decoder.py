@@ -49,7 +49,6 @@ class LiveDecoder:
             source=OUTPUT_SOURCE,
         )
         self._control = control
-        self._no_samples = np.empty((0, len(model.channels)), np.float32)
         self._n_taken = 0
         self._rows: np.ndarray | None = None
         # liblsl is called directly, as pylsl converts a row value by value.
@@ -63,11 +62,6 @@ class LiveDecoder:
         columns = columns_of(self.model, stream)
         scale = scales_of(stream)[columns]
         self.decoder = Decoder(self.model, self._control, columns=columns, scale=scale)
-        self._no_samples = np.empty((0, stream.n_channels), np.float32)
-
-    def rehearse(self) -> None:
-        """Run the decoder on no samples, which changes nothing."""
-        self.decoder.process(self._no_samples)
 
     def send(self, samples: np.ndarray, stamps: np.ndarray, offset: float, skip: int) -> int:
         """Decode unbroken samples, and push and count the outputs. `offset` moves their stamps."""

@@ -47,10 +47,10 @@ class Receiver:
         self._meter = RateMeter(1.0)
         self._unplaced: deque[tuple[float, str]] = deque(maxlen=_MOST_EARLY_MARKERS)
 
-    def pull(self, n_samples: int, meanwhile: Callable[[], None] | None = None) -> Block:
+    def pull(self, n_samples: int) -> Block:
         """Sleep until that many samples have come, or `PULL_SECONDS` are up."""
         if self.connection:
-            return self.connection.pull(n_samples, meanwhile)
+            return self.connection.pull(n_samples)
         self._sources.connected.wait(PULL_SECONDS)
         return Block(np.empty((0, 0)), np.empty(0), (), self._now())
 
