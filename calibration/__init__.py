@@ -4,8 +4,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from calibration.evaluation import evaluate
     from calibration.pipeline import calibrate
+    from calibration.scoring.evaluation import evaluate
     from calibration.selection.selectors import GeneticSelector, QPFSSelector
 
 __all__ = ["GeneticSelector", "QPFSSelector", "calibrate", "evaluate"]
@@ -15,7 +15,7 @@ _HOMES = {
     "GeneticSelector": "selection.selectors",
     "QPFSSelector": "selection.selectors",
     "calibrate": "pipeline",
-    "evaluate": "evaluation",
+    "evaluate": "scoring.evaluation",
 }
 
 

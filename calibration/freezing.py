@@ -8,7 +8,7 @@ from calibration.bank.structure import column_structure
 from calibration.data.dataset import Dataset
 from calibration.estimators.fitting import fit_readout
 from calibration.recipes.schema import Recipe
-from calibration.search import Choice
+from calibration.search.choosing import Choice
 from onlinebci.features.description import Feature
 from onlinebci.model.model import Model
 

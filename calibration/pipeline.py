@@ -13,20 +13,20 @@ from typing import Any
 import numpy as np
 
 from calibration.checking import checked
-from calibration.cost import MICROSECONDS, LiveCost, time_hop
 from calibration.data.dataset import Dataset
 from calibration.data.folds import Split, outer_folds
 from calibration.data.preparing import Task, prepare_dataset
 from calibration.data.sources import as_recordings, digest
 from calibration.freezing import freeze
-from calibration.progress import Progress
+from calibration.jobs.progress import Progress
+from calibration.jobs.workers import Workers
 from calibration.recipes.built_in import DEFAULT_FOR_CLASSES, DEFAULT_FOR_TRAJECTORY
 from calibration.recipes.loading import load_recipe
 from calibration.recipes.schema import Recipe
-from calibration.results import Results
-from calibration.search import Choice, agree, choose, make_bank
-from calibration.validation import validated
-from calibration.workers import Workers
+from calibration.scoring.results import Results
+from calibration.scoring.validation import validated
+from calibration.search.choosing import Choice, agree, choose, make_bank
+from calibration.search.cost import MICROSECONDS, LiveCost, time_hop
 from onlinebci import __version__
 from onlinebci.errors import InputError
 from onlinebci.model.model import Model

@@ -7,9 +7,9 @@ import click
 from papers.common import Session
 
 from calibration.data.preparing import Task
-from calibration.workers import Workers
+from calibration.jobs.workers import Workers
 from onlinebci import read_recording
-from onlinebci.cli.reading import reading_options
+from onlinebci.cli.options.reading import reading_options
 from onlinebci.errors import InputError
 
 PAPERS = ("slow-potential", "multidomain", "coupling", "gabor", "morlet-pls")

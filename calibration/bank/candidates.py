@@ -8,9 +8,9 @@ import numpy as np
 
 from calibration.bank.csp import common_spatial_patterns, most_telling
 from calibration.bank.front_end import FrontEnd, weighted_source
-from calibration.bank.spans import Span, entry_spans
 from calibration.data.dataset import Dataset
 from calibration.recipes.schema import FeatureEntry, Recipe
+from calibration.recipes.spans import Span, entry_spans
 from onlinebci.errors import InputError
 from onlinebci.features.description import Band, Feature, Signal, Source
 from onlinebci.features.family import load_family

@@ -6,8 +6,8 @@ from typing import Any
 import click
 
 from calibration.cli.options import classes_option, files_argument, report_option, sfreq_option
-from onlinebci.cli.options import PATH, POSITIVE, json_option, seed_option
-from onlinebci.cli.reading import reading_options
+from onlinebci.cli.options.common import PATH, POSITIVE, json_option, seed_option
+from onlinebci.cli.options.reading import reading_options
 
 _COUNT = click.IntRange(min=1)
 
@@ -70,10 +70,10 @@ def calibrate(
     if each and report:
         raise click.UsageError("--report is for one model; with --each, use `evaluate --report`.")
 
-    from calibration.cli.calibrating import Request, calibrate_each, calibrate_together
+    from calibration.cli.model_files import Request, calibrate_each, calibrate_together
     from calibration.data.preparing import Task
+    from calibration.jobs.workers import Workers
     from calibration.pipeline import recipe_for
-    from calibration.workers import Workers
 
     task = Task(**task_options)
     chosen = recipe_for(recipe, task).with_selection(

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from calibration.cli.options import classes_option, files_argument, report_option, sfreq_option
-from onlinebci.cli.options import PATH, control_options, json_option, print_json
-from onlinebci.cli.reading import reading_options
+from onlinebci.cli.options.common import PATH, control_options, json_option, print_json
+from onlinebci.cli.options.reading import reading_options
 from onlinebci.files import check_writable
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ def evaluate(
 ) -> None:
     """Score a model on recordings, decoding them as `run` would."""
     from calibration.data.resampling import resampled
-    from calibration.evaluation import results_on, with_cues
+    from calibration.scoring.evaluation import results_on, with_cues
     from onlinebci.model.file import load_model
     from onlinebci.recordings.reading import read_recording
 

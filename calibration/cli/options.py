@@ -2,7 +2,7 @@
 
 import click
 
-from onlinebci.cli.options import PATH, POSITIVE
+from onlinebci.cli.options.common import PATH, POSITIVE
 
 files_argument = click.argument("files", metavar="FILE...", nargs=-1, required=True, type=PATH)
 classes_option = click.option(

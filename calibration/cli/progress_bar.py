@@ -8,7 +8,7 @@ from threading import Thread
 
 from tqdm import tqdm
 
-from calibration.progress import Progress
+from calibration.jobs.progress import Progress
 
 _FORMAT = "Searching {percentage:3.0f}% |{bar:20}| {desc}{remaining} left"
 _STOPPING = "Stopping with the best model so far; Ctrl-C again drops it."

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from pydantic.dataclasses import dataclass
 
-from calibration.bank.spans import window_samples
 from calibration.data.cues import FEWEST_TRIALS, Cues, choose_cues, choose_trial
 from calibration.data.dataset import Dataset
 from calibration.data.examples import (
@@ -20,6 +19,7 @@ from calibration.data.examples import (
 from calibration.data.resampling import resampled
 from calibration.data.signal import JoinedSignal, join
 from calibration.recipes.schema import Recipe
+from calibration.recipes.spans import window_samples
 from onlinebci.errors import InputError, listing
 from onlinebci.recordings.channels import find_columns
 from onlinebci.recordings.recording import Recording

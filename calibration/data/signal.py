@@ -9,8 +9,8 @@ from itertools import pairwise
 import numpy as np
 from scipy.signal import welch
 
+from onlinebci.electrodes.guard import Guard, admit, amplitude
 from onlinebci.errors import InputError, listing
-from onlinebci.features.quality import Guard, admit, amplitude
 from onlinebci.recordings.channels import channel_key, choose_inputs, find_columns
 from onlinebci.recordings.recording import Recording
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from calibration.estimators.preparation import Scaling
-from onlinebci.decoding.readout import Readout
-from onlinebci.decoding.readout_kernels import parzen_terms
+from onlinebci.model.readout import Readout
+from onlinebci.model.readout_kernels import parzen_terms
 
 VARIANCE_FLOOR = 1e-9  # as a share of the column's variance, like scikit-learn's GaussianNB
 MAX_EXACT_WINDOWS = 500

@@ -8,7 +8,7 @@ from sklearn.svm import SVC, LinearSVC
 
 from calibration.estimators.preparation import Scaling
 from calibration.estimators.settings import EstimatorSettings
-from onlinebci.decoding.readout import Readout
+from onlinebci.model.readout import Readout
 
 
 def linear_readout(weights: np.ndarray, bias: np.ndarray) -> Readout:

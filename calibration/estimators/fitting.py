@@ -8,8 +8,8 @@ from calibration.estimators.preparation import trial_classes
 from calibration.estimators.probabilities import fit_temperature
 from calibration.estimators.regression import fit_regression
 from calibration.estimators.settings import EstimatorSettings
-from onlinebci.decoding.readout import Readout
 from onlinebci.errors import InputError
+from onlinebci.model.readout import Readout
 
 CALIBRATION_FOLDS = 5
 

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ValidationError
 from calibration.recipes.built_in import built_in_recipes
 from calibration.recipes.schema import Recipe
 from onlinebci.errors import InputError
-from onlinebci.recordings.text import read_text
+from onlinebci.text import read_text
 
 
 def load_recipe(source: str | PathLike[str]) -> Recipe:

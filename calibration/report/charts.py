@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from calibration.results import ClassResults, TrajectoryResults
+from calibration.scoring.results import ClassResults, TrajectoryResults
 
 _BLUE, _ORANGE, _GREY, _INK = "#0072b2", "#d55e00", "#8a94a0", "#1d2733"  # colour-blind safe
 _HALF_WIDTH, _FULL_WIDTH = (5.0, 3.1), (10.4, 2.3)  # inches

@@ -10,7 +10,7 @@ import jinja2
 
 from calibration.data.preparing import left_out_lines
 from calibration.report import charts
-from calibration.results import ClassResults, Results, TrajectoryResults
+from calibration.scoring.results import ClassResults, Results, TrajectoryResults
 from onlinebci import __version__
 from onlinebci.features.description import Band, band_name
 from onlinebci.files import written_whole

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from calibration.estimators.bayes import NAIVE_BAYES
-from calibration.selection.folds import Fold, HeldOutTrials
+from calibration.selection.held_out import Fold, HeldOutTrials
 from onlinebci.compiled import kernel
 
 

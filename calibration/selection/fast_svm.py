@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from calibration.estimators.preparation import Scaling
-from calibration.selection.folds import Fold, HeldOutTrials
+from calibration.selection.held_out import Fold, HeldOutTrials
 from onlinebci.compiled import ANY_SUM_ORDER, kernel
 
 MAX_STEPS = 200

@@ -12,14 +12,14 @@ from calibration.estimators.settings import EstimatorSettings
 from calibration.selection.fast_bayes import FastBayes
 from calibration.selection.fast_linear import FastLda, FastRidge
 from calibration.selection.fast_svm import FastSvm
-from calibration.selection.folds import (
+from calibration.selection.genetic import Scorer
+from calibration.selection.held_out import (
     CLASS_METRICS,
     TARGET_METRICS,
     Fold,
     HeldOutTargets,
     HeldOutTrials,
 )
-from calibration.selection.genetic import Scorer
 from calibration.selection.plain import PlainFits
 from onlinebci.errors import InputError, listing
 

@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator, clone
 
 from calibration.estimators.fitting import fit_readout
 from calibration.estimators.settings import EstimatorSettings
-from calibration.selection.folds import LEAST_LOG_PROBABILITY, Fold, HeldOutTrials
+from calibration.selection.held_out import LEAST_LOG_PROBABILITY, Fold, HeldOutTrials
 
 
 @dataclass(frozen=True)

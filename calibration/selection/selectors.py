@@ -20,11 +20,11 @@ from threadpoolctl import threadpool_limits
 from calibration.checking import checked
 from calibration.estimators.preparation import contiguous_folds
 from calibration.estimators.settings import EstimatorSettings
+from calibration.jobs.workers import on_one_thread
 from calibration.selection.fitness import Fold, make_scorer, regresses
 from calibration.selection.genetic import GeneticSettings, Scorer, evolve
 from calibration.selection.qpfs import qpfs_weights
 from calibration.selection.relevance import doubt
-from calibration.workers import on_one_thread
 from onlinebci.errors import InputError
 
 CLASS_FOLDS = 5

@@ -7,8 +7,8 @@ from typing import Any
 
 import click
 
-from onlinebci.cli.live_options import DEFAULT_OUT
-from onlinebci.cli.options import POSITIVE, NumberRange, local_option, seed_option
+from onlinebci.cli.options.common import POSITIVE, NumberRange, local_option, seed_option
+from onlinebci.cli.options.live import DEFAULT_OUT
 from onlinebci.errors import InputError
 
 logger = logging.getLogger(__name__)

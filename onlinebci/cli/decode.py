@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from onlinebci.cli.options import PATH, control_options
-from onlinebci.cli.reading import reading_options
+from onlinebci.cli.options.common import PATH, control_options
+from onlinebci.cli.options.reading import reading_options
 from onlinebci.files import check_writable, written_whole
 
 if TYPE_CHECKING:
@@ -30,8 +30,8 @@ def decode(
     """
     from onlinebci.decoding.offline import decode_recording
     from onlinebci.model.file import load_model
-    from onlinebci.recordings.csv_text import spreadsheet_safe
     from onlinebci.recordings.reading import read_recording
+    from onlinebci.text import spreadsheet_safe
 
     check_writable(output, inputs=(model_path, file))
     model = load_model(model_path)

@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
-from onlinebci.cli.options import PATH, json_option, print_json
-from onlinebci.cli.reading import reading_options
+from onlinebci.cli.options.common import PATH, json_option, print_json
+from onlinebci.cli.options.reading import reading_options
 
 
 @click.command()

@@ -5,8 +5,15 @@ from pathlib import Path
 
 import click
 
-from onlinebci.cli.live_options import DEFAULT_OUT
-from onlinebci.cli.options import PATH, POSITIVE, NumberRange, json_option, local_option, print_json
+from onlinebci.cli.options.common import (
+    PATH,
+    POSITIVE,
+    NumberRange,
+    json_option,
+    local_option,
+    print_json,
+)
+from onlinebci.cli.options.live import DEFAULT_OUT
 
 
 @click.command()

@@ -4,8 +4,8 @@ from contextlib import suppress
 
 import click
 
-from onlinebci.cli.live_options import DEFAULT_OUT, seconds_option
-from onlinebci.cli.options import local_option
+from onlinebci.cli.options.common import local_option
+from onlinebci.cli.options.live import DEFAULT_OUT, seconds_option
 from onlinebci.errors import InputError
 
 

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from onlinebci.cli.options import PATH
-from onlinebci.cli.playing import playback_options
-from onlinebci.cli.reading import reading_options
+from onlinebci.cli.options.common import PATH
+from onlinebci.cli.options.playback import playback_options
+from onlinebci.cli.options.reading import reading_options
 
 if TYPE_CHECKING:
-    from onlinebci.lsl.player_plan import Playback
+    from onlinebci.playback.schedule import Playback
 
 
 @click.command()
@@ -26,7 +26,7 @@ def play(file: Path, name: str | None, playback: "Playback", reading: dict[str, 
     A 2 s pause stands for each gap in the recording, and parts stored trials.
     """
     with suppress(KeyboardInterrupt):
-        from onlinebci.lsl import player
+        from onlinebci.playback import player
         from onlinebci.recordings.reading import read_recording
 
         player.play(read_recording(file, **reading), file.stem if name is None else name, playback)

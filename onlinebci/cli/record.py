@@ -5,8 +5,8 @@ from pathlib import Path
 
 import click
 
-from onlinebci.cli.live_options import overwrite_option, seconds_option, stream_option, unit_option
-from onlinebci.cli.options import PATH, local_option
+from onlinebci.cli.options.common import PATH, local_option
+from onlinebci.cli.options.live import overwrite_option, seconds_option, stream_option, unit_option
 
 
 @click.command()
@@ -29,9 +29,9 @@ def record(
 ) -> None:
     """Record a live signal and its markers to XDF, until Ctrl-C."""
     with suppress(KeyboardInterrupt):
-        from onlinebci.lsl.recorder import check_destination
-        from onlinebci.lsl.running import record_live
-        from onlinebci.lsl.sources import Wanted
+        from onlinebci.live.input.sources import Wanted
+        from onlinebci.live.recorder import check_destination
+        from onlinebci.live.running import record_live
 
         check_destination(output, overwrite)
         wanted = Wanted(stream, markers, any_markers=True, unit=unit)

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 
 import click
 
-from onlinebci.cli.live_options import (
+from onlinebci.cli.options.common import PATH, control_options, local_option
+from onlinebci.cli.options.live import (
     DEFAULT_OUT,
     overwrite_option,
     seconds_option,
     stream_option,
     unit_option,
 )
-from onlinebci.cli.options import PATH, control_options, local_option
 
 if TYPE_CHECKING:
     from onlinebci.decoding.control import Control
@@ -64,9 +64,9 @@ def run(
         first_look = look_ahead()  # before the slow imports
 
         from onlinebci.children import ONLINEBCI, Child
-        from onlinebci.lsl.recorder import check_destination
-        from onlinebci.lsl.running import run_live
-        from onlinebci.lsl.sources import Wanted
+        from onlinebci.live.input.sources import Wanted
+        from onlinebci.live.recorder import check_destination
+        from onlinebci.live.running import run_live
         from onlinebci.model.file import load_model
 
         loaded = [load_model(path) for path in models]

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from onlinebci.cli.options import PATH, POSITIVE, NumberRange
-from onlinebci.cli.playing import playback_options
+from onlinebci.cli.options.common import PATH, POSITIVE, NumberRange
+from onlinebci.cli.options.playback import playback_options
 
 if TYPE_CHECKING:
-    from onlinebci.lsl.player_plan import Playback
+    from onlinebci.playback.schedule import Playback
 
 _NAME = "simulated"
 
@@ -50,8 +50,8 @@ def simulate(
     mains. A model calibrated on one --seed decodes any other of the same --subject.
     The options from --name on are those of `onlinebci play`.
     """
-    from onlinebci.lsl.player import play
-    from onlinebci.lsl.player_plan import Playback
+    from onlinebci.playback.player import play
+    from onlinebci.playback.schedule import Playback
     from onlinebci.recordings.writing import writer_for
     from onlinebci.simulation import subject
 

@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import click
 
-from onlinebci.cli.options import json_option, local_option, print_json
+from onlinebci.cli.options.common import json_option, local_option, print_json
 
 _COLUMNS = ("name", "type", "n_channels", "sfreq", "format", "source_id", "host")
 
@@ -16,7 +16,7 @@ def streams(as_json: bool) -> None:
     """List the LSL streams that can be found. With --json, their channels too."""
     from onlinebci.lsl.discovery import find_streams
     from onlinebci.lsl.inlets import UnreachableError, full_description
-    from onlinebci.recordings.text import one_line
+    from onlinebci.text import one_line
 
     found = find_streams()
     if as_json:

@@ -7,7 +7,7 @@ import click
 
 from onlinebci.cueing.presenter import POLL_MS, Presenter
 from onlinebci.cueing.protocol import Step
-from onlinebci.recordings.text import one_line
+from onlinebci.text import one_line
 
 _ARROWS = {"left": "<<<", "right": ">>>", "up": "^^^", "down": "vvv"}
 

@@ -8,8 +8,8 @@ import numpy as np
 from onlinebci.decoding.control import Control
 from onlinebci.decoding.decoder import Decoder
 from onlinebci.decoding.trials import TrialDecision, TrialJudge
+from onlinebci.electrodes.guard import UNIT_MISMATCH, amplitude
 from onlinebci.errors import InputError
-from onlinebci.features.quality import UNIT_MISMATCH, amplitude
 from onlinebci.model.model import Model
 from onlinebci.recordings.channels import find_columns
 from onlinebci.recordings.recording import Recording

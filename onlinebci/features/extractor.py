@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from onlinebci.compiled import specialised
+from onlinebci.electrodes.guard import FAULTS, Guard, admit
 from onlinebci.errors import InputError
 from onlinebci.features.description import Feature
 from onlinebci.features.plan import make_plan
-from onlinebci.features.quality import FAULTS, Guard, admit
 from onlinebci.features.stepping import CLOCK, advance
 
 _PIECE = 1024  # samples taken in one compiled call; bounds the buffers

@@ -10,8 +10,8 @@ from typing import Generic, TypeVar
 
 from onlinebci.errors import InputError, listing
 from onlinebci.gui.trace import SPAN, Trace
+from onlinebci.live.input.connections import WATCH_SECONDS, Connection, MarkerConnection
 from onlinebci.lsl.clock import SourceClock
-from onlinebci.lsl.connections import WATCH_SECONDS, Connection, MarkerConnection
 from onlinebci.lsl.discovery import find_streams
 from onlinebci.lsl.inlets import Inlet, UnreachableError
 from onlinebci.recordings.stream_choice import StreamDescription, matching

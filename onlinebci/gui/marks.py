@@ -6,7 +6,7 @@ from PySide6.QtGui import QColor, QPainter, QPen
 from onlinebci.gui import theme
 from onlinebci.gui.trace import SPAN
 from onlinebci.gui.watch import Watch
-from onlinebci.recordings.text import one_line
+from onlinebci.text import one_line
 
 ROW = 18  # pixels for a row of labels
 _LONGEST_LABEL = 40

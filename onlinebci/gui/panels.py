@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QVBoxLayout, QWidget
 
 from onlinebci.gui import theme
 from onlinebci.gui.watch import Watch
-from onlinebci.recordings.text import one_line
+from onlinebci.text import one_line
 
 # Title, background and text. Only trouble gets a loud background.
 _STATES = {

@@ -8,7 +8,7 @@ from PySide6.QtCore import QRect, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPaintEvent
 from PySide6.QtWidgets import QFrame, QScrollArea, QWidget
 
-from onlinebci.gui import quality, theme
+from onlinebci.gui import lights, theme
 from onlinebci.gui.marks import ROW, draw_cues
 from onlinebci.gui.panels import Card
 from onlinebci.gui.sweep import Sweep
@@ -25,11 +25,11 @@ _READ, _UNREAD = "#e4f0ff", "#6b7a8f"
 
 # Shapes as well as colours tell the lights apart.
 _LIGHTS = {
-    quality.GOOD: ("●", theme.GREEN),
-    quality.NOISY: ("▲", theme.YELLOW),
-    quality.CLIPPED: ("■", theme.VERMILION),
-    quality.FLAT: ("▬", theme.VERMILION),
-    quality.MISSING: ("✖", theme.VERMILION),
+    lights.GOOD: ("●", theme.GREEN),
+    lights.NOISY: ("▲", theme.YELLOW),
+    lights.CLIPPED: ("■", theme.VERMILION),
+    lights.FLAT: ("▬", theme.VERMILION),
+    lights.MISSING: ("✖", theme.VERMILION),
 }
 _UNKNOWN_LIGHT = ("○", theme.MUTED)
 
@@ -107,7 +107,7 @@ class Lanes(QWidget):
     def _judge(self, trace: Trace) -> None:
         self._judged, before = self._watch.now, self.qualities
         _, values = trace.since(self._watch.now - 2 * _JUDGE_SECONDS)
-        self.qualities, spread = quality.judge_channels(values[:, self.columns] * self._scales)
+        self.qualities, spread = lights.judge_channels(values[:, self.columns] * self._scales)
         wanted = _REACH_PER_SPREAD * spread
         if wanted and not self._reach / 1.6 < wanted < self._reach * 1.6:
             self._reach, self._sweep = float(f"{wanted:.0e}"), None

@@ -15,7 +15,7 @@ from onlinebci.gui import theme
 from onlinebci.gui.application import run_window, start_qt
 from onlinebci.gui.listener import SampleFeed
 from onlinebci.gui.watch import Watch
-from onlinebci.recordings.text import one_line
+from onlinebci.text import one_line
 
 # Drawing is in thousandths of the window's shorter side, from its centre, with y pointing down.
 _SIDE = 1000

@@ -10,7 +10,7 @@ from pydantic import BaseModel, FiniteFloat, ValidationError
 from onlinebci.gui.listener import Feed, MarkerFeed, SampleFeed
 from onlinebci.gui.trace import SPAN
 from onlinebci.recordings.stream_choice import choose_markers, choose_signal
-from onlinebci.recordings.text import one_line
+from onlinebci.text import one_line
 
 logger = logging.getLogger(__name__)
 

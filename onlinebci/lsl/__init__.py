@@ -1,1 +1,1 @@
-"""Everything that touches Lab Streaming Layer."""
+"""Lab Streaming Layer as a transport: the library, discovery, inlets, outlets and clocks."""

@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 from pydantic import ValidationError
 
+from onlinebci.archive import read_arrays
 from onlinebci.errors import InputError
 from onlinebci.features.plan import make_plan
 from onlinebci.files import written_whole
 from onlinebci.model.manifest import FORMAT, FORMAT_VERSION, Manifest
 from onlinebci.model.model import Model
-from onlinebci.recordings.archive import read_arrays
 
 MANIFEST = "model.json"
 _REMEDY = "copy it again, or make a new one with `onlinebci calibrate`"

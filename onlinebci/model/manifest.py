@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt
 
-from onlinebci.decoding.readout import Readout
 from onlinebci.features.description import Band, Feature, Filter, Signal, Source
 from onlinebci.model.model import Model
+from onlinebci.model.readout import Readout
 
 FORMAT = "onlinebci-model"
 FORMAT_VERSION = 1

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from onlinebci.decoding.readout import Readout
 from onlinebci.features.description import Feature
+from onlinebci.model.readout import Readout
 
 MAX_WINDOW = 2**22  # samples
 

@@ -7,28 +7,28 @@ from pathlib import Path
 from typing import Any
 
 from onlinebci.errors import InputError
-from onlinebci.recordings.assembly import assemble
-from onlinebci.recordings.bids import add_side_files
+from onlinebci.recordings.assembly.assemble import assemble
+from onlinebci.recordings.assembly.bids import add_side_files
+from onlinebci.recordings.assembly.label_files import attach_label_file
+from onlinebci.recordings.assembly.scaling import check_unit
 from onlinebci.recordings.contents import Contents, ReadOptions
-from onlinebci.recordings.label_files import attach_label_file
-from onlinebci.recordings.neurotycho import is_neurotycho, read_neurotycho
+from onlinebci.recordings.formats.matlab.neurotycho import is_neurotycho, read_neurotycho
 from onlinebci.recordings.recording import Recording
-from onlinebci.recordings.scaling import check_unit
-from onlinebci.recordings.text import one_line
+from onlinebci.text import one_line
 
 logger = logging.getLogger(__name__)
 
 # (module, function, extensions). A reader's libraries are loaded only when it is needed.
 _READERS = (
     ("npz", "read_npz", (".npz",)),
-    ("xdf", "read_xdf", (".xdf", ".xdfz", ".xdf.gz")),
-    ("matlab", "read_matlab", (".mat",)),
-    ("delimited", "read_delimited", (".csv", ".tsv", ".txt")),
-    ("mne_formats", "read_edf", (".edf", ".bdf")),
-    ("mne_formats", "read_gdf", (".gdf",)),
-    ("mne_formats", "read_brainvision", (".vhdr", ".vmrk", ".eeg")),
-    ("mne_formats", "read_fif", (".fif", ".fif.gz")),
-    ("mne_formats", "read_eeglab", (".set", ".fdt")),
+    ("xdf.reader", "read_xdf", (".xdf", ".xdfz", ".xdf.gz")),
+    ("matlab.reader", "read_matlab", (".mat",)),
+    ("text.reader", "read_delimited", (".csv", ".tsv", ".txt")),
+    ("mne.readers", "read_edf", (".edf", ".bdf")),
+    ("mne.readers", "read_gdf", (".gdf",)),
+    ("mne.readers", "read_brainvision", (".vhdr", ".vmrk", ".eeg")),
+    ("mne.readers", "read_fif", (".fif", ".fif.gz")),
+    ("mne.readers", "read_eeglab", (".set", ".fdt")),
 )
 _ONLY_FOR = {"stream": ("xdf",), "variable": ("npz", "matlab"), "axes": ("npz", "matlab")}
 
@@ -85,7 +85,7 @@ def as_recording(source: Any) -> Recording:
         return read_recording(source)
     import mne
 
-    from onlinebci.recordings.from_mne import from_epochs, from_raw
+    from onlinebci.recordings.formats.mne.objects import from_epochs, from_raw
 
     if isinstance(source, mne.io.BaseRaw):
         return assemble(from_raw(source), ReadOptions(), None)
@@ -100,9 +100,9 @@ def _read_contents(path: Path, options: ReadOptions) -> Contents:
     for module, function, extensions in _READERS:
         if path.name.casefold().endswith(extensions):
             for option, modules in _ONLY_FOR.items():
-                if getattr(options, option) and module not in modules:
+                if getattr(options, option) and module.partition(".")[0] not in modules:
                     logger.warning("--%s means nothing for %s, and is ignored.", option, path.name)
-            read = getattr(import_module(f"onlinebci.recordings.{module}"), function)
+            read = getattr(import_module(f"onlinebci.recordings.formats.{module}"), function)
             return read(path, options)
     known = " ".join(extension for *_, extensions in _READERS for extension in extensions)
     raise InputError(f"Cannot tell the format of {path}; its name should end in one of {known}.")

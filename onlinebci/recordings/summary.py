@@ -7,7 +7,7 @@ import numpy as np
 
 from onlinebci.errors import listing
 from onlinebci.recordings.recording import Recording
-from onlinebci.recordings.text import one_line
+from onlinebci.text import one_line
 
 _MAX_LABELS = 40
 

@@ -9,10 +9,10 @@ import numpy as np
 from onlinebci.errors import InputError
 from onlinebci.files import check_writable, written_whole
 from onlinebci.recordings.channels import VOLTAGE_TYPES
-from onlinebci.recordings.npz import write_npz
+from onlinebci.recordings.formats.npz import write_npz
+from onlinebci.recordings.formats.xdf.writer import XdfWriter
 from onlinebci.recordings.recording import Recording
-from onlinebci.recordings.text import one_line
-from onlinebci.recordings.xdf_writer import XdfWriter
+from onlinebci.text import one_line
 
 _GAP_SECONDS = 2.0  # between stretches; how long the real gaps lasted is not kept
 _CHUNK_SAMPLES = 4096

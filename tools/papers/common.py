@@ -8,7 +8,7 @@ from calibration import evaluate
 from calibration.data.preparing import Task, prepare_dataset
 from calibration.estimators.settings import EstimatorSettings
 from calibration.freezing import freeze
-from calibration.search import Choice, choose, make_bank
+from calibration.search.choosing import Choice, choose, make_bank
 from onlinebci import Recording, read_recording
 
 

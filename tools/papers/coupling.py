@@ -2,9 +2,9 @@
 
 from calibration import evaluate
 from calibration.data.preparing import Task
+from calibration.jobs.workers import Workers
 from calibration.pipeline import run_calibration
 from calibration.recipes.loading import load_recipe
-from calibration.workers import Workers
 from onlinebci import read_recording
 from papers.common import Session, print_table
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from calibration.data.preparing import Task
 from calibration.recipes.loading import load_recipe
-from calibration.results import TrajectoryResults
+from calibration.scoring.results import TrajectoryResults
 from onlinebci import read_recording
 from onlinebci.simulation.reach import add_reach
 from papers.common import Session, Study, print_table, with_estimator

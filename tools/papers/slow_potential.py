@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from calibration.pool import make_pool
 from calibration.recipes.loading import load_recipe
-from calibration.screening import scores_alone
-from calibration.search import make_bank
+from calibration.search.choosing import make_bank
+from calibration.search.contenders import make_contenders
+from calibration.search.screening import scores_alone
 from papers.common import Study, paired_sessions, print_table, with_estimator
 
 RECIPE = load_recipe("slow-potential")
@@ -56,11 +56,13 @@ def report(sessions, seed):
 
 def _each_alone(study, seed):
     bank = make_bank(study.dataset, RECIPE, study.rows)
-    pool = make_pool(bank, study.rows, np.random.default_rng([seed, 0, 0]), shuffle=False)
+    contenders = make_contenders(
+        bank, study.rows, np.random.default_rng([seed, 0, 0]), shuffle=False
+    )
     table = {}
-    for units in (pool.units("channel"), pool.units("span", SPAN_SECONDS)[::-1]):
-        for columns, score in zip(units, scores_alone(pool, RECIPE, units), strict=True):
-            features = [pool.candidates[column].feature for column in columns]
+    for units in (contenders.units("channel"), contenders.units("span", SPAN_SECONDS)[::-1]):
+        for columns, score in zip(units, scores_alone(contenders, RECIPE, units), strict=True):
+            features = [contenders.candidates[column].feature for column in columns]
             tested = study.test(CLASSIFIERS[0], features)["accuracy"]
             table.setdefault(features[0].sources[0], []).append(f"{score:.2f} / {tested:.2f}")
     rows = [[channel, *cells] for channel, cells in table.items()]

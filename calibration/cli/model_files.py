@@ -1,0 +1,175 @@
+"""The work of `onlinebci calibrate`: one model or a batch, saved and described."""
+
+import sys
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+from calibration.cli.progress_bar import ProgressBar
+from calibration.data.preparing import Task
+from calibration.jobs.workers import Workers
+from calibration.pipeline import run_calibration
+from calibration.recipes.schema import Recipe
+from onlinebci.cli.options.common import print_json
+from onlinebci.errors import InputError, listing
+from onlinebci.files import check_writable
+from onlinebci.model.file import save_model
+from onlinebci.model.model import Model
+from onlinebci.model.summary import estimate_text, summarize, summary_lines
+from onlinebci.recordings.reading import read_recording
+from onlinebci.recordings.recording import Recording
+
+_FEATURE_ROWS, _FRONT_ROWS = 3, 4
+
+
+@dataclass(frozen=True)
+class Request:
+    files: Sequence[Path]
+    reading: dict[str, Any]
+    recipe: Recipe
+    task: Task
+    seed: int
+    workers: Workers
+    as_json: bool
+
+
+def calibrate_together(request: Request, output: Path, report: Path | None) -> None:
+    for path in filter(None, (output, report)):
+        check_writable(path, inputs=request.files)
+    recordings = [read_recording(file, **request.reading) for file in request.files]
+    progress = ProgressBar(can_stop_early=not request.workers.scheduler)
+    with request.workers.started(), progress.shown():
+        outcome = run_calibration(
+            recordings, request.recipe, request.task, request.seed, request.workers, progress
+        )
+    model = outcome.model
+    if outcome.held_out is None:
+        raise click.ClickException(_offer_unfinished(model, output))
+    save_model(model, output)
+    if report:
+        from calibration.report.page import write_report
+
+        write_report(report, model, output.name, outcome.held_out)
+    if request.as_json:
+        print_json(_facts(model, output))
+    else:
+        lines = summary_lines(model, _FEATURE_ROWS, _search_lines(model))
+        click.echo("\n".join([*lines, f"Wrote {output}."]))
+    _warn_if_guessing(model, output)
+
+
+def calibrate_each(request: Request, folder: Path) -> None:
+    """A file that cannot be calibrated is reported, and does not cost the others their models."""
+    outputs = [folder / f"{file.stem}.model" for file in request.files]
+    if len(set(outputs)) < len(outputs):
+        raise InputError("--each names models after their files, and two are alike; rename one.")
+    if not folder.is_dir():
+        check_writable(folder)
+        if folder.exists():
+            raise InputError(f"{folder} is a file; with --each, -o names a folder.")
+        folder.mkdir()
+    made, failed = [], []
+    with request.workers.started():
+        jobs = (partial(_calibrate_alone, _read(file, request), request) for file in request.files)
+        for file, output, model in zip(
+            request.files, outputs, request.workers.map(jobs), strict=True
+        ):
+            if isinstance(model, InputError):
+                click.echo(f"{file}: {model}", err=True)
+                failed.append(file.name)
+                continue
+            save_model(model, output)
+            made.append(_facts(model, output))
+            click.echo(
+                f"{output}: {estimate_text(model.provenance['estimate'])}", err=request.as_json
+            )
+            _warn_if_guessing(model, output)
+    if request.as_json:
+        print_json({"models": made, "failed": failed})
+    if failed:
+        raise InputError(f"No model could be made of {listing(failed)}; the reasons are above.")
+
+
+def _read(file: Path, request: Request) -> Recording | InputError:
+    try:
+        return read_recording(file, **request.reading)
+    except InputError as error:
+        return error
+
+
+def _calibrate_alone(recording: Recording | InputError, request: Request) -> Model | InputError:
+    if isinstance(recording, InputError):
+        return recording
+    alone = Workers(n_jobs=1)
+    try:
+        with alone.started():
+            return run_calibration(
+                [recording], request.recipe, request.task, request.seed, alone
+            ).model
+    except InputError as error:
+        return error
+
+
+def _offer_unfinished(model: Model, output: Path) -> str:
+    """Save the best model so far. It replaces `output` only if someone is there to agree."""
+    question = f"Stopped early. Save the best model so far as {output}?"
+    if not (sys.stdin.isatty() and click.confirm(question, default=not output.exists(), err=True)):
+        output = output.with_name(f"{output.stem}.unfinished{output.suffix}")
+    save_model(model, output)
+    return (
+        f"Calibration was stopped early. The best model so far is saved as {output}; it has no "
+        "estimate and its probabilities are not calibrated, so score it with `onlinebci evaluate`."
+    )
+
+
+def _facts(model: Model, output: Path) -> dict[str, Any]:
+    facts = summarize(model)
+    provenance = facts.pop("provenance")
+    estimate, search = provenance["estimate"], provenance["search"]
+    return {
+        "model": str(output),
+        "estimate": estimate["score"],
+        **{key: estimate[key] for key in ("metric", "interval", "chance")},
+        "better_than_chance": _beats_chance(model),
+        "search_fitness": search.get("fitness"),
+        "front": search.get("front", []),
+        "left_out": provenance["left_out"],
+        **facts,
+    }
+
+
+def _search_lines(model: Model) -> Iterator[str]:
+    search = model.provenance["search"]
+    if not search:
+        return
+    yield (
+        f"Search:    the GA's own fitness is {search['fitness']:.3f} ({search['metric']}; "
+        f"optimistic), the best of {search['n_evaluations']} subsets"
+    )
+    yield "Cost:      what a tighter limit, such as --budget-us, would give (also optimistic)"
+    front, metric = search["front"], model.provenance["estimate"]["metric"]
+    for row in np.linspace(0, len(front) - 1, min(len(front), _FRONT_ROWS), dtype=int):
+        point = front[row]
+        yield (
+            f"  {point['features']:3} features, {point['channels']:3} channels, about "
+            f"{point['microseconds']:4.0f} µs a hop: {metric} {point['score']:.3f}"
+        )
+
+
+def _beats_chance(model: Model) -> bool:
+    estimate = model.provenance["estimate"]
+    return estimate["interval"][0] > estimate["chance"]
+
+
+def _warn_if_guessing(model: Model, output: Path) -> None:
+    if not _beats_chance(model):
+        click.echo(
+            f"Warning: on this evidence {output.name} is no better than guessing. Record more, and "
+            "check the labels and the electrodes.",
+            err=True,
+        )

@@ -1,0 +1,84 @@
+"""Scoring a frozen model on recordings, through the decoder that runs live."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from calibration.data.sources import as_recordings, digest
+from calibration.scoring.results import ClassResults, Results, TrajectoryResults, window_times
+from onlinebci.decoding.control import Control
+from onlinebci.decoding.offline import Decoded, decode_recording
+from onlinebci.errors import InputError, listing
+from onlinebci.labels import class_of, parse_classes
+from onlinebci.model.model import Model
+from onlinebci.recordings.channels import find_columns
+from onlinebci.recordings.recording import Recording
+
+logger = logging.getLogger(__name__)
+
+
+def evaluate(model: Model, recordings: Any, control: Control | None = None) -> dict[str, Any]:
+    """The scores that `onlinebci evaluate --json` prints. `recordings` is as for `calibrate`."""
+    return results_on(model, as_recordings(recordings), control).scores()
+
+
+def results_on(model: Model, recordings: Sequence[Recording], control: Control | None) -> Results:
+    decoded = [decode_recording(model, recording, control) for recording in recordings]
+    trained_on = {entry["sha256"] for entry in model.provenance.get("inputs", ())}
+    if seen := [recording.name for recording in recordings if digest(recording) in trained_on]:
+        logger.warning("The model was calibrated on %s, so this score flatters it.", listing(seen))
+    return (_class_results if model.classes else _trajectory_results)(model, recordings, decoded)
+
+
+def with_cues(model: Model, classes: str, recordings: Sequence[Recording]) -> Model:
+    """The model, cued by the labels of `--classes` instead of those that it was calibrated on."""
+    cues = parse_classes(classes, _labels(recordings))
+    if unknown := [name for name in cues if name not in model.classes]:
+        raise InputError(
+            f"The model has no class {listing(unknown)}; its classes are {listing(model.classes)}."
+        )
+    return replace(model, cues={name: cues.get(name, ()) for name in model.classes})
+
+
+def _labels(recordings: Sequence[Recording]) -> list[str]:
+    return [event.label for recording in recordings for event in recording.events]
+
+
+def _class_results(
+    model: Model, recordings: Sequence[Recording], decoded: Sequence[Decoded]
+) -> ClassResults:
+    trials = [trial for outputs in decoded for trial in outputs.trials]
+    labels = _labels(recordings)
+    if not trials:
+        cues = [label for labels in model.cues.values() for label in labels]
+        raise InputError(
+            f"There is no whole trial cued by {listing(cues)}; the events are "
+            f"{listing(sorted(set(labels)))}. Map them with --classes LABEL=CLASS,..."
+        )
+    if n_cut := sum(bool(class_of(label, model.cues)) for label in labels) - len(trials):
+        logger.warning("Left out %d cues that are repeats or are too near the end.", n_cut)
+    truth = np.array([model.classes.index(trial.truth) for trial in trials])
+    decisions = np.array([trial.decision for trial in trials])
+    evidence = np.array([trial.evidence for trial in trials])
+    return ClassResults(model.classes, truth, decisions, evidence, window_times(model))
+
+
+def _trajectory_results(
+    model: Model, recordings: Sequence[Recording], decoded: Sequence[Decoded]
+) -> TrajectoryResults:
+    truths = []
+    for recording, outputs in zip(recordings, decoded, strict=True):
+        columns = find_columns(model.targets, recording.channels, recording.name)
+        truths.append(recording.data[outputs.samples[:, np.newaxis], columns])
+    truth, rows = np.vstack(truths, dtype=np.float64), np.vstack([d.outputs for d in decoded])
+    scored = np.isfinite(truth).all(axis=1) & (rows[:, -1] == 1)
+    if scored.sum() < 2:
+        raise InputError(
+            "No valid output has a target to compare with; check the recording with "
+            "`onlinebci info`, for its length and for flat or missing channels."
+        )
+    hop, positions = model.hop_samples / model.sfreq, rows[scored, :-1].astype(np.float64)
+    return TrajectoryResults(model.targets, truth[scored], positions, hop, int((~scored).sum()))

@@ -1,0 +1,34 @@
+"""What held-out folds say of a calibration: its honest score, and how sure it may sound."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import log_softmax
+
+from calibration.data.dataset import Dataset
+from calibration.estimators.probabilities import fit_temperature
+from calibration.scoring.results import ClassResults, Results, TrajectoryResults, window_times
+from onlinebci.model.model import Model
+
+
+def validated(
+    model: Model, dataset: Dataset, tests: Sequence[np.ndarray], scores: Sequence[np.ndarray]
+) -> tuple[Model, Results]:
+    """Pool the `scores` of rows that were held out, fold by fold, in `tests`.
+
+    A class model comes back with its probabilities scaled to match how often they were right.
+    """
+    examples, sfreq = dataset.examples, dataset.signal.sfreq
+    held_out = np.concatenate(scores)[np.argsort(np.concatenate(tests))]
+    if dataset.targets:
+        return model, TrajectoryResults(dataset.targets, examples.y, held_out, dataset.hop / sfreq)
+    truth = examples.y[examples.last_of_trial]
+    factor = fit_temperature(held_out, examples.y)
+    evidence = log_softmax(factor * held_out, axis=1).reshape(len(truth), -1, len(dataset.cues))
+    times = window_times(model)
+    pooled = evidence.mean(axis=1)
+    model = replace(
+        model, readout=model.readout.scaled(factor), trial_gain=fit_temperature(pooled, truth)
+    )
+    return model, ClassResults(model.classes, truth, pooled.argmax(axis=1), evidence, times)

@@ -1,0 +1,1 @@
+"""Choosing features for one training set: screening, live cost and the search."""

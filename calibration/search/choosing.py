@@ -1,0 +1,181 @@
+"""One whole selection on one training set: bank, screening, then the search itself."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from calibration.bank.candidates import Bank
+from calibration.bank.front_end import fit_front_end
+from calibration.data.dataset import Dataset
+from calibration.recipes.schema import Recipe, Selection
+from calibration.search.contenders import Contenders, make_contenders
+from calibration.search.cost import CHANNELS, FEATURES, MICROSECONDS, LiveCost
+from calibration.search.screening import best_first, correlations, screen, screen_inputs
+from calibration.selection.genetic import Archive, Scorer, evolve
+from calibration.selection.qpfs import qpfs_weights
+from calibration.selection.relevance import doubt
+from onlinebci.errors import InputError
+from onlinebci.features.description import Feature
+
+OnGeneration = Callable[[int, float], bool]
+Gene = tuple[Feature, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """The `genes` chosen among `n_candidates` features.
+
+    `account` tells how a genetic search went, in plain values: its `metric`, the best subset's
+    `fitness` by it, the `history` of best and mean penalised fitness, `n_evaluations`, and the
+    `front` of subsets that no cheaper one beats.
+    """
+
+    genes: tuple[Gene, ...]
+    n_candidates: int
+    account: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def features(self) -> tuple[Feature, ...]:
+        return tuple(dict.fromkeys(feature for gene in self.genes for feature in gene))
+
+
+def make_bank(dataset: Dataset, recipe: Recipe, train: np.ndarray) -> Bank:
+    settings = recipe.front_end
+    if (recipe.selection.max_channels or np.inf) < len(dataset.signal.channels):
+        settings = settings.model_copy(update={"reference": "none"})  # an average reads them all
+    front_end = fit_front_end(dataset, settings, train)
+    return Bank(dataset, recipe, front_end, screen_inputs(dataset, recipe, front_end, train))
+
+
+def choose(
+    dataset: Dataset,
+    recipe: Recipe,
+    train: np.ndarray,
+    seed: Sequence[int],
+    restart: int = 0,
+    on_generation: OnGeneration | None = None,
+) -> Choice:
+    """Select features, seeing only the rows `train`. Each `restart` has folds of its own."""
+    rng, settings = np.random.default_rng([*seed, restart]), recipe.selection
+    contenders = make_contenders(make_bank(dataset, recipe, train), train, rng, shuffle=restart > 0)
+    n_candidates = len(contenders.candidates)
+    contenders = screen(contenders, recipe)
+    if settings.max_features or settings.max_channels or settings.budget_us:
+        contenders = _affordable(contenders, recipe, dataset.hop)
+    units = contenders.units(settings.genes)
+    genes = _genes(contenders, units)
+    cost = LiveCost(genes, dataset.hop, settings)
+    account: dict[str, Any] = {}
+    if settings.method == "genetic":
+        chosen, account = _evolve(contenders, units, recipe, cost, rng, on_generation)
+    elif settings.method == "qpfs":
+        weights = qpfs_weights(contenders.X, contenders.examples.y)
+        merit = np.array([weights[columns].sum() for columns in units])
+        chosen = cost.fill(best_first(merit)[: None if settings.max_features else sum(merit > 0)])
+    else:
+        chosen = cost.fill(best_first(correlations(contenders, units)))
+    return Choice(tuple(genes[k] for k in np.flatnonzero(chosen)), n_candidates, account)
+
+
+def agree(choices: Sequence[Choice], recipe: Recipe, hop: int) -> Choice:
+    """One choice from several restarts: the fittest, or the genes that enough of them share."""
+    fittest = max(choices, key=lambda choice: choice.account.get("fitness", 0.0))
+    if not recipe.selection.agreement:
+        return fittest
+    votes = Counter(gene for choice in choices for gene in choice.genes).most_common()
+    needed = min(recipe.selection.agreement * len(choices), votes[0][1])
+    shared = [gene for gene, count in votes if count >= needed]
+    kept = LiveCost(shared, hop, recipe.selection).fill(range(len(shared)))
+    return replace(fittest, genes=tuple(shared[k] for k in np.flatnonzero(kept)))
+
+
+def _genes(contenders: Contenders, units: list[list[int]]) -> list[Gene]:
+    return [tuple(contenders.candidates[column].feature for column in columns) for columns in units]
+
+
+def _affordable(contenders: Contenders, recipe: Recipe, hop: int) -> Contenders:
+    units = contenders.units(recipe.selection.genes)
+    cost = LiveCost(_genes(contenders, units), hop, recipe.selection)
+    if not (affordable := np.flatnonzero(cost.affordable())).size:
+        features, channels, microseconds = cost.alone().min(axis=0)
+        raise InputError(
+            f"Nothing fits the limits: this recipe needs at least --max-features {features:.0f}, "
+            f"--max-channels {channels:.0f} and --budget-us of about {np.ceil(microseconds):.0f}."
+        )
+    return contenders.only([column for unit in affordable for column in units[unit]])
+
+
+def _evolve(
+    contenders: Contenders,
+    units: list[list[int]],
+    recipe: Recipe,
+    cost: LiveCost,
+    rng: np.random.Generator,
+    on_generation: OnGeneration | None,
+) -> tuple[np.ndarray, dict[str, Any]]:
+    settings = recipe.selection
+    metric = recipe.plain_metric if settings.metric == "auto" else settings.metric
+    scorer = contenders.scorer(recipe.judge, metric, units)
+    # The search itself caps the number of genes, which is enough where each is one feature.
+    grouped_cap = settings.max_features and settings.genes != "feature"
+    result = evolve(
+        scorer,
+        len(units),
+        settings,
+        rng,
+        penalty=_penalty(contenders, units, settings, cost),
+        repair=cost.repair if settings.max_channels or settings.budget_us or grouped_cap else None,
+        on_generation=on_generation,
+    )
+    front = _front(result.archive, cost)
+    if metric != recipe.plain_metric:
+        scorer = contenders.scorer(recipe.judge, recipe.plain_metric, units)
+        front = _front(Archive(front.masks, scorer(front.masks)), cost)
+    return result.best, {
+        "metric": metric,
+        "fitness": result.score,
+        "history": result.history.round(5).tolist(),
+        "n_evaluations": result.n_evaluations,
+        "front": _front_points(front, cost),
+    }
+
+
+def _penalty(
+    contenders: Contenders, units: list[list[int]], settings: Selection, cost: LiveCost
+) -> Scorer:
+    """What a subset loses for features that say little alone, and for what it costs live."""
+    each = np.zeros(len(contenders.candidates))
+    if settings.relevance_weight:
+        n_wanted = min(settings.max_features or len(each), len(each))
+        each = (
+            settings.relevance_weight
+            * doubt(contenders.X, contenders.examples.y, n_wanted)
+            / n_wanted
+        )
+    by_gene = np.array([each[columns].sum() for columns in units])
+    if settings.cost_weight or settings.channel_weight:
+        return lambda masks: masks @ by_gene + cost.penalty(masks)
+    return lambda masks: masks @ by_gene
+
+
+def _front(archive: Archive, cost: LiveCost) -> Archive:
+    """The subsets that score higher than every cheaper one, cheapest first."""
+    scores = archive.scores.round(4)
+    order = np.lexsort((-scores, cost(archive.masks)[:, MICROSECONDS].round()))
+    kept = order[np.diff(np.maximum.accumulate(scores[order]), prepend=-np.inf) > 0]
+    return Archive(archive.masks[kept], scores[kept])
+
+
+def _front_points(front: Archive, cost: LiveCost) -> list[dict[str, float]]:
+    return [
+        {
+            "features": int(price[FEATURES]),
+            "channels": int(price[CHANNELS]),
+            "microseconds": round(float(price[MICROSECONDS]), 1),
+            "score": float(score),
+        }
+        for price, score in zip(cost(front.masks), front.scores, strict=True)
+    ]

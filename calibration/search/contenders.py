@@ -1,0 +1,92 @@
+"""The candidates still in the running, with what is needed to cross-validate subsets of them."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from calibration.bank.candidates import Bank, Candidate
+from calibration.bank.structure import column_structure
+from calibration.data.examples import Examples
+from calibration.data.folds import folds
+from calibration.estimators.settings import EstimatorSettings
+from calibration.selection.fitness import Fold, make_scorer
+from calibration.selection.genetic import Scorer
+
+
+@dataclass(frozen=True, eq=False)
+class Contenders:
+    """`X` is (`examples`, `candidates`), and holds training rows only.
+
+    `refitted` gives, for each of `splits`, the columns that differ when the spatial filters are
+    learned without that fold's test trials. Otherwise CSP features would be judged on trials that
+    they were made to separate, and would crowd out every other kind.
+    """
+
+    candidates: list[Candidate]
+    X: np.ndarray
+    examples: Examples
+    splits: list[tuple[np.ndarray, np.ndarray]]
+    refitted: list[dict[Candidate, np.ndarray]]
+
+    def units(self, kind: str, length: float | None = None) -> list[list[int]]:
+        """The columns of each channel, band, span, family or feature."""
+        found: dict[object, list[int]] = {}
+        for column, candidate in enumerate(self.candidates):
+            found.setdefault(candidate.unit(kind, length), []).append(column)
+        return list(found.values())
+
+    def only(self, columns: list[int]) -> "Contenders":
+        if len(columns) == len(self.candidates):
+            return self
+        columns = sorted(columns)
+        return replace(self, candidates=[self.candidates[k] for k in columns], X=self.X[:, columns])
+
+    def scorer(self, estimator: EstimatorSettings, metric: Any, units: list[list[int]]) -> Scorer:
+        """Cross-validates masks over `units`. Classes are scored a trial at a time."""
+        shared = np.ascontiguousarray(self.X)
+        made = [
+            Fold(self._with(columns) if columns else shared, train, test)
+            for (train, test), columns in zip(self.splits, self.refitted, strict=True)
+        ]
+        groups = self.examples.groups if self.examples.in_trials else None
+        structure = column_structure([candidate.feature for candidate in self.candidates])
+        score = make_scorer(
+            estimator, made, self.examples.y, metric=metric, groups=groups, **structure
+        )
+        unit_of = np.empty(len(self.candidates), np.intp)
+        for unit, columns in enumerate(units):
+            unit_of[columns] = unit
+        return lambda masks: score(np.take(masks, unit_of, axis=1))
+
+    def _with(self, columns: dict[Candidate, np.ndarray]) -> np.ndarray:
+        X = np.array(self.X, order="C")
+        for column, candidate in enumerate(self.candidates):
+            if candidate in columns:
+                X[:, column] = columns[candidate]
+        return X
+
+
+def make_contenders(
+    bank: Bank, train: np.ndarray, rng: np.random.Generator, shuffle: bool
+) -> Contenders:
+    """All the bank's candidates on the rows `train`. Repeats of the folds are always shuffled."""
+    dataset, settings = bank.dataset, bank.recipe.selection
+    candidates, examples = bank.candidates(train), dataset.examples[train]
+    order = rng if shuffle or settings.repeats > 1 else None
+    splits = [
+        split
+        for _ in range(settings.repeats)
+        for split in folds(examples, dataset.window, settings.folds, order)
+    ]
+    spatial = [k for k, entry in enumerate(bank.recipe.features) if entry.sources == "csp"]
+    learned = [candidate for candidate in candidates if candidate.entry in spatial]
+
+    def relearned(rows: np.ndarray) -> dict[Candidate, np.ndarray]:
+        features = [found.feature for k in spatial for found in bank.of_entry(k, train[rows])]
+        if not features:
+            return {}
+        return dict(zip(learned, dataset.extract(features)[train].T, strict=True))
+
+    X = dataset.matrix([candidate.feature for candidate in candidates], train)
+    return Contenders(candidates, X, examples, splits, [relearned(rows) for rows, _ in splits])

@@ -1,0 +1,78 @@
+"""Narrowing the candidates before the search, by how each group of them does alone."""
+
+import numpy as np
+
+from calibration.bank.front_end import FrontEnd
+from calibration.data.dataset import Dataset
+from calibration.estimators.preparation import Scaling
+from calibration.recipes.schema import Recipe, ScreeningStep
+from calibration.search.contenders import Contenders
+from calibration.selection import relevance
+from onlinebci.features.description import Feature, Signal
+
+_MASKS_AT_ONCE = 256
+
+
+def screen_inputs(
+    dataset: Dataset, recipe: Recipe, front_end: FrontEnd, train: np.ndarray
+) -> np.ndarray:
+    """The input channels that pass the `power_difference` steps, as indices.
+
+    These come before the bank is built, since pairs of channels multiply its size.
+    """
+    inputs, y = np.arange(len(front_end.sources)), dataset.examples.y[train]
+    for step in recipe.screening:
+        for band in front_end.usable([step.band]) if step.by == "power_difference" else ():
+            signals = [Signal(front_end.sources[k], front_end.chain(band)) for k in inputs]
+            sfreq, window = dataset.signal.sfreq, dataset.window
+            features = [Feature("band_power", "power", (s,), sfreq, window) for s in signals]
+            power = np.exp(dataset.matrix(features, train))
+            difference = np.ptp([power[y == k].mean(axis=0) for k in np.unique(y)], axis=0)
+            inputs = np.sort(inputs[best_first(difference)[: step.keep]])
+    return inputs
+
+
+def screen(contenders: Contenders, recipe: Recipe) -> Contenders:
+    """Apply the other steps in order. Each keeps at least its best unit."""
+    for step in recipe.screening:
+        if step.by != "power_difference":
+            units = contenders.units(step.unit, step.length)
+            by_score = step.by == "score"
+            scores = (
+                scores_alone(contenders, recipe, units)
+                if by_score
+                else correlations(contenders, units)
+            )
+            ranked = best_first(scores)[: step.keep]
+            passing = ranked[: max(1, np.sum(scores[ranked] > _threshold(step, contenders)))]
+            contenders = contenders.only([column for unit in passing for column in units[unit]])
+    return contenders
+
+
+def best_first(scores: np.ndarray) -> np.ndarray:
+    return np.argsort(-scores, kind="stable")
+
+
+def scores_alone(contenders: Contenders, recipe: Recipe, units: list[list[int]]) -> np.ndarray:
+    """The cross-validated accuracy or correlation of each unit by itself."""
+    score, each = contenders.scorer(recipe.judge, recipe.plain_metric, units), np.arange(len(units))
+    batches = np.array_split(each, -(-len(units) // _MASKS_AT_ONCE))
+    return np.concatenate([score(batch[:, np.newaxis] == each) for batch in batches])
+
+
+def correlations(contenders: Contenders, units: list[list[int]]) -> np.ndarray:
+    """Each unit's largest absolute correlation of a feature with a target or a class."""
+    strength = relevance.correlations(
+        Scaling.of(contenders.X).apply(contenders.X), contenders.examples.y
+    ).max(axis=0)
+    return np.array([strength[columns].max() for columns in units])
+
+
+def _threshold(step: ScreeningStep, contenders: Contenders) -> float:
+    if step.above != "chance":
+        return -np.inf if step.above is None else step.above
+    examples = contenders.examples
+    if step.by == "correlation" or not examples.in_trials:
+        return 0.0
+    classes = examples.y[examples.last_of_trial]
+    return np.bincount(classes).max() / len(classes)

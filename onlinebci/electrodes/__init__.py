@@ -1,0 +1,1 @@
+"""Judging the electrodes' signals before any feature is computed."""

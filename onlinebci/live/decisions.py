@@ -1,0 +1,155 @@
+"""The decisions stream: the outcomes of cued trials, and changes of the held decision."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from onlinebci.decoding.trials import TrialDecision, TrialJudge
+from onlinebci.errors import listing
+from onlinebci.labels import class_of
+from onlinebci.live.publisher import Sent
+from onlinebci.live.recorder import Recorder
+from onlinebci.live.status import Status
+from onlinebci.lsl.outlets import marker_outlet
+from onlinebci.model.model import Model
+from onlinebci.recordings.gaps import LONG_GAP
+from onlinebci.recordings.stream_choice import OUTPUT_SOURCE
+
+_HISTORY_SECONDS = 60.0
+_MOST_NOTICES = 5
+_FARTHEST_CUE = 0.3  # seconds of signal from the nearest sample
+
+
+class Timeline:
+    """The stamps of at least the last `length` samples, numbered on from `first`."""
+
+    def __init__(self, length: int, first: int = 0) -> None:
+        self._stamps = np.full(2 * length, 0.0)
+        self._length, self._first, self._n_held = length, first, 0
+
+    def extend(self, stamps: np.ndarray) -> None:
+        if self._n_held + len(stamps) > len(self._stamps):
+            joined = np.concatenate([self._stamps[: self._n_held], stamps])
+            self._first += len(joined) - self._length
+            stamps, self._n_held = joined[-self._length :], 0
+        self._stamps[self._n_held : self._n_held + len(stamps)] = stamps
+        self._n_held += len(stamps)
+
+    @property
+    def end(self) -> int:
+        """The number of the next sample."""
+        return self._first + self._n_held
+
+    def stamp_of(self, sample: int) -> float:
+        """That of the nearest sample held."""
+        return float(self._stamps[max(min(sample - self._first, self._n_held - 1), 0)])
+
+    def nearest(self, stamp: float) -> int:
+        distances = np.nan_to_num(np.abs(self._stamps[: self._n_held] - stamp), nan=np.inf)
+        return self._first + int(distances.argmin())
+
+
+class Decisions:
+    """Sends a class model's decisions.
+
+    Attributes:
+        offset: Moves the sender's stamps onto this computer's clock.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        name: str,
+        status: Status,
+        recorder: Recorder | None,
+        *,
+        numeric: bool,
+        send_changes: bool,
+    ) -> None:
+        self.outlet = marker_outlet(
+            f"{name}-decisions", label="decision", numeric=numeric, source=OUTPUT_SOURCE
+        )
+        self.offset = 0.0
+        self.n_trials = self.n_correct = 0
+        self._model, self._status, self._recorder = model, status, recorder
+        self._numeric, self._send_changes = numeric, send_changes
+        self._held = -1
+        self._ignored: set[str] = set()
+        self.connect(0, 1.0)
+
+    def connect(self, n_samples: int, speed: float) -> None:
+        """Start on a new connection, after `n_samples` in all. No trial carries over to it."""
+        self._judge = TrialJudge(self._model)
+        self._timeline = Timeline(round(_HISTORY_SECONDS * self._model.sfreq), n_samples)
+        self._tolerance, self._long_gap = _FARTHEST_CUE / speed, LONG_GAP / speed
+        self._cues: list[tuple[float, str]] = []
+
+    def add(self, sent: Sent) -> None:
+        """Take note of the model's latest outputs."""
+        self._judge.add(sent.samples, sent.evidence)
+        if self._send_changes:
+            for decision, stamp in zip(sent.rows[:, -2].tolist(), sent.stamps, strict=True):
+                self.hold(int(decision), stamp)
+
+    def hold(self, decision: int, stamp: float) -> None:
+        """Make `decision` the held one; -1 lets go."""
+        if decision != self._held:
+            self._held = decision
+            self._send(decision, "idle", stamp)
+
+    def judge(self, stamps: np.ndarray, markers: Sequence[tuple[float, str]]) -> None:
+        """Decide the trials that have ended, given the next samples' stamps and any new markers."""
+        self._timeline.extend(stamps)
+        self._cues += [(stamp, label) for stamp, label in markers if self._is_cue(label)]
+        if self._cues:
+            newest = self._timeline.stamp_of(self._timeline.end - 1)
+            for stamp, label in self._cues:
+                if stamp <= newest:
+                    self._open_trial(stamp, label)
+            self._cues = [cue for cue in self._cues if not cue[0] <= newest]
+        for trial in self._judge.decide(self._timeline.end):
+            self._report(trial)
+
+    def _is_cue(self, label: str) -> bool:
+        cues = self._model.cues
+        if class_of(label, cues):
+            return True
+        if cues and label not in self._ignored and len(self._ignored) < _MOST_NOTICES:
+            self._ignored.add(label)
+            known = listing(cue for labels in cues.values() for cue in labels)
+            self._status.send("notice", f"Ignoring {label!r} markers; the cues are {known}.")
+        return False
+
+    def _open_trial(self, stamp: float, label: str) -> None:
+        sample = self._timeline.nearest(stamp)
+        at = self._timeline.stamp_of(sample)
+        if abs(at - stamp) > self._tolerance:
+            self._status.send(
+                "notice", f"Ignoring the cue {label!r}: there is no signal at its time."
+            )
+            return
+        if at - self._timeline.stamp_of(sample - 1) > self._long_gap:  # as between stored trials
+            for trial in self._judge.cut_off(sample):
+                self._report(trial)
+        self._judge.cue(sample, label)
+
+    def _report(self, trial: TrialDecision) -> None:
+        self._send(trial.decision, "none", self._timeline.stamp_of(trial.sample))
+        decision = self._model.classes[trial.decision] if trial.decision >= 0 else None
+        self.n_trials += 1
+        self.n_correct += decision == trial.truth
+        self._status.send(
+            "trial",
+            f"Trial {self.n_trials}: cued {trial.truth}, decided {decision or 'none'} "
+            f"({self.n_correct} of {self.n_trials} correct).",
+            truth=trial.truth,
+            decision=decision,
+            probabilities=trial.probabilities.tolist(),
+        )
+
+    def _send(self, decision: int, no_class: str, stamp: float) -> None:
+        name = self._model.classes[decision] if decision >= 0 else no_class
+        sample = [decision if self._numeric else name]
+        self.outlet.push_sample(sample, stamp + self.offset)
+        if self._recorder:
+            self._recorder.write("decisions", [sample], [stamp])

@@ -1,0 +1,216 @@
+"""Live decoding: sleep until a hop's samples have come, push its outputs, then keep the books."""
+
+import math
+import time
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from onlinebci.errors import listing
+from onlinebci.live.decisions import Decisions
+from onlinebci.live.health import Health
+from onlinebci.live.input.channel_map import UnitCheck, columns_of, scales_of
+from onlinebci.live.input.connections import Block, SignalConnection
+from onlinebci.live.input.pace import Backlog
+from onlinebci.live.input.receiver import Receiver
+from onlinebci.live.input.sources import Sources
+from onlinebci.live.publisher import LiveDecoder
+from onlinebci.live.recorder import Recorder
+from onlinebci.live.status import Status
+from onlinebci.lsl.library import load_pylsl
+from onlinebci.recordings.channels import unique_names
+
+_REPORT_SECONDS = 1.0
+_ASIDE_SECONDS = 0.001
+_ASIDE_SHARE = 0.1  # of a hop, at most
+
+
+class Engine:
+    """Runs `decoders` on what `sources` connects, a `step` at a time. A class model comes first."""
+
+    def __init__(
+        self,
+        decoders: Sequence[LiveDecoder],
+        decisions: Decisions,
+        sources: Sources,
+        status: Status,
+        recorder: Recorder | None,
+    ) -> None:
+        self.receiver = Receiver(sources, status, recorder)
+        self._decoders, self._decisions = decoders, decisions
+        self._sources, self._status, self._recorder = sources, status, recorder
+        self._health = Health(decoders, status)
+        self._now = load_pylsl().local_clock
+        self._connection: SignalConnection | None = None
+        self._backlog = Backlog()
+        self._unit_check: UnitCheck | None = None
+        self._channels: list[str] = []
+        self._shortest_hop = min(live.model.hop_samples for live in decoders)
+        self._due_in = 1
+        self._report_at = -math.inf
+
+    def step(self) -> None:
+        """Handle one pull. Caches are cold after its sleep, so the path to the push is short."""
+        block = self.receiver.pull(self._due_in)
+        if connection := self._connection:
+            skip = self._backlog.n_stale(block.stamps, block.woke, connection.clock.offset)
+            if block.gaps:
+                self._decode_around_gaps(block, connection.clock.offset, skip)
+            elif len(block.stamps):
+                self._decode(block, connection.clock.offset, skip)
+        self._keep_books(block)
+
+    def _decode_around_gaps(self, block: Block, offset: float, skip: int) -> None:
+        for start, stop in pairwise([0, *block.gaps]):
+            if stop > start:
+                self._decode(block.part(start, stop), offset, max(skip - start, 0))
+            self._start_afresh(block.stamps.item(stop))
+        start = block.gaps[-1]
+        self._decode(block.part(start, None), offset, max(skip - start, 0))
+
+    def _decode(self, block: Block, offset: float, skip: int) -> None:
+        samples, stamps = block.samples, block.stamps
+        if self._unit_check:
+            samples = self._check_unit(self._unit_check, samples)
+        n_sent = 0
+        for live in self._decoders:
+            n_sent += live.send(samples, stamps, offset, skip)
+
+        pushed = self._now()
+        if n_sent:
+            self._stand_aside()
+        self._decisions.offset = offset
+        for live in self._decoders:
+            if sent := live.collect(stamps):
+                self._health.count(sent, offset, block.woke, pushed)
+                if live.model.classes:
+                    self._decisions.add(sent)
+                if self._recorder:
+                    self._recorder.write(live.kind, sent.rows, sent.stamps)
+        self._health.check_decoders()
+
+    def _stand_aside(self) -> None:
+        """Leave the core to liblsl's sending thread for a moment, if there is time to spare.
+
+        That thread often wakes on this core, where it would wait for all the bookkeeping.
+        """
+        if (connection := self._connection) and not connection.inlet.available():
+            time.sleep(min(_ASIDE_SECONDS, _ASIDE_SHARE * self._shortest_hop / connection.rate))
+
+    def _check_unit(self, check: UnitCheck, samples: np.ndarray) -> np.ndarray:
+        """`samples`, or NaN while they are in a unit that nobody has stated and cannot be right."""
+        check.add(samples)
+        if check.ratio is None:
+            return samples
+        if mismatch := check.mismatch:
+            if not (check.is_declared or self._sources.wanted.unit):
+                self._health.report_fault("unit", f"{mismatch} Until then outputs are invalid.")
+                return np.full_like(samples, np.nan)
+            self._status.send("fault", mismatch, kind="unit")
+        self._unit_check = None
+        return samples
+
+    def _start_afresh(self, stamp: float) -> None:
+        for live in self._decoders:
+            live.reset()
+        self._decisions.hold(-1, stamp)
+
+    def _keep_books(self, block: Block) -> None:
+        receiver, backlog = self.receiver, self._backlog
+        markers = receiver.attend(block)
+        if connection := self._connection:
+            self._decisions.judge(block.stamps, markers)
+            if len(block.stamps):
+                backlog.update(block.stamps, receiver.n_waiting, self._now())
+            elif receiver.stalled and receiver.flowing:
+                self._decisions.hold(-1, connection.clock.newest)
+                backlog.fall_behind()  # what comes next may have been held up on the way
+            if not backlog.behind or receiver.stalled:
+                self._health.report_skipped()
+        if receiver.connection is not connection:
+            self._switch(receiver.connection)
+        if block.woke >= self._report_at:
+            self._report_at = block.woke + _REPORT_SECONDS
+            self._report_timing()
+        due_in = min([live.due_in for live in self._decoders])
+        if self._unit_check:
+            self._due_in = min(due_in, self._unit_check.due_in)
+        else:
+            self._due_in = max(due_in, self._backlog.batch if len(block.stamps) else 0)
+
+    def _switch(self, connection: SignalConnection | None) -> None:
+        if self._connection:
+            self._start_afresh(self._connection.clock.newest)
+        self._connection = connection
+        if connection is None or (layout := self._sources.layout) is None:
+            return
+        stream, models = connection.description, [live.model for live in self._decoders]
+        self._backlog = Backlog()
+        self._unit_check = UnitCheck(models, layout, stream)
+        self._decisions.connect(self.receiver.n_samples, stream.speed)
+        columns = sorted({column for model in models for column in columns_of(model, stream)})
+        names, scales = unique_names(stream.labels), scales_of(stream)
+        mapping = [
+            f"{names[at]} = column {at + 1}"
+            + (f" ({scales[at]:.7g} uV a unit)" if scales[at] != 1 else "")
+            for at in columns
+        ]
+        self._status.send(
+            "notice" if self._channels else "start",
+            f"Decoding {stream} at {stream.sfreq:g} Hz: {listing(mapping, 32)}.",
+        )
+        self._channels = [stream.labels[at] for at in columns]
+
+    @property
+    def state(self) -> str:
+        if self.receiver.stalled:
+            return "stalled"
+        return self._health.state if self._connection else "waiting"
+
+    def _report_timing(self) -> None:
+        stream = self._connection.description if self._connection else None
+        markers = self._sources.markers
+        models = [live.model for live in self._decoders]
+        timing = self._health.timing()
+        self._status.send_quietly(
+            "timing",
+            self.summary(),
+            state=self.state,
+            input=stream
+            and {"name": stream.name, "source_id": stream.source_id, "host": stream.host},
+            markers=markers and markers.description.name,
+            channels=self._channels,
+            classes=models[0].classes,
+            targets=models[-1].targets,
+            hop=models[0].hop_samples / models[0].sfreq,
+            window=models[0].window_samples / models[0].sfreq,
+            trials=self._decisions.n_trials,
+            correct=self._decisions.n_correct,
+            **timing,
+        )
+
+    def summary(self) -> str:
+        """The state in a line: probabilities or position, accuracy and latency."""
+        parts = [state := self.state]
+        if state == "decoding":
+            parts += map(str, self._decoders)
+        if self._decisions.n_trials:
+            parts.append(f"{self._decisions.n_correct}/{self._decisions.n_trials} correct")
+        if latency := self._health.latency_ms:
+            parts.append(f"{latency['median']:.1f} ms")
+        return " | ".join(filter(None, parts))
+
+    def let_go(self) -> None:
+        """Stop decoding, and release the held decision."""
+        self._switch(None)
+
+    def report_stop(self) -> None:
+        health = self._health
+        health.report_skipped()
+        self._report_timing()
+        self._status.send(
+            "stop",
+            f"Stopped after {health.n_outputs} outputs "
+            f"({health.n_invalid} invalid, {health.n_skipped} skipped).",
+        )

@@ -1,0 +1,98 @@
+"""How a run is doing: the faults of its signal, and its counts and timing."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from onlinebci.live.publisher import LiveDecoder, Sent
+from onlinebci.live.status import Status
+
+_FAULTS = {
+    "missing": "has missing (NaN or infinite) values",
+    "flat": "is flat or clipped",
+    "artifact": "has an artifact",
+    "offset": "is far beyond its range in calibration",
+}
+_OLDEST_PLAUSIBLE = 2.0  # seconds; anything older would have been skipped, so its stamp is wrong
+
+
+class Health:
+    """Counts the outputs of all models, and reports their faults and skips."""
+
+    def __init__(self, decoders: Sequence[LiveDecoder], status: Status) -> None:
+        self.n_outputs = self.n_invalid = self.n_skipped = 0
+        self.latency_ms: dict[str, float] | None = None
+        self._decoders, self._status = decoders, status
+        self._fault: str | None = None
+        self._latencies: list[float] = []
+        self._computations: list[float] = []
+
+    def count(self, sent: Sent, offset: float, woke: float, pushed: float) -> None:
+        """Count outputs from a block that was pulled at `woke`, whose clock has that `offset`."""
+        valid = sent.rows[:, -1].tolist()
+        self.n_outputs += len(valid)
+        if n_invalid := valid.count(0.0):
+            self.n_invalid += n_invalid
+            if valid[-1] and not self._fault:  # it came and went within one long block
+                self._status.send("notice", f"A passing fault made {n_invalid} outputs invalid.")
+        busy = pushed - woke
+        self._computations.append(busy / len(valid))
+        for stamp in sent.stamps.tolist():
+            age = pushed - stamp - offset
+            # Where the stamps cannot be right, all that is known is the time spent here.
+            self._latencies.append(age if busy < age < _OLDEST_PLAUSIBLE else busy)
+
+    def report_fault(self, kind: str, message: str, **details: str) -> None:
+        """Say why outputs are invalid, unless that has been said since they last were valid."""
+        if not self._fault:
+            self._fault = kind
+            self._status.send("fault", message, kind=kind, **details)
+
+    def check_decoders(self) -> None:
+        """Report a channel's fault, or the recovery from any."""
+        fault = next(filter(None, (live.decoder.fault for live in self._decoders)), None)
+        if fault:
+            kind, channel = fault
+            message = f"Channel {channel} {_FAULTS[kind]}; outputs are invalid."
+            self.report_fault(kind, message, channel=channel)
+        elif self._fault and self.state == "decoding":
+            self._status.send("recovered", "Outputs are valid again.", kind=self._fault)
+            self._fault = None
+
+    def report_skipped(self) -> None:
+        total = sum(live.decoder.n_skipped for live in self._decoders)
+        if count := total - self.n_skipped:
+            self.n_skipped = total
+            self._status.send("skipped", f"Fell behind; skipped {count} outputs.", count=count)
+
+    @property
+    def state(self) -> str:
+        """While samples flow: "warming", "invalid" or "decoding"."""
+        rows = [row for live in self._decoders if (row := live.latest) is not None]
+        if not rows:
+            return "warming"
+        return "decoding" if all(row[-1] for row in rows) else "invalid"
+
+    def timing(self) -> dict[str, Any]:
+        """The counts so far, and the timing since the last call."""
+        self.latency_ms = _spread(self._latencies, 1e3, median=0.5, p95=0.95, max=1.0)
+        compute_us = _spread(self._computations, 1e6, median=0.5, max=1.0)
+        self._latencies, self._computations = [], []
+        return {
+            "latency_ms": self.latency_ms,
+            "compute_us": compute_us,
+            "outputs": self.n_outputs,
+            "invalid": self.n_invalid,
+            "skipped": self.n_skipped,
+        }
+
+
+def _spread(seconds: list[float], factor: float, **shares: float) -> dict[str, float] | None:
+    if not seconds:
+        return None
+    ordered = np.sort(seconds)
+    return {
+        name: round(factor * ordered.item(round(share * (len(ordered) - 1))), 3)
+        for name, share in shares.items()
+    }

@@ -1,0 +1,1 @@
+"""Finding, following and reading the streams that a run takes in."""

@@ -1,0 +1,159 @@
+"""Fitting a stream's channels, units and rate to the models that will read it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from onlinebci.electrodes.guard import UNIT_MISMATCH, amplitude
+from onlinebci.errors import InputError, listing
+from onlinebci.model.model import Model
+from onlinebci.recordings.channels import (
+    VOLTAGE_TYPES,
+    channel_key,
+    find_columns,
+    infer_type,
+    unique_names,
+)
+from onlinebci.recordings.stream_choice import StreamDescription
+from onlinebci.recordings.units import microvolts_per
+
+_MOST_COMPARED = 16  # channels, so that the comparison takes less than a hop
+_UNITS = {6: "V", 3: "mV", 0: "uV", -3: "nV"}  # by their power of ten in microvolts
+
+
+def fit_stream(
+    stream: StreamDescription, models: Sequence[Model], unit: str | None = None
+) -> StreamDescription:
+    """`stream` with the labels and units by which it will be read. Refuses one that cannot be."""
+    if stream.format == "string" or stream.sfreq <= 0:
+        raise InputError(
+            f"The stream {stream.name!r} is no regularly sampled signal; "
+            "name the amplifier's with --stream."
+        )
+    for model in models:
+        if not math.isclose(stream.sfreq, model.sfreq, rel_tol=1e-4):
+            raise InputError(
+                f"The stream {stream.name!r} is sampled at {stream.sfreq:g} Hz but the model at "
+                f"{model.sfreq:g} Hz; calibrate again with --sfreq {stream.sfreq:g}."
+            )
+    if models and not any(stream.labels):
+        stream = replace(stream, labels=_labels_by_position(stream, models))
+    if unit:
+        channels = zip(stream.labels, stream.types, stream.units, strict=True)
+        units = [
+            unit if infer_type(label, kind) in VOLTAGE_TYPES else own
+            for label, kind, own in channels
+        ]
+        stream = replace(stream, units=tuple(units))
+    for model in models:
+        columns_of(model, stream)
+    return stream
+
+
+def _labels_by_position(stream: StreamDescription, models: Sequence[Model]) -> tuple[str, ...]:
+    needed = {name for model in models for name in model.channels}
+    layouts = [
+        tuple(layout)
+        for model in models
+        for layout in (
+            model.provenance.get("recorded_channels", ()),
+            model.provenance.get("input_channels", ()),
+            model.channels,
+        )
+        if needed <= set(layout)
+    ]
+    for layout in layouts:
+        if len(layout) == stream.n_channels:
+            return layout
+    counts = " or ".join(map(str, sorted({len(layout) for layout in layouts}))) or len(needed)
+    raise InputError(
+        f"The stream {stream.name!r} has {stream.n_channels} channels and no labels, but the "
+        f"calibration had {counts}; have it label its channels ({listing(sorted(needed))})."
+    )
+
+
+def columns_of(model: Model, stream: StreamDescription) -> list[int]:
+    """Where each of the model's channels is in the stream."""
+    where = f"the stream {stream.name!r}"
+    # Numbered names make repeated labels distinct, but which is which would be a guess.
+    keys = set(map(channel_key, stream.labels))
+    find_columns(
+        [name for name in model.channels if channel_key(name) in keys], stream.labels, where
+    )
+    return find_columns(model.channels, unique_names(stream.labels), where)
+
+
+def scales_of(stream: StreamDescription) -> np.ndarray:
+    """What to multiply each channel by to get microvolts; 1 where it declares no voltage."""
+    return np.array([microvolts_per(unit) or 1.0 for unit in stream.units])
+
+
+class Relayout:
+    """Gives the samples of a restarted source the columns and units that it had at first."""
+
+    def __init__(self, first: StreamDescription, current: StreamDescription) -> None:
+        places = {channel_key(name): at for at, name in enumerate(unique_names(current.labels))}
+        keys = [channel_key(name) for name in unique_names(first.labels)]
+        self._columns = np.array([places.get(key, 0) for key in keys])
+        factors = scales_of(current)[self._columns] / scales_of(first)
+        self._factors = np.where([key in places for key in keys], factors, np.nan)
+
+    def __call__(self, samples: np.ndarray) -> np.ndarray:
+        return samples.take(self._columns, axis=1) * self._factors
+
+
+class UnitCheck:
+    """Compares the signal's size with the calibration's, before the first output is due.
+
+    Attributes:
+        due_in: Samples until the next comparison.
+        is_declared: Whether the stream and the calibration both state their units.
+        ratio: The signal's size over the calibration's; None until a live signal has been seen.
+    """
+
+    def __init__(
+        self, models: Sequence[Model], layout: StreamDescription, stream: StreamDescription
+    ) -> None:
+        """The samples are those of `stream`, brought to `layout`."""
+        columns = [column for model in models for column in columns_of(model, layout)]
+        some = slice(None, None, math.ceil(len(columns) / _MOST_COMPARED))
+        self._columns = columns[some]
+        self._scales = scales_of(layout)[self._columns]
+        units = [stream.units[at] for model in models for at in columns_of(model, stream)]
+        self._taken_as = microvolts_per(units[0]) or 1.0
+        self.is_declared = all(map(microvolts_per, units)) and all(
+            model.unit == "uV" for model in models
+        )
+        self._expected = np.concatenate([model.amplitudes for model in models])[some]
+        self._length = max(min(model.window_samples for model in models) // 2, 4)
+        self._seen: list[np.ndarray] = []
+        self.due_in = self._length
+        self.ratio: float | None = None
+
+    def add(self, samples: np.ndarray) -> None:
+        """Take the stream's next (samples, channels)."""
+        self._seen.append(samples[:, self._columns])
+        self.due_in -= len(samples)
+        if self.due_in > 0:
+            return
+        with np.errstate(all="ignore"):
+            ratios = amplitude(np.vstack(self._seen)) * self._scales / self._expected
+        usable = ratios[np.isfinite(ratios) & (ratios > 0)]
+        if len(usable):
+            self.ratio = float(np.median(usable))
+        self._seen, self.due_in = [], self._length
+
+    @property
+    def mismatch(self) -> str | None:
+        """If the two differ about a thousandfold or more, by how much and what to do."""
+        if self.ratio is None or 1 / UNIT_MISMATCH < self.ratio < UNIT_MISMATCH:
+            return None
+        power = 3 * round(math.log10(self.ratio) / 3)
+        unit = _UNITS.get(round(math.log10(self._taken_as)) - power)
+        return (
+            f"The signal is about {10 ** abs(power)} times {'larger' if power > 0 else 'smaller'} "
+            "than in calibration, so its unit is probably wrong; "
+            + (f"run with --unit {unit}." if unit else "calibrate again with the right --unit.")
+        )

@@ -1,0 +1,139 @@
+"""One run of a source of signal or of markers, from its start to its end."""
+
+import math
+import socket
+import threading
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from onlinebci.labels import label_text
+from onlinebci.live.input.pace import PULL_SECONDS
+from onlinebci.lsl.clock import SourceClock
+from onlinebci.lsl.inlets import Inlet, UnreachableError
+from onlinebci.lsl.library import load_pylsl
+from onlinebci.recordings.gaps import GapDetector
+from onlinebci.recordings.stream_choice import StreamDescription
+
+# Between calls of `close_if_ended`: well within the 1.5 s after which liblsl reconnects unchecked.
+WATCH_SECONDS = 0.5
+
+_CORRECTION_SECONDS = 2.0
+_HELD_SECONDS = 0.2
+_SAME_CLOCK = 0.01  # seconds: on one computer, a smaller correction is only measurement noise
+
+
+class Block(NamedTuple):
+    """What one pull gave. The next overwrites its arrays.
+
+    Attributes:
+        samples: (samples, channels), in the stream's own units.
+        stamps: On the sender's clock.
+        gaps: The indices of the samples that follow a gap.
+        woke: When the pull returned, on this computer's LSL clock.
+    """
+
+    samples: np.ndarray
+    stamps: np.ndarray
+    gaps: Sequence[int]
+    woke: float
+
+    def part(self, start: int, stop: int | None) -> "Block":
+        """Those samples, between which there must be no gap."""
+        return Block(self.samples[start:stop], self.stamps[start:stop], (), self.woke)
+
+
+class Connection:
+    """An open inlet. One thread reads it, while another calls these methods, which may block.
+
+    Attributes:
+        correction: LSL's estimate of the seconds by which the sender's clock is behind ours.
+        idle: Set whenever a read finds nothing.
+    """
+
+    def __init__(self, inlet: Inlet, description: StreamDescription) -> None:
+        self.inlet = inlet
+        self.description = description
+        self.correction = 0.0
+        self.idle = threading.Event()
+        self._is_local = description.host == socket.gethostname()
+        self.update_correction(0.0 if self._is_local else _CORRECTION_SECONDS)
+        inlet.open()
+
+    def update_correction(self, timeout: float = 0.0) -> None:
+        with suppress(UnreachableError):  # not measured yet, or a firewall blocks UDP
+            measured = self.inlet.time_correction(timeout)
+            self.correction = 0.0 if self._is_local and abs(measured) < _SAME_CLOCK else measured
+
+    def close_if_ended(self) -> bool:
+        """If the source is silent because it has ended, let the rest be read, then close."""
+        if not self.idle.is_set():
+            return False
+        self.idle.clear()
+        if not self.inlet.has_ended():
+            return False
+        self.idle.clear()
+        self.idle.wait(1.0)
+        self.inlet.close()
+        return True
+
+
+class SignalConnection(Connection):
+    """`relayout`, if given, is applied to each block of samples."""
+
+    def __init__(
+        self,
+        inlet: Inlet,
+        description: StreamDescription,
+        relayout: Callable[[np.ndarray], np.ndarray] | None = None,
+    ) -> None:
+        self.rate = description.sfreq * description.speed
+        self.clock = SourceClock(self.rate)
+        self._gaps = GapDetector(description.sfreq, description.speed)
+        self._relayout = relayout
+        self._now = load_pylsl().local_clock
+        super().__init__(inlet, description)
+
+    def update_correction(self, timeout: float = 0.0) -> None:
+        super().update_correction(timeout)
+        self.clock.correction = self.correction
+
+    def pull(self, n_samples: int) -> Block:
+        """Sleep until that many samples have come, or `PULL_SECONDS` are up."""
+        samples, stamps = self.inlet.pull(n_samples, PULL_SECONDS)
+        woke = self._now()
+        if self._relayout:
+            samples = self._relayout(samples)
+        return Block(samples, stamps, self._gaps.scan(stamps), woke)
+
+
+class MarkerConnection(Connection):
+    def __init__(self, inlet: Inlet) -> None:
+        self._previous: tuple[float, list[Any]] = (-math.inf, [])
+        super().__init__(inlet, inlet.description)
+
+    def pull(self) -> list[tuple[float, str]]:
+        """The corrected stamp and the label of each marker that is waiting."""
+        samples = self.inlet.pull_markers()
+        if not samples and not self.idle.is_set():
+            self.idle.set()
+        markers = []
+        for stamp, values in samples:
+            if not self._is_held(stamp, values):
+                markers += [(stamp + self.correction, label) for label in self._labels(values)]
+            self._previous = stamp, values
+        return markers
+
+    def _is_held(self, stamp: float, values: list[Any]) -> bool:
+        """Whether this is a sampled trigger line that still shows the last code."""
+        earlier, same = self._previous[0], self._previous[1] == values
+        return same and self.description.sfreq > 0 and stamp - earlier < _HELD_SECONDS
+
+    def _labels(self, values: list[Any]) -> list[str]:
+        """Empty texts and the number 0 are no markers: old senders end with one."""
+        if self.description.type == "annotations":  # mne-lsl sends a channel for each label
+            channels = zip(self.description.labels, values, strict=True)
+            return [label_text(name) for name, value in channels if value]
+        return [",".join(map(label_text, values))] if any(values) else []

@@ -1,0 +1,161 @@
+"""What `run` and `record` share: reading the input, reporting its faults, and recording it."""
+
+import math
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from onlinebci.errors import InputError
+from onlinebci.interrupts import on_interrupt
+from onlinebci.live.input.connections import Block, SignalConnection
+from onlinebci.live.input.pace import PULL_SECONDS, RateMeter
+from onlinebci.live.input.sources import Sources
+from onlinebci.live.recorder import Recorder
+from onlinebci.live.status import Status
+from onlinebci.lsl.library import load_pylsl
+
+_STALL_SECONDS = 1.2  # some amplifiers send only once a second
+_RATE_SPOILING_GAP = 0.25  # seconds; shorter gaps count as a low rate
+_MOST_EARLY_MARKERS = 10_000
+
+
+class Receiver:
+    """Call `pull`, do what is urgent with the block, and only then call `attend`.
+
+    Attributes:
+        connection: Changes only within `attend`.
+        n_samples: All that have been attended to, over all connections.
+        n_waiting: Those that were queued behind the last block that had any.
+        flowing: Whether this connection has delivered any.
+    """
+
+    def __init__(self, sources: Sources, status: Status, recorder: Recorder | None) -> None:
+        self.connection: SignalConnection | None = None
+        self.n_samples = 0
+        self.n_waiting = 0
+        self.n_markers = 0
+        self.flowing = False
+        self.stalled = False
+        self._sources, self._status, self._recorder = sources, status, recorder
+        self._now = load_pylsl().local_clock
+        self._silence = 0.0  # counted in pulls, so that a freeze of this process is no stall
+        self._last_stamp = math.nan
+        self._meter = RateMeter(1.0)
+        self._unplaced: deque[tuple[float, str]] = deque(maxlen=_MOST_EARLY_MARKERS)
+
+    def pull(self, n_samples: int) -> Block:
+        """Sleep until that many samples have come, or `PULL_SECONDS` are up."""
+        if self.connection:
+            return self.connection.pull(n_samples)
+        self._sources.connected.wait(PULL_SECONDS)
+        return Block(np.empty((0, 0)), np.empty(0), (), self._now())
+
+    def attend(self, block: Block) -> list[tuple[float, str]]:
+        """Report and record the last block. Returns new markers, stamped as the signal is."""
+        if self.connection and len(block.stamps):
+            self._note_samples(block, self.connection)
+        elif self.connection:
+            self.connection.idle.set()
+            self._silence += PULL_SECONDS
+            if self._silence > _STALL_SECONDS:
+                self._stall(f"no samples from {self.connection.description.name!r}")
+        markers = self._take_markers(block.woke)
+        if self._sources.failure:
+            raise self._sources.failure
+        if (latest := self._sources.signal) is not self.connection:
+            self._switch(latest)
+        return markers
+
+    def _note_samples(self, block: Block, connection: SignalConnection) -> None:
+        connection.clock.follow(block.stamps, block.woke)
+        if self._recorder and self._sources.layout:
+            if not self.flowing:
+                self._recorder.connect(self._sources.layout, connection.clock, block.stamps[0])
+            self._recorder.write_signal(block)
+        if self.stalled:
+            self._status.send("recovered", "Samples are arriving again.", kind="stall")
+        for index in block.gaps:
+            before = block.stamps[index - 1] if index else self._last_stamp
+            self._report_gap(self.n_samples + index, block.stamps[index] - before, connection)
+        self.flowing, self.stalled, self._silence = True, False, 0.0
+        self._last_stamp = connection.clock.newest
+        self.n_samples += len(block.stamps)
+        self.n_waiting = connection.inlet.available()
+        rate = self._meter.off_rate(self.n_samples + self.n_waiting, block.woke)
+        if rate is not None:
+            self._status.send(
+                "fault",
+                f"The true sampling rate is about {rate:.0f} Hz, not the {connection.rate:g} Hz "
+                "that the stream declares; check the amplifier and its link.",
+                kind="rate",
+                rate=rate,
+            )
+
+    def _report_gap(self, sample: int, step: float, connection: SignalConnection) -> None:
+        n_lost = max(round(step * connection.rate) - 1, 1)
+        seconds = n_lost / connection.description.sfreq
+        message = f"Gap of {seconds:.3f} s ({n_lost} samples) before sample {sample}."
+        self._status.send("gap", message, sample=sample, seconds=seconds)
+        if seconds > _RATE_SPOILING_GAP:
+            self._meter.restart()
+
+    def _stall(self, reason: str) -> None:
+        if not self.stalled:
+            self.stalled = True
+            self._meter.restart()
+            self._status.send("stall", f"Stalled: {reason}.")
+
+    def _switch(self, connection: SignalConnection | None) -> None:
+        if self.connection:
+            name = self.connection.description.name
+            self._stall(f"no samples from {name!r}")
+            self._status.send(
+                "waiting", f"The stream {name!r} has ended; waiting for it to return."
+            )
+        if connection:
+            if self.stalled:
+                self._status.send("reconnect", f"Reconnected to {connection.description}.")
+            self._meter = RateMeter(connection.rate)
+            self.stalled = False
+        self.connection, self.flowing, self._silence = connection, False, 0.0
+
+    def _take_markers(self, now: float) -> list[tuple[float, str]]:
+        if source := self._sources.markers:
+            self._unplaced += source.pull()
+            if self._recorder and self._unplaced:
+                as_text = replace(
+                    source.description,
+                    format="string",
+                    n_channels=1,
+                    labels=("marker",),
+                    units=("",),
+                )
+                self._recorder.declare("markers", as_text)
+        # Until samples flow, the signal's clock is unknown.
+        if not (self._unplaced and self.connection and self.flowing):
+            return []
+        clock = self.connection.clock
+        markers = [(clock.place(stamp, now), label) for stamp, label in self._unplaced]
+        self._unplaced.clear()
+        self.n_markers += len(markers)
+        if self._recorder:
+            stamps, labels = zip(*markers, strict=True)
+            self._recorder.write("markers", [[label] for label in labels], stamps)
+        return markers
+
+    def repeat(self, step: Callable[[], None], seconds: float | None) -> None:
+        """Call `step` for that long, or until Ctrl-C or SIGTERM. Waiting in vain is a failure."""
+        deadline = time.monotonic() + (seconds or math.inf)
+        stopping = threading.Event()
+        with on_interrupt(stopping.set):  # a KeyboardInterrupt could cut a hop in two
+            while not stopping.is_set() and time.monotonic() < deadline:
+                step()
+        if not (stopping.is_set() or self.n_samples):
+            raise InputError(
+                f"No samples came from {self._sources.wanted} in {seconds:g} s; start it, and see "
+                "what `onlinebci streams` lists."
+            )

@@ -1,0 +1,188 @@
+"""Finding the input streams, and finding them again when they restart, off the decoding thread."""
+
+import threading
+from collections import Counter
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from dataclasses import dataclass
+from typing import Self
+
+from onlinebci.errors import InputError, listing
+from onlinebci.live.input.channel_map import Relayout, fit_stream
+from onlinebci.live.input.connections import WATCH_SECONDS, MarkerConnection, SignalConnection
+from onlinebci.live.status import Status
+from onlinebci.lsl.discovery import find_streams
+from onlinebci.lsl.inlets import Inlet, UnreachableError
+from onlinebci.model.model import Model
+from onlinebci.recordings.assembly.scaling import check_unit
+from onlinebci.recordings.stream_choice import StreamDescription, choose_markers, choose_signal
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """Which streams to read.
+
+    Attributes:
+        stream: As `stream_choice.matching` takes it; None is the only plausible signal.
+        markers: Likewise; None is no markers, or the only marker stream if `any_markers`.
+        unit: The signal's, overruling what it declares.
+    """
+
+    stream: str | None = None
+    markers: str | None = None
+    any_markers: bool = False
+    unit: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.unit is not None:
+            check_unit(self.unit)
+
+    def __str__(self) -> str:
+        return f"the stream {self.stream!r}" if self.stream else "a signal stream"
+
+
+class Sources:
+    """While entered, a thread keeps `signal` and `markers` connected, or None.
+
+    Attributes:
+        layout: The first connection's channels. Those of later ones are brought to match.
+        failure: What the reading thread must raise. Once a signal has been accepted, a stream
+            that does not fit is only reported.
+    """
+
+    def __init__(
+        self,
+        wanted: Wanted,
+        first_look: Future[list[StreamDescription]],
+        status: Status,
+        models: Sequence[Model] = (),
+        prepare: Callable[[StreamDescription], None] | None = None,
+    ) -> None:
+        """`prepare` is given the `layout` before the first sample is asked for."""
+        self.wanted = wanted
+        self.signal: SignalConnection | None = None
+        self.markers: MarkerConnection | None = None
+        self.layout: StreamDescription | None = None
+        self.failure: Exception | None = None
+        self.connected = threading.Event()
+        self._status, self._models, self._prepare = status, models, prepare
+        self._first_look = first_look
+        self._marker_name = wanted.markers
+        self._said: set[str] = set()
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._watch, name="sources", daemon=True)
+
+    def __enter__(self) -> Self:
+        self._status.send("waiting", f"Waiting for {self.wanted}.")
+        self._thread.start()
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._stopping.set()
+        self._thread.join()
+
+    def _watch(self) -> None:
+        try:
+            self._connect(self._first_look.result())
+            while not self._stopping.is_set():
+                self._drop_ended()
+                if self.signal and not self._lacks_markers:
+                    self._stopping.wait(WATCH_SECONDS)
+                else:
+                    self._connect(find_streams())
+        except Exception as error:  # noqa: BLE001 - raised again by the reading thread
+            self.failure = error
+
+    @property
+    def _lacks_markers(self) -> bool:
+        return not self.markers and bool(self.wanted.markers or self.wanted.any_markers)
+
+    def _drop_ended(self) -> None:
+        # Held here, so that the slow work of destroying an inlet falls to this thread.
+        signal, markers = self.signal, self.markers
+        if signal and signal.close_if_ended():
+            self.connected.clear()
+            self.signal = None
+        if markers and markers.close_if_ended():
+            self.markers = None
+            self._status.send("waiting", f"The markers {markers.description.name!r} have ended.")
+        for connection in filter(None, (self.signal, self.markers)):
+            connection.update_correction()
+
+    def _connect(self, streams: list[StreamDescription]) -> None:
+        outputs = Counter(stream.name for stream in streams if stream.is_output)
+        if doubled := [name for name, count in outputs.items() if count > 1]:
+            self._say_once(
+                "notice", f"More than one run sends {listing(doubled)}; give each its own --name."
+            )
+        # Markers come first, since a player starts as soon as its signal has a listener.
+        self._attempt(self._connect_markers, streams)
+        if not self.signal:
+            self._attempt(self._connect_signal, streams)
+
+    def _attempt(
+        self, connect: Callable[[list[StreamDescription]], None], streams: list[StreamDescription]
+    ) -> None:
+        try:
+            connect(streams)
+        except UnreachableError:
+            self._say_once(
+                "waiting",
+                "A stream was found but does not answer; unless it has just ended, let LSL's "
+                "ports (16571 to 16604) through the firewall.",
+            )
+        except InputError as error:
+            if self.layout is None:
+                raise
+            self._say_once("fault", f"{error} Still waiting.", kind="refused")
+
+    def _connect_markers(self, streams: list[StreamDescription]) -> None:
+        if self._lacks_markers and (found := choose_markers(streams, self._marker_name)):
+            if found.n_channels > 1 and not found.is_markers:
+                raise InputError(f"{found.name!r} is a signal; give --markers the stream of cues.")
+            self.markers = MarkerConnection(Inlet(found))
+            self._marker_name = self._marker_name or found.name
+            self._status.send("notice", f"Reading markers from {found.name!r}.")
+
+    def _connect_signal(self, streams: list[StreamDescription]) -> None:
+        if first := self.layout:  # never move to another amplifier in the middle of a run
+            streams = [
+                each for each in streams if (each.name, each.host) == (first.name, first.host)
+            ]
+        found = choose_signal(streams, self.wanted.stream)
+        if found is None:
+            if others := [stream.name for stream in streams if not stream.is_output]:
+                self._say_once("waiting", f"Still waiting; there is only {listing(others)}.")
+            return
+        if self._lacks_markers:  # they may have started just too late for the last look
+            self._attempt(self._connect_markers, find_streams())
+        self.signal = self._open_signal(found)
+        self.connected.set()
+        self._said.clear()
+        if self.wanted.markers and not self.markers:
+            self._status.send(
+                "waiting",
+                f"Going on without the markers {self.wanted.markers!r}, until they appear.",
+            )
+
+    def _open_signal(self, found: StreamDescription) -> SignalConnection:
+        inlet = Inlet(found)
+        stream = fit_stream(inlet.description, self._models, self.wanted.unit)
+        if stream.labels != inlet.description.labels:
+            self._say_once(
+                "notice",
+                f"{stream.name!r} has no channel labels; taking its channels by position, as "
+                f"{listing(stream.labels)}.",
+            )
+        first = self.layout or stream
+        if self._prepare and not self.layout:
+            self._prepare(stream)
+        same = (stream.labels, stream.units) == (first.labels, first.units)
+        connection = SignalConnection(inlet, stream, None if same else Relayout(first, stream))
+        self.layout = first
+        return connection
+
+    def _say_once(self, event: str, message: str, **details: str) -> None:
+        if message not in self._said:
+            self._said.add(message)
+            self._status.send(event, message, **details)

@@ -1,0 +1,174 @@
+"""Recording a live run to XDF, on a thread of its own.
+
+A file has one signal stream however often its source restarts, and one clock for all its streams:
+the sender's, moved onto this computer's at each connection. Clock offsets give the drift since.
+"""
+
+import math
+import threading
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import chain
+from pathlib import Path
+from typing import Any, Self
+from xml.etree import ElementTree
+
+import numpy as np
+
+from onlinebci.errors import InputError
+from onlinebci.files import check_writable
+from onlinebci.live.input.connections import Block
+from onlinebci.live.status import Status
+from onlinebci.lsl.clock import SourceClock
+from onlinebci.lsl.library import load_pylsl
+from onlinebci.recordings.formats.xdf.writer import XdfWriter
+from onlinebci.recordings.gaps import LONG_GAP
+from onlinebci.recordings.stream_choice import StreamDescription
+
+_FLUSH_SECONDS = 0.25
+_OFFSET_SECONDS = 5.0
+_MOST_BYTES_WAITING = 2**28
+
+
+def check_destination(path: Path, overwrite: bool) -> None:
+    """Refuse a file that cannot or must not be recorded to."""
+    check_writable(path)
+    if path.suffix.lower() not in ("", ".xdf"):
+        raise InputError(f"Recordings are XDF; name the file {path.with_suffix('.xdf')}.")
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists; choose another name, or give --overwrite.")
+
+
+class Recorder:
+    """While entered, writes what it is given. The file is created at the first signal.
+
+    Stamps are those of the signal's sender.
+
+    Attributes:
+        failure: Why the recording stopped, if it has. All that is given after that is dropped.
+    """
+
+    def __init__(self, path: Path, overwrite: bool, status: Status) -> None:
+        self.path = path
+        self.failure: str | None = None
+        self._overwrite = overwrite
+        self._status = status
+        self._now = load_pylsl().local_clock
+        self._headers: dict[str, StreamDescription] = {}
+        self._waiting: deque[tuple[str, Any, np.ndarray]] = deque()
+        self._bytes_waiting = 0
+        self._clock: SourceClock | None = None
+        self._shift = 0.0  # from the sender's stamps to the file's
+        self._base = 0.0  # the clock's offset at which the file's would be 0
+        self._last_stamp = -math.inf
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._stopping.set()
+        self._thread.join()
+
+    def declare(self, key: str, stream: StreamDescription) -> None:
+        """Add a stream to `write` to by `key`, unless there is one already."""
+        self._headers.setdefault(key, stream)
+
+    def connect(self, layout: StreamDescription, clock: SourceClock, first_stamp: float) -> None:
+        """Go on with a new connection, whose first block has arrived."""
+        # A source may come back in another format, so integers are stored as floats.
+        stored_as = "float32" if layout.fits_float32 else "double64"
+        self.declare("signal", replace(layout, format=stored_as))
+        self._base = clock.offset - self._drift
+        # A restart is a fresh start, which a reader must be sure to see as a gap.
+        least_gap = 1.1 * (LONG_GAP + 1 / layout.sfreq) / layout.speed
+        self._shift = max(self._base, self._last_stamp + least_gap - first_stamp)
+        self._clock = clock
+
+    def write_signal(self, block: Block) -> None:
+        if not self._waiting:
+            self._bytes_waiting = 0
+        self._bytes_waiting += block.samples.nbytes
+        if self._bytes_waiting > _MOST_BYTES_WAITING:
+            self._fail("the disk is too slow")
+        self.write("signal", block.samples.copy(), block.stamps)
+        self._last_stamp = block.stamps.item(-1) + self._shift
+
+    def write(self, key: str, samples: Any, stamps: np.ndarray | Sequence[float]) -> None:
+        """Queue (samples, channels), which the caller must not change afterwards."""
+        if not self.failure:
+            self._waiting.append((key, samples, np.add(stamps, self._shift)))
+
+    def write_now(self, key: str, text: str) -> None:
+        """Queue a marker with the present time. Before the first signal there is no clock yet."""
+        if self._clock:
+            self.write(key, [[text]], [self._now() - self._clock.offset])
+
+    @property
+    def _drift(self) -> float:
+        return self._clock.offset - self._base if self._clock else 0.0
+
+    def _run(self) -> None:
+        while not self._waiting:
+            if self._stopping.wait(_FLUSH_SECONDS) and not self._waiting:
+                return
+        try:
+            with self.path.open("wb" if self._overwrite else "xb") as file:
+                self._status.send("recording", f"Recording to {self.path}.", active=True)
+                self._write_until_stopped(XdfWriter(file))
+        except OSError as error:
+            self._fail(str(error.strerror or error))
+
+    def _write_until_stopped(self, writer: XdfWriter) -> None:
+        ids: dict[str, int] = {}
+        offsets_due, stopping = -math.inf, False
+        while not stopping:
+            stopping = self._stopping.wait(_FLUSH_SECONDS if ids else 0)
+            batch = [self._waiting.popleft() for _ in range(len(self._waiting))]
+            for key in sorted(self._headers.keys() - ids.keys(), key=lambda key: key != "signal"):
+                ids[key] = writer.add_stream(_header(self._headers[key]))
+                offsets_due = -math.inf
+            for key, stream_id in ids.items():
+                if parts := [(samples, stamps) for owner, samples, stamps in batch if owner == key]:
+                    samples, stamps = zip(*parts, strict=True)
+                    numeric = isinstance(samples[0], np.ndarray)
+                    joined = np.vstack(samples) if numeric else list(chain(*samples))
+                    writer.write_samples(stream_id, joined, np.concatenate(stamps))
+            if self._last_stamp > offsets_due:
+                offsets_due = self._last_stamp + _OFFSET_SECONDS
+                for stream_id in ids.values():
+                    writer.write_clock_offset(stream_id, self._last_stamp, self._drift)
+            writer.flush()
+        writer.finish()
+
+    def _fail(self, reason: str) -> None:
+        if not self.failure:
+            self.failure = (
+                f"Recording to {self.path} has stopped: {reason}. What was written can be read; "
+                "free some space or record elsewhere."
+            )
+            self._status.send("recording", self.failure, active=False)
+
+
+def _header(stream: StreamDescription) -> str:
+    """The stream's own XML, but with the format, labels and units by which it is stored."""
+    info = ElementTree.fromstring(stream.xml)
+    _child(info, "channel_format").text = stream.format
+    _child(info, "channel_count").text = str(stream.n_channels)
+    channels = _child(_child(info, "desc"), "channels")
+    nodes = channels.findall("channel")[: stream.n_channels]
+    nodes += [ElementTree.Element("channel") for _ in range(stream.n_channels - len(nodes))]
+    channels[:] = nodes
+    for node, label, unit in zip(nodes, stream.labels, stream.units, strict=True):
+        for tag, text in (("label", label), ("unit", unit)):
+            if text:
+                _child(node, tag).text = text
+    return ElementTree.tostring(info, encoding="unicode")
+
+
+def _child(parent: ElementTree.Element, tag: str) -> ElementTree.Element:
+    found = parent.find(tag)
+    return ElementTree.SubElement(parent, tag) if found is None else found

@@ -1,0 +1,120 @@
+"""From what a reader found to a `Recording`: the steps that are the same for every format."""
+
+import logging
+import math
+from collections.abc import Sequence
+from operator import attrgetter
+from pathlib import Path
+
+from onlinebci.errors import InputError
+from onlinebci.recordings.assembly.scaling import scale_to_microvolts, warn_of_implausible_size
+from onlinebci.recordings.assembly.triggers import all_events
+from onlinebci.recordings.assembly.values import type_by_values
+from onlinebci.recordings.channels import VOLTAGE_TYPES, infer_type, unique_names
+from onlinebci.recordings.contents import Channel, Contents, ReadOptions
+from onlinebci.recordings.recording import BRAIN_TYPES, Event, Recording
+from onlinebci.recordings.units import is_other_quantity
+
+logger = logging.getLogger(__name__)
+
+_RATE_TOLERANCE = 0.01
+_MAX_CHANNELS = 4096
+_FEW_CHANNELS = 256  # above this, more channels than samples means that the axes are swapped
+
+
+def assemble(contents: Contents, options: ReadOptions, path: Path | None) -> Recording:
+    """Settle names, types, units and events. `contents.data` is scaled in place, not copied."""
+    where = path.name if path else "the recording"
+    _check_shape(contents, where)
+    sfreq = _sampling_rate(contents, options.rate, where)
+    channels = contents.channels
+    names = unique_names(channel.label for channel in channels)
+    types = [_stated_type(channel) for channel in channels]
+    units = [
+        options.unit if options.unit and kind in VOLTAGE_TYPES else channel.unit
+        for channel, kind in zip(channels, types, strict=True)
+    ]
+    _retype_by_values(contents, names, types, where)
+    events = all_events(contents, names, types, sfreq, options.markers, where)
+    n_samples = len(contents.data)
+    recording = Recording(
+        data=contents.data,
+        sfreq=sfreq,
+        channels=names,
+        types=tuple(types),
+        events=_within(events, n_samples, where),
+        starts=tuple(sorted({0, *(int(at) for at in contents.starts if 0 < at < n_samples)})),
+        stored_trials=contents.stored_trials,
+        runs=contents.runs,
+        bad_channels=tuple(name for name, ch in zip(names, channels, strict=True) if ch.bad),
+        unit=scale_to_microvolts(contents.data, units, types, names, where),
+        mains=contents.mains,
+        path=path,
+        measured_sfreq=contents.measured_sfreq,
+    )
+    warn_of_implausible_size(recording)
+    return recording
+
+
+def _check_shape(contents: Contents, where: str) -> None:
+    n_samples, n_channels = contents.data.shape
+    if not contents.data.size:
+        raise InputError(f"{where} holds no samples; check that it was saved in full.")
+    if n_channels > min(_MAX_CHANNELS, max(n_samples, _FEW_CHANNELS)):
+        raise InputError(
+            f"{where} seems to have {n_channels} channels (the limit is {_MAX_CHANNELS}) of "
+            f"{n_samples} samples; if it is the other way round, give --axes, or save a text file "
+            "with a row a sample."
+        )
+
+
+def _sampling_rate(contents: Contents, given: float | None, where: str) -> float:
+    sfreq = contents.sfreq if given is None else given
+    if sfreq is None or not (math.isfinite(sfreq) and 1e-3 <= sfreq <= 1e7):
+        raise InputError(f"{where} has no usable sampling rate; give it in Hz with --rate.")
+    if contents.sfreq and contents.sfreq != sfreq:
+        logger.info("%s says %g Hz; using %g Hz, as --rate asks.", where, contents.sfreq, sfreq)
+    measured = contents.measured_sfreq
+    if measured and abs(measured / sfreq - 1) > _RATE_TOLERANCE:
+        logger.warning(
+            "%s is read at %g Hz, but its time stamps show %.5g Hz; --rate overrides.",
+            where,
+            sfreq,
+            measured,
+        )
+    return float(sfreq)
+
+
+def _stated_type(channel: Channel) -> str:
+    kind = infer_type(channel.label, channel.type)
+    return "misc" if kind in BRAIN_TYPES and is_other_quantity(channel.unit) else kind
+
+
+def _retype_by_values(
+    contents: Contents, names: Sequence[str], types: list[str], where: str
+) -> None:
+    """Keep triggers and counters with innocent names out of the brain channels."""
+    found = {
+        column: type_by_values(contents.data[:, column])
+        for column, kind in enumerate(types)
+        if kind in BRAIN_TYPES
+    }
+    if all(found.values()):  # nothing but steps and ramps is a test signal
+        return
+    for column, kind in found.items():
+        if kind:
+            types[column] = kind
+            logger.info(
+                "%s: %s holds %s, so it is no decoder input unless --channels names it.",
+                where,
+                names[column],
+                "trigger codes" if kind == "stim" else "a count or a clock",
+            )
+
+
+def _within(events: list[Event], n_samples: int, where: str) -> tuple[Event, ...]:
+    labelled = [event for event in events if event.label]
+    inside = [event for event in labelled if 0 <= event.sample < n_samples]
+    if outside := len(labelled) - len(inside):
+        logger.warning("%s: left out %d events that lie outside the signal.", where, outside)
+    return tuple(sorted(inside, key=attrgetter("sample")))

@@ -1,0 +1,1 @@
+"""A reader, and any writer, for each file format."""

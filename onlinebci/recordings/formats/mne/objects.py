@@ -1,0 +1,75 @@
+"""Taking over MNE's Raw and Epochs objects."""
+
+import mne
+import numpy as np
+from mne.io.constants import FIFF
+
+from onlinebci.labels import label_text
+from onlinebci.recordings.assembly.axes import allocate
+from onlinebci.recordings.contents import Channel, Contents
+from onlinebci.recordings.recording import Event
+
+_BLOCK_VALUES = 2**20
+# How MNE, EEGLAB and BrainVision mark the joins of a recording that was paused or cut.
+_JOINS = frozenset({"EDGE boundary", "boundary", "New Segment/"})
+_SKIPPED = "BAD_ACQ_SKIP"
+
+
+def from_raw(raw: mne.io.BaseRaw, gains: np.ndarray | None = None, whole: bool = False) -> Contents:
+    """Copy `raw` in blocks, or `whole`, dividing each channel by its gain on the way."""
+    n_samples, n_channels = raw.n_times, len(raw.ch_names)
+    data = np.empty((n_samples, n_channels), np.float32)
+    step = max(n_samples if whole else _BLOCK_VALUES // n_channels, 1)
+    for start in range(0, n_samples, step):
+        block = raw.get_data(start=start, stop=start + step, verbose="error").T
+        data[start : start + step] = block if gains is None else block / gains
+    sfreq = raw.info["sfreq"]
+    events = annotated_events(raw.annotations, sfreq, raw.first_time)
+    for event in events:
+        if event.label == _SKIPPED:  # MNE fills these with zeros
+            data[event.sample : event.sample + round(event.duration * sfreq)] = np.nan
+    return Contents(
+        data=data,
+        sfreq=sfreq,
+        channels=_channels(raw.info),
+        events=events,
+        starts=[event.sample for event in events if event.label in _JOINS],
+        mains=raw.info["line_freq"],
+    )
+
+
+def from_epochs(epochs: mne.BaseEpochs, gain: float = 1.0) -> Contents:
+    """Copy `epochs` as stored trials, dividing by `gain`."""
+    trials = epochs.get_data(copy=False, verbose="error")
+    contents, view = allocate(trials.shape, ("trials", "channels", "samples"))
+    np.divide(trials, gain, out=view, casting="same_kind")
+    labels = {code: label_text(name) for name, code in epochs.event_id.items()}
+    contents.events = list(
+        map(Event, contents.starts, map(labels.__getitem__, epochs.events[:, 2]))
+    )
+    contents.has_markers = True
+    contents.sfreq, contents.mains = epochs.info["sfreq"], epochs.info["line_freq"]
+    contents.channels = _channels(epochs.info)
+    return contents
+
+
+def annotated_events(annotations: mne.Annotations, sfreq: float, origin: float) -> list[Event]:
+    """Annotations as events, for a signal that begins at `origin` seconds."""
+    return [
+        Event(round((onset - origin) * sfreq), label_text(label), float(duration))
+        for onset, duration, label in zip(
+            annotations.onset, annotations.duration, annotations.description, strict=True
+        )
+    ]
+
+
+def _channels(info: mne.Info) -> list[Channel]:
+    return [
+        Channel(
+            label=channel["ch_name"],
+            type=kind,
+            unit="V" if channel["unit"] == FIFF.FIFF_UNIT_V and kind != "misc" else "",
+            bad=channel["ch_name"] in info["bads"],
+        )
+        for channel, kind in zip(info["chs"], info.get_channel_types(), strict=True)
+    ]

@@ -1,0 +1,159 @@
+"""The formats that MNE reads: EDF, BDF, GDF, BrainVision, FIF and EEGLAB.
+
+MNE scales to volts. Its gains are divided out again, so that `--unit` speaks of the stored values.
+"""
+
+import logging
+import re
+import tempfile
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path, PureWindowsPath
+from typing import Any
+
+import mne
+import numpy as np
+
+from onlinebci.errors import InputError
+from onlinebci.recordings.assembly.paths import beside
+from onlinebci.recordings.channels import infer_type
+from onlinebci.recordings.contents import Contents, ReadOptions
+from onlinebci.recordings.formats.mne.edf_pauses import is_discontinuous, restore_pauses
+from onlinebci.recordings.formats.mne.objects import from_epochs, from_raw
+from onlinebci.text import one_line, read_text
+
+logger = logging.getLogger(__name__)
+
+# Those of MNE's warnings that say that something was lost or changed.
+_WORTH_TELLING = re.compile(r"Omitted|file size|not unique|multiple events|Invalid tag|Scaling f")
+_GDF_UNITS = {1e-6: "uV", 1e-3: "mV"}
+_GDF_NEW_RUN = "32766"
+
+
+def read_edf(path: Path, options: ReadOptions) -> Contents:
+    """EDF, EDF+ or BDF."""
+    is_bdf = path.suffix.casefold() == ".bdf"
+    # MNE would cut an EDF's trigger codes down to whole numbers, and so 0.9995 to nothing.
+    read = mne.io.read_raw_bdf if is_bdf else partial(mne.io.read_raw_edf, stim_channel=None)
+    with _mne_at_work(path) as caught:
+        try:
+            raw = read(path)
+        except Exception as error:
+            if not isinstance(error.__cause__, UnicodeDecodeError):
+                raise
+            raw = read(path, encoding="latin1")  # annotations ought to be UTF-8, but often are not
+        contents = _from_records(raw)
+        _hold_slow_triggers(contents, raw._raw_extras[0], partial(read, path, encoding="latin1"))
+        if is_discontinuous(path):
+            restore_pauses(contents, path, raw._raw_extras[0], raw.info["sfreq"])
+            caught.clear()  # of annotations that are now restored
+    for column, channel in enumerate(contents.channels):
+        channel.unit = raw._orig_units.get(channel.label, "")
+        if is_bdf and channel.type == "stim":  # BioSemi keeps its own state above bit 16
+            contents.data[:, column] %= 2**16
+    return contents
+
+
+def read_gdf(path: Path, options: ReadOptions) -> Contents:
+    with _mne_at_work(path):
+        raw = mne.io.read_raw_gdf(path)
+        contents = _from_records(raw)
+    for channel, gain in zip(contents.channels, raw._raw_extras[0]["units"], strict=True):
+        channel.unit = _GDF_UNITS.get(gain, "")
+    contents.starts += [event.sample for event in contents.events if event.label == _GDF_NEW_RUN]
+    return contents
+
+
+def _from_records(raw: mne.io.BaseRaw) -> Contents:
+    header = raw._raw_extras[0]
+    # MNE resamples slower channels in each piece that it reads, which would leave seams.
+    mixed_rates = len(set(header["n_samps"][header["sel"]])) > 1
+    return from_raw(raw, np.asarray(header["units"]), whole=mixed_rates)
+
+
+def _hold_slow_triggers(
+    contents: Contents, header: dict[str, Any], read: Callable[..., mne.io.BaseRaw]
+) -> None:
+    """Read slower trigger channels again, as resampling them made every edge ring."""
+    per_record, n_samples = header["n_samps"][header["sel"]], len(contents.data)
+    for column, channel in enumerate(contents.channels):
+        if per_record[column] < per_record.max() and infer_type(channel.label) == "stim":
+            codes = _from_records(read(include=[channel.label], exclude_after_unique=True)).data
+            contents.data[:, column] = codes[np.arange(n_samples) * len(codes) // n_samples, 0]
+
+
+def read_brainvision(path: Path, options: ReadOptions) -> Contents:
+    header = _companion(path, f"{path.stem}.vhdr", ".vhdr")
+    with tempfile.TemporaryDirectory() as folder, _mne_at_work(path):
+        raw = mne.io.read_raw_brainvision(_clean_header(header, Path(folder)))
+        contents = from_raw(raw, np.array([channel["range"] for channel in raw.info["chs"]]))
+    for channel in contents.channels:
+        channel.unit = raw._orig_units.get(channel.label, "")
+    return contents
+
+
+def _clean_header(header: Path, folder: Path) -> Path:
+    """Copy the header and the markers into `folder` as UTF-8, which is how MNE can read them."""
+
+    def relink(entry: re.Match[str]) -> str:
+        name = PureWindowsPath(entry[2].strip()).name
+        if entry[1].casefold() == "datafile":
+            return f"DataFile={_companion(header, name, '.eeg').absolute()}"
+        markers = _as_utf8(_companion(header, name, ".vmrk"))
+        (folder / "copy.vmrk").write_text(markers, encoding="utf-8")
+        return "MarkerFile=copy.vmrk"
+
+    text = re.sub(r"(?im)^(DataFile|MarkerFile) *=(.*\S.*)$", relink, _as_utf8(header))
+    (folder / "copy.vhdr").write_text(text, encoding="utf-8")
+    return folder / "copy.vhdr"
+
+
+def _as_utf8(path: Path) -> str:
+    text = "\n".join(line.strip() for line in read_text(path).strip().split("\n"))
+    return re.sub(r"(?im)^Codepage *=.*$", "Codepage=UTF-8", text) + "\n"
+
+
+def _companion(path: Path, name: str, suffix: str) -> Path:
+    """The file `name`; or, as people rename the set but not its links, the one of the same stem."""
+    found = beside(path, name) or beside(path, path.stem + suffix)
+    if not found:
+        raise InputError(f"{path} needs the file {name}, which is missing; put it in that folder.")
+    return found
+
+
+def read_fif(path: Path, options: ReadOptions) -> Contents:
+    with _mne_at_work(path):
+        if mne.what(path) == "epochs":
+            return from_epochs(mne.read_epochs(path, proj=False))
+        return from_raw(mne.io.read_raw_fif(path))
+
+
+def read_eeglab(path: Path, options: ReadOptions) -> Contents:
+    header = _companion(path, f"{path.stem}.set", ".set")
+    with _mne_at_work(path):
+        try:
+            raw = mne.io.read_raw_eeglab(header)
+        except TypeError:  # how MNE says that the file holds epochs
+            contents = from_epochs(mne.read_epochs_eeglab(header), gain=1e-6)
+        else:
+            contents = from_raw(raw, np.full(len(raw.ch_names), 1e-6))
+    for channel in contents.channels:
+        channel.unit = "uV"
+    return contents
+
+
+@contextmanager
+def _mne_at_work(path: Path) -> Iterator[list[warnings.WarningMessage]]:
+    """Keep MNE's log off stdout, and pass on the warnings that matter."""
+    mne_logger = logging.getLogger("mne")
+    was_disabled, mne_logger.disabled = mne_logger.disabled, True
+    try:
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            yield caught
+    finally:
+        mne_logger.disabled = was_disabled
+    for message in dict.fromkeys(one_line(warning.message) for warning in caught):
+        if _WORTH_TELLING.search(message):
+            logger.warning("%s: %s", path.name, message)

@@ -1,0 +1,1 @@
+"""XDF, the format in which LSL streams are stored."""

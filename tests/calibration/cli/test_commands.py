@@ -1,0 +1,164 @@
+"""`calibrate`, `evaluate`, `decode` and `info`, as a user runs them."""
+
+import csv
+import json
+import os
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from onlinebci import Decoder, load_model, read_recording
+from onlinebci.recordings.writing import write_recording
+from tests.support.commands import ONLINEBCI, run_command, run_json
+from tests.support.subjects import QUICK, imagery, shuffled
+
+posix_signals = pytest.mark.skipif(os.name == "nt", reason="sends POSIX signals")
+
+
+@pytest.fixture(scope="module")
+def calibrated(tmp_path_factory, sessions, quick):
+    path = tmp_path_factory.mktemp("made") / "subject.model"
+    classes = ["--classes", "right=@r,left=l", "--trial", "0.5", "4"]
+    return path, run_json("calibrate", sessions[0], *classes, "--recipe", quick, "-o", path)
+
+
+def test_calibrate_info_and_evaluate_agree(calibrated, sessions):
+    path, made = calibrated
+    described = run_json("info", path)
+    assert described["classes"] == ["@r", "l"]
+    assert (described["window_samples"], described["hop_samples"]) == (128, 13)
+    assert described["features"] == made["features"]
+    assert made["interval"][0] < made["estimate"] <= made["interval"][1]
+    assert made["better_than_chance"]
+    scores = run_json("evaluate", path, sessions[1])
+    assert scores["n_trials"] == len(imagery(1).events) == np.sum(scores["confusion"])
+    assert scores["accuracy"] == pytest.approx(np.trace(scores["confusion"]) / scores["n_trials"])
+    assert scores["kappa"] > 0.4
+    swapped = run_json("evaluate", path, sessions[1], "--classes", "right=l,left=@r")
+    assert swapped["accuracy"] == pytest.approx(1 - scores["accuracy"])
+    assert "flatters" in run_command("evaluate", path, sessions[0]).stderr
+
+
+def test_decode_writes_the_decoders_outputs(calibrated, sessions, tmp_path):
+    run_command("decode", calibrated[0], sessions[1], "-o", tmp_path / "out.csv")
+    with (tmp_path / "out.csv").open(newline="") as text:
+        header, *rows = csv.reader(text)
+    assert header == ["sample", "time", "p_@r", "p_l", "decision", "valid"]
+    model, recording, table = (
+        load_model(calibrated[0]),
+        read_recording(sessions[1]),
+        np.array(rows, float),
+    )
+    signal = recording.data[:, [recording.channels.index(name) for name in model.channels]]
+    np.testing.assert_array_equal(table[:, 2:].astype(np.float32), Decoder(model).process(signal))
+    np.testing.assert_array_equal(table[:, 0], np.arange(127, recording.n_samples, 13))
+    np.testing.assert_array_equal(table[:, 1], table[:, 0] / 128)
+
+
+def test_a_model_that_only_guesses_is_called_that(tmp_path, quick):
+    write_recording(shuffled(imagery()), tmp_path / "shuffled.npz")
+    result = run_command(
+        "calibrate", tmp_path / "shuffled.npz", "--recipe", quick, "-o", tmp_path / "m"
+    )
+    assert "no better than guessing" in result.stderr
+    assert "the GA's own fitness" in result.stdout
+    assert result.stdout.splitlines()[-2].startswith("Estimate:")
+    assert "generation" in result.stderr or "100%" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["calibrate", "absent.edf", "-o", "out"], "absent.edf"),
+        (["calibrate", "{session}", "--recipe", "gabbor", "-o", "out"], "gabor"),
+        (["calibrate", "{session}", "-o", "nowhere/out"], "no folder"),
+        (["calibrate", "{session}", "-o", "{session}"], "also an input"),
+        (["decode", "{session}", "{session}", "-o", "out"], "not a model"),
+        (["evaluate", "{model}", "{session}", "--classes", "left=up,right=l"], "no class up"),
+    ],
+)
+def test_bad_input_gets_one_line_and_leaves_no_file(
+    calibrated, sessions, tmp_path, arguments, words
+):
+    filled = [text.format(session=sessions[0], model=calibrated[0]) for text in arguments]
+    (line,) = run_command(*filled, status=1, cwd=tmp_path).stderr.splitlines()
+    assert words in line
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_number_that_is_not_finite_is_wrong_usage():
+    assert "finite" in run_command("calibrate", "a", "-o", "b", "--sfreq", "nan", status=2).stderr
+
+
+def test_help_loads_nothing_heavy():
+    script = (
+        "import sys; from onlinebci.cli.main import commands;"
+        "commands(['--help'], standalone_mode=False); print('numpy' in sys.modules)"
+    )
+    printed = subprocess.check_output([sys.executable, "-c", script], text=True)
+    assert "calibrate" in printed
+    assert printed.endswith("False\n")
+
+
+@posix_signals
+@pytest.mark.parametrize(("name", "saved"), [("SIGINT", ["out.unfinished.model"]), ("SIGTERM", [])])
+def test_ctrl_c_keeps_the_best_so_far_and_sigterm_leaves_nothing(sessions, tmp_path, name, saved):
+    recipe = tmp_path / "endless.toml"
+    recipe.write_text(QUICK.replace("generations = 8", "generations = 1_000_000"))
+    command = [
+        *ONLINEBCI,
+        "calibrate",
+        sessions[0],
+        "--recipe",
+        recipe,
+        "-o",
+        tmp_path / "out.model",
+    ]
+    with subprocess.Popen(
+        command, stdin=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+    ) as process:
+        try:
+            next(line for line in process.stderr if "generation" in line and "left" in line)
+            process.send_signal(getattr(signal, name))
+            said = process.communicate(timeout=120)[1]
+        finally:
+            process.kill()
+    assert process.returncode == 1
+    assert "Traceback" not in said
+    assert [path.name for path in tmp_path.glob("*.model")] == saved
+    for path in saved:
+        assert path in said
+        assert "Ctrl-C again" in said
+        assert run_json("evaluate", tmp_path / path, sessions[1])["accuracy"] > 0.6
+
+
+def test_a_dask_cluster_makes_the_same_models(calibrated, sessions, quick, tmp_path):
+    from distributed import LocalCluster
+
+    options = ["--classes", "right=@r,left=l", "--trial", "0.5", "4", "--recipe", quick]
+    with LocalCluster(
+        n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    ) as cluster:
+        options += ["--scheduler", cluster.scheduler_address]
+        run_command("calibrate", sessions[0], *options, "-o", tmp_path / "one.model")
+        assert cluster.scheduler.n_tasks >= 4
+        files = [sessions[0], "absent.npz", sessions[1]]
+        batch = run_command(
+            "calibrate", *files, *options, "--each", "--json", "-o", tmp_path, status=1
+        )
+    assert json.loads(batch.stdout)["failed"] == ["absent.npz"]
+    expected = calibrated[0].read_bytes()
+    assert (
+        (tmp_path / "one.model").read_bytes() == (tmp_path / "day 0.model").read_bytes() == expected
+    )
+    assert (tmp_path / "day 1.model").read_bytes() != expected
+
+
+def test_a_real_edf_lists_its_events_and_then_calibrates(data, tmp_path):
+    runs, model = sorted((data / "physionet").glob("*.edf")), tmp_path / "s1.model"
+    assert "'T1' (" in run_command("calibrate", runs[0], "-o", model, status=1).stderr
+    run_command("calibrate", *runs[:2], "--classes", "T1=left,T2=right", "-o", model)
+    assert run_json("evaluate", model, runs[2])["n_trials"] == 15

@@ -1,0 +1,112 @@
+"""`record` and `run --record` over real LSL."""
+
+import sys
+
+import numpy as np
+import pytest
+import pyxdf
+
+from onlinebci import read_recording
+from onlinebci.decoding.offline import decode_recording
+from tests.support.commands import run_command, wait_until
+from tests.support.models import class_model
+from tests.support.processes import Background, unique_name
+from tests.support.rig import CHANNELS, Amplifier, assert_same, marker_source, noise, running
+
+MODEL = class_model()
+
+
+def streams_in(path):
+    streams, _ = pyxdf.load_xdf(path, dejitter_timestamps=False)
+    return {stream["info"]["name"][0].rpartition("-")[2]: stream for stream in streams}
+
+
+def test_decoding_a_recording_reproduces_the_run(tmp_path):
+    path, data = tmp_path / "run.xdf", noise(20) / 1000
+    with running(tmp_path, [MODEL], "--record", path, "--unit", "mV", markers=True) as rig:
+        cues = marker_source(f"{rig.name}-markers")
+        amplifier = Amplifier(rig.name, [], n_channels=3)
+        cues.push_sample(["left"], amplifier.schedule(1)[0])
+        amplifier.send(data[:1510])
+        amplifier.drop(3)
+        amplifier.send(data[1510:2505])
+        rig.status.wait_for_event("stall")
+
+        amplifier.close()
+        amplifier = Amplifier(rig.name, CHANNELS[::-1], clock=1.7e9)
+        cues.push_sample(["right"], amplifier.schedule(1)[0] + 0.1 + 1.7e9)
+        amplifier.send(data[2505:, ::-1])
+        rig.outputs.wait_for(51 + 30 + 90)
+        rig.decisions.wait_for(2)
+        rig.run.stop()
+
+    recording = read_recording(path)
+    assert recording.starts == (0, 1510, 2505)
+    assert [(event.sample, event.label) for event in recording.events] == [
+        (0, "left"),
+        (2755, "right"),
+    ]
+    np.testing.assert_allclose(recording.data, data * 1000, rtol=1e-6)
+    offline = decode_recording(MODEL, recording)
+    assert_same(rig.outputs.rows, offline.outputs)
+    assert rig.decisions.markers == [MODEL.classes[trial.decision] for trial in offline.trials]
+
+    streams = streams_in(path)
+    signal = streams[rig.name.rpartition("-")[2]]
+    np.testing.assert_array_equal(streams["class"]["time_series"], rig.outputs.rows)
+    np.testing.assert_allclose(
+        streams["class"]["time_stamps"], signal["time_stamps"][offline.samples], rtol=0, atol=1e-5
+    )
+    assert [row[0] for row in streams["decisions"]["time_series"]] == rig.decisions.markers
+    assert any("reconnect" in row[0] for row in streams["status"]["time_series"])
+    assert all(stream["clock_times"] for stream in streams.values())
+
+
+def test_record_keeps_every_sample_and_marker(tmp_path):
+    path, name, data = tmp_path / "a.xdf", unique_name("amp"), np.rint(noise(4) * 100)
+    path.write_text("an earlier session")
+    options = "-o", path, "--stream", name, "--markers", f"{name}-markers"
+    assert "--overwrite" in run_command("record", *options, status=1).stderr
+    assert path.read_text() == "an earlier session"
+
+    cues, amplifier = (
+        marker_source(f"{name}-markers", "int32"),
+        Amplifier(name, value_format="int16"),
+    )
+    with Background("record", *options, "--overwrite") as record:
+        cues.push_sample([769], amplifier.schedule(1)[0])
+        cues.push_sample([770], amplifier.send(data)[-1])
+        record.wait_for("Stalled")
+        assert "Recorded 4.0 s" in record.stop()
+    recording = read_recording(path)
+    np.testing.assert_array_equal(recording.data, data)
+    assert recording.channels == CHANNELS
+    assert [(event.sample, event.label) for event in recording.events] == [(0, "769"), (999, "770")]
+
+
+def test_a_killed_recording_can_be_read(tmp_path):
+    path, name, data = tmp_path / "a.xdf", unique_name("amp"), noise(4)
+    amplifier = Amplifier(name)
+    with Background("record", "-o", path, "--stream", name) as record:
+        amplifier.send(data)
+        record.wait_for("Stalled")  # a second has passed
+        wait_until(lambda: path.stat().st_size > data.nbytes + 9 * len(data))
+    (stream,) = streams_in(path).values()
+    np.testing.assert_array_equal(stream["time_series"], data)
+    np.testing.assert_array_equal(read_recording(path).data, data)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on a running process's files")
+def test_a_full_disk_stops_the_recording_and_not_the_decoding(tmp_path):
+    import resource
+
+    path, data = tmp_path / "a.xdf", noise(30)
+    with running(tmp_path, [MODEL], "--record", path) as rig:
+        resource.prlimit(rig.run.process.pid, resource.RLIMIT_FSIZE, (80_000, 80_000))
+        amplifier = Amplifier(rig.name, speed=20)
+        amplifier.send(data)
+        assert not rig.status.wait_for_event("recording", 2)["active"]
+        assert len(rig.outputs.wait_for(291).rows) == 291
+        assert "has stopped: File too large" in rig.run.stop()
+    kept = read_recording(path).data
+    np.testing.assert_array_equal(kept, data[: len(kept)])

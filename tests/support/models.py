@@ -1,0 +1,65 @@
+"""Small models with seeded weights, for tests that need no calibration."""
+
+import numpy as np
+
+from onlinebci.features.description import Feature, Signal, Source
+from onlinebci.features.filters import band_pass
+from onlinebci.model.model import Model
+from onlinebci.model.readout import Readout
+
+
+def band_powers(channels, sfreq, length, bands=((8, 12), (16, 24))):
+    signals = [
+        (Signal(Source.channel(name), (band_pass(band, sfreq),)), band)
+        for name in channels
+        for band in bands
+    ]
+    return tuple(
+        Feature("band_power", "power", (signal,), sfreq, length, band=band)
+        for signal, band in signals
+    )
+
+
+def linear_model(features, channels, window, hop, n_scores, seed=0, **task):
+    weights = np.random.default_rng(seed).standard_normal((n_scores, len(features)))
+    weights -= weights.mean(axis=1, keepdims=True)  # so that the signal's size does not matter
+    return Model(
+        channels=tuple(channels),
+        window_samples=window,
+        hop_samples=hop,
+        features=tuple(features),
+        readout=Readout("linear", {"weights": weights, "bias": np.zeros(n_scores)}),
+        centers=(0.0,) * len(features),
+        amplitudes=(5.0,) * len(channels),
+        n_candidates=len(features),
+        **task,
+    )
+
+
+def class_model(
+    channels=("C3", "Cz", "C4"),
+    sfreq=250.0,
+    window=250,
+    hop=25,
+    classes=("left", "right"),
+    trial=(0.5, 3.5),
+    seed=0,
+):
+    """Mu and beta power of each channel. `window` and `hop` are samples, `trial` is seconds."""
+    return linear_model(
+        band_powers(channels, sfreq, window),
+        channels,
+        window,
+        hop,
+        len(classes),
+        seed,
+        cues={name: (name,) for name in classes},
+        trial=(round(trial[0] * sfreq), round(trial[1] * sfreq)),
+    )
+
+
+def trajectory_model(
+    channels=("C3", "Cz", "C4"), sfreq=250.0, window=250, hop=25, targets=("x", "y", "z"), seed=0
+):
+    features = band_powers(channels, sfreq, window)
+    return linear_model(features, channels, window, hop, len(targets), seed, targets=tuple(targets))
