@@ -27,6 +27,7 @@ class Control:
         reject: Microvolts from its mean over the last second at which a channel is an artifact.
         recenter: Time constant in seconds with which the features' means are drawn back to the
             calibration's. It needs no labels, but assumes that classes or positions even out.
+        repair: Whether a failed electrode is replaced from the others, or makes outputs invalid.
     """
 
     smooth: float = 0.0
@@ -34,6 +35,7 @@ class Control:
     dwell: float = 0.0
     reject: float | None = None
     recenter: float | None = None
+    repair: bool = True
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from onlinebci.compiled import specialised
 from onlinebci.decoding.control import Control, classify, follow, pace, recenter
+from onlinebci.electrodes.condition import Condition
 from onlinebci.features.extractor import Extractor
 from onlinebci.model.model import Model
 
@@ -41,6 +42,8 @@ class Decoder:
             scale=scale,
             max_excursion=control.reject,
             max_level=model.max_level,
+            statistics=model.electrodes,
+            repair=control.repair,
         )
         rows = self._rows = self._extractor.rows
         self._scores = np.zeros((len(rows), model.readout.n_scores))
@@ -119,6 +122,11 @@ class Decoder:
     def n_skipped(self) -> int:
         """Outputs that `skip` has passed over."""
         return self._extractor.n_skipped
+
+    @property
+    def condition(self) -> Condition:
+        """Which electrodes are being replaced, and what is amiss with the signal as a whole."""
+        return self._extractor.condition
 
     @property
     def fault(self) -> tuple[str, str] | None:

@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from onlinebci.compiled import specialised
+from onlinebci.electrodes.condition import Condition
 from onlinebci.electrodes.guard import FAULTS, Guard, admit
+from onlinebci.electrodes.statistics import ChannelStatistics
 from onlinebci.errors import InputError
 from onlinebci.features.description import Feature
 from onlinebci.features.plan import make_plan
@@ -36,6 +38,8 @@ class Extractor:
         scale: ArrayLike | None = None,
         max_excursion: float | None = None,
         max_level: float | None = None,
+        statistics: ChannelStatistics | None = None,
+        repair: bool = True,
     ) -> None:
         if hop < 1 or window < max(feature.lag + feature.length for feature in features):
             raise ValueError("the window must hold every feature's span, and the hop be positive")
@@ -131,6 +135,10 @@ class Extractor:
     @property
     def n_skipped(self) -> int:
         return int(self._clock["skipped"])
+
+    @property
+    def condition(self) -> Condition:
+        return Condition()
 
     @property
     def fault(self) -> tuple[str, str] | None:

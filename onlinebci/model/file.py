@@ -12,7 +12,7 @@ from onlinebci.archive import read_arrays
 from onlinebci.errors import InputError
 from onlinebci.features.plan import make_plan
 from onlinebci.files import written_whole
-from onlinebci.model.manifest import FORMAT, FORMAT_VERSION, Manifest
+from onlinebci.model.manifest import FORMAT, FORMAT_VERSION, Manifest, arrays_of, migrated
 from onlinebci.model.model import Model
 
 MANIFEST = "model.json"
@@ -23,7 +23,7 @@ def save_model(model: Model, path: str | PathLike[str]) -> None:
     """Write a model. Equal models give equal bytes."""
     with written_whole(Path(path)) as scratch, zipfile.ZipFile(scratch, "w") as archive:
         archive.writestr(_member(MANIFEST), Manifest.of(model).model_dump_json(indent=1))
-        for name, array in model.readout.arrays.items():
+        for name, array in arrays_of(model).items():
             with archive.open(_member(f"{name}.npy"), "w") as stream:
                 np.save(stream, array, allow_pickle=False)
 
@@ -46,7 +46,7 @@ def load_model(path: str | PathLike[str]) -> Model:
             arrays = read_arrays(path)  # first, since it holds the whole archive to a size limit
             description = json.loads(archive.read(MANIFEST))
         _check_format(description, path)
-        model = Manifest.model_validate(description).to_model(arrays)
+        model = Manifest.model_validate(migrated(description)).to_model(arrays)
         make_plan(model.features, model.channels, model.hop_samples)
     except InputError:
         raise
@@ -60,7 +60,7 @@ def load_model(path: str | PathLike[str]) -> Model:
 def _check_format(description: object, path: Path) -> None:
     if not isinstance(description, dict) or description.get("format") != FORMAT:
         raise ValueError(f"{MANIFEST} does not describe one")
-    if (version := description.get("format_version")) != FORMAT_VERSION:
+    if (version := description.get("format_version")) not in range(1, FORMAT_VERSION + 1):
         raise InputError(
             f"{path} has format version {version!r}, but this onlinebci reads only up to "
             f"{FORMAT_VERSION}; upgrade onlinebci to open newer models."

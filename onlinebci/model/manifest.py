@@ -1,20 +1,22 @@
-"""`model.json`, format 1: all of a model but its readout's arrays.
+"""`model.json`, format 2: all of a model but its arrays.
 
-Sources and filters are listed once, and features refer to them by position.
+Sources and filters are listed once, and features refer to them by position. Neighbouring features
+that are values of one measurement share an entry.
 """
 
-from dataclasses import fields
+from dataclasses import fields, replace
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt
 
 from onlinebci.features.description import Band, Feature, Filter, Signal, Source
-from onlinebci.model.model import Model
+from onlinebci.model.model import PARTS, Model
 from onlinebci.model.readout import Readout
 
 FORMAT = "onlinebci-model"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class _Strict(BaseModel):
@@ -36,11 +38,11 @@ class _SourceEntry(_Strict):
 class _FeatureEntry(_Strict):
     family: str
     label: str
-    signals: tuple[_SignalEntry, ...] = Field(min_length=1, max_length=2)
+    signals: tuple[_SignalEntry, ...] = Field(min_length=1)
     length: int
     lag: int
     params: tuple[float, ...]
-    part: int
+    parts: tuple[int, ...] = Field(min_length=1)
     band: Band | None
 
 
@@ -64,13 +66,16 @@ class Manifest(_Strict):
     n_candidates: int
     provenance: dict[str, Any]
     readout: str
+    parts: tuple[str, ...]
     sources: list[_SourceEntry]
     filters: list[Filter]
     features: list[_FeatureEntry]
 
     @classmethod
     def of(cls, model: Model) -> "Manifest":
-        signals = [signal for feature in model.features for signal in feature.signals]
+        alike = groupby(model.features, lambda feature: replace(feature, part=0))
+        measured = [(first, [feature.part for feature in group]) for first, group in alike]
+        signals = [signal for feature, _ in measured for signal in feature.signals]
         sources = _positions(stage.source for signal in signals for stage in signal.stages())
         filters = _positions(stage for signal in signals for stage in signal.filters)
 
@@ -82,17 +87,19 @@ class Manifest(_Strict):
                 **_values(model, _SHARED),
                 "sfreq": model.sfreq,
                 "readout": model.readout.kind,
+                "parts": [name for name in PARTS if getattr(model, name)],
                 "sources": [vars(s) | {"reference": sources.get(s.reference)} for s in sources],
                 "filters": list(filters),
                 "features": [
-                    _values(feature, _FEATURE) | {"signals": map(entry, feature.signals)}
-                    for feature in model.features
+                    _values(feature, _FEATURE)
+                    | {"signals": map(entry, feature.signals), "parts": parts}
+                    for feature, parts in measured
                 ],
             }
         )
 
     def to_model(self, arrays: dict[str, np.ndarray]) -> Model:
-        """Raises ValueError or IndexError where the parts do not fit together."""
+        """`arrays` are as `arrays_of` names them. Raises where the parts do not fit together."""
         sources: list[Source] = []
         for entry in self.sources:
             reference = None if entry.reference is None else sources[entry.reference]
@@ -101,21 +108,44 @@ class Manifest(_Strict):
         def signal(entry: _SignalEntry) -> Signal:
             return Signal(sources[entry.source], tuple(self.filters[k] for k in entry.filters))
 
-        features = tuple(
-            Feature(
-                signals=tuple(map(signal, entry.signals)),
-                sfreq=self.sfreq,
-                **_values(entry, _FEATURE),
-            )
-            for entry in self.features
-        )
+        features = []
+        for listed in self.features:
+            shared = _values(listed, _FEATURE) | {"signals": tuple(map(signal, listed.signals))}
+            features += [Feature(sfreq=self.sfreq, part=part, **shared) for part in listed.parts]
+        folders: dict[str, dict[str, np.ndarray]] = {name: {} for name in ("", *self.parts)}
+        for path, array in arrays.items():
+            folder, _, name = path.rpartition("/")
+            folders[folder][name] = array
         return Model(
-            features=features, readout=Readout(self.readout, arrays), **_values(self, _SHARED)
+            features=tuple(features),
+            readout=Readout(self.readout, folders.pop("")),
+            **_values(self, _SHARED),
+            **{name: PARTS[name](**found) for name, found in folders.items()},
         )
 
 
-_SHARED = [field.name for field in fields(Model) if field.name not in ("features", "readout")]
-_FEATURE = [name for name in _FeatureEntry.model_fields if name != "signals"]
+def arrays_of(model: Model) -> dict[str, np.ndarray]:
+    """The readout's arrays by name, and each part's as "part/name"."""
+    arrays = dict(model.readout.arrays)
+    for name in PARTS:
+        if part := getattr(model, name):
+            arrays |= {f"{name}/{key}": array for key, array in part.arrays().items()}
+    return arrays
+
+
+def migrated(description: dict[str, Any]) -> dict[str, Any]:
+    """The `model.json` of any released format, as the present one would have it."""
+    if description["format_version"] == 1:
+        for feature in description["features"]:
+            feature["parts"] = [feature.pop("part")]
+        description |= {"format_version": 2, "parts": []}
+    return description
+
+
+_SHARED = [
+    field.name for field in fields(Model) if field.name not in ("features", "readout", *PARTS)
+]
+_FEATURE = [name for name in _FeatureEntry.model_fields if name not in ("signals", "parts")]
 
 
 def _values(holder: object, names: list[str]) -> dict[str, Any]:

@@ -4,10 +4,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from onlinebci.electrodes.statistics import ChannelStatistics
 from onlinebci.features.description import Feature
+from onlinebci.frozen_arrays import FrozenArrays
 from onlinebci.model.readout import Readout
 
 MAX_WINDOW = 2**22  # samples
+
+# The fields of `Model` that are arrays. Each may be None, as all are in format 1.
+PARTS: dict[str, type[FrozenArrays]] = {"electrodes": ChannelStatistics}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,6 +34,7 @@ class Model:
             cannot be what calibration saw, and is a fault.
         n_candidates: How many features the selection chose among.
         provenance: The recipe, seed, input digests and scores, as plain JSON values.
+        electrodes: What repairs a failed electrode, and tells a wrong signal.
     """
 
     channels: tuple[str, ...]
@@ -46,6 +52,7 @@ class Model:
     max_level: float | None = None
     n_candidates: int = 0
     provenance: Mapping[str, Any] = field(default_factory=dict)
+    electrodes: ChannelStatistics | None = None
 
     def __post_init__(self) -> None:
         if bool(self.cues) == bool(self.targets):
@@ -56,6 +63,8 @@ class Model:
             raise ValueError("the readout and the features differ in number")
         if not len(self.channels) == len(set(self.channels)) == len(self.amplitudes):
             raise ValueError("the channels repeat, or differ in number from their amplitudes")
+        if self.electrodes and self.electrodes.length("channels") != len(self.channels):
+            raise ValueError("the channels and their statistics differ in number")
         reach = max(feature.lag + feature.length for feature in self.features)
         if not (
             0 < reach <= self.window_samples <= MAX_WINDOW and 0 < self.hop_samples <= MAX_WINDOW

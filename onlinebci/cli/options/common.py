@@ -78,6 +78,13 @@ _CONTROL_OPTIONS = (
         metavar="SECONDS",
         help="Follow slow drift of the features with this time constant.",
     ),
+    click.option(
+        "--no-repair",
+        "repair",
+        flag_value=False,
+        default=True,
+        help="Let a failed electrode make outputs invalid, instead of replacing it.",
+    ),
 )
 
 

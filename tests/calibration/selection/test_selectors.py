@@ -10,13 +10,13 @@ from sklearn.model_selection import GroupKFold, KFold, LeaveOneOut, cross_val_sc
 from sklearn.naive_bayes import GaussianNB
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
-from tools.benchmark_search import finger_features
 
 from calibration import GeneticSelector, QPFSSelector
 from calibration.estimators.fitting import fit_readout
 from calibration.estimators.settings import EstimatorSettings
 from calibration.scoring.metrics import correlation
 from onlinebci.errors import InputError
+from tools.benchmarks.search import finger_features
 
 PLANTED = [3, 11, 17]
 
