@@ -10,6 +10,8 @@ from onlinebci.simulation.layout import scalp_position, spread
 from onlinebci.simulation.noise import peak, shaped_noise, waxing_and_waning
 
 CUE_SECONDS = 4.0
+RHYTHM_WANDER = 0.2
+SPILL = 0.2  # of a damping, to the other patches
 _REST_SECONDS = (1.5, 2.5)
 _REACTION_SECONDS = 0.4
 _MU_MICROVOLTS = 10.0
@@ -31,29 +33,36 @@ def cue_events(
             onset += CUE_SECONDS + session.uniform(*_REST_SECONDS)
 
 
-def rhythms(
-    anatomy: np.random.Generator,
-    session: np.random.Generator,
-    classes: Sequence[str],
-    events: Sequence[Event],
-    positions: np.ndarray,
-    n_samples: int,
-    sfreq: float,
-) -> np.ndarray:
-    """The sensorimotor rhythms at the electrodes: (samples, channels) microvolts."""
-    sites = _sites(classes) + anatomy.normal(0, 0.03, (len(classes), 2))
-    mu = anatomy.uniform(9.5, 11.5)
-    beta = anatomy.uniform(19, 23)
-    damping = _damping(session, classes, events, n_samples, sfreq)
-    size = (n_samples, len(classes), sfreq)
-    sources = np.zeros_like(damping)
-    for microvolts, spectrum, share in (
-        (_MU_MICROVOLTS, peak(mu, 1.5), 1.0),
-        (_BETA_MICROVOLTS, peak(beta, 3.0), 0.7),
-    ):
-        envelope = microvolts * waxing_and_waning(session, 0.2, *size) * (1 - share * damping)
-        sources += envelope * shaped_noise(session, spectrum, *size)
-    return sources @ spread(sites, positions, 0.35)
+class Rhythms:
+    """One person's sensorimotor rhythms, with a patch of cortex for each class.
+
+    Attributes:
+        bands: For mu and beta: the microvolts, the spectrum, and how much of a damping it shows.
+        gains: (classes, channels), from each patch to the electrodes.
+    """
+
+    def __init__(
+        self, anatomy: np.random.Generator, classes: Sequence[str], positions: np.ndarray
+    ) -> None:
+        sites = _sites(classes) + anatomy.normal(0, 0.03, (len(classes), 2))
+        self.bands = (
+            (_MU_MICROVOLTS, peak(anatomy.uniform(9.5, 11.5), 1.5), 1.0),
+            (_BETA_MICROVOLTS, peak(anatomy.uniform(19, 23), 3.0), 0.7),
+        )
+        self.gains = spread(sites, positions, 0.35)
+        self._classes = classes
+
+    def signal(
+        self, session: np.random.Generator, events: Sequence[Event], n_samples: int, sfreq: float
+    ) -> np.ndarray:
+        """(samples, channels) microvolts."""
+        damping = _damping(session, self._classes, events, n_samples, sfreq)
+        size = (n_samples, len(self._classes), sfreq)
+        sources = np.zeros_like(damping)
+        for microvolts, spectrum, share in self.bands:
+            envelope = microvolts * waxing_and_waning(session, RHYTHM_WANDER, *size)
+            sources += envelope * (1 - share * damping) * shaped_noise(session, spectrum, *size)
+        return sources @ self.gains
 
 
 def _sites(classes: Sequence[str]) -> np.ndarray:
@@ -77,6 +86,6 @@ def _damping(
         start = event.sample + round(_REACTION_SECONDS * sfreq)
         trial = damping[start : start + round(event.duration * sfreq)]
         depth = session.uniform(0.2, 0.6)  # effort varies from trial to trial
-        trial[:] = 0.2 * depth  # the other patches follow a little
+        trial[:] = SPILL * depth
         trial[:, classes.index(event.label)] = depth
     return uniform_filter1d(damping, round(_REACTION_SECONDS * sfreq), axis=0)

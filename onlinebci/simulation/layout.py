@@ -40,3 +40,9 @@ def spread(sites: np.ndarray, positions: np.ndarray, width: float) -> np.ndarray
     """(sites, channels) float32 gain of a source at each site: 1 right above it."""
     distances = np.linalg.norm(sites[:, None] - positions, axis=2)
     return ((1 + (distances / width) ** 2) ** -1.5).astype(np.float32)
+
+
+def blur(positions: np.ndarray, width: float) -> np.ndarray:
+    """(channels, channels) mixing that makes neighbours alike and keeps a variance of 1."""
+    gains = spread(positions, positions, width)
+    return gains / np.linalg.norm(gains, axis=0)

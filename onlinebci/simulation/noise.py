@@ -42,3 +42,16 @@ def waxing_and_waning(
 ) -> np.ndarray:
     """Gains around 1 that wander over seconds; `spread` is the deviation of their logarithm."""
     return np.exp(spread * shaped_noise(rng, peak(0, 0.3), n_samples, n_sources, sfreq))
+
+
+def band_amplitude(signal: np.ndarray, edges: tuple[float, float], sfreq: float) -> float:
+    """RMS within a band. Medians over seconds and frequencies ignore artifacts and mains lines."""
+    length = round(sfreq)
+    seconds = signal[: len(signal) // length * length].reshape(-1, length)
+    seconds = seconds[np.isfinite(seconds).all(axis=1)]
+    if not len(seconds):
+        return 0.0
+    taper = np.hanning(length)
+    spectra = fft.rfft(seconds * taper)[:, band(*edges)(fft.rfftfreq(length, 1 / sfreq))]
+    mean_power = np.median(np.abs(spectra) ** 2) / np.log(2)  # power is exponentially distributed
+    return float(np.sqrt(2 * spectra.shape[1] * mean_power / (length * (taper @ taper))))

@@ -1,94 +1,105 @@
-"""A hand that reaches about in three dimensions, and the high gamma that follows it."""
-
-from dataclasses import replace
+"""Activity that follows a reaching hand: high gamma on a few electrodes, or beta on all."""
 
 import numpy as np
-from scipy import fft
 
 from onlinebci.errors import InputError
-from onlinebci.recordings.recording import BRAIN_TYPES, Recording
-from onlinebci.simulation.noise import band, shaped_noise, waxing_and_waning
+from onlinebci.recordings.recording import Recording
+from onlinebci.simulation.hand import REACH_CM, TARGETS, move, tunable_columns
+from onlinebci.simulation.noise import band, band_amplitude, peak, shaped_noise, waxing_and_waning
 
-TARGETS = ("x", "y", "z")
+__all__ = ["TARGETS", "add_beta_reach", "add_reach"]
+
+LOWEST_GAMMA_RATE = 200
+N_GAMMA_SOURCES = 12
+GAMMA_WANDER = 0.15
 _GAMMA_HZ = (65.0, 160.0)
-_LOWEST_RATE = 200
-_REACH_CM = 15.0
-_LEAD_SECONDS = 0.15
-_N_SOURCES = 12
+_GAMMA_DEPTH = 0.4  # change of log amplitude, from the centre to the edge of the reach
+_GAMMA_AT_REST = 0.5
+_BETA_HZ = (13.0, 30.0)
+_BETA_DEPTH = 0.8
+_BETA_AT_REST = 2.0
 
 
-def add_reach(background: Recording, *, subject: int = 0, seed: int = 0) -> Recording:
+def add_reach(
+    background: Recording, *, subject: int = 0, seed: int = 0, rests: bool = False
+) -> Recording:
     """The recording with a simulated reach: tuned high gamma, and channels x, y, z in cm.
 
     The gamma added to a channel is scaled to what the channel already has in that band.
     `subject` fixes which channels are tuned and how; `seed` fixes the movement and the noise.
+    With `rests`, the hand stops for some seconds after each bout, and the gamma falls and loses
+    its tuning. The events "track" and "rest" mark the two.
     """
-    brain = [column for column, kind in enumerate(background.types) if kind in BRAIN_TYPES]
-    _check(background, brain)
-    anatomy = np.random.default_rng([subject, *b"tuning"])
-    session = np.random.default_rng([subject, seed, *b"reach"])
     n_samples, sfreq = background.n_samples, background.sfreq
-    gamma = (_GAMMA_HZ[0], min(_GAMMA_HZ[1], 0.48 * sfreq))
+    gamma = gamma_band(sfreq)
+    directions, tuned = gamma_tuning(subject, tunable_columns(background))
+    session = np.random.default_rng([subject, seed, *b"reach"])
 
-    lead = round(_LEAD_SECONDS * sfreq)
-    hand = _hand_path(session, n_samples + lead, sfreq)
-    size = (n_samples, _N_SOURCES, sfreq)
-    sources = shaped_noise(session, band(*gamma), *size) * waxing_and_waning(session, 0.15, *size)
-    sources *= np.exp(0.4 / _REACH_CM * hand[lead:] @ _preferred_directions(anatomy))
+    movement = move(session, n_samples, sfreq, rests=rests)
+    size = (n_samples, N_GAMMA_SOURCES, sfreq)
+    sources = shaped_noise(session, band(*gamma), *size)
+    sources = sources * waxing_and_waning(session, GAMMA_WANDER, *size)
+    sources *= gamma_gains(movement.intended, movement.effort, directions)
 
-    data = np.hstack([background.data, hand[:n_samples]])
-    tuned = anatomy.permutation(brain)[:_N_SOURCES]
+    signal = background.data.copy()
     for source, column in zip(sources.T, tuned, strict=False):  # few channels get fewer sources
-        data[:, column] += _band_amplitude(background.data[:, column], gamma, sfreq) * source
-    return replace(
-        background,
-        data=data,
-        channels=background.channels + TARGETS,
-        types=background.types + ("misc",) * len(TARGETS),
-        path=None,
-    )
+        signal[:, column] += band_amplitude(background.data[:, column], gamma, sfreq) * source
+    return movement.added_to(background, signal)
 
 
-def _check(background: Recording, brain: list[int]) -> None:
-    if background.sfreq < _LOWEST_RATE:
+def add_beta_reach(
+    background: Recording,
+    *,
+    subject: int = 0,
+    seed: int = 0,
+    rests: bool = False,
+    strength: float = 0.12,
+) -> Recording:
+    """As `add_reach`, but with a beta rhythm for each axis, which needs a spatial filter.
+
+    Each rhythm is spread over all electrodes with random weights. Their RMS is `strength` times
+    the electrodes' own beta amplitude. At rest the rhythms grow, as real ones do.
+    """
+    n_samples, sfreq = background.n_samples, background.sfreq
+    if sfreq <= 2 * _BETA_HZ[1]:
+        raise InputError(f"Beta does not fit in {sfreq:g} Hz; use a faster recording.")
+    brain = tunable_columns(background)
+    anatomy = np.random.default_rng([subject, *b"beta"])
+    session = np.random.default_rng([subject, seed, *b"beta reach"])
+    patterns = anatomy.standard_normal((len(TARGETS), len(brain)))
+    patterns *= [band_amplitude(background.data[:, column], _BETA_HZ, sfreq) for column in brain]
+
+    movement = move(session, n_samples, sfreq, rests=rests)
+    sources = shaped_noise(session, peak(anatomy.uniform(19, 23), 4), n_samples, 3, sfreq)
+    tuning = _BETA_DEPTH / REACH_CM * movement.intended
+    sources *= np.exp(movement.effort * tuning) * _BETA_AT_REST ** (1 - movement.effort)
+
+    signal = background.data.copy()
+    signal[:, brain] += sources @ (strength * patterns).astype(np.float32)
+    return movement.added_to(background, signal)
+
+
+def gamma_band(sfreq: float) -> tuple[float, float]:
+    if sfreq < LOWEST_GAMMA_RATE:
         raise InputError(
-            f"High gamma does not fit in {background.sfreq:g} Hz; "
-            f"simulate a reach at {_LOWEST_RATE} Hz or more."
+            f"High gamma does not fit in {sfreq:g} Hz; "
+            f"simulate a reach at {LOWEST_GAMMA_RATE} Hz or more."
         )
-    if len(brain) < len(TARGETS) or background.n_samples < background.sfreq:
-        raise InputError("A reach needs 3 brain channels and 1 s of signal; give it more.")
-    if set(TARGETS) & set(background.channels):
-        raise InputError(f"{background.name} already has a channel x, y or z; rename it first.")
+    return _GAMMA_HZ[0], min(_GAMMA_HZ[1], 0.48 * sfreq)
 
 
-def _hand_path(session: np.random.Generator, n_samples: int, sfreq: float) -> np.ndarray:
-    """(samples, 3) cm: minimum-jerk movements between random points, with a hold at each."""
-    path = np.empty((n_samples, len(TARGETS)), np.float32)
-    here, start = np.zeros(len(TARGETS)), 0
-    while start < n_samples:
-        there = session.uniform(-_REACH_CM, _REACH_CM, len(TARGETS))
-        move, hold = session.uniform(0.9, 1.6) * sfreq, session.uniform(0.2, 0.8) * sfreq
-        part = path[start : start + round(move + hold)]
-        phase = np.minimum(np.arange(len(part)) / move, 1)[:, None]
-        part[:] = here + (there - here) * phase**3 * (10 - 15 * phase + 6 * phase**2)
-        here, start = there, start + len(part)
-    return path
+def gamma_tuning(subject: int, columns: list[int]) -> tuple[np.ndarray, np.ndarray]:
+    """The (3, sources) preferred directions, and the columns that the first sources lie under.
+
+    The directions are unit vectors in perpendicular threes, so that no axis is left out.
+    """
+    anatomy = np.random.default_rng([subject, *b"tuning"])
+    frames, _ = np.linalg.qr(anatomy.standard_normal((N_GAMMA_SOURCES // 3, 3, 3)))
+    directions = np.hstack(list(frames)).astype(np.float32)
+    return directions, anatomy.permutation(columns)[:N_GAMMA_SOURCES]
 
 
-def _preferred_directions(anatomy: np.random.Generator) -> np.ndarray:
-    """(3, sources) unit vectors, in perpendicular threes, so that no axis is left out."""
-    frames, _ = np.linalg.qr(anatomy.standard_normal((_N_SOURCES // 3, 3, 3)))
-    return np.hstack(list(frames)).astype(np.float32)
-
-
-def _band_amplitude(signal: np.ndarray, edges: tuple[float, float], sfreq: float) -> float:
-    """RMS within a band. Medians over seconds and frequencies ignore artifacts and mains lines."""
-    length = round(sfreq)
-    seconds = signal[: len(signal) // length * length].reshape(-1, length)
-    seconds = seconds[np.isfinite(seconds).all(axis=1)]
-    if not len(seconds):
-        return 0.0
-    taper = np.hanning(length)
-    spectra = fft.rfft(seconds * taper)[:, band(*edges)(fft.rfftfreq(length, 1 / sfreq))]
-    mean_power = np.median(np.abs(spectra) ** 2) / np.log(2)  # power is exponentially distributed
-    return float(np.sqrt(2 * spectra.shape[1] * mean_power / (length * (taper @ taper))))
+def gamma_gains(intended: np.ndarray, effort: np.ndarray, directions: np.ndarray) -> np.ndarray:
+    """(samples, sources) amplitudes, for (samples, 3) cm and (samples, 1) effort from 0 to 1."""
+    tuning = _GAMMA_DEPTH / REACH_CM * intended @ directions
+    return np.exp(effort * tuning) * _GAMMA_AT_REST ** (1 - effort)

@@ -7,19 +7,15 @@ import numpy as np
 
 from onlinebci.errors import InputError, listing
 from onlinebci.recordings.recording import Event, Recording
-from onlinebci.simulation.imagery import cue_events, rhythms
-from onlinebci.simulation.layout import electrodes, scalp_position, spread
-from onlinebci.simulation.noise import one_over_f, peak, shaped_noise, waxing_and_waning
-from onlinebci.simulation.reach import add_reach
+from onlinebci.simulation.background import MAINS_HZ, Background
+from onlinebci.simulation.imagery import Rhythms, cue_events
+from onlinebci.simulation.layout import blur, electrodes
+from onlinebci.simulation.reach import add_beta_reach, add_reach
 
-__all__ = ["add_reach", "simulate"]
+__all__ = ["add_beta_reach", "add_reach", "simulate"]
 
 _TASKS = ("classes", "reach", "both")
 _LOWEST_RATE = 64
-_MAINS_HZ = 50.0
-_BACKGROUND_MICROVOLTS = 18.0
-_ALPHA_MICROVOLTS = 10.0
-_MAINS_MICROVOLTS = 3.0
 
 
 def simulate(
@@ -32,6 +28,7 @@ def simulate(
     subject: int = 0,
     seed: int = 0,
     drift: float = 0.0,
+    rests: bool = False,
 ) -> Recording:
     """One session of a simulated subject.
 
@@ -41,29 +38,37 @@ def simulate(
         subject: Fixes the anatomy. A model carries over between sessions of one subject.
         seed: Fixes the session: cues, movement, noise and drift.
         drift: How far the channels' gains are off, and wander during the session; 0.3 is about 30%.
+        rests: For a reach, stop the hand between bouts; the events "track" and "rest" mark them.
     """
-    _check(task, seconds, sfreq, n_channels, classes)
-    anatomy = np.random.default_rng([subject, *b"anatomy"])
+    check_session(task, seconds, sfreq, n_channels, classes)
+    if rests and task != "reach":
+        raise InputError("--rests is for --task reach; cued imagery already has its rests.")
+    anatomy = anatomy_of(subject)
     session = np.random.default_rng([subject, seed, *b"session"])
     n_samples = round(seconds * sfreq)
     channels, positions = electrodes(n_channels)
 
-    data = _background(anatomy, session, positions, n_samples, sfreq)
+    data = Background(anatomy, positions, sfreq).signal(session, n_samples)
     events: tuple[Event, ...] = ()
     if task != "reach":
         events = cue_events(session, classes, n_samples, sfreq)
-        data += rhythms(anatomy, session, classes, events, positions, n_samples, sfreq)
+        data += Rhythms(anatomy, classes, positions).signal(session, events, n_samples, sfreq)
     recording = Recording(
-        data, float(sfreq), channels, ("eeg",) * n_channels, events, mains=_MAINS_HZ
+        data, float(sfreq), channels, ("eeg",) * n_channels, events, mains=MAINS_HZ
     )
     if task != "classes":
-        recording = add_reach(recording, subject=subject, seed=seed)
+        recording = add_reach(recording, subject=subject, seed=seed, rests=rests)
     if drift:
         recording.data[:, :n_channels] *= _drifting_gains(session, drift, positions, n_samples)
     return recording
 
 
-def _check(
+def anatomy_of(subject: int) -> np.random.Generator:
+    """What `Background`, and after it `Rhythms`, draw one person from."""
+    return np.random.default_rng([subject, *b"anatomy"])
+
+
+def check_session(
     task: str, seconds: float, sfreq: float, n_channels: int, classes: Sequence[str]
 ) -> None:
     if task not in _TASKS:
@@ -74,41 +79,10 @@ def _check(
         raise InputError(f"Give two or more different class names, not: {listing(classes)}.")
 
 
-def _background(
-    anatomy: np.random.Generator,
-    session: np.random.Generator,
-    positions: np.ndarray,
-    n_samples: int,
-    sfreq: float,
-) -> np.ndarray:
-    """(samples, channels) microvolts: 1/f noise shared by neighbours, occipital alpha and mains."""
-    n_channels = len(positions)
-    mixing = _blur(positions, 0.2) + 0.5 * np.eye(n_channels, dtype=np.float32)
-    mixing *= anatomy.uniform(0.85, 1.15, n_channels) / np.linalg.norm(mixing, axis=0)
-    data = shaped_noise(session, one_over_f, n_samples, n_channels, sfreq) @ (
-        _BACKGROUND_MICROVOLTS * mixing
-    )
-
-    alpha = shaped_noise(session, peak(10, 1), n_samples, 1, sfreq)
-    alpha *= waxing_and_waning(session, 0.4, n_samples, 1, sfreq)
-    alpha_gains = _ALPHA_MICROVOLTS * spread(np.array([scalp_position("Oz")]), positions, 0.5)
-    hum = np.sin(2 * np.pi * _MAINS_HZ / sfreq * np.arange(n_samples))
-    hum_gains = _MAINS_MICROVOLTS * anatomy.uniform(0.5, 1.5, n_channels) * (sfreq > 2 * _MAINS_HZ)
-    sources = np.column_stack([alpha, hum]).astype(np.float32)
-    data += sources @ np.vstack([alpha_gains, hum_gains], dtype=np.float32)
-    return data
-
-
-def _blur(positions: np.ndarray, width: float) -> np.ndarray:
-    """(channels, channels) mixing that makes neighbours alike and keeps a variance of 1."""
-    gains = spread(positions, positions, width)
-    return gains / np.linalg.norm(gains, axis=0)
-
-
 def _drifting_gains(
     session: np.random.Generator, drift: float, positions: np.ndarray, n_samples: int
 ) -> np.ndarray:
     """(samples, channels) gains, alike for neighbours, that are off at the start and move on."""
     draws = session.standard_normal((2, len(positions)), np.float32)
-    offset, slope = drift * draws @ _blur(positions, 0.3)
+    offset, slope = drift * draws @ blur(positions, 0.3)
     return np.exp(offset + np.outer(np.linspace(0, 1, n_samples, dtype=np.float32), slope))
