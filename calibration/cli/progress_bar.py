@@ -2,8 +2,10 @@
 
 import math
 import signal
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from threading import Thread
 
 from tqdm import tqdm
@@ -15,7 +17,7 @@ _STOPPING = "Stopping with the best model so far; Ctrl-C again drops it."
 
 
 class ProgressBar(Progress):
-    """On stderr. While it is up, Ctrl-C ends searches that `can_stop_early`; a second aborts."""
+    """On stderr, if that is a terminal. Ctrl-C ends searches that `can_stop_early`; two abort."""
 
     def __init__(self, can_stop_early: bool) -> None:
         super().__init__()
@@ -26,7 +28,12 @@ class ProgressBar(Progress):
         if self._bar is None:
             # miniters=0 redraws by time alone; smoothing=0 judges the time left by the whole run.
             self._bar = tqdm(
-                total=1.0, bar_format=_FORMAT, miniters=0, mininterval=0.25, smoothing=0
+                total=1.0,
+                bar_format=_FORMAT,
+                miniters=0,
+                mininterval=0.25,
+                smoothing=0,
+                disable=None,
             )
         if self.stopping:
             return
@@ -55,4 +62,5 @@ class ProgressBar(Progress):
         self.stopping = True
         self._bar.bar_format = _STOPPING
         # A signal can come in the middle of a write to stderr, which another thread may wait for.
-        Thread(target=self._bar.refresh).start()
+        say = partial(print, _STOPPING, file=sys.stderr)
+        Thread(target=say if self._bar.disable else self._bar.refresh).start()

@@ -1,5 +1,6 @@
 """Running independent jobs on this computer's cores or on a Dask cluster, through joblib."""
 
+import logging
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -9,7 +10,10 @@ from typing import Any, TypeVar
 from joblib import Parallel, delayed, parallel_config
 from threadpoolctl import threadpool_limits
 
+from calibration.jobs.gathering import note, with_warnings
 from onlinebci.errors import InputError
+
+logger = logging.getLogger(__name__)
 
 Result = TypeVar("Result")
 
@@ -39,10 +43,16 @@ class Workers:
             yield
 
     def map(self, jobs: Iterable[Callable[[], Result]]) -> Iterator[Result]:
-        """Each job's result, in order, as soon as it is ready."""
+        """Each job's result, in order, as soon as it is ready. Its warnings become the caller's."""
         if self.scheduler:
             jobs = [partial(on_one_thread, job) for job in jobs]
-        return Parallel(return_as="generator", batch_size=1)(delayed(job)() for job in jobs)
+        parallel = Parallel(return_as="generator", batch_size=1)
+        for result, warnings in parallel(delayed(with_warnings)(job) for job in jobs):
+            if self.scheduler:  # so far they were shown only on the worker
+                for text in warnings:
+                    logger.warning("%s", text)
+            note(warnings)
+            yield result
 
 
 def on_one_thread(job: Callable[[], Result]) -> Result:
@@ -55,7 +65,9 @@ def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError as error:
-        raise InputError('--scheduler needs Dask: pip install "onlinebci[cluster]".') from error
+        raise InputError(
+            '--scheduler needs Dask: in the folder of onlinebci, run pip install ".[cluster]"'
+        ) from error
     try:
         return Client(address, timeout=_CONNECT_SECONDS)
     except (OSError, ValueError) as error:
