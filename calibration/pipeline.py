@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
 from numbers import Integral
-from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -16,25 +15,28 @@ from calibration.checking import checked
 from calibration.data.dataset import Dataset
 from calibration.data.folds import Split, outer_folds
 from calibration.data.preparing import Task, prepare_dataset
-from calibration.data.sources import as_recordings, digest
+from calibration.data.sources import as_recordings, digest, names_of
+from calibration.estimators.given import GivenEstimator
 from calibration.freezing import freeze
+from calibration.jobs.gathering import gathered_so_far, gathering
 from calibration.jobs.progress import Progress
 from calibration.jobs.workers import Workers
 from calibration.recipes.built_in import DEFAULT_FOR_CLASSES, DEFAULT_FOR_TRAJECTORY
-from calibration.recipes.loading import load_recipe
+from calibration.recipes.loading import RecipeSource, load_recipe
 from calibration.recipes.schema import Recipe
 from calibration.scoring.results import Results
 from calibration.scoring.validation import validated
 from calibration.search.choosing import Choice, agree, choose, make_bank
 from calibration.search.cost import MICROSECONDS, LiveCost, time_hop
 from onlinebci import __version__
-from onlinebci.errors import InputError
+from onlinebci.errors import InputError, listing
 from onlinebci.model.model import Model
 from onlinebci.recordings.recording import Recording
 
 logger = logging.getLogger(__name__)
 
 _BUDGET_ATTEMPTS = 4
+_COLUMNS_TO_TRY = 64  # for a caller's estimator, where nothing limits the features
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +49,9 @@ class Outcome:
 
 def calibrate(
     recordings: Any,
-    recipe: str | PathLike[str] | None = None,
+    recipe: RecipeSource | None = None,
     *,
+    estimator: Any = None,
     classes: str | Mapping[str, str] | None = None,
     trial: tuple[float, float] | None = None,
     targets: Sequence[str] = (),
@@ -64,11 +67,13 @@ def calibrate(
 ) -> Model:
     """Select features, fit an estimator and freeze them, as `onlinebci calibrate` does.
 
-    `model.provenance["estimate"]` holds the score to expect on new data.
+    `model.provenance["estimate"]` holds the score to expect on new data, and `["warnings"]` the
+    text of every warning.
 
     Args:
         recordings: A path, `Recording`, MNE Raw or Epochs, or a list of them.
-        recipe: A built-in recipe's name or a TOML file. By default, the one for the task.
+        recipe: A built-in recipe's name, a TOML file or a dict. By default, the one for the task.
+        estimator: A linear scikit-learn classifier or regressor, to replace the recipe's.
         classes: {label: class}, or the text of `--classes`. By default, the evident events.
         trial: Start and stop in seconds from the cue.
         targets: The channels to decode as a trajectory, instead of classes.
@@ -83,8 +88,9 @@ def calibrate(
     names = {"targets": _names(targets), "channels": _names(channels), "exclude": _names(exclude)}
     task = checked(Task, classes=classes, trial=trial, sfreq=sfreq, **names)
     limits = {"max_features": max_features, "max_channels": max_channels, "budget_us": budget_us}
-    chosen, workers = recipe_for(recipe, task).with_selection(**limits), Workers(n_jobs, scheduler)
-    with workers.started():
+    workers = Workers(n_jobs, scheduler)
+    with gathering(), workers.started():
+        chosen = recipe_for(recipe, task, estimator).with_selection(**limits)
         return run_calibration(as_recordings(recordings), chosen, task, int(seed), workers).model
 
 
@@ -92,8 +98,17 @@ def _names(names: Sequence[str]) -> Sequence[str]:
     return names.split(",") if isinstance(names, str) else names
 
 
-def recipe_for(source: str | PathLike[str] | None, task: Task) -> Recipe:
-    return load_recipe(source or (DEFAULT_FOR_TRAJECTORY if task.targets else DEFAULT_FOR_CLASSES))
+def recipe_for(source: RecipeSource | None, task: Task, estimator: Any = None) -> Recipe:
+    if source is None or source == "":
+        source = DEFAULT_FOR_TRAJECTORY if task.targets else DEFAULT_FOR_CLASSES
+    if estimator is None:
+        return load_recipe(source)
+    given = GivenEstimator.of(estimator)
+    if given.regresses != bool(task.targets):
+        remedy = "name its targets=" if given.regresses else "leave out targets="
+        decodes = "a trajectory" if given.regresses else "classes"
+        raise InputError(f"{given.name} decodes {decodes}; {remedy}, or give another estimator.")
+    return load_recipe(source, given)
 
 
 def run_calibration(
@@ -104,25 +119,43 @@ def run_calibration(
     workers: Workers,
     progress: Progress | None = None,
 ) -> Outcome:
-    """Call this within `workers.started()`."""
+    """Call this within `workers.started()`. Warnings gathered so far go into the model too."""
     inputs = [{"name": found.name, "sha256": digest(found)} for found in recordings]
     if len({entry["sha256"] for entry in inputs}) < len(inputs):
         raise InputError(
             "The same signal was given twice, which would inflate the estimate; drop one."
         )
-    dataset = prepare_dataset(recordings, recipe, task)
-    outcome = _within_budget(dataset, recipe, seed, workers, progress or Progress())
+    with gathering(gathered_so_far()) as warnings:
+        dataset = prepare_dataset(recordings, recipe, task)
+        recipe = _with_estimator_tried(recipe, dataset)
+        outcome = _within_budget(dataset, recipe, seed, workers, progress or Progress())
+        if outcome.held_out and not outcome.model.provenance["estimate"]["better_than_chance"]:
+            logger.warning(
+                "On this evidence the model of %s is no better than guessing. Record more, and "
+                "check the labels and the electrodes.",
+                listing(names_of(recordings)),
+            )
     provenance = {
         "onlinebci": __version__,
-        "recipe": recipe.model_dump(mode="json"),
+        "recipe": recipe.spelled_out(),
         "seed": seed,
         "inputs": inputs,
         "recorded_channels": list(recordings[0].channels),
         "input_channels": [*dataset.signal.channels],
         "left_out": dataset.left_out,
+        "warnings": warnings,
         **outcome.model.provenance,
     }
     return replace(outcome, model=replace(outcome.model, provenance=provenance))
+
+
+def _with_estimator_tried(recipe: Recipe, dataset: Dataset) -> Recipe:
+    """Refuses a caller's estimator that cannot be frozen, before any time goes into a search."""
+    if not isinstance(recipe.estimator, GivenEstimator):
+        return recipe
+    n_columns = recipe.selection.max_features or _COLUMNS_TO_TRY
+    tried = recipe.estimator.tried(tuple(dataset.cues), len(dataset.targets), n_columns)
+    return recipe.model_copy(update={"estimator": tried})
 
 
 def _within_budget(

@@ -19,11 +19,15 @@ _WINDOWS_TO_LEARN_FROM = 400
 
 
 class Candidate(NamedTuple):
-    """A feature, with the `[[features]]` table and the span of time that it came from."""
+    """A feature, with the `[[features]]` table and the span of time that it came from.
+
+    `learned` is whether that table looked at the training rows to make its features.
+    """
 
     feature: Feature
     entry: int
     span: Span
+    learned: bool = False
 
     def unit(self, kind: str, length: float | None = None) -> object:
         """Equal for the candidates that screening or a gene of this kind takes together.
@@ -60,6 +64,22 @@ class Bank:
             )
         return found
 
+    def relearned(
+        self, candidates: Sequence[Candidate], train: np.ndarray
+    ) -> dict[Candidate, Feature]:
+        """What each learned one of all the `candidates` becomes, when it learns from `train`."""
+        features: dict[Candidate, Feature] = {}
+        for entry in dict.fromkeys(each.entry for each in candidates if each.learned):
+            before = [each for each in candidates if each.entry == entry]
+            after = [each.feature for each in self.of_entry(entry, train)]
+            if len(after) != len(before):
+                raise InputError(
+                    f"The family {before[0].feature.family} cannot be cross-validated: it must "
+                    "offer as many features, in the same order, whichever trials it learns from."
+                )
+            features.update(zip(before, after, strict=True))
+        return features
+
     def of_entry(self, index: int, train: np.ndarray) -> list[Candidate]:
         """The candidates of one `[[features]]` table. Any `train` gives as many, in like order."""
         entry, dataset = self.recipe.features[index], self.dataset
@@ -75,20 +95,29 @@ class Bank:
         except ValueError as error:
             raise InputError(f"The recipe's {entry.family} cannot be used: {error}.") from error
         return [
-            Candidate(replace(feature, lag=feature.lag + span.lag), index, span)
+            Candidate(replace(feature, lag=feature.lag + span.lag), index, span, context.learned)
             for span in spans
             for feature in features
         ]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class _Context:
-    """The `onlinebci.features.family.Context` of one `[[features]]` table."""
+    """The `onlinebci.features.family.Context` of one `[[features]]` table.
+
+    Whatever learns gets its rows from `training_rows`, which is how it comes to be refitted in the
+    folds of a search.
+    """
 
     bank: Bank
     entry: FeatureEntry
     length: int
-    train: np.ndarray
+    _train: np.ndarray
+    learned: bool = False
+
+    def training_rows(self) -> np.ndarray:
+        self.learned = True
+        return self._train
 
     @property
     def sfreq(self) -> float:
@@ -112,9 +141,9 @@ class _Context:
         return [signal.through(*self.bank.front_end.baseline) for signal in self.signals()]
 
     def training_spans(self, signals: Sequence[Signal]) -> tuple[np.ndarray, np.ndarray]:
-        dataset, n_rows = self.bank.dataset, len(self.train)
-        rows = self.train[
-            np.linspace(0, n_rows - 1, min(n_rows, _WINDOWS_TO_LEARN_FROM), dtype=int)
+        dataset, rows = self.bank.dataset, self.training_rows()
+        rows = rows[
+            np.linspace(0, len(rows) - 1, min(len(rows), _WINDOWS_TO_LEARN_FROM), dtype=int)
         ]
         rows = rows[np.argsort(dataset.examples.ends[rows], kind="stable")]
         spans = dataset.spans(signals, dataset.examples.ends[rows], self.length)
@@ -136,11 +165,9 @@ class _Context:
         )
 
     def _csp_sources(self, band: Band) -> list[Source]:
-        dataset, front_end = self.bank.dataset, self.bank.front_end
-        mixing, y = front_end.mixing[self.bank.inputs], dataset.trial_classes(self.train)
-        covariances = (
-            mixing @ dataset.trial_covariances(front_end.chain(band), self.train) @ mixing.T
-        )
+        dataset, front_end, train = self.bank.dataset, self.bank.front_end, self.training_rows()
+        mixing, y = front_end.mixing[self.bank.inputs], dataset.trial_classes(train)
+        covariances = mixing @ dataset.trial_covariances(front_end.chain(band), train) @ mixing.T
         limit = self.bank.recipe.selection.max_channels or len(dataset.signal.channels)
         used = most_telling(covariances, y, max(1, limit - len(dataset.signal.eog)))
         covariances, mixing = covariances[:, used][:, :, used], mixing[used]

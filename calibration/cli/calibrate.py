@@ -72,14 +72,18 @@ def calibrate(
 
     from calibration.cli.model_files import Request, calibrate_each, calibrate_together
     from calibration.data.preparing import Task
+    from calibration.jobs.gathering import gathering
     from calibration.jobs.workers import Workers
     from calibration.pipeline import recipe_for
 
     task = Task(**task_options)
-    chosen = recipe_for(recipe, task).with_selection(
-        max_features=max_features, max_channels=max_channels, budget_us=budget_us
+    with gathering() as warnings:
+        chosen = recipe_for(recipe, task).with_selection(
+            max_features=max_features, max_channels=max_channels, budget_us=budget_us
+        )
+    request = Request(
+        files, reading, chosen, task, seed, Workers(jobs, scheduler), as_json, warnings
     )
-    request = Request(files, reading, chosen, task, seed, Workers(jobs, scheduler), as_json)
     if each:
         calibrate_each(request, output)
     else:

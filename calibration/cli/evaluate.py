@@ -37,22 +37,24 @@ def evaluate(
 ) -> None:
     """Score a model on recordings, decoding them as `run` would."""
     from calibration.data.resampling import resampled
+    from calibration.jobs.gathering import gathering
     from calibration.scoring.evaluation import results_on, with_cues
     from onlinebci.model.file import load_model
     from onlinebci.recordings.reading import read_recording
 
     if report:
         check_writable(report, inputs=(model_path, *files))
-    model = load_model(model_path)
-    recordings = [resampled(read_recording(file, **reading), sfreq) for file in files]
-    if classes:
-        model = with_cues(model, classes, recordings)
-    results = results_on(model, recordings, control)
+    with gathering() as warnings:
+        model = load_model(model_path)
+        recordings = [resampled(read_recording(file, **reading), sfreq) for file in files]
+        if classes:
+            model = with_cues(model, classes, recordings)
+        results = results_on(model, recordings, control)
     if report:
         from calibration.report.page import write_report
 
         write_report(report, model, model_path.name, results, [file.name for file in files])
-    scores = results.scores()
+    scores = results.scores() | {"warnings": warnings}
     if as_json:
         print_json(scores)
     else:
@@ -61,8 +63,14 @@ def evaluate(
 
 def _class_lines(scores: dict[str, Any]) -> Iterator[str]:
     yield (
-        f"Accuracy {scores['accuracy']:.3f} on {scores['n_trials']} trials; kappa "
-        f"{scores['kappa']:.3f}; {scores['bits_per_minute']:.1f} bits a minute of trial time."
+        f"Accuracy {scores['accuracy']:.3f} on {scores['n_trials']} trials; balanced accuracy "
+        f"{scores['balanced_accuracy']:.3f}; kappa {scores['kappa']:.3f}; "
+        f"{scores['bits_per_minute']:.1f} bits a minute of trial time."
+    )
+    shares = scores["decision_output"]
+    yield (
+        f"During the trials the decision output was right {shares['right']:.0%} of the time, "
+        f"wrong {shares['wrong']:.0%} and idle {shares['idle']:.0%}."
     )
     if scores["n_undecided"]:
         yield f"{scores['n_undecided']} trials had too little valid signal, and count as wrong."

@@ -12,6 +12,7 @@ import numpy as np
 
 from calibration.cli.progress_bar import ProgressBar
 from calibration.data.preparing import Task
+from calibration.jobs.gathering import gathering, with_warnings
 from calibration.jobs.workers import Workers
 from calibration.pipeline import run_calibration
 from calibration.recipes.schema import Recipe
@@ -36,14 +37,16 @@ class Request:
     seed: int
     workers: Workers
     as_json: bool
+    warnings: Sequence[str] = ()  # about the request itself, and so about each of its models
 
 
 def calibrate_together(request: Request, output: Path, report: Path | None) -> None:
     for path in filter(None, (output, report)):
         check_writable(path, inputs=request.files)
-    recordings = [read_recording(file, **request.reading) for file in request.files]
+    with gathering(request.warnings) as warnings:
+        recordings = [read_recording(file, **request.reading) for file in request.files]
     progress = ProgressBar(can_stop_early=not request.workers.scheduler)
-    with request.workers.started(), progress.shown():
+    with gathering(warnings), request.workers.started(), progress.shown():
         outcome = run_calibration(
             recordings, request.recipe, request.task, request.seed, request.workers, progress
         )
@@ -60,7 +63,6 @@ def calibrate_together(request: Request, output: Path, report: Path | None) -> N
     else:
         lines = summary_lines(model, _FEATURE_ROWS, _search_lines(model))
         click.echo("\n".join([*lines, f"Wrote {output}."]))
-    _warn_if_guessing(model, output)
 
 
 def calibrate_each(request: Request, folder: Path) -> None:
@@ -75,7 +77,8 @@ def calibrate_each(request: Request, folder: Path) -> None:
         folder.mkdir()
     made, failed = [], []
     with request.workers.started():
-        jobs = (partial(_calibrate_alone, _read(file, request), request) for file in request.files)
+        read = (with_warnings(partial(_read, file, request)) for file in request.files)
+        jobs = (partial(_calibrate_alone, found, warnings, request) for found, warnings in read)
         for file, output, model in zip(
             request.files, outputs, request.workers.map(jobs), strict=True
         ):
@@ -88,7 +91,6 @@ def calibrate_each(request: Request, folder: Path) -> None:
             click.echo(
                 f"{output}: {estimate_text(model.provenance['estimate'])}", err=request.as_json
             )
-            _warn_if_guessing(model, output)
     if request.as_json:
         print_json({"models": made, "failed": failed})
     if failed:
@@ -102,12 +104,14 @@ def _read(file: Path, request: Request) -> Recording | InputError:
         return error
 
 
-def _calibrate_alone(recording: Recording | InputError, request: Request) -> Model | InputError:
+def _calibrate_alone(
+    recording: Recording | InputError, warnings: Sequence[str], request: Request
+) -> Model | InputError:
     if isinstance(recording, InputError):
         return recording
     alone = Workers(n_jobs=1)
     try:
-        with alone.started():
+        with gathering([*request.warnings, *warnings]), alone.started():
             return run_calibration(
                 [recording], request.recipe, request.task, request.seed, alone
             ).model
@@ -134,8 +138,9 @@ def _facts(model: Model, output: Path) -> dict[str, Any]:
     return {
         "model": str(output),
         "estimate": estimate["score"],
-        **{key: estimate[key] for key in ("metric", "interval", "chance")},
-        "better_than_chance": _beats_chance(model),
+        **{key: estimate[key] for key in ("metric", "interval", "chance", "better_than_chance")},
+        **{key: value for key, value in estimate.items() if key.startswith("balanced_")},
+        "warnings": provenance["warnings"],
         "search_fitness": search.get("fitness"),
         "front": search.get("front", []),
         "left_out": provenance["left_out"],
@@ -158,18 +163,4 @@ def _search_lines(model: Model) -> Iterator[str]:
         yield (
             f"  {point['features']:3} features, {point['channels']:3} channels, about "
             f"{point['microseconds']:4.0f} µs a hop: {metric} {point['score']:.3f}"
-        )
-
-
-def _beats_chance(model: Model) -> bool:
-    estimate = model.provenance["estimate"]
-    return estimate["interval"][0] > estimate["chance"]
-
-
-def _warn_if_guessing(model: Model, output: Path) -> None:
-    if not _beats_chance(model):
-        click.echo(
-            f"Warning: on this evidence {output.name} is no better than guessing. Record more, and "
-            "check the labels and the electrodes.",
-            err=True,
         )

@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -31,9 +31,7 @@ def choose_cues(recordings: Sequence[Recording], classes: str | Mapping[str, str
             f"{listing(recording.name for recording in recordings)} has no events to learn classes "
             "from; give --labels or --markers, or --target CHANNEL for a trajectory."
         )
-    if isinstance(classes, Mapping):
-        classes = ",".join(f"{label}={name}" for label, name in classes.items())
-    cues = parse_classes(classes, counts) if classes else _evident_cues(recordings, counts)
+    cues = given_cues(classes, counts) if classes else _evident_cues(recordings, counts)
     if len(cues) < 2:
         raise InputError(f"Only the class {listing(cues)} was given; a decoder needs two or more.")
     if ambiguous := [name for name in cues if name in _NO_DECISION]:
@@ -44,6 +42,15 @@ def choose_cues(recordings: Sequence[Recording], classes: str | Mapping[str, str
     return cues
 
 
+def given_cues(classes: str | Mapping[str, str], labels: Iterable[str]) -> Cues:
+    """{class: its labels}, from `--classes` or {label: class}, among the recordings' `labels`."""
+    if isinstance(classes, Mapping):
+        classes = ",".join(f"{label}={name}" for label, name in classes.items())
+    if not isinstance(classes, str):
+        raise InputError(f"classes cannot be {classes!r}: give {{label: class}}, or that as text")
+    return parse_classes(classes, labels)
+
+
 def _evident_cues(recordings: Sequence[Recording], counts: Counter[str]) -> Cues:
     labels = sorted(counts)
     if not all(recording.stored_trials for recording in recordings):
@@ -52,16 +59,22 @@ def _evident_cues(recordings: Sequence[Recording], counts: Counter[str]) -> Cues
         # Cues of a protocol come about equally often; a rest or trial marker is far commoner.
         if not 2 <= len(labels) <= _MOST_CLASSES or max(sizes) > 1.5 * min(sizes):
             found = listing((f"{name!r} ({counts[name]})" for name in sorted(counts)), limit=30)
-            first, second = (
-                [*labels, *sorted(counts), "LABEL"][:2] if len(labels) < 2 else labels[-2:]
-            )
             raise InputError(
                 f"Cannot tell which events are the classes. Found {found}; choose them like "
-                f'--classes "{first}=left,{second}=right", or give --target for a trajectory.'
+                f'--classes "{_example(labels, counts)}", or give --target for a trajectory.'
             )
         if ignored := sorted(set(counts) - set(labels)):
             logger.info("Ignoring the events %s; --classes chooses others.", listing(ignored))
     return {label: (label,) for label in labels}
+
+
+def _example(likely: Sequence[str], counts: Counter[str]) -> str:
+    """A value for `--classes`, made of these events."""
+    if len(likely) > 2:
+        return f"{likely[-2]}=left,{likely[-1]}=right"
+    # With so few, such as move and rest, their own names serve as the classes'.
+    others = sorted(counts, key=lambda label: (label != "rest", -counts[label]))
+    return ",".join([*dict.fromkeys([*likely, *others]), "LABEL"][:2])
 
 
 def _is_housekeeping(label: str) -> bool:

@@ -96,7 +96,7 @@ def trajectory_examples(
 ) -> tuple[Examples, int]:
     """Every window with the targets at its newest sample, and how many lack a target."""
     ends = np.concatenate([np.arange(a + window, b + 1, hop) for a, b in signal.stretches])
-    files = np.searchsorted(signal.offsets, ends - 1, "right") - 1
+    files = signal.file_of(ends - 1)
     y = np.empty((len(ends), len(targets)))
     for index, recording in enumerate(recordings):
         columns = find_columns(targets, recording.channels, recording.name)

@@ -16,10 +16,16 @@ def outer_folds(examples: Examples, window: int, n_folds: int) -> list[Split]:
     """Whole runs where there are enough, since a live run is always a new one; else as `folds`."""
     runs = np.unique(examples.runs)
     if examples.in_trials and len(runs) >= _FEWEST_RUNS:
-        held_out = np.array_split(runs, min(n_folds, len(runs)))
-        splits = [_split(examples, np.isin(examples.runs, part), window) for part in held_out]
-        if all(_trials_by_class(examples, train).min() >= _FEWEST_TO_TRAIN for train, _ in splits):
-            return splits
+        n_parts = min(n_folds, len(runs))
+        # Neighbouring runs may be all that a class has. Runs are then dealt out class by class.
+        commonest = [np.bincount(examples.y[examples.runs == run]).argmax() for run in runs]
+        by_class = runs[np.argsort(commonest, kind="stable")]
+        dealt = [by_class[part::n_parts] for part in range(n_parts)]
+        for held_out in (np.array_split(runs, n_parts), dealt):
+            splits = [_split(examples, np.isin(examples.runs, part), window) for part in held_out]
+            fewest = min(_trials_by_class(examples, train).min() for train, _ in splits)
+            if fewest >= _FEWEST_TO_TRAIN:
+                return splits
     return folds(examples, window, n_folds)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from pydantic.dataclasses import dataclass
 
+from calibration.data.confounds import warn_of_confounds
 from calibration.data.cues import FEWEST_TRIALS, Cues, choose_cues, choose_trial
 from calibration.data.dataset import Dataset
 from calibration.data.examples import (
@@ -18,9 +19,11 @@ from calibration.data.examples import (
 )
 from calibration.data.resampling import resampled
 from calibration.data.signal import JoinedSignal, join
+from calibration.data.sources import names_of
 from calibration.recipes.schema import Recipe
 from calibration.recipes.spans import window_samples
 from onlinebci.errors import InputError, listing
+from onlinebci.labels import class_of
 from onlinebci.recordings.channels import find_columns
 from onlinebci.recordings.recording import Recording
 
@@ -82,6 +85,7 @@ def prepare_dataset(recordings: Sequence[Recording], recipe: Recipe, task: Task)
         _check_trajectory(examples, targets, window, hop, signal.sfreq)
     else:
         _check_trials(examples, cues)
+    warn_of_confounds(names_of(recordings), signal, examples, targets or tuple(cues))
     return Dataset(
         signal,
         examples,
@@ -128,18 +132,31 @@ def _trial_samples(
         raise InputError(f"A trial from {start:g} to {stop:g} s is empty; give --trial START STOP.")
     longest = [max(end - begin for begin, end in found.stretches) for found in recordings]
     trial = round(start * sfreq), round(stop * sfreq)
-    for recording, n_samples in zip(recordings, longest, strict=True):
-        if recording.stored_trials and (trial[0] < 0 or trial[1] > n_samples):
-            raise InputError(
-                f"The trials of {recording.name} run from 0 to {n_samples / sfreq:g} s, not from "
-                f"{start:g} to {stop:g} s; give --trial within that."
-            )
+    for recording in recordings:
+        if recording.stored_trials and (extent := _stored_extent(recording, cues)):
+            first, last = extent
+            if trial[0] < first or trial[1] > last:
+                raise InputError(
+                    f"The trials of {recording.name} run from {first / sfreq:g} to "
+                    f"{last / sfreq:g} s, not from {start:g} to {stop:g} s; give --trial within "
+                    "that."
+                )
     if max(trial[1], 0) - min(trial[0], 0) > max(longest):
         raise InputError(
             f"Too few usable trials: the signal is too short for any from {start:g} to {stop:g} s; "
             "give --trial in seconds from the cue."
         )
     return trial
+
+
+def _stored_extent(recording: Recording, cues: Cues) -> tuple[int, int] | None:
+    """The earliest start and the latest stop of the cued trials, in samples from their events."""
+    samples = np.array([event.sample for event in recording.events if class_of(event.label, cues)])
+    if not samples.size:
+        return None
+    stretches = np.array(recording.stretches)
+    own = stretches[np.searchsorted(recording.starts, samples, "right") - 1] - samples[:, None]
+    return int(own[:, 0].min()), int(own[:, 1].max())
 
 
 def _count(examples: Examples) -> int:

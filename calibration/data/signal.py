@@ -47,6 +47,10 @@ class JoinedSignal:
         """The fresh start at or before each of `samples`."""
         return self.starts[np.searchsorted(self.starts, samples, "right") - 1]
 
+    def file_of(self, samples: np.ndarray) -> np.ndarray:
+        """The index of the recording that holds each of `samples`."""
+        return np.searchsorted(self.offsets, samples, "right") - 1
+
     def without(self, names: Sequence[str]) -> "JoinedSignal":
         if not names:
             return self

@@ -1,6 +1,7 @@
 """The recordings that a caller hands over, and recognising one that was seen before."""
 
 import hashlib
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,26 @@ from onlinebci.recordings.recording import Recording
 
 def as_recordings(sources: Any) -> list[Recording]:
     """From a path, `Recording`, MNE Raw or Epochs, or a list of them."""
-    found = list(map(as_recording, sources if isinstance(sources, list | tuple) else [sources]))
+    sources = sources if isinstance(sources, list | tuple) else [sources]
+    if any(isinstance(source, np.ndarray | list | tuple) for source in sources):
+        raise InputError(
+            "Arrays alone have no sampling rate or channel names; give "
+            "onlinebci.Recording.from_trials(X, y, sfreq, channels), or for a continuous signal "
+            "Recording.from_arrays."
+        )
+    found = list(map(as_recording, sources))
     if not found:
         raise InputError("No recording was given; give at least one.")
     return found
+
+
+def names_of(recordings: Sequence[Recording]) -> list[str]:
+    """What messages call each. Those that share a name, or have none, are numbered."""
+    names = [recording.name for recording in recordings]
+    return [
+        name if names.count(name) == 1 else f"{name.removeprefix('the ')} (number {number})"
+        for number, name in enumerate(names, start=1)
+    ]
 
 
 def digest(recording: Recording) -> str:

@@ -1,7 +1,7 @@
 """Naive Bayes, with Gaussian or Parzen densities.
 
-A class's score is its log prior plus one term for each column, so the terms can be tabulated
-once and added up for any subset. Densities are those of the standardized columns.
+A class's score is a log prior, equal for all, plus one term for each column, so the terms can be
+tabulated once and added up for any subset. Densities are those of the standardized columns.
 """
 
 from typing import NamedTuple
@@ -24,7 +24,7 @@ class GaussianBayes:
         gain = Scaling.of(X).gain
         classes = [X[y == label] for label in np.unique(y)]
         variances = np.array([_variance(rows, gain) for rows in classes])
-        self.log_priors = np.log([len(rows) / len(X) for rows in classes])
+        self.log_priors = np.full(len(classes), -np.log(len(classes)))
         self.means = np.array([rows.mean(axis=0, dtype=np.float64) for rows in classes])
         self.sharpness = gain**2 / (2 * variances)
         self.log_peaks = -0.5 * np.log(2 * np.pi * variances) * (gain > 0)
@@ -55,7 +55,7 @@ class ParzenBayes:
             _place_windows(rows, gain / bandwidth)
             for rows, bandwidth in zip(classes, bandwidths, strict=True)
         ]
-        self.log_priors = np.log([len(rows) / len(X) for rows in classes])
+        self.log_priors = np.full(len(classes), -np.log(len(classes)))
         self.centers, shares = _stack(windows)
         self.heights = shares / (np.sqrt(2 * np.pi) * bandwidths[..., None])
         self.sharpness = gain**2 / (2 * bandwidths**2)

@@ -1,12 +1,17 @@
-"""LDA, SVMs and the distance classifiers. `y` holds class indices, each of which occurs."""
+"""LDA, logistic regression, SVMs and the distance classifiers.
+
+`y` holds class indices, each of which occurs. Classes are taken as equally likely: how often each
+was cued says nothing of what the person will want, and would outweigh a single window's evidence.
+"""
 
 import warnings
 
 import numpy as np
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.linear_model import LogisticRegression
 from sklearn.svm import SVC, LinearSVC
 
-from calibration.estimators.preparation import Scaling
+from calibration.estimators.preparation import Scaling, class_weights
 from calibration.estimators.settings import EstimatorSettings
 from onlinebci.model.readout import Readout
 
@@ -18,29 +23,37 @@ def linear_readout(weights: np.ndarray, bias: np.ndarray) -> Readout:
 
 def fit_lda(settings: EstimatorSettings, X: np.ndarray, y: np.ndarray) -> Readout:
     scaling = Scaling.of(X)
-    lda = LinearDiscriminantAnalysis(solver="lsqr", shrinkage=settings.shrinkage)
+    priors = np.full(y.max() + 1, 1 / (y.max() + 1))
+    lda = LinearDiscriminantAnalysis(solver="lsqr", shrinkage=settings.shrinkage, priors=priors)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Only one sample available")  # it adds no spread: fine
         lda.fit(scaling.apply(X), y)
-    return linear_readout(*scaling.absorb(_per_class(lda.coef_), _per_class(lda.intercept_)))
+    return linear_readout(*scaling.absorb(per_class(lda.coef_), per_class(lda.intercept_)))
+
+
+def fit_logistic(settings: EstimatorSettings, X: np.ndarray, y: np.ndarray) -> Readout:
+    scaling = Scaling.of(X)
+    model = LogisticRegression(C=settings.C, class_weight="balanced", tol=1e-6, max_iter=10_000)
+    model.fit(scaling.apply(X), y)
+    return linear_readout(*scaling.absorb(per_class(model.coef_), per_class(model.intercept_)))
 
 
 def fit_svm(settings: EstimatorSettings, X: np.ndarray, y: np.ndarray) -> Readout:
     """One against the rest. The scores are margins, not yet log-probabilities."""
     scaling = Scaling.of(X)
-    Z = scaling.apply(X)
+    Z, costs = scaling.apply(X), class_weights(y)
     if settings.kernel == "linear":
-        svm = LinearSVC(C=settings.C, dual=False, tol=1e-6, max_iter=10_000).fit(Z, y)
-        return linear_readout(*scaling.absorb(_per_class(svm.coef_), _per_class(svm.intercept_)))
+        svm = LinearSVC(C=settings.C, dual=False, tol=1e-6, max_iter=10_000).fit(Z, y, costs)
+        return linear_readout(*scaling.absorb(per_class(svm.coef_), per_class(svm.intercept_)))
 
     gamma = 1 / X.shape[1] if settings.gamma == "auto" else settings.gamma
     contested = range(y.max() + 1) if y.max() > 1 else [1]
     weights, bias = np.zeros((len(contested), len(X))), np.zeros(len(contested))
     for index, label in enumerate(contested):
-        svm = SVC(C=settings.C, kernel=settings.kernel, gamma=gamma).fit(Z, y == label)
+        svm = SVC(C=settings.C, kernel=settings.kernel, gamma=gamma).fit(Z, y == label, costs)
         weights[index, svm.support_], bias[index] = svm.dual_coef_[0], svm.intercept_[0]
     support = weights.any(axis=0)
-    arrays = {"weights": _per_class(weights[:, support]).T, "bias": _per_class(bias)}
+    arrays = {"weights": per_class(weights[:, support]).T, "bias": per_class(bias)}
     if settings.kernel == "rbf":
         arrays |= {"vectors": X[support], "gains": np.sqrt(gamma) * scaling.gain}
     else:
@@ -67,6 +80,6 @@ def fit_least_distortion(X: np.ndarray, y: np.ndarray, distortion_class: np.ndar
     return linear_readout(weights, np.where(counts > 0, 0.0, -X.mean()))
 
 
-def _per_class(values: np.ndarray) -> np.ndarray:
+def per_class(values: np.ndarray) -> np.ndarray:
     """Share the single score that scikit-learn gives two classes between them."""
     return np.concatenate([-values, values]) / 2 if len(values) == 1 else values

@@ -4,6 +4,7 @@ import numpy as np
 
 from calibration.estimators import classifiers
 from calibration.estimators.bayes import NAIVE_BAYES
+from calibration.estimators.given import GivenEstimator
 from calibration.estimators.preparation import trial_classes
 from calibration.estimators.probabilities import fit_temperature
 from calibration.estimators.regression import fit_regression
@@ -33,6 +34,8 @@ def fit_readout(
     `calibrate` scales an SVM's margins to log-probabilities. That takes five more fits, and
     changes no decision.
     """
+    if isinstance(settings, GivenEstimator):
+        return settings.fit(X, y)
     if settings.regresses:
         Y = np.asarray(y, dtype=np.float64).reshape(len(X), -1)
         return classifiers.linear_readout(*fit_regression(settings, X, Y, groups, tensor_index))
@@ -41,6 +44,8 @@ def fit_readout(
         raise InputError("a class has no trial left to train on: record more trials of each class")
     if settings.kind == "lda":
         return classifiers.fit_lda(settings, X, y)
+    if settings.kind == "logistic":
+        return classifiers.fit_logistic(settings, X, y)
     if settings.kind == "svm":
         factor = _svm_temperature(settings, X, y, groups) if calibrate else 1.0
         return classifiers.fit_svm(settings, X, y).scaled(factor)

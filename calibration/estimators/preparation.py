@@ -34,6 +34,12 @@ class Scaling(NamedTuple):
         return raw, bias - raw @ self.center
 
 
+def class_weights(y: np.ndarray) -> np.ndarray:
+    """A weight (rows,) of mean 1, under which each class that occurs in `y` counts equally."""
+    _, classes, counts = np.unique(y, return_inverse=True, return_counts=True)
+    return (len(y) / (len(counts) * counts))[classes]
+
+
 def trial_means(values: np.ndarray, trials: np.ndarray | None) -> np.ndarray:
     """The mean of each trial's rows, in order of trial. With no `trials`, each row is one."""
     if trials is None:

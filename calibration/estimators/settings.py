@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, PositiveInt, model_validator
 
 Share = Annotated[float, Field(ge=0, le=1)]
+Kind = Literal["lda", "svm", "logistic", "bayes", "parzen", "distance", "ridge", "pls", "npls"]
 
 
 class EstimatorSettings(BaseModel):
@@ -14,15 +15,15 @@ class EstimatorSettings(BaseModel):
         frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
     )
 
-    kind: Literal["lda", "svm", "bayes", "parzen", "distance", "ridge", "pls", "npls"] = "lda"
-    """Shrinkage LDA, SVM, Gaussian or Parzen naive Bayes, distance to a class model; or, for
-    trajectories, ridge regression, PLS or multi-way PLS."""
+    kind: Kind = "lda"
+    """Shrinkage LDA, SVM, logistic regression, Gaussian or Parzen naive Bayes, distance to a class
+    model; or, for trajectories, ridge regression, PLS or multi-way PLS."""
 
     kernel: Literal["linear", "rbf", "sigmoid"] = "linear"
     """svm: the kernel. The linear SVM has the squared hinge loss, the others the hinge."""
 
     C: PositiveFloat = 1.0
-    """svm: the weight of the loss against the margin."""
+    """svm, logistic: the weight of the loss against the size of the weights."""
 
     gamma: PositiveFloat | Literal["auto"] = "auto"
     """svm: the kernel's scale; "auto" is one over the number of features."""
@@ -43,6 +44,15 @@ class EstimatorSettings(BaseModel):
     def regresses(self) -> bool:
         """Whether it predicts targets, rather than classes."""
         return self.kind in ("ridge", "pls", "npls")
+
+    @property
+    def judge(self) -> "EstimatorSettings":
+        """What scores subsets for it, unless the recipe says.
+
+        Logistic regression would be iterated anew for each subset. LDA draws nearly the same
+        boundary, from tables.
+        """
+        return EstimatorSettings(kind="lda") if self.kind == "logistic" else self
 
     @model_validator(mode="after")
     def _refuse_unused_smoothness(self) -> Self:

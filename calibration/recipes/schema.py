@@ -17,6 +17,7 @@ from pydantic import (
 )
 
 from calibration.checking import checked
+from calibration.estimators.given import GivenEstimator
 from calibration.estimators.settings import EstimatorSettings
 from calibration.selection.genetic import GeneticSettings
 from onlinebci.features.description import Band
@@ -140,12 +141,19 @@ class Recipe(_Table):
     @property
     def judge(self) -> EstimatorSettings:
         """The estimator that scores subsets."""
-        return self.selection.estimator or self.estimator
+        return self.selection.estimator or self.estimator.judge
 
     @property
     def plain_metric(self) -> Literal["accuracy", "correlation"]:
         """The score in which estimates, screening and the cost front are stated."""
         return "correlation" if self.regresses else "accuracy"
+
+    def spelled_out(self) -> dict[str, Any]:
+        """Every key, in plain JSON values. A caller's own estimator is only described."""
+        tables = self.model_dump(mode="json", exclude={"estimator"})
+        if isinstance(self.estimator, GivenEstimator):
+            return tables | {"estimator": {"kind": self.estimator.kind, "is": self.estimator.name}}
+        return tables | {"estimator": self.estimator.model_dump(mode="json")}
 
     def with_selection(self, **changes: Any) -> "Recipe":
         """A copy with these keys of `[selection]` changed. None changes nothing."""

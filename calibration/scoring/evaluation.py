@@ -1,18 +1,21 @@
 """Scoring a frozen model on recordings, through the decoder that runs live."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from calibration.data.cues import given_cues
 from calibration.data.sources import as_recordings, digest
+from calibration.jobs.gathering import gathering
 from calibration.scoring.results import ClassResults, Results, TrajectoryResults, window_times
 from onlinebci.decoding.control import Control
 from onlinebci.decoding.offline import Decoded, decode_recording
+from onlinebci.decoding.trials import TrialDecision
 from onlinebci.errors import InputError, listing
-from onlinebci.labels import class_of, parse_classes
+from onlinebci.labels import class_of
 from onlinebci.model.model import Model
 from onlinebci.recordings.channels import find_columns
 from onlinebci.recordings.recording import Recording
@@ -20,9 +23,22 @@ from onlinebci.recordings.recording import Recording
 logger = logging.getLogger(__name__)
 
 
-def evaluate(model: Model, recordings: Any, control: Control | None = None) -> dict[str, Any]:
-    """The scores that `onlinebci evaluate --json` prints. `recordings` is as for `calibrate`."""
-    return results_on(model, as_recordings(recordings), control).scores()
+def evaluate(
+    model: Model,
+    recordings: Any,
+    control: Control | None = None,
+    *,
+    classes: str | Mapping[Any, Any] | None = None,
+) -> dict[str, Any]:
+    """The scores that `onlinebci evaluate --json` prints.
+
+    `recordings` and `classes` are as for `calibrate`. Give `classes` where these recordings cue
+    the model's classes by other labels.
+    """
+    with gathering() as warnings:
+        found = as_recordings(recordings)
+        model = with_cues(model, classes, found) if classes else model
+        return results_on(model, found, control).scores() | {"warnings": warnings}
 
 
 def results_on(model: Model, recordings: Sequence[Recording], control: Control | None) -> Results:
@@ -30,12 +46,25 @@ def results_on(model: Model, recordings: Sequence[Recording], control: Control |
     trained_on = {entry["sha256"] for entry in model.provenance.get("inputs", ())}
     if seen := [recording.name for recording in recordings if digest(recording) in trained_on]:
         logger.warning("The model was calibrated on %s, so this score flatters it.", listing(seen))
+    shaping = [name for name in ("smooth", "threshold", "dwell") if getattr(control, name, 0)]
+    if shaping and model.classes:
+        logger.warning(
+            "The decision output, scored as decision_output and kappa_over_time, follows %s. "
+            "The accuracy does not: as in `run`, a cued trial is decided by all its windows.",
+            listing(f"--{name}" for name in shaping),
+        )
     return (_class_results if model.classes else _trajectory_results)(model, recordings, decoded)
 
 
-def with_cues(model: Model, classes: str, recordings: Sequence[Recording]) -> Model:
+def with_cues(
+    model: Model, classes: str | Mapping[Any, Any], recordings: Sequence[Recording]
+) -> Model:
     """The model, cued by the labels of `--classes` instead of those that it was calibrated on."""
-    cues = parse_classes(classes, _labels(recordings))
+    if not model.classes:
+        raise InputError(
+            "This model decodes a trajectory, and has no classes; leave out --classes."
+        )
+    cues = given_cues(classes, _labels(recordings))
     if unknown := [name for name in cues if name not in model.classes]:
         raise InputError(
             f"The model has no class {listing(unknown)}; its classes are {listing(model.classes)}."
@@ -63,7 +92,20 @@ def _class_results(
     truth = np.array([model.classes.index(trial.truth) for trial in trials])
     decisions = np.array([trial.decision for trial in trials])
     evidence = np.array([trial.evidence for trial in trials])
-    return ClassResults(model.classes, truth, decisions, evidence, window_times(model))
+    outputs = np.array(
+        [_decisions(model, each, trial) for each in decoded for trial in each.trials]
+    )
+    return ClassResults(model.classes, truth, decisions, evidence, window_times(model), outputs)
+
+
+def _decisions(model: Model, decoded: Decoded, trial: TrialDecision) -> np.ndarray:
+    """(windows,): the `decision` output at each window of a trial, and -1 where there is none."""
+    decisions, hop = np.full(len(trial.evidence), -1), model.hop_samples
+    bounds = trial.sample - len(decisions) * hop, trial.sample
+    rows = slice(*np.searchsorted(decoded.samples, bounds, "right"))
+    windows = -1 - (trial.sample - decoded.samples[rows]) // hop
+    decisions[windows] = decoded.outputs[rows, model.outputs.index("decision")]
+    return np.where(np.isnan(trial.evidence).any(axis=1), -1, decisions)
 
 
 def _trajectory_results(
@@ -81,4 +123,7 @@ def _trajectory_results(
             "`onlinebci info`, for its length and for flat or missing channels."
         )
     hop, positions = model.hop_samples / model.sfreq, rows[scored, :-1].astype(np.float64)
-    return TrajectoryResults(model.targets, truth[scored], positions, hop, int((~scored).sum()))
+    files = np.repeat(np.arange(len(truths)), [len(each) for each in truths])[scored]
+    return TrajectoryResults(
+        model.targets, truth[scored], positions, hop, int((~scored).sum()), files
+    )

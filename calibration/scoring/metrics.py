@@ -6,10 +6,9 @@ A value that is undefined is NaN.
 """
 
 import numpy as np
-from scipy.special import xlogy
 from sklearn import metrics
 
-from calibration.estimators.preparation import Scaling
+from calibration.estimators.preparation import Scaling, class_weights
 from onlinebci.compiled import kernel
 
 NEAR_ZERO = 0.01  # as a share of the target's root mean square
@@ -18,6 +17,11 @@ NEAR_ZERO = 0.01  # as a share of the target's root mean square
 def accuracy(truth: np.ndarray, decided: np.ndarray) -> float:
     """The share of correct decisions."""
     return float(metrics.accuracy_score(truth, decided))
+
+
+def balanced_accuracy(truth: np.ndarray, decided: np.ndarray) -> float:
+    """The mean recall of the classes that occur."""
+    return float(np.average(truth == decided, weights=class_weights(truth)))
 
 
 def kappa(truth: np.ndarray, decided: np.ndarray) -> float:
@@ -37,13 +41,14 @@ def kappa_over_time(truth: np.ndarray, decided: np.ndarray) -> np.ndarray:
     return np.array([kappa(truth, step) for step in decided.T])
 
 
-def information_transfer_rate(accuracy: float, n_classes: int, seconds: float) -> float:
-    """Wolpaw's bits a minute, at one decision every `seconds`. It is 0 at chance or below."""
-    if accuracy <= 1 / n_classes:
+def information_transfer_rate(truth: np.ndarray, decided: np.ndarray, seconds: float) -> float:
+    """The mutual information of class and decision, in bits a minute at one every `seconds`.
+
+    It is 0 at chance or below. With equal classes and even errors it is Wolpaw's rate.
+    """
+    if balanced_accuracy(truth, decided) <= 1 / len(np.unique(truth)) + 1e-12:
         return 0.0
-    wrong = 1 - accuracy
-    nats = np.log(n_classes) + xlogy(accuracy, accuracy) + xlogy(wrong, wrong / (n_classes - 1))
-    return float(nats / np.log(2) * 60 / seconds)
+    return float(metrics.mutual_info_score(truth, decided) / np.log(2) * 60 / seconds)
 
 
 def rmse(truth: np.ndarray, predicted: np.ndarray) -> np.ndarray:
@@ -75,6 +80,17 @@ def correlation(truth: np.ndarray, predicted: np.ndarray) -> np.ndarray:
     standardized = Scaling.of(predicted).apply(predicted)
     covariance = np.mean((truth - truth.mean(axis=0)) * standardized, axis=0)
     return np.clip(covariance * _inverse_deviation(truth), -1, 1)
+
+
+def correlation_within(truth: np.ndarray, predicted: np.ndarray, files: np.ndarray) -> np.ndarray:
+    """The mean of each file's own r, by its rows, so that differences between files earn nothing.
+
+    `files` is (rows,). A file in which a target stays still does not count for that target.
+    """
+    names, sizes = np.unique(files, return_counts=True)
+    each = np.array([correlation(truth[files == name], predicted[files == name]) for name in names])
+    counted = sizes @ np.isfinite(each)
+    return sizes @ np.nan_to_num(each) / np.where(counted > 0, counted, np.nan)
 
 
 def dtw(truth: np.ndarray, predicted: np.ndarray, band: int = 50) -> np.ndarray:

@@ -1,18 +1,19 @@
 """What a model decoded beside what was true, and the scores that follow."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.stats import binomtest
 
+from calibration.data.confounds import class_follows_run, matched_weights
+from calibration.estimators.preparation import class_weights
 from calibration.scoring import metrics
+from calibration.scoring.intervals import correlation_interval, share_right
 from onlinebci.decoding.trials import windows_per_trial
 from onlinebci.model.model import Model
 
-_RESAMPLES, _BLOCKS = 500, 20
 _TARGET_METRICS = (
-    metrics.correlation,
     metrics.rmse,
     metrics.scaled_mse,
     metrics.mae,
@@ -34,7 +35,9 @@ class ClassResults:
     """Trials, each with its `truth` and `decisions` as class indices. -1, no decision, is wrong.
 
     `evidence` is (trials, times, classes) log-probabilities, NaN where invalid, of the windows that
-    end `times` seconds after the cue. The last of them ends the trial.
+    end `times` seconds after the cue. The last of them ends the trial. `outputs` (trials, times)
+    is the `decision` output at those times, where a decoder ran. `runs` (trials,) is given where
+    the model learned from the same runs or files, and so may know them apart.
     """
 
     classes: tuple[str, ...]
@@ -42,26 +45,45 @@ class ClassResults:
     decisions: np.ndarray
     evidence: np.ndarray
     times: np.ndarray
+    outputs: np.ndarray | None = None
+    runs: np.ndarray | None = None
 
     def estimate(self) -> dict[str, Any]:
-        """Accuracy with its 95 % Wilson interval, and that of always guessing the commonest."""
-        n_right, n_trials = int(np.sum(self.decisions == self.truth)), len(self.truth)
+        """Accuracy and balanced accuracy, each with its 95 % interval and its chance level.
+
+        Always guessing the commonest class can beat a good decoder's accuracy, so it is the
+        balanced one that says whether this is `better_than_chance`.
+        """
+        right, counts = self.decisions == self.truth, np.bincount(self.truth)
+        plain, balanced = np.ones(len(right)), class_weights(self.truth)
+        chance, balanced_chance = counts.max() / len(right), 1 / np.count_nonzero(counts)
+        clusters = None
+        if self.runs is not None and class_follows_run(self.truth, self.runs):
+            if (matched := matched_weights(self.truth, self.runs)) is None:
+                clusters = self.runs
+            else:
+                plain, balanced, chance = matched, matched, balanced_chance
+        score, interval = share_right(right, plain, clusters)
+        balanced_score, balanced_interval = share_right(right, balanced, clusters)
         return {
             "metric": "accuracy",
-            "score": n_right / n_trials,
-            "interval": [
-                float(end) for end in binomtest(n_right, n_trials).proportion_ci(method="wilson")
-            ],
-            "chance": float(np.bincount(self.truth).max() / n_trials),
+            "score": score,
+            "interval": interval,
+            "chance": float(chance),
+            "balanced_accuracy": balanced_score,
+            "balanced_interval": balanced_interval,
+            "balanced_chance": float(balanced_chance),
+            "better_than_chance": bool(balanced_interval[0] > balanced_chance),
         }
 
     def scores(self) -> dict[str, Any]:
         """The JSON of `onlinebci evaluate`."""
-        accuracy = metrics.accuracy(self.truth, self.decisions)
         seconds = self.times[-1] if self.times[-1] > 0 else np.nan  # from the cue to its decision
-        rate = metrics.information_transfer_rate(accuracy, len(self.classes), seconds)
+        rate = metrics.information_transfer_rate(self.truth, self.decisions, seconds)
+        outputs, cued = self.window_decisions, self.truth[:, np.newaxis]
         return {
-            "accuracy": accuracy,
+            "accuracy": metrics.accuracy(self.truth, self.decisions),
+            "balanced_accuracy": metrics.balanced_accuracy(self.truth, self.decisions),
             "kappa": metrics.kappa(self.truth, self.decisions),
             "n_trials": len(self.truth),
             "n_undecided": int(np.sum(self.decisions < 0)),
@@ -69,40 +91,53 @@ class ClassResults:
             "confusion": metrics.confusion(self.truth, self.decisions, len(self.classes)),
             "bits_per_minute": rate,
             "times": self.times,
-            "kappa_over_time": metrics.kappa_over_time(self.truth, self.window_decisions),
+            "kappa_over_time": metrics.kappa_over_time(self.truth, outputs),
+            "decision_output": {
+                "right": float(np.mean(outputs == cued)),
+                "wrong": float(np.mean((outputs != cued) & (outputs >= 0))),
+                "idle": float(np.mean(outputs < 0)),
+            },
         }
 
     @property
     def window_decisions(self) -> np.ndarray:
-        """(trials, times): what each window by itself decided."""
+        """(trials, times): the `decision` output, or else what each window by itself decided."""
+        if self.outputs is not None:
+            return self.outputs
         return np.where(np.isnan(self.evidence).any(axis=2), -1, self.evidence.argmax(axis=2))
 
 
 @dataclass(frozen=True, eq=False)
 class TrajectoryResults:
-    """`truth` and `decoded` are (rows, targets), a row every `hop` seconds but for any breaks."""
+    """`truth` and `decoded` are (rows, targets), a row every `hop` seconds but for any breaks.
+
+    `files` and `folds` (rows,) say which file each row is of, and which fold's model decoded it.
+    """
 
     targets: tuple[str, ...]
     truth: np.ndarray
     decoded: np.ndarray
     hop: float
     n_left_out: int = 0
+    files: np.ndarray | None = None
+    folds: np.ndarray | None = None
 
     def estimate(self) -> dict[str, Any]:
-        """Mean correlation, with a 95 % interval from resampling whole blocks of time."""
-        blocks = np.array_split(np.arange(len(self.truth)), min(_BLOCKS, len(self.truth)))
-        draws = np.random.default_rng(0).integers(len(blocks), size=(_RESAMPLES, len(blocks)))
-        resampled = [self._correlation(np.concatenate([blocks[k] for k in draw])) for draw in draws]
+        """Mean correlation within files, with a 95 % interval."""
+        n_rows = len(self.truth)
+        interval = correlation_interval(self._correlation, n_rows, self.folds is not None)
         return {
             "metric": "correlation",
-            "score": self._correlation(np.arange(len(self.truth))),
-            "interval": np.quantile(resampled, [0.025, 0.975]).tolist(),
+            "score": self._correlation(np.arange(n_rows)),
+            "interval": interval,
             "chance": 0.0,
+            "better_than_chance": interval[0] > 0,
         }
 
     def scores(self) -> dict[str, Any]:
         """The JSON of `onlinebci evaluate`: each metric's mean over targets, and `by_target`."""
-        values = {metric.__name__: metric(self.truth, self.decoded) for metric in _TARGET_METRICS}
+        values = {"correlation": self._correlations(np.arange(len(self.truth)))}
+        values |= {metric.__name__: metric(self.truth, self.decoded) for metric in _TARGET_METRICS}
         return {
             **{name: float(np.mean(each)) for name, each in values.items()},
             "n_outputs": len(self.truth),
@@ -115,9 +150,29 @@ class TrajectoryResults:
 
     def _correlation(self, rows: np.ndarray) -> float:
         """A target that stays still in these rows counts as 0."""
-        return float(
-            np.nan_to_num(metrics.correlation(self.truth[rows], self.decoded[rows])).mean()
-        )
+        return float(np.nan_to_num(self._correlations(rows)).mean())
+
+    def _correlations(self, rows: np.ndarray) -> np.ndarray:
+        truth, decoded, files = self._comparable
+        return metrics.correlation_within(truth[rows], decoded[rows], files[rows])
+
+    @cached_property
+    def _comparable(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Truth, decoded and files, less each fold's own mean in each file.
+
+        A fold's model leans to the mean of the other folds, which is low where its own is high.
+        Left in, that would pull the correlation below what any one model gives.
+        """
+        files = np.zeros(len(self.truth), int) if self.files is None else self.files
+        if self.folds is None:
+            return self.truth, self.decoded, files
+        truth, decoded = self.truth.astype(np.float64), self.decoded.astype(np.float64)
+        for file, fold in np.unique(np.column_stack([files, self.folds]), axis=0):
+            rows = (files == file) & (self.folds == fold)
+            for values in (truth, decoded):
+                values[rows] -= values[rows][0]  # leaves exact zeros of what stays still
+                values[rows] -= values[rows].mean(axis=0)
+        return truth, decoded, files
 
 
 Results = ClassResults | TrajectoryResults

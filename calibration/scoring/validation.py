@@ -20,10 +20,19 @@ def validated(
     A class model comes back with its probabilities scaled to match how often they were right.
     """
     examples, sfreq = dataset.examples, dataset.signal.sfreq
-    held_out = np.concatenate(scores)[np.argsort(np.concatenate(tests))]
+    order = np.argsort(np.concatenate(tests))
+    held_out = np.concatenate(scores)[order]
     if dataset.targets:
-        return model, TrajectoryResults(dataset.targets, examples.y, held_out, dataset.hop / sfreq)
-    truth = examples.y[examples.last_of_trial]
+        folds = np.repeat(np.arange(len(tests)), [len(test) for test in tests])[order]
+        return model, TrajectoryResults(
+            dataset.targets,
+            examples.y,
+            held_out,
+            dataset.hop / sfreq,
+            files=examples.runs,
+            folds=folds,
+        )
+    truth, runs = examples.y[examples.last_of_trial], examples.runs[examples.last_of_trial]
     factor = fit_temperature(held_out, examples.y)
     evidence = log_softmax(factor * held_out, axis=1).reshape(len(truth), -1, len(dataset.cues))
     times = window_times(model)
@@ -31,4 +40,6 @@ def validated(
     model = replace(
         model, readout=model.readout.scaled(factor), trial_gain=fit_temperature(pooled, truth)
     )
-    return model, ClassResults(model.classes, truth, pooled.argmax(axis=1), evidence, times)
+    return model, ClassResults(
+        model.classes, truth, pooled.argmax(axis=1), evidence, times, runs=runs
+    )

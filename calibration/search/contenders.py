@@ -18,9 +18,9 @@ from calibration.selection.genetic import Scorer
 class Contenders:
     """`X` is (`examples`, `candidates`), and holds training rows only.
 
-    `refitted` gives, for each of `splits`, the columns that differ when the spatial filters are
-    learned without that fold's test trials. Otherwise CSP features would be judged on trials that
-    they were made to separate, and would crowd out every other kind.
+    `refitted` gives, for each of `splits`, the columns of the learned candidates when they learn
+    without that fold's test trials. Otherwise spatial filters and codebooks would be judged on
+    trials that they were made to separate, and would crowd out every other kind.
     """
 
     candidates: list[Candidate]
@@ -79,14 +79,12 @@ def make_contenders(
         for _ in range(settings.repeats)
         for split in folds(examples, dataset.window, settings.folds, order)
     ]
-    spatial = [k for k, entry in enumerate(bank.recipe.features) if entry.sources == "csp"]
-    learned = [candidate for candidate in candidates if candidate.entry in spatial]
 
     def relearned(rows: np.ndarray) -> dict[Candidate, np.ndarray]:
-        features = [found.feature for k in spatial for found in bank.of_entry(k, train[rows])]
+        features = bank.relearned(candidates, train[rows])
         if not features:
             return {}
-        return dict(zip(learned, dataset.extract(features)[train].T, strict=True))
+        return dict(zip(features, dataset.extract([*features.values()])[train].T, strict=True))
 
     X = dataset.matrix([candidate.feature for candidate in candidates], train)
     return Contenders(candidates, X, examples, splits, [relearned(rows) for rows, _ in splits])

@@ -54,7 +54,7 @@ def best_first(scores: np.ndarray) -> np.ndarray:
 
 
 def scores_alone(contenders: Contenders, recipe: Recipe, units: list[list[int]]) -> np.ndarray:
-    """The cross-validated accuracy or correlation of each unit by itself."""
+    """The cross-validated balanced accuracy or correlation of each unit by itself."""
     score, each = contenders.scorer(recipe.judge, recipe.plain_metric, units), np.arange(len(units))
     batches = np.array_split(each, -(-len(units) // _MASKS_AT_ONCE))
     return np.concatenate([score(batch[:, np.newaxis] == each) for batch in batches])
@@ -74,5 +74,4 @@ def _threshold(step: ScreeningStep, contenders: Contenders) -> float:
     examples = contenders.examples
     if step.by == "correlation" or not examples.in_trials:
         return 0.0
-    classes = examples.y[examples.last_of_trial]
-    return np.bincount(classes).max() / len(classes)
+    return 1 / len(np.unique(examples.y))

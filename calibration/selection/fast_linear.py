@@ -12,7 +12,7 @@ JITTER = 1e-10  # on standardized columns: keeps constant and repeated ones solv
 
 
 class FastLda:
-    """Held-out scores (subsets, classes, trials) of scikit-learn's shrinkage LDA.
+    """Held-out scores (subsets, classes, trials) of scikit-learn's LDA, with equal priors.
 
     Ledoit and Wolf's shrinkage is a ratio of sums over pairs of columns, so it too can be
     indexed. It is found for each class; a fixed shrinkage needs only the pooled covariance.
@@ -41,14 +41,15 @@ class FastLda:
             self._tests[:, held_out.span(index)] = held_out.by_trial(index, scaling.apply(X[test]))
 
     def _summarize(self, fold: int, Z: np.ndarray, y: np.ndarray) -> None:
-        for label in np.unique(y):
+        seen = np.unique(y)
+        prior = 1 / len(seen)
+        for label in seen:
             rows = Z[y == label]
-            prior = len(rows) / len(Z)
             scaling = Scaling.of(rows)
             self._means[fold, label], self._log_priors[fold, label] = scaling.center, np.log(prior)
             if self._shrinkage >= 0:
                 rows -= scaling.center
-                self._pairs[fold, 0] += rows.T @ rows / len(Z)
+                self._pairs[fold, 0] += prior * rows.T @ rows / len(rows)
                 self._scales[fold, 0] = 1
                 continue
             unit = scaling.apply(rows)

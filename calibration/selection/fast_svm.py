@@ -1,16 +1,17 @@
 """The linear SVM for any subset, by a compiled Newton method that is warm-started for each fold.
 
-It minimizes what scikit-learn's `LinearSVC` does, |w|²/2 + C Σ max(0, 1 - y w·x)², with the bias
-among the weights. Only rows inside the margin, the *active* ones, shape the Hessian. A fold differs
-from the solution on all rows by a few of them, so the Hessian's inverse is kept, and is corrected
-by a rank-one update for each row that enters or leaves.
+It minimizes what scikit-learn's `LinearSVC` does, |w|²/2 + C Σ c max(0, 1 - y w·x)², with the bias
+among the weights. A row's cost c evens out the classes; the row and its margin of 1 are scaled by
+its root. Only rows inside the margin, the *active* ones, shape the Hessian. A fold differs from the
+solution on all rows by a few of them, so the Hessian's inverse is kept, and is corrected by a
+rank-one update for each row that enters or leaves.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from calibration.estimators.preparation import Scaling
+from calibration.estimators.preparation import Scaling, class_weights
 from calibration.selection.held_out import Fold, HeldOutTrials
 from onlinebci.compiled import ANY_SUM_ORDER, kernel
 
@@ -26,8 +27,8 @@ State = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 class FastSvm:
     """Held-out scores (subsets, classes, trials) of the linear SVM, one class against the rest.
 
-    Folds that share a matrix are standardized together, on the rows that any of them trains on.
-    That uses no label, and is what lets them share a Hessian.
+    Folds that share a matrix are standardized and weighted together, on the rows that any of them
+    trains on. That uses only the classes' sizes, and is what lets them share a Hessian.
     """
 
     def __init__(
@@ -51,7 +52,8 @@ class FastSvm:
             self._problems.append(
                 (
                     np.ascontiguousarray(scaling.apply(X[rows])),
-                    np.where(y[rows] == labels[:, None], 1.0, -1.0),
+                    np.where(y[rows] == labels[:, None], 1.0, -1.0)
+                    * np.sqrt(class_weights(y[rows])),
                     np.array([np.isin(rows, folds[index].train) for index in indices]),
                     np.array([held_out.bounds[index : index + 2] for index in indices]),
                 )
@@ -81,13 +83,13 @@ def _svm_scores(
         columns = np.flatnonzero(subsets[subset])
         for contest in range(len(signs)):
             rows = _signed_rows(Z, columns, signs[contest])
-            n_rows, width = rows.shape
-            start = np.eye(width), np.zeros(width), np.zeros(width), np.ones(n_rows), ~everything
-            _minimize(rows, everything, C, start)
+            width, margins = rows.shape[1], np.abs(signs[contest])
+            start = np.eye(width), np.zeros(width), np.zeros(width), margins.copy(), ~everything
+            _minimize(rows, margins, everything, C, start)
             label = contest + scores.shape[1] - len(signs)
             for fold in range(len(trains)):
                 state = _copy(start)
-                weights = _minimize(rows, trains[fold], C, state)
+                weights = _minimize(rows, margins, trains[fold], C, state)
                 for trial in range(spans[fold, 0], spans[fold, 1]):
                     margin = weights[len(columns)]
                     for i, column in enumerate(columns):
@@ -102,7 +104,7 @@ def _copy(state: State) -> State:
 
 @kernel
 def _signed_rows(Z: np.ndarray, columns: np.ndarray, signs: np.ndarray) -> np.ndarray:
-    """The chosen columns and a 1 for the bias, each row times the sign of its class."""
+    """The chosen columns and a 1 for the bias, each row times its signed margin."""
     rows = np.zeros((len(Z), (len(columns) // LANES + 1) * LANES))
     for row in range(len(Z)):
         for i, column in enumerate(columns):
@@ -112,7 +114,9 @@ def _signed_rows(Z: np.ndarray, columns: np.ndarray, signs: np.ndarray) -> np.nd
 
 
 @kernel(fastmath=ANY_SUM_ORDER)
-def _minimize(rows: np.ndarray, train: np.ndarray, C: float, state: State) -> np.ndarray:
+def _minimize(
+    rows: np.ndarray, margins: np.ndarray, train: np.ndarray, C: float, state: State
+) -> np.ndarray:
     """Move `state` to the optimum for the rows in `train`, and return its weights."""
     inverse, newton, weights, slack, active = state
     for iteration in range(MAX_STEPS):
@@ -120,7 +124,7 @@ def _minimize(rows: np.ndarray, train: np.ndarray, C: float, state: State) -> np
         if iteration > 0 and len(changed) == 0:
             break
         for start in range(0, len(changed), BATCH):
-            _toggle(inverse, newton, rows, changed[start : start + BATCH], active, C)
+            _toggle(inverse, newton, rows, margins, changed[start : start + BATCH], active, C)
         step = newton - weights
         gains = rows @ step
         length = _step_length(weights, step, slack, gains, train, C)
@@ -134,6 +138,7 @@ def _toggle(
     inverse: np.ndarray,
     newton: np.ndarray,
     rows: np.ndarray,
+    margins: np.ndarray,
     changed: np.ndarray,
     active: np.ndarray,
     C: float,
@@ -153,7 +158,7 @@ def _toggle(
             _add_multiple(-_dot(scaled[earlier], batch[i]), directions[earlier], directions[i])
         weight = -2 * C if active[row] else 2 * C
         _add_multiple(1 / (1 / weight + _dot(batch[i], directions[i])), directions[i], scaled[i])
-        _add_multiple(1 - _dot(batch[i], newton), scaled[i], newton)
+        _add_multiple(margins[row] - _dot(batch[i], newton), scaled[i], newton)
         active[row] = not active[row]
     _add_multiple(-1.0, (scaled.T @ directions).ravel(), inverse.ravel())
 

@@ -55,7 +55,8 @@ def make_scorer(
     Higher is better, and it may be called from several threads. `y` and the other arguments are
     as for `fit_readout`: with `groups`, a classifier is fitted on windows but judged on trials,
     by the mean of their windows' scores. A scikit-learn classifier is given the sorted `labels`
-    that `y` indexes, since its `class_weight` names them.
+    that `y` indexes, since its `class_weight` names them. It is scored as scikit-learn would score
+    it, whereas our own classifiers are fitted and scored with each class counting equally.
     """
     metrics = TARGET_METRICS if regresses(estimator) else CLASS_METRICS
     metric = metrics[0] if metric == "auto" else metric
@@ -70,7 +71,7 @@ def make_scorer(
         Y = np.asarray(y, dtype=np.float64).reshape(len(y), -1)
         targets, moments = HeldOutTargets(folds, Y), _regressor(replace(plain, y=Y))
         return lambda subsets: targets.judge(moments(subsets), metric)
-    held_out = HeldOutTrials(folds, y, groups)
+    held_out = HeldOutTrials(folds, y, groups, isinstance(estimator, EstimatorSettings))
     return partial(_judge_in_batches, _classifier(plain, held_out), held_out, metric)
 
 

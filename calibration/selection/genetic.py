@@ -58,6 +58,7 @@ class GeneticSettings(BaseModel):
 
     metric: Literal["auto", "accuracy", "kappa", "likelihood", "correlation", "r2"] = "auto"
     """The cross-validated score; "auto" is accuracy for classes and correlation for targets.
+    For a named estimator each class counts equally, however many trials it has.
     "likelihood" is the geometric mean of the probability given to the true class;
     "r2" is 1 - the held-out mean squared error over the target's variance in all rows."""
 

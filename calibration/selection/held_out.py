@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calibration.estimators.preparation import Scaling, trial_classes, trial_means
+from calibration.estimators.preparation import Scaling, class_weights, trial_classes, trial_means
 from onlinebci.compiled import kernel
 
 CLASS_METRICS = ("accuracy", "kappa", "likelihood")
@@ -22,9 +22,14 @@ class Fold(NamedTuple):
 
 
 class HeldOutTrials:
-    """The held-out trials of all folds, end to end. Without `groups`, each row is a trial."""
+    """The held-out trials of all folds, end to end. Without `groups`, each row is a trial.
 
-    def __init__(self, folds: Sequence[Fold], y: np.ndarray, groups: np.ndarray | None) -> None:
+    If `balanced`, a fold's classes count equally in its metric; otherwise its trials do.
+    """
+
+    def __init__(
+        self, folds: Sequence[Fold], y: np.ndarray, groups: np.ndarray | None, balanced: bool
+    ) -> None:
         self._trials = [None if groups is None else groups[fold.test] for fold in folds]
         truths = [
             trial_classes(y[fold.test], trials)
@@ -32,6 +37,8 @@ class HeldOutTrials:
         ]
         self.n_classes = int(y.max()) + 1
         self.truth = np.concatenate(truths).astype(np.int64)
+        weights = [class_weights(truth) if balanced else np.ones(len(truth)) for truth in truths]
+        self._shares = np.concatenate([each / len(each) for each in weights])
         self.bounds = np.cumsum([0, *map(len, truths)], dtype=np.int64)
 
     def span(self, fold: int) -> slice:
@@ -45,7 +52,7 @@ class HeldOutTrials:
     def judge(self, scores: np.ndarray, metric: str) -> np.ndarray:
         """The mean metric over folds, for scores (subsets, classes, trials)."""
         metric_is = metric == "likelihood", metric == "kappa"
-        return _class_metric(scores, self.truth, self.bounds, *metric_is)
+        return _class_metric(scores, self.truth, self._shares, self.bounds, *metric_is)
 
 
 class HeldOutTargets:
@@ -77,16 +84,21 @@ class HeldOutTargets:
 
 @kernel
 def _class_metric(
-    scores: np.ndarray, truth: np.ndarray, bounds: np.ndarray, likelihood: bool, kappa: bool
+    scores: np.ndarray,
+    truth: np.ndarray,
+    shares: np.ndarray,
+    bounds: np.ndarray,
+    likelihood: bool,
+    kappa: bool,
 ) -> np.ndarray:
     results = np.zeros(len(scores))
     for subset in range(len(scores)):
         for fold in range(len(bounds) - 1):
             start, stop = bounds[fold], bounds[fold + 1]
             if likelihood:
-                results[subset] += _likelihood(scores[subset], truth, start, stop)
+                results[subset] += _likelihood(scores[subset], truth, shares, start, stop)
             else:
-                results[subset] += _agreement(scores[subset], truth, start, stop, kappa)
+                results[subset] += _agreement(scores[subset], truth, shares, start, stop, kappa)
     return results / (len(bounds) - 1)
 
 
@@ -101,30 +113,39 @@ def _winner(scores: np.ndarray, trial: int) -> int:
 
 @kernel
 def _agreement(
-    scores: np.ndarray, truth: np.ndarray, start: int, stop: int, beyond_chance: bool
+    scores: np.ndarray,
+    truth: np.ndarray,
+    shares: np.ndarray,
+    start: int,
+    stop: int,
+    beyond_chance: bool,
 ) -> float:
     """Accuracy or, `beyond_chance`, Cohen's kappa."""
     counts = np.zeros((2, len(scores)))
-    correct = 0
+    correct = 0.0
     for trial in range(start, stop):
         winner = _winner(scores, trial)
-        correct += winner == truth[trial]
-        counts[0, winner] += 1
-        counts[1, truth[trial]] += 1
+        correct += shares[trial] * (winner == truth[trial])
+        counts[0, winner] += shares[trial]
+        counts[1, truth[trial]] += shares[trial]
     chance = 0.0
     if beyond_chance:
         for label in range(len(scores)):
-            chance += counts[0, label] * counts[1, label] / (stop - start) ** 2
-    return (correct / (stop - start) - chance) / (1 - chance) if chance < 1 else 0.0
+            chance += counts[0, label] * counts[1, label]
+    # Rounded, so that subsets with equally many right trials tie whatever the order of the sum.
+    return round((correct - chance) / (1 - chance), 12) if chance < 1 - 1e-9 else 0.0
 
 
 @kernel
-def _likelihood(scores: np.ndarray, truth: np.ndarray, start: int, stop: int) -> float:
+def _likelihood(
+    scores: np.ndarray, truth: np.ndarray, shares: np.ndarray, start: int, stop: int
+) -> float:
     total = 0.0
     for trial in range(start, stop):
         top = scores[_winner(scores, trial), trial]
         odds = 0.0
         for label in range(len(scores)):
             odds += np.exp(scores[label, trial] - top)
-        total += max(scores[truth[trial], trial] - top - np.log(odds), LEAST_LOG_PROBABILITY)
-    return np.exp(total / (stop - start))
+        log_probability = scores[truth[trial], trial] - top - np.log(odds)
+        total += shares[trial] * max(log_probability, LEAST_LOG_PROBABILITY)
+    return np.exp(total)

@@ -8,11 +8,18 @@ from calibration.estimators.preparation import Scaling
 def correlations(Z: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Absolute correlations (targets, columns) with the standardized columns of `Z`.
 
-    `y` is (rows, targets), or integer classes, each of which is a target that is 0 or 1.
+    `y` is (rows, targets), or integer classes, each of which is a target that is 0 or 1. Rows are
+    then weighted as if the classes were equally common.
     """
-    is_class = y.ndim == 1 and y.dtype.kind in "iub"
-    Y = y[:, None] == np.unique(y) if is_class else y.reshape(len(Z), -1)
-    return np.abs(Scaling.of(Y).apply(Y).astype(Z.dtype).T @ Z / len(Z), dtype=np.float64)
+    if y.ndim > 1 or y.dtype.kind not in "iub":
+        Y = y.reshape(len(Z), -1)
+        return np.abs(Scaling.of(Y).apply(Y).astype(Z.dtype).T @ Z / len(Z), dtype=np.float64)
+    members = y == np.unique(y)[:, None]
+    shares = (members / members.sum(axis=1, keepdims=True)).astype(Z.dtype)
+    means = (shares @ Z).astype(np.float64)
+    variance = np.einsum("i,ij,ij->j", shares.mean(axis=0), Z, Z) - means.mean(axis=0) ** 2
+    spread = np.sqrt(np.maximum(variance * (len(means) - 1), np.finfo(float).eps))
+    return np.abs(means - means.mean(axis=0)) / spread
 
 
 def doubt(X: np.ndarray, y: np.ndarray, n_wanted: int) -> np.ndarray:

@@ -71,10 +71,16 @@ class TrialJudge:
         return decisions
 
     def cut_off(self, n_samples: int) -> list[TrialDecision]:
-        """Decide the trials begun in the first `n_samples` by those alone."""
+        """Decide the trials begun in the first `n_samples` by those alone, and forget them.
+
+        A later trial that starts before its cue then cannot borrow their evidence.
+        """
         begun = [(cue, truth) for cue, truth in self._open if cue < n_samples]
         del self._open[: len(begun)]
-        return [self._decision(cue, truth, n_samples) for cue, truth in begun]
+        decisions = [self._decision(cue, truth, n_samples) for cue, truth in begun]
+        while self._outputs and self._outputs[0][0] < n_samples:
+            self._outputs.popleft()
+        return decisions
 
     def _decision(self, cue: int, truth: str, n_samples: int) -> TrialDecision:
         last, n_classes = cue + self._stop - 1, len(self._model.classes)

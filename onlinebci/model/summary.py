@@ -6,6 +6,8 @@ from typing import Any
 from onlinebci.errors import listing
 from onlinebci.model.model import Model
 
+_UNEQUAL = 1.1  # the commonest class's share over an even one, from which plain accuracy misleads
+
 
 def summarize(model: Model) -> dict[str, Any]:
     """The JSON of `onlinebci info`. Times are seconds."""
@@ -59,7 +61,15 @@ def summary_lines(model: Model, most_features: int = 60, details: Iterable[str] 
 def estimate_text(estimate: Mapping[str, Any]) -> str:
     """A model's `provenance["estimate"]` in words."""
     low, high = estimate["interval"]
+    chance = estimate["chance"]
+    if chance > _UNEQUAL * estimate.get("balanced_chance", chance):
+        low, high = estimate["balanced_interval"]
+        return (
+            f"balanced accuracy {estimate['balanced_accuracy']:.3f} on new data (95 % interval "
+            f"{low:.2f} to {high:.2f}; chance {estimate['balanced_chance']:.2f}); accuracy "
+            f"{estimate['score']:.3f} with classes as unequal as these"
+        )
     return (
         f"{estimate['metric']} {estimate['score']:.3f} on new data (95 % interval {low:.2f} to "
-        f"{high:.2f}; chance {estimate['chance']:.2f})"
+        f"{high:.2f}; chance {chance:.2f})"
     )

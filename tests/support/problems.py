@@ -3,7 +3,11 @@
 import numpy as np
 from scipy.special import softmax
 from scipy.stats import gaussian_kde
-from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn import config_context
+from sklearn.base import BaseEstimator, ClassifierMixin, clone
+from sklearn.multiclass import OneVsRestClassifier
+from sklearn.svm import SVC
+from sklearn.utils.class_weight import compute_sample_weight
 
 
 def _in_odd_units(X, rng):
@@ -28,8 +32,36 @@ def target_problem(n_rows=200, n_columns=12, noise=2.0):
     return _in_odd_units(X, rng), Y
 
 
+class Balanced(ClassifierMixin, BaseEstimator):
+    """A scikit-learn classifier that takes its classes as equally likely; an SVC, one by one."""
+
+    def __init__(self, model):
+        self.model = model
+
+    def fit(self, X, y):
+        self.classes_, self.model_ = np.unique(y), clone(self.model)
+        if "priors" in self.model.get_params():
+            self.model_.set_params(priors=np.full(len(self.classes_), 1 / len(self.classes_)))
+            self.model_.fit(X, y)
+            return self
+        with config_context(enable_metadata_routing=True):
+            if isinstance(self.model, SVC):
+                self.model_ = OneVsRestClassifier(self.model_.set_fit_request(sample_weight=True))
+            self.model_.fit(X, y, sample_weight=compute_sample_weight("balanced", y))
+        return self
+
+    def predict(self, X):
+        return self.model_.predict(X)
+
+    def predict_proba(self, X):
+        return self.model_.predict_proba(X)
+
+    def decision_function(self, X):
+        return self.model_.decision_function(X)
+
+
 class ParzenReference(ClassifierMixin, BaseEstimator):
-    """Naive Bayes on SciPy's kernel density estimates."""
+    """Naive Bayes on SciPy's kernel density estimates, with equal priors."""
 
     def fit(self, X, y):
         self.classes_, self.counts_ = np.unique(y, return_counts=True)
@@ -46,7 +78,7 @@ class ParzenReference(ClassifierMixin, BaseEstimator):
             sum(density.logpdf(column) for density, column in zip(densities, X.T, strict=True))
             for densities in self.densities_
         ]
-        return softmax(np.transpose(scores) + np.log(self.counts_), axis=1)
+        return softmax(np.transpose(scores), axis=1)
 
     def predict(self, X):
         return self.classes_[self.predict_proba(X).argmax(axis=1)]

@@ -6,6 +6,7 @@ import os
 import signal
 import subprocess
 import sys
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -66,7 +67,7 @@ def test_a_model_that_only_guesses_is_called_that(tmp_path, quick):
     assert "no better than guessing" in result.stderr
     assert "the GA's own fitness" in result.stdout
     assert result.stdout.splitlines()[-2].startswith("Estimate:")
-    assert "generation" in result.stderr or "100%" in result.stderr
+    assert "Searching" not in result.stderr  # no progress bar without a terminal
 
 
 @pytest.mark.parametrize(
@@ -117,15 +118,25 @@ def test_ctrl_c_keeps_the_best_so_far_and_sigterm_leaves_nothing(sessions, tmp_p
         "-o",
         tmp_path / "out.model",
     ]
-    with subprocess.Popen(
-        command, stdin=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
-    ) as process:
+    import pty
+    import termios
+
+    screen, terminal = pty.openpty()
+    termios.tcsetwinsize(terminal, (24, 120))
+    with subprocess.Popen(command, stdin=subprocess.DEVNULL, stderr=terminal) as process:
+        os.close(terminal)
+        said, sent = "", False
         try:
-            next(line for line in process.stderr if "generation" in line and "left" in line)
-            process.send_signal(getattr(signal, name))
-            said = process.communicate(timeout=120)[1]
+            with suppress(OSError):  # how Linux ends a terminal's output
+                while more := os.read(screen, 4096):
+                    said += more.decode(errors="replace")
+                    if not sent and "generation" in said:
+                        process.send_signal(getattr(signal, name))
+                        sent = True
+            process.wait(timeout=120)
         finally:
             process.kill()
+            os.close(screen)
     assert process.returncode == 1
     assert "Traceback" not in said
     assert [path.name for path in tmp_path.glob("*.model")] == saved

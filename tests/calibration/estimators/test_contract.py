@@ -5,8 +5,7 @@ import pytest
 from scipy.special import softmax
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-from sklearn.linear_model import Ridge
-from sklearn.multiclass import OneVsRestClassifier
+from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.naive_bayes import GaussianNB
 from sklearn.neighbors import NearestCentroid
 from sklearn.pipeline import make_pipeline
@@ -16,18 +15,19 @@ from sklearn.svm import SVC, LinearSVC
 from calibration.estimators.fitting import fit_readout
 from calibration.estimators.settings import EstimatorSettings
 from onlinebci.model.readout import Readout
-from tests.support.problems import ParzenReference, class_problem, target_problem
+from tests.support.problems import Balanced, ParzenReference, class_problem, target_problem
 
 PLS = PLSRegression(4, scale=False, tol=1e-20, max_iter=5000)
 REFERENCES = {
-    "lda": ({}, LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto")),
-    "svm": ({"kind": "svm", "C": 0.5}, LinearSVC(C=0.5, tol=1e-6)),
-    "rbf": ({"kind": "svm", "kernel": "rbf"}, OneVsRestClassifier(SVC(gamma="auto"))),
+    "lda": ({}, Balanced(LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto"))),
+    "logistic": ({"kind": "logistic", "C": 0.5}, Balanced(LogisticRegression(C=0.5, tol=1e-6))),
+    "svm": ({"kind": "svm", "C": 0.5}, Balanced(LinearSVC(C=0.5, tol=1e-6))),
+    "rbf": ({"kind": "svm", "kernel": "rbf"}, Balanced(SVC(gamma="auto"))),
     "sigmoid": (
         {"kind": "svm", "kernel": "sigmoid", "gamma": 0.03},
-        OneVsRestClassifier(SVC(kernel="sigmoid", gamma=0.03)),
+        Balanced(SVC(kernel="sigmoid", gamma=0.03)),
     ),
-    "bayes": ({"kind": "bayes"}, GaussianNB()),
+    "bayes": ({"kind": "bayes"}, Balanced(GaussianNB())),
     "parzen": ({"kind": "parzen"}, ParzenReference()),
     "distance": ({"kind": "distance"}, NearestCentroid()),
     "ridge": ({"kind": "ridge", "alpha": 0.1}, Ridge(alpha=0.1 * 100)),

@@ -23,10 +23,22 @@ def test_kappa_over_time():
 
 
 @pytest.mark.parametrize(
-    ("accuracy", "n_classes", "bits"), [(1, 4, 2), (0.9, 2, 0.531), (0.5, 2, 0), (0.1, 2, 0)]
+    ("confusion", "balanced", "bits"),
+    [
+        (np.eye(4, dtype=int), 1, 2),
+        ([[9, 1], [1, 9]], 0.9, 0.531),
+        ([[5, 5], [5, 5]], 0.5, 0),
+        ([[1, 9], [9, 1]], 0.1, 0),
+        ([[80, 0], [20, 0]], 0.5, 0),
+        ([[80, 0], [0, 20]], 1, 0.7219),
+        ([[60, 20], [0, 20]], 0.875, 0.3219),
+    ],
 )
-def test_information_transfer_rate(accuracy, n_classes, bits):
-    rate = metrics.information_transfer_rate(accuracy, n_classes, seconds=6)
+def test_balanced_accuracy_and_bits(confusion, balanced, bits):
+    cells = np.indices(np.shape(confusion)).reshape(2, -1)
+    truth, decided = np.repeat(cells, np.ravel(confusion), axis=1)
+    assert metrics.balanced_accuracy(truth, decided) == pytest.approx(balanced)
+    rate = metrics.information_transfer_rate(truth, decided, seconds=6)
     assert rate == pytest.approx(10 * bits, abs=1e-3)
 
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.special import softmax
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression, Ridge
-from sklearn.metrics import cohen_kappa_score
+from sklearn.metrics import cohen_kappa_score, log_loss
 from sklearn.metrics import make_scorer as sklearn_scorer
 from sklearn.model_selection import GroupKFold, KFold, StratifiedKFold, cross_val_score
 from sklearn.naive_bayes import GaussianNB
@@ -13,19 +13,20 @@ from sklearn.neighbors import NearestCentroid
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import LinearSVC
+from sklearn.utils.class_weight import compute_sample_weight
 
 from calibration.estimators.fitting import fit_readout
 from calibration.estimators.settings import EstimatorSettings
 from calibration.selection import fitness
 from calibration.selection.fitness import Fold, make_scorer
 from onlinebci.errors import InputError
-from tests.support.problems import ParzenReference, class_problem, target_problem
+from tests.support.problems import Balanced, ParzenReference, class_problem, target_problem
 
 FAST_CLASSIFIERS = ["lda", "svm", "bayes", "parzen"]
 SCORING = {
-    "accuracy": "accuracy",
-    "kappa": sklearn_scorer(cohen_kappa_score),
-    "likelihood": "neg_log_loss",
+    "accuracy": "balanced_accuracy",
+    "kappa": sklearn_scorer(lambda y, said: cohen_kappa_score(y, said, sample_weight=even(y))),
+    "likelihood": lambda model, X, y: -log_loss(y, model.predict_proba(X), sample_weight=even(y)),
     "r2": sklearn_scorer(
         lambda truth, predicted: np.mean(
             1 - np.mean((truth - predicted) ** 2, axis=0) / target_problem()[1].var(axis=0)
@@ -39,6 +40,10 @@ SCORING = {
 }
 
 
+def even(y):
+    return compute_sample_weight("balanced", y)
+
+
 def some_subsets(n_columns):
     """One column, all of them, and some in between."""
     subsets = np.random.default_rng(1).random((5, n_columns)) < 0.4
@@ -46,9 +51,9 @@ def some_subsets(n_columns):
     return subsets
 
 
-def reference(model, X, y, splits, metric):
+def reference(model, X, y, splits, metric, scoring=None):
     scores = [
-        cross_val_score(model, X[:, subset], y, cv=splits, scoring=SCORING[metric])
+        cross_val_score(model, X[:, subset], y, cv=splits, scoring=scoring or SCORING[metric])
         for subset in some_subsets(X.shape[1])
     ]
     return np.mean(np.exp(scores) if metric == "likelihood" else scores, axis=1)
@@ -64,9 +69,9 @@ def ours(estimator, X, y, splits, metric, **options):
 @pytest.mark.parametrize(
     ("settings", "model"),
     [
-        ({"kind": "lda"}, LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto")),
-        ({"shrinkage": 0.3}, LinearDiscriminantAnalysis(solver="lsqr", shrinkage=0.3)),
-        ({"kind": "bayes"}, GaussianNB()),
+        ({"kind": "lda"}, Balanced(LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto"))),
+        ({"shrinkage": 0.3}, Balanced(LinearDiscriminantAnalysis(solver="lsqr", shrinkage=0.3))),
+        ({"kind": "bayes"}, Balanced(GaussianNB())),
         ({"kind": "parzen"}, ParzenReference()),
     ],
     ids=["ledoit-wolf", "fixed-shrinkage", "bayes", "parzen"],
@@ -86,13 +91,19 @@ def test_svm_equals_scikit_learn(n_classes, n_rows, C):
     splits = list(StratifiedKFold(4).split(X, y))
     model = LinearSVC(C=C, dual=False, tol=1e-10, max_iter=100_000)
     settings = EstimatorSettings(kind="svm", C=C)
-    expected = reference(model, Z, y, splits, "accuracy")
+    costs = {"sample_weight": even(y)}
+    expected = [
+        cross_val_score(
+            model, Z[:, subset], y, cv=splits, scoring="balanced_accuracy", params=costs
+        ).mean()
+        for subset in some_subsets(X.shape[1])
+    ]
     assert ours(settings, X, y, splits, "accuracy") == pytest.approx(expected)
 
     def likelihood(train, test):
-        margins = model.fit(Z[train], y[train]).decision_function(Z[test])
+        margins = model.fit(Z[train], y[train], even(y)[train]).decision_function(Z[test])
         scores = np.column_stack([0 * margins, margins]) if n_classes == 2 else margins
-        return np.exp(np.log(softmax(scores, axis=1)[np.arange(len(test)), y[test]]).mean())
+        return np.exp(-log_loss(y[test], softmax(scores, axis=1), sample_weight=even(y[test])))
 
     expected = np.mean([likelihood(*split) for split in splits])
     assert ours(settings, X, y, splits, "likelihood")[1] == pytest.approx(expected, rel=1e-4)
@@ -110,13 +121,15 @@ def test_ridge_equals_scikit_learn(metric):
     assert ours(model, X, Y, splits, metric) == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("metric", ["accuracy", "likelihood"])
-def test_any_scikit_learn_classifier_takes_the_plain_path(metric):
+@pytest.mark.parametrize(
+    ("metric", "scoring"), [("accuracy", "accuracy"), ("likelihood", "neg_log_loss")]
+)
+def test_any_scikit_learn_classifier_takes_the_plain_path(metric, scoring):
     X, y = class_problem(3)
     splits = list(StratifiedKFold(3).split(X, y))
     model = make_pipeline(StandardScaler(), LogisticRegression())
     assert ours(model, X, y, splits, metric) == pytest.approx(
-        reference(model, X, y, splits, metric)
+        reference(model, X, y, splits, metric, scoring)
     )
 
 
@@ -144,7 +157,8 @@ def test_windows_are_judged_by_trial_on_each_folds_own_matrix(kind):
         scores = fit_readout(settings, X[train], y[train], calibrate=False).scores(X)
         held_out = np.unique(groups[test])
         chances = [softmax(scores[groups == each].mean(axis=0))[classes[each]] for each in held_out]
-        return np.exp(np.log(np.maximum(chances, np.finfo(float).eps)).mean())
+        logs = np.log(np.maximum(chances, np.finfo(float).eps))
+        return np.exp(np.average(logs, weights=even(classes[held_out])))
 
     scorer = make_scorer(settings, folds, y, metric="likelihood", groups=7 * groups)
     expected = np.mean([likelihood(*fold) for fold in folds])

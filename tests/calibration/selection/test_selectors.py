@@ -93,7 +93,14 @@ def test_the_best_score_is_that_of_folds_by_group(cv):
     groups = np.arange(len(y)) % 7
     selector = GeneticSelector("bayes", cv=cv, generations=3, random_state=0)
     kept = selector.fit_transform(X, y, groups=groups)
-    expected = cross_val_score(GaussianNB(), kept, y, groups=groups, cv=GroupKFold(3)).mean()
+    expected = cross_val_score(
+        GaussianNB(priors=[0.5, 0.5]),
+        kept,
+        y,
+        groups=groups,
+        cv=GroupKFold(3),
+        scoring="balanced_accuracy",
+    ).mean()
     assert selector.best_score_ == pytest.approx(expected)
 
 

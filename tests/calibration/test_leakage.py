@@ -1,0 +1,86 @@
+"""Nothing is scored on what it learned from, and a model keeps what its estimate promises."""
+
+import numpy as np
+import pytest
+
+from calibration import calibrate, pipeline
+from calibration.data.preparing import Task, prepare_dataset
+from calibration.recipes.loading import load_recipe
+from calibration.search.choosing import make_bank
+from calibration.search.contenders import make_contenders
+from calibration.search.screening import scores_alone
+from onlinebci import InputError
+from onlinebci.decoding.offline import decode_recording
+from onlinebci.recordings.recording import Recording
+from tests.support.subjects import PLAIN, imagery, shuffled
+
+
+def contenders_of(recording, **feature):
+    recipe = load_recipe(
+        {
+            "timing": {"window": "trial", "trial": [0.5, 1.5]},
+            "features": [feature],
+            "selection": {"folds": 3},
+            "estimator": {"kind": "distance"},
+        }
+    )
+    dataset = prepare_dataset([recording], recipe, Task())
+    rows, rng = np.arange(len(dataset.examples)), np.random.default_rng(0)
+    return make_contenders(make_bank(dataset, recipe, rows), rows, rng, shuffle=False), recipe
+
+
+@pytest.mark.parametrize(
+    ("feature", "n_channels"),
+    [
+        ({"family": "band_power", "sources": "csp", "components": 3}, 16),
+        ({"family": "gabor_distortion", "filters": 3, "words": 16}, 8),
+    ],
+    ids=["csp", "codebooks"],
+)
+def test_what_learns_scores_at_chance_on_shuffled_labels_within_a_search(feature, n_channels):
+    scores = []
+    for seed in range(3):
+        recording = shuffled(imagery(seconds=200, n_channels=n_channels), seed)
+        contenders, recipe = contenders_of(recording, **feature)
+        scores += scores_alone(contenders, recipe, contenders.units("family")).tolist()
+    assert np.mean(scores) < 0.65
+
+
+@pytest.mark.parametrize(("family", "learns"), [("matched_filter", True), ("band_power", False)])
+def test_a_family_is_refitted_in_each_fold_if_it_asks_for_training_spans(family, learns):
+    contenders, _ = contenders_of(imagery(), family=family)
+    for columns in contenders.refitted:
+        assert list(columns) == (contenders.candidates if learns else [])
+        assert not learns or not np.array_equal(np.transpose([*columns.values()]), contenders.X)
+
+
+@pytest.mark.parametrize("selection", [{"method": "all"}, {"method": "all", "max_features": 10}])
+def test_a_trajectory_of_noise_is_neither_chosen_nor_fitted_on_its_test_rows(selection):
+    data = np.random.default_rng(0).standard_normal((4000, 31), np.float32)
+    names = tuple(f"E{k}" for k in range(31))
+    recipe = {
+        "timing": {"window": 0.2, "hop": 0.2},
+        "features": [{"family": "samples"}],
+        "selection": selection,
+        "estimator": {"kind": "ridge", "alpha": 0.1},
+    }
+    model = calibrate(Recording(data, 100.0, names, ("eeg",) * 31), recipe, targets="E0")
+    assert model.provenance["estimate"]["score"] == pytest.approx(0, abs=0.2)
+
+
+def test_a_trials_probability_says_how_often_it_is_right():
+    model = calibrate(imagery(seconds=600), PLAIN)
+    trials = decode_recording(model, imagery(1, 900)).trials
+    given = np.array([trial.probabilities[model.classes.index(trial.truth)] for trial in trials])
+    assert np.maximum(given, 1 - given).mean() == pytest.approx(np.mean(given > 0.5), abs=0.07)
+    assert np.log(given).mean() > np.log(0.5)
+
+
+def test_a_model_that_proves_slower_than_its_budget_is_searched_for_again(monkeypatch):
+    free = calibrate(imagery(), PLAIN)
+    # A computer on which each feature takes 100 µs, far more than the search reckons.
+    monkeypatch.setattr(pipeline, "time_hop", lambda model: 100.0 * len(model.features))
+    budget = 90.0 * len(free.features)
+    assert 100 * len(calibrate(imagery(), PLAIN, budget_us=budget).features) <= budget
+    with pytest.raises(InputError, match="--budget-us"):
+        calibrate(imagery(), PLAIN, budget_us=50)
