@@ -28,6 +28,9 @@ class Control:
         recenter: Time constant in seconds with which the features' means are drawn back to the
             calibration's. It needs no labels, but assumes that classes or positions even out.
         repair: Whether a failed electrode is replaced from the others, or makes outputs invalid.
+        self_paced: The decision is -1, and a trajectory holds still, unless the person is acting.
+        false_per_minute: The false commands that `self_paced` may give in a minute of rest.
+        adapt: Align to the signal, and learn from each cued trial or from the target.
     """
 
     smooth: float = 0.0
@@ -36,6 +39,9 @@ class Control:
     reject: float | None = None
     recenter: float | None = None
     repair: bool = True
+    self_paced: bool = False
+    false_per_minute: float = 2.0
+    adapt: bool = False
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():

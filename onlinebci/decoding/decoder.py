@@ -1,12 +1,20 @@
 """The decoder: chunks in, outputs out, with no I/O, clock or thread."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from onlinebci.compiled import specialised
 from onlinebci.decoding.control import Control, classify, follow, pace, recenter
+from onlinebci.decoding.learning import TargetLearner, TrialLearner, learner_for
+from onlinebci.decoding.self_paced import Pacer
+from onlinebci.decoding.tangent import aligner_for
+from onlinebci.decoding.tracking import Tracker
 from onlinebci.electrodes.condition import Condition
+from onlinebci.errors import InputError
 from onlinebci.features.extractor import Extractor
+from onlinebci.labels import class_of
 from onlinebci.model.model import Model
 
 
@@ -46,6 +54,8 @@ class Decoder:
             repair=control.repair,
         )
         rows = self._rows = self._extractor.rows
+        self._learner = learner_for(model) if control.adapt else None
+        self._aligner = aligner_for(model, control.adapt)
         self._scores = np.zeros((len(rows), model.readout.n_scores))
         self._out = np.zeros((len(rows), len(model.outputs)), np.float32)
         self._centers = np.array(model.centers)
@@ -53,19 +63,25 @@ class Decoder:
         self._drift_rate = pace(control.recenter, hop_seconds) if control.recenter else 0.0
         self._steering = control.steering(hop_seconds)
         self._held = np.zeros(model.readout.n_scores)
-        self._score = model.readout.bind(rows, self._scores)
+        self._score = (self._learner or model).readout.bind(rows, self._scores)
+        self._tracker = Tracker(model.dynamics, self._scores) if model.dynamics else None
         self._state = self._steering, self._held, self._out
         respond = classify if model.classes else follow
         self._respond = specialised(respond, rows, self._scores, 0, *self._state)
+        self._pacer = None
+        if control.self_paced:
+            self._pacer = Pacer(model, control, rows, self._scores, self._out)
         self._latest = self._extractor.samples, self._scores
-        self._n_latest = 0
+        self._n_latest = self._n_taken = 0
         self._warm_up()
 
     def _warm_up(self) -> None:
         self._extractor.warm_up()
-        self._answer(1)
+        self._decide(1)
         self.reset()
         self._drift[:] = 0.0
+        if self._aligner:
+            self._aligner.restart()
         self._held[:] = self.model.readout.scores(self._centers[np.newaxis])[0]
 
     def process(self, chunk: ArrayLike, skip: int = 0) -> np.ndarray:
@@ -76,6 +92,10 @@ class Decoder:
         """
         extractor = self._extractor
         pieces = extractor.pieces(chunk, skip)
+        if self._learner:  # the readout may change between any two outputs
+            hop = self.model.hop_samples
+            pieces = [piece[at : at + hop] for piece in pieces for at in range(0, len(piece), hop)]
+            self._n_taken += sum(map(len, pieces))
         if len(pieces) == 1:
             self._latest = extractor.samples, self._scores
             self._n_latest = extractor.take(pieces[0])
@@ -91,17 +111,86 @@ class Decoder:
         return np.concatenate(outputs)
 
     def _answer(self, n_rows: int) -> np.ndarray:
-        if n_rows:
-            if self._drift_rate:
-                recenter(self._rows, n_rows, self._centers, self._drift, self._drift_rate)
-            self._score(n_rows)
-            self._respond(self._rows, self._scores, n_rows, *self._state)
+        if n_rows and self._learner:
+            self._learner.settle()
+            self._decide(n_rows)
+            self._learner.note(int(self._extractor.samples[0]), self._rows[0], self._scores[0])
+        elif n_rows:
+            self._decide(n_rows)
         return self._out[:n_rows].copy()
 
+    def _decide(self, n_rows: int) -> None:
+        if self._aligner:
+            self._aligner.map(self._rows, n_rows)
+        if self._drift_rate:
+            recenter(self._rows, n_rows, self._centers, self._drift, self._drift_rate)
+        self._score(n_rows)
+        if self._tracker:
+            self._tracker.step(n_rows)
+        self._respond(self._rows, self._scores, n_rows, *self._state)
+        if self._pacer:
+            self._pacer.step(n_rows)
+
+    def settle(self) -> None:
+        """Do now the aligning and learning that the next output would otherwise wait for."""
+        if self._aligner:
+            self._aligner.settle()
+        if self._learner:
+            self._learner.settle()
+
     def reset(self) -> None:
-        """Make a fresh start, as after a gap. The drift that re-centring has learned is kept."""
+        """Make a fresh start, as after a gap. What it has aligned to or learned is kept."""
         self._extractor.reset()
         self._steering["primed"] = self._steering["streak"] = 0
+        if self._tracker:
+            self._tracker.reset()
+        if self._pacer:
+            self._pacer.reset()
+        if self._learner:
+            self._learner.note_break(self._n_taken)
+
+    def cue(self, sample: int, label: str) -> None:
+        """With `Control.adapt`, learn from the trial that `label` cues at `sample`, once it ends.
+
+        Samples are counted from the first ever given. Other labels are ignored.
+        """
+        if isinstance(self._learner, TrialLearner) and (name := class_of(label, self.model.cues)):
+            self._learner.cue(sample, name)
+
+    def teach(self, sample: int, targets: ArrayLike) -> None:
+        """With `Control.adapt`, learn from `targets` (samples, targets), which begin at `sample`.
+
+        Give them in order, at most a second after their signal. Only those at an output's newest
+        sample are used, and NaN is left out.
+        """
+        if isinstance(self._learner, TargetLearner):
+            values = np.array(targets, np.float64, ndmin=2)
+            if values.shape[1:] != (len(self.model.targets),):
+                raise InputError(
+                    f"Expected targets of shape (samples, {len(self.model.targets)}), got "
+                    f"{values.shape}; give a column for each of the model's targets."
+                )
+            self._learner.teach(sample, values)
+
+    def adapted(self) -> Model:
+        """With `Control.adapt`, a model that starts from all that was learned. Call it last."""
+        if not self._learner:
+            raise InputError("This decoder does not learn; make it with Control(adapt=True).")
+        readout, statistics = self._learner.finish(self._n_taken)
+        model, alignment = self.model, self._aligner.alignment if self._aligner else None
+        n_learned = model.provenance.get("adapted", 0) + self._learner.n_learned
+        return replace(
+            model,
+            readout=readout,
+            statistics=statistics,
+            alignment=alignment,
+            provenance={**model.provenance, "adapted": n_learned},
+        )
+
+    @property
+    def n_learned(self) -> int:
+        """How many trials, or outputs of a trajectory, `Control.adapt` has learned from."""
+        return self._learner.n_learned if self._learner else 0
 
     @property
     def samples(self) -> np.ndarray:

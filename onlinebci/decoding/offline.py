@@ -1,6 +1,7 @@
 """Decoding a whole recording, exactly as a live run would."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,18 +31,46 @@ class Decoded:
 
 
 def decode_recording(model: Model, recording: Recording, control: Control | None = None) -> Decoded:
-    decoder = Decoder(model, control, columns=_columns_for(model, recording))
-    judge = TrialJudge(model)
+    return decode_recordings(model, [recording], control)[0][0]
+
+
+def decode_recordings(
+    model: Model, recordings: Sequence[Recording], control: Control | None = None
+) -> tuple[list[Decoded], Model]:
+    """Each recording decoded, and the model as it ended. With `adapt` they are one run."""
+    layouts = [_columns_for(model, recording) for recording in recordings]
+    learning = Decoder(model, control) if control and control.adapt else None
+    decoded, first = [], 0
+    for recording, columns in zip(recordings, layouts, strict=True):
+        if learning:
+            _teach(learning, recording, first)
+        decoded.append(_decode(learning or Decoder(model, control), recording, columns, first))
+        first += recording.n_samples if learning else 0
+    return decoded, learning.adapted() if learning else model
+
+
+def _teach(decoder: Decoder, recording: Recording, first: int) -> None:
+    if targets := decoder.model.targets:
+        decoder.teach(
+            first, recording.data[:, find_columns(targets, recording.channels, recording.name)]
+        )
+    for event in recording.events:
+        decoder.cue(first + event.sample, event.label)
+
+
+def _decode(decoder: Decoder, recording: Recording, columns: list[int], first: int) -> Decoded:
+    """`first` is how many samples `decoder` has been given before."""
+    judge = TrialJudge(decoder.model)
     for event in recording.events:
         judge.cue(event.sample, event.label)
+    outputs = [decoder.process(recording.data[:0, columns])]
     samples, evidence, trials = [decoder.samples], [decoder.evidence], []
-    outputs = [decoder.process(recording.data[:0])]
     for start, stop in recording.stretches:
         decoder.reset()
         for position in range(start, stop, _CHUNK):
             end = min(position + _CHUNK, stop)
-            outputs.append(decoder.process(recording.data[position:end]))
-            samples.append(decoder.samples)
+            outputs.append(decoder.process(recording.data[position:end].take(columns, axis=1)))
+            samples.append(decoder.samples - first)
             evidence.append(decoder.evidence)
             judge.add(samples[-1], evidence[-1])
             trials += judge.decide(end)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from math import prod
+from math import isqrt, prod
 
 Band = tuple[float, float]
 
@@ -70,10 +70,10 @@ class Signal:
 
 @dataclass(frozen=True)
 class Feature:
-    """One number measured on a span of one or two signals.
+    """One number measured on a span of one or more signals.
 
     Attributes:
-        family: The module of `onlinebci.features.families` that measures it.
+        family: The name of the module that measures it.
         label: What it measures, for people.
         sfreq: The input's sampling rate in Hz.
         length: Of the span, in input samples.
@@ -93,6 +93,11 @@ class Feature:
     part: int = 0
     band: Band | None = None
 
+    def __hash__(self) -> int:
+        # A covariance has hundreds of parts, so its many signals are not hashed for each.
+        first = self.signals[0]
+        return hash((self.family, self.part, self.lag, self.length, first, self.signals[-1].source))
+
     @property
     def name(self) -> str:
         """For example "power C3 8-12 Hz, -1 to 0 s", with times from the newest sample."""
@@ -103,7 +108,12 @@ class Feature:
     @property
     def sources(self) -> tuple[str, ...]:
         """The names of the channels or spatial filters that it is measured on."""
-        return tuple(dict.fromkeys(signal.source.name for signal in self.signals))
+        signals = self.signals
+        if self.family == "covariance":  # its parts are the pairs of an upper triangle, row by row
+            from_end = len(signals) * (len(signals) + 1) // 2 - 1 - self.part
+            row = (isqrt(8 * from_end + 1) - 1) // 2
+            signals = signals[-1 - row], signals[-1 - from_end + row * (row + 1) // 2]
+        return tuple(dict.fromkeys(signal.source.name for signal in signals))
 
     @property
     def inputs(self) -> frozenset[str]:

@@ -1,28 +1,35 @@
-"""What a feature family is. Each is one module of `onlinebci.features.families`, holding:
+"""What a feature family is. Each is one module, holding:
 
 - `Settings`: a frozen dataclass, the family's own keys in a recipe's `[[features]]` table;
 - `candidates(settings, context)`: the features that it offers to a calibration;
 - `prepare(params, n_samples)`: the `Setup` of a measurement on spans of that many samples,
   or ValueError where `measure` could not run safely on them;
 - `measure`: the compiled measurement, decorated with `@measurement`.
+
+The built-in ones are in `onlinebci.features.families`. Another package adds one by naming its
+module in the entry point group `onlinebci.families`.
 """
 
 import pkgutil
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache, partial
 from importlib import import_module
+from importlib.metadata import entry_points
 from types import ModuleType
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numba
 import numpy as np
 from numba import types
 
 from onlinebci.compiled import ANY_SUM_ORDER, cached
+from onlinebci.errors import InputError
 from onlinebci.features import families
 from onlinebci.features.description import Band, Feature, Signal
+from onlinebci.text import one_line
 
 MEASURE_SIGNATURE = types.void(*[types.float64[::1]] * 5)
+ENTRY_POINTS = "onlinebci.families"
 
 # Keeps the logarithm of silence finite; far below any real power, even in volts squared.
 POWER_FLOOR = 1e-30
@@ -31,13 +38,15 @@ POWER_FLOOR = 1e-30
 class Setup(NamedTuple):
     """What a measurement needs: its constants, and room for its results and working values.
 
-    `effort` is roughly its time in nanoseconds for each sample of the span.
+    `effort` is roughly its time in nanoseconds for each sample of the span. With `n_signals`, `x`
+    is the spans of that many signals, end to end.
     """
 
     table: np.ndarray = np.empty(0)
     n_values: int = 1
     n_scratch: int = 0
     effort: float = 0.2
+    n_signals: int = 0
 
 
 class Context(Protocol):
@@ -74,23 +83,60 @@ class Context(Protocol):
         """A feature of this family over the span."""
 
 
-def measurement(function: Callable[..., None]) -> Any:
+class Measurement(NamedTuple):
+    """A compiled `measure`: where its machine code is, and what keeps that in memory."""
+
+    address: int
+    compiled: object
+
+
+def measurement(function: Callable[..., None]) -> Measurement:
     """Compile `measure(x, y, table, scratch, out)`, all 1-D float64, to be called by address.
 
     `x` and `y` are the spans of the feature's first and last signal, oldest sample first, always
-    finite, and not to be written to. The results go in `out`.
+    finite, and not to be written to. The results go in `out`. If it raises, or leaves a result
+    unwritten or not finite, the outputs that need that result are invalid.
     """
-    return cached(partial(numba.cfunc, MEASURE_SIGNATURE), function, fastmath=ANY_SUM_ORDER)
+    compiler = partial(numba.njit, MEASURE_SIGNATURE)
+    compiled = cached(compiler, function, fastmath=ANY_SUM_ORDER, nogil=True)
+    (code,) = compiled.overloads.values()
+    return Measurement(code.library.get_pointer_to_function(code.fndesc.llvm_func_name), compiled)
+
+
+def family_names() -> tuple[str, ...]:
+    """The built-in families, and those that installed packages add."""
+    return tuple(dict.fromkeys([*_built_in(), *sorted(entry_points(group=ENTRY_POINTS).names)]))
+
+
+def _built_in() -> list[str]:
+    modules = pkgutil.iter_modules(families.__path__)
+    return [module.name for module in modules if not module.name.startswith("_")]
 
 
 @cache
-def family_names() -> tuple[str, ...]:
-    modules = pkgutil.iter_modules(families.__path__)
-    return tuple(module.name for module in modules if not module.name.startswith("_"))
-
-
 def load_family(name: str) -> ModuleType:
     """Import a family, which compiles it or loads it from the cache."""
-    if name not in family_names():
-        raise ValueError(f"no feature family is called {name!r}")
-    return import_module(f"{families.__name__}.{name}")
+    if name in _built_in():
+        return import_module(f"{families.__name__}.{name}")
+    entries = list(entry_points(group=ENTRY_POINTS, name=name))
+    if not entries:
+        raise InputError(
+            f"The feature family {name!r} is needed but is not installed; install the package "
+            "that provides it, or a newer onlinebci."
+        )
+    if len(modules := sorted({entry.value for entry in entries})) > 1:
+        raise InputError(
+            f"{' and '.join(modules)} both provide the feature family {name!r}; uninstall one."
+        )
+    try:
+        family = entries[0].load()
+        if not isinstance(family.measure, Measurement):
+            raise TypeError("its `measure` lacks @measurement")
+        for needed in ("Settings", "candidates", "prepare"):
+            getattr(family, needed)
+    except Exception as error:  # another package's code can fail in any way
+        raise InputError(
+            f"The feature family {name!r} cannot be loaded from {modules[0]} ({one_line(error)}); "
+            "mend or reinstall its package."
+        ) from error
+    return family

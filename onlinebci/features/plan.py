@@ -30,7 +30,10 @@ def _record(fields: str) -> np.dtype:
 # a filter. Its ring holds `capacity` samples twice over, so that any span is contiguous.
 _NODE = _record("kind parent first size constants state step ring capacity seeded settled")
 # A measurement of nodes `x` and `y`. The last `depth` results, `n_values` each, are at `history`.
-_TASK = _record("address x y length lag table n_table history depth n_values")
+# One of many signals lists their nodes at `members`, and has their spans `gathered` end to end.
+_TASK = _record(
+    "address x y length lag table n_table history depth n_values members n_members gathered"
+)
 # Where a feature is found: a task's value `part`, as it was `age` hops ago.
 _PICK = _record("task age part")
 
@@ -74,13 +77,15 @@ class _Layout:
 
 def signals_computed(features: Sequence[Feature]) -> list[Signal]:
     """Each signal that the features need, once, and after those that it is made from."""
-    ends = dict.fromkeys(signal for feature in features for signal in feature.signals)
+    shared = {id(feature.signals): feature.signals for feature in features}  # saves hashing
+    ends = dict.fromkeys(signal for signals in shared.values() for signal in signals)
     return list(dict.fromkeys(stage for signal in ends for stage in signal.stages()))
 
 
-def measurement_key(feature: Feature, hop: int) -> tuple[object, ...]:
+def measurement_key(feature: Feature, hop: int) -> Feature:
     """Equal for features that one measurement serves."""
-    return feature.family, feature.signals, feature.length, feature.params, feature.lag % hop
+    family, sfreq, lag = feature.family, feature.sfreq, feature.lag % hop
+    return Feature(family, "", feature.signals, sfreq, feature.length, lag, feature.params)
 
 
 def make_plan(features: Sequence[Feature], channels: Sequence[str], hop: int) -> Plan:
@@ -108,8 +113,8 @@ def make_plan(features: Sequence[Feature], channels: Sequence[str], hop: int) ->
     for index, positions in enumerate(sharing.values()):
         served = [features[position] for position in positions]
         task = tasks[index]
-        task["x"], task["y"] = node_of[served[0].signals[0]], node_of[served[0].signals[-1]]
-        _plan_task(task, served, nodes, hop, layout)
+        members = [node_of[signal] for signal in served[0].signals]
+        _plan_task(task, served, members, nodes, hop, layout)
         picks[positions] = [(index, (f.lag - task["lag"]) // hop, f.part) for f in served]
 
     nodes["ring"] = [layout.reserve(2 * capacity) for capacity in nodes["capacity"].tolist()]
@@ -143,22 +148,33 @@ def _plan_filter(node: np.void, parent: np.void, stage: Filter, layout: _Layout)
 
 
 def _plan_task(
-    task: np.void, served: list[Feature], nodes: np.ndarray, hop: int, layout: _Layout
+    task: np.void,
+    served: list[Feature],
+    members: list[int],
+    nodes: np.ndarray,
+    hop: int,
+    layout: _Layout,
 ) -> None:
     first = served[0]
     lags = [feature.lag for feature in served]
     step = first.signals[0].step
-    if step != first.signals[-1].step or first.length < step or min(lags) < 0:
+    if (nodes["step"][members] != step).any() or first.length < step or min(lags) < 0:
         raise ValueError(f"{first.name} has an impossible span")
     family = load_family(first.family)
     setup = family.prepare(first.params, first.length // step)
     if not all(0 <= feature.part < setup.n_values for feature in served):
-        raise ValueError(f"{first.name} asks for a value that is not measured")
+        raise ValueError(f"a {first.family} feature asks for a value that is not measured")
+    if len(members) not in ((setup.n_signals,) if setup.n_signals else (1, 2)):
+        raise ValueError(f"a {first.family} feature has the wrong number of signals")
+    task["x"], task["y"] = members[0], members[-1]
+    if setup.n_signals:
+        task["members"], task["n_members"] = layout.store(members), len(members)
+        task["gathered"] = layout.reserve(len(members) * (first.length // step))
     depth = (max(lags) - min(lags)) // hop + 1
     layout.n_scratch = max(layout.n_scratch, setup.n_scratch)
     task["address"], task["length"], task["lag"] = family.measure.address, first.length, min(lags)
     task["table"], task["n_table"] = layout.store(setup.table), setup.table.size
     task["depth"], task["n_values"] = depth, setup.n_values
     task["history"] = layout.reserve(depth * setup.n_values)
-    for node in (nodes[task["x"]], nodes[task["y"]]):
+    for node in (nodes[member] for member in members):
         node["capacity"] = max(int(node["capacity"]), (first.length + min(lags)) // step + 2)

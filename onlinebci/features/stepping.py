@@ -6,7 +6,6 @@ A sample's arithmetic never depends on where a chunk began, so any chunking give
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
@@ -25,15 +24,19 @@ CLOCK = np.dtype(
 def _call_measure(
     typing: Any, address: Any, x: Any, y: Any, table: Any, scratch: Any, out: Any
 ) -> Any:
-    """Call a family's `measure` by address, so that this module need not know the families."""
+    """Call a family's `measure` by address, so that this module need not know the families.
+
+    Returns False if it raised.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        arrays = [argument.type for argument in arguments[1:]]
-        function = ir.FunctionType(context.get_value_type(types.void), arrays)
-        builder.call(builder.inttoptr(arguments[0], function.as_pointer()), arguments[1:])
-        return context.get_dummy_value()
+        convention, kinds = context.call_conv, MEASURE_SIGNATURE.args
+        function = convention.get_function_type(types.void, kinds)
+        pointer = builder.inttoptr(arguments[0], function.as_pointer())
+        status, _ = convention.call_function(builder, pointer, types.void, kinds, arguments[1:])
+        return builder.not_(status.is_error)
 
-    return types.void(types.int64, *MEASURE_SIGNATURE.args), generate
+    return types.boolean(types.int64, *MEASURE_SIGNATURE.args), generate
 
 
 @kernel(inline="always")
@@ -196,14 +199,20 @@ def _measure(plan: Plan, clock: Any) -> None:
         x, y = plan.nodes[task.x], plan.nodes[task.y]
         stop, length = _produced(x, clock.seen - task.lag), task.length // x.step
         slot = task.history + tick % task.depth * task.n_values
-        _call_measure(  # type: ignore[call-arg]  # Numba supplies `typing`
-            task.address,
-            _span(memory, x, stop, length),
-            _span(memory, y, stop, length),
-            plan.constants[task.table : task.table + task.n_table],
-            plan.scratch,
-            memory[slot : slot + task.n_values],
-        )
+        first, out = _span(memory, x, stop, length), memory[slot : slot + task.n_values]
+        if task.n_members:
+            first = memory[task.gathered : task.gathered + task.n_members * length]
+            for k in range(task.n_members):
+                member = plan.nodes[int(plan.constants[task.members + k])]
+                span, place = _span(memory, member, stop, length), first[k * length :]
+                for t in range(length):
+                    place[t] = span[t]
+        out[:] = np.nan
+        table = plan.constants[task.table : task.table + task.n_table]
+        if not _call_measure(  # type: ignore[call-arg]  # Numba supplies `typing`
+            task.address, first, _span(memory, y, stop, length), table, plan.scratch, out
+        ):
+            out[:] = np.nan
 
 
 @kernel

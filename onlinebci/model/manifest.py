@@ -116,12 +116,9 @@ class Manifest(_Strict):
         for path, array in arrays.items():
             folder, _, name = path.rpartition("/")
             folders[folder][name] = array
-        return Model(
-            features=tuple(features),
-            readout=Readout(self.readout, folders.pop("")),
-            **_values(self, _SHARED),
-            **{name: PARTS[name](**found) for name, found in folders.items()},
-        )
+        readout = Readout(self.readout, folders.pop(""))
+        parts: dict[str, Any] = {name: PARTS[name](**found) for name, found in folders.items()}
+        return Model(features=tuple(features), readout=readout, **_values(self, _SHARED), **parts)
 
 
 def arrays_of(model: Model) -> dict[str, np.ndarray]:

@@ -6,13 +6,24 @@ from typing import Any
 
 from onlinebci.electrodes.statistics import ChannelStatistics
 from onlinebci.features.description import Feature
+from onlinebci.features.plan import signals_computed
 from onlinebci.frozen_arrays import FrozenArrays
+from onlinebci.model.alignment import Alignment
+from onlinebci.model.dynamics import Dynamics
 from onlinebci.model.readout import Readout
+from onlinebci.model.readout_statistics import ReadoutStatistics
+from onlinebci.model.rest import RestModel
 
 MAX_WINDOW = 2**22  # samples
 
 # The fields of `Model` that are arrays. Each may be None, as all are in format 1.
-PARTS: dict[str, type[FrozenArrays]] = {"electrodes": ChannelStatistics}
+PARTS: dict[str, type[FrozenArrays]] = {
+    "electrodes": ChannelStatistics,
+    "alignment": Alignment,
+    "statistics": ReadoutStatistics,
+    "rest": RestModel,
+    "dynamics": Dynamics,
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,6 +46,10 @@ class Model:
         n_candidates: How many features the selection chose among.
         provenance: The recipe, seed, input digests and scores, as plain JSON values.
         electrodes: What repairs a failed electrode, and tells a wrong signal.
+        alignment: The reference against which the features are read.
+        statistics: What a linear readout was fitted on, so that it can go on learning.
+        rest: What tells rest from intent, for self-paced control.
+        dynamics: How a trajectory's outputs depend on the ones before.
     """
 
     channels: tuple[str, ...]
@@ -53,6 +68,10 @@ class Model:
     n_candidates: int = 0
     provenance: Mapping[str, Any] = field(default_factory=dict)
     electrodes: ChannelStatistics | None = None
+    alignment: Alignment | None = None
+    statistics: ReadoutStatistics | None = None
+    rest: RestModel | None = None
+    dynamics: Dynamics | None = None
 
     def __post_init__(self) -> None:
         if bool(self.cues) == bool(self.targets):
@@ -63,8 +82,7 @@ class Model:
             raise ValueError("the readout and the features differ in number")
         if not len(self.channels) == len(set(self.channels)) == len(self.amplitudes):
             raise ValueError("the channels repeat, or differ in number from their amplitudes")
-        if self.electrodes and self.electrodes.length("channels") != len(self.channels):
-            raise ValueError("the channels and their statistics differ in number")
+        self._check_parts()
         reach = max(feature.lag + feature.length for feature in self.features)
         if not (
             0 < reach <= self.window_samples <= MAX_WINDOW and 0 < self.hop_samples <= MAX_WINDOW
@@ -74,6 +92,22 @@ class Model:
             raise ValueError("the trial is shorter than the window")
         if not self.sfreq > 0:
             raise ValueError("the sampling rate is not positive")
+
+    def _check_parts(self) -> None:
+        n_features, n_scores = len(self.features), self.readout.n_scores
+        if self.electrodes and self.electrodes.length("channels") != len(self.channels):
+            raise ValueError("the channels and their statistics differ in number")
+        if self.alignment:
+            self.alignment.check(self.features)
+        if self.statistics and not (
+            self.readout.kind == "linear"
+            and len(self.statistics.penalty) == n_features == len(self.statistics.mean) - n_scores
+        ):
+            raise ValueError("the readout and its statistics differ in shape")
+        if self.rest:
+            self.rest.check(n_features, n_scores)
+        if self.dynamics:
+            self.dynamics.check(n_scores)
 
     def __repr__(self) -> str:
         return (
@@ -100,5 +134,5 @@ class Model:
     @property
     def filter_delay(self) -> float:
         """Group delay in seconds of the slowest chain of filters."""
-        signals = (signal for feature in self.features for signal in feature.signals)
+        signals = signals_computed(self.features)
         return max(sum(stage.delay for stage in signal.filters) for signal in signals)

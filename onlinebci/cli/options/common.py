@@ -43,6 +43,9 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print one JS
 seed_option = click.option(
     "--seed", type=click.IntRange(0, 2**32 - 1), default=0, show_default=True, help="Random seed."
 )
+save_adapted_option = click.option(
+    "--save-adapted", type=PATH, metavar="MODEL", help="Write what --adapt learned as a new model."
+)
 
 _CONTROL_OPTIONS = (
     click.option(
@@ -85,6 +88,24 @@ _CONTROL_OPTIONS = (
         default=True,
         help="Let a failed electrode make outputs invalid, instead of replacing it.",
     ),
+    click.option(
+        "--self-paced",
+        is_flag=True,
+        help="Give no command, and hold a trajectory still, while the person rests.",
+    ),
+    click.option(
+        "--false-per-minute",
+        type=POSITIVE,
+        default=2.0,
+        show_default=True,
+        metavar="N",
+        help="With --self-paced, the false commands to allow in a minute of rest.",
+    ),
+    click.option(
+        "--adapt",
+        is_flag=True,
+        help="Align to the signal, and learn from each cued trial or from the target.",
+    ),
 )
 
 
@@ -96,6 +117,11 @@ def control_options(command: Callable[..., None]) -> Callable[..., None]:
         from onlinebci.decoding.control import Control
 
         settings = {field.name: arguments.pop(field.name) for field in fields(Control)}
+        given = click.get_current_context().get_parameter_source("false_per_minute")
+        if given is not click.core.ParameterSource.DEFAULT and not settings["self_paced"]:
+            raise click.UsageError("--false-per-minute is a setting of --self-paced; give both.")
+        if arguments.get("save_adapted") and not settings["adapt"]:
+            raise click.UsageError("--save-adapted saves what --adapt learns; give both.")
         command(control=Control(**settings), **arguments)
 
     for option in reversed(_CONTROL_OPTIONS):

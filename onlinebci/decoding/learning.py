@@ -1,0 +1,202 @@
+"""Learning during a run, from cued trials or from a target.
+
+What is learned when is counted in samples and outputs, so a replay learns the same. The work for
+one output is done by `settle`, any time before the next.
+"""
+
+from abc import ABC, abstractmethod
+from collections import deque
+from dataclasses import replace
+
+import numpy as np
+
+from onlinebci.decoding.refitting import RunningRidge
+from onlinebci.decoding.trials import windows_per_trial
+from onlinebci.errors import InputError
+from onlinebci.model.model import Model
+from onlinebci.model.readout import Readout
+from onlinebci.model.readout_statistics import ReadoutStatistics
+
+HALF_LIFE_TRIALS = 100.0
+HALF_LIFE_SECONDS = 90.0  # of valid signal with a target
+TARGET_WAIT_SECONDS = 1.0  # how long after an output its target may arrive
+_LATEST_CUE_SECONDS = 10.0  # after its trial has ended
+_OUTPUTS_A_LESSON = 10
+_MOST_WEIGHT = 4.0  # of a trial of a rare class
+# The probabilities' sharpness follows how well the last few dozen trials were decided.
+_LOG_GAINS = np.linspace(-4.0, 2.0, 25)
+_GAIN_KEPT = 0.97
+_WINDOWS_A_TRIAL_IS_WORTH = 3.0
+
+
+class Learner(ABC):
+    """Changes the arrays of `readout` in place.
+
+    Attributes:
+        n_learned: How many trials, or outputs of a trajectory, it has learned from.
+    """
+
+    def __init__(self, model: Model, ridge: RunningRidge, n_remembered: int) -> None:
+        self.readout = Readout("linear", model.readout.arrays)
+        self.n_learned = 0
+        self._model, self._ridge, self._gain = model, ridge, 1.0
+        self._outputs: deque[tuple[int, np.ndarray, np.ndarray]] = deque(maxlen=n_remembered)
+        self._breaks: deque[int] = deque(maxlen=n_remembered)
+        self._unsettled = False
+
+    def note_break(self, sample: int) -> None:
+        """Take note of a fresh start at `sample`. No trial that spans one is learned."""
+        self._breaks.append(sample)
+
+    def note(self, sample: int, row: np.ndarray, scores: np.ndarray) -> None:
+        """Take note of an output's features and scores, which are not finite if it was invalid."""
+        self._outputs.append((sample, row.copy(), scores / self._gain))
+        self._unsettled = True
+
+    def settle(self) -> None:
+        if self._unsettled:
+            self._unsettled = False
+            self._learn(self._outputs[-1][0])
+            if self._ridge.improve():
+                self._publish()
+
+    def finish(self, n_samples: int) -> tuple[Readout, ReadoutStatistics]:
+        """Learn what is left of a run that ended after `n_samples`."""
+        self.settle()
+        self._learn(n_samples - 1, ended=True)
+        while self._ridge.improve():
+            self._publish()
+        return Readout("linear", self.readout.arrays), self._ridge.statistics
+
+    def _publish(self) -> None:
+        self.readout.arrays["weights"][:] = self._gain * self._ridge.weights
+        self.readout.arrays["bias"][:] = self._gain * self._ridge.bias(bool(self._model.classes))
+
+    @abstractmethod
+    def _learn(self, newest: int, ended: bool = False) -> None:
+        """Add the examples that are due by the sample `newest`."""
+
+
+class TrialLearner(Learner):
+    """Learns each cued trial once its last window has been decided."""
+
+    def __init__(self, model: Model, statistics: ReadoutStatistics) -> None:
+        pooled = bool(model.alignment and model.alignment.follows)
+        statistics, given = _fitting(statistics, model.readout, classes=True)
+        carried = statistics.carried_over(pooled)
+        weights, n = carried.solve(), len(model.features)
+        spread = weights @ carried.scatter[:n, :n]
+        trial = model.trial or (0, model.window_samples)
+        n_windows = windows_per_trial(trial, model.window_samples, model.hop_samples)
+        late = round(_LATEST_CUE_SECONDS * model.sfreq / model.hop_samples)
+        super().__init__(model, RunningRidge(carried, weights), n_windows + late)
+        # Less weight shrinks the solution, so it takes more gain to sound as sure as the model.
+        self._gain = self._first_gain = _ratio(np.sum(spread * given), np.sum(spread * weights))
+        self._stop, self._reach = trial[1], n_windows * model.hop_samples
+        self._n_windows = n_windows
+        self._counts = np.full(len(model.classes), 10.0)
+        self._support = np.zeros(len(_LOG_GAINS))
+        self._open: list[tuple[int, int]] = []
+
+    def cue(self, sample: int, name: str) -> None:
+        if (trial := (sample, self._model.classes.index(name))) not in self._open:
+            self._open = sorted([*self._open, trial])
+
+    def _learn(self, newest: int, ended: bool = False) -> None:
+        while self._open and (last := self._open[0][0] + self._stop - 1) <= newest:
+            cue, truth = self._open.pop(0)
+            if any(cue < sample <= last for sample in self._breaks):
+                continue
+            windows = [
+                (row, scores)
+                for sample, row, scores in self._outputs
+                if 0 <= last - sample < self._reach and np.isfinite(scores).all()
+            ]
+            if 2 * len(windows) >= self._n_windows:
+                rows, scores = map(np.array, zip(*windows, strict=True))
+                self._learn_trial(rows.mean(axis=0), truth)
+                self._learn_gain(scores, truth)
+
+    def _learn_trial(self, row: np.ndarray, truth: int) -> None:
+        wanted, kept = np.arange(len(self._counts)) == truth, 0.5 ** (1 / HALF_LIFE_TRIALS)
+        self._counts = kept * self._counts + wanted
+        weight = min(self._counts.mean() / self._counts[truth], _MOST_WEIGHT)
+        self._ridge.add(np.concatenate([row, wanted])[np.newaxis], weight, kept)
+        self.n_learned += 1
+
+    def _learn_gain(self, scores: np.ndarray, truth: int) -> None:
+        tried = self._first_gain * np.exp(_LOG_GAINS)[:, np.newaxis, np.newaxis] * scores
+        fit = np.mean(tried[..., truth] - np.logaddexp.reduce(tried, axis=2), axis=1)
+        self._support = _GAIN_KEPT * self._support + _WINDOWS_A_TRIAL_IS_WORTH * fit
+        belief = self._support - _LOG_GAINS**2 / 2
+        belief = np.exp(belief - belief.max())
+        self._gain = self._first_gain * np.exp(belief @ _LOG_GAINS / belief.sum())
+
+
+class TargetLearner(Learner):
+    """Learns from where the target was at each output, by recursive ridge regression."""
+
+    def __init__(self, model: Model, statistics: ReadoutStatistics) -> None:
+        hop_seconds = model.hop_samples / model.sfreq
+        self._kept = 0.5 ** (hop_seconds / HALF_LIFE_SECONDS)
+        statistics, weights = _fitting(statistics, model.readout, classes=False)
+        if (share := 1 / (1 - self._kept) / statistics.weight) < 1:  # longer than the memory
+            statistics = statistics.worth(share * statistics.weight)
+        self._wait = round(TARGET_WAIT_SECONDS * model.sfreq)
+        n_waiting = self._wait // model.hop_samples + _OUTPUTS_A_LESSON + 2
+        super().__init__(model, RunningRidge(statistics, weights), n_waiting)
+        self._targets: deque[tuple[int, np.ndarray]] = deque()
+
+    def teach(self, sample: int, targets: np.ndarray) -> None:
+        """Take the targets (samples, targets) from `sample` on."""
+        self._targets.append((sample, targets))
+
+    def _learn(self, newest: int, ended: bool = False) -> None:
+        due = [found for found in self._outputs if ended or found[0] <= newest - self._wait]
+        if len(due) < _OUTPUTS_A_LESSON and not ended:
+            return
+        examples = []
+        for sample, row, scores in due:
+            self._outputs.popleft()
+            while self._targets and self._targets[0][0] + len(self._targets[0][1]) <= sample:
+                self._targets.popleft()
+            if self._targets and self._targets[0][0] <= sample:
+                first, targets = self._targets[0]
+                example = np.concatenate([row, targets[sample - first]])
+                if np.isfinite(example).all() and np.isfinite(scores).all():
+                    examples.append(example)
+        if examples:
+            self._ridge.add(np.array(examples), 1.0, self._kept ** len(examples))
+            self.n_learned += len(examples)
+
+
+def learner_for(model: Model) -> Learner:
+    if model.statistics is None:
+        raise InputError(
+            "--adapt needs the statistics that a linear readout was fitted on, which this model "
+            "lacks; calibrate again, with the default recipe or another linear one."
+        )
+    return (TrialLearner if model.classes else TargetLearner)(model, model.statistics)
+
+
+def _fitting(
+    statistics: ReadoutStatistics, readout: Readout, classes: bool
+) -> tuple[ReadoutStatistics, np.ndarray]:
+    """The statistics changed to have the readout's weights as their solution, and those weights.
+
+    Learning then starts from the model, whichever linear estimator made it. A classifier's scale
+    is arbitrary, so there the solution is the nearest multiple of the weights.
+    """
+    weights, n = readout.arrays["weights"], len(statistics.penalty)
+    if classes:
+        weights = weights - weights.mean(axis=0)
+    implied = weights @ statistics.scatter[:n, :n] + weights * statistics.penalty
+    if classes:
+        implied *= _ratio(np.sum(weights * statistics.scatter[n:, :n]), np.sum(weights * implied))
+    scatter = statistics.scatter.copy()
+    scatter[n:, :n], scatter[:n, n:] = implied, implied.T
+    return replace(statistics, scatter=scatter), weights
+
+
+def _ratio(above: float, below: float) -> float:
+    return float(above / below) if above > 0 and below > 0 else 1.0
