@@ -2,8 +2,8 @@
 
 import logging
 from collections.abc import Callable
-from contextlib import suppress
-from typing import Any
+from contextlib import ExitStack, suppress
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -11,37 +11,63 @@ from onlinebci.cli.options.common import POSITIVE, NumberRange, local_option, se
 from onlinebci.cli.options.live import DEFAULT_OUT
 from onlinebci.errors import InputError
 
+if TYPE_CHECKING:
+    from onlinebci.cueing.presenter import Presenter
+    from onlinebci.cueing.tracking import TargetPresenter
+
 logger = logging.getLogger(__name__)
 
+_NEED_WINDOW = "--fullscreen, and --feedback for classes, need a window"
+_DEFAULTS: dict[str, dict[str, Any]] = {
+    "classes": {
+        "trials": 30,
+        "fixation": 1.5,
+        "duration": 4.0,
+        "rest": 2.0,
+        "classes": "left,right",
+    },
+    "track": {"trials": 12, "fixation": 0.0, "duration": 15.0, "rest": 4.0, "dimensions": 2},
+}
 
-def _seconds_option(name: str, default: float, kind: click.ParamType, text: str) -> Callable:
-    return click.option(
-        name, type=kind, default=default, show_default=True, metavar="SECONDS", help=text
-    )
+
+def _protocol_option(name: str, kind: click.ParamType, metavar: str, text: str) -> Callable:
+    usual, track = (_DEFAULTS[task][name] for task in ("classes", "track"))
+    text += f"  [default: {usual:g}; to track, {track:g}]"
+    return click.option(f"--{name}", type=kind, metavar=metavar, help=text)
 
 
 @click.command()
 @click.option(
-    "--classes",
-    default="left,right",
+    "--task",
+    type=click.Choice(list(_DEFAULTS)),
+    default="classes",
     show_default=True,
-    metavar="A,B,...",
-    help="What to cue. left, right, up and down are shown as arrows, and others as words.",
+    help="Cue classes, or move a target for the subject to track.",
 )
 @click.option(
-    "--trials",
-    type=click.IntRange(1, 10_000),
-    default=30,
-    show_default=True,
-    metavar="N",
-    help="Trials of each class.",
+    "--classes",
+    metavar="A,B,...",
+    help="What to cue. left, right, up and down are shown as arrows, and others as words.  "
+    "[default: left,right]",
 )
-@_seconds_option("--fixation", 1.5, NumberRange(min=0), "The cross before a cue.")
-@_seconds_option("--duration", 4.0, POSITIVE, "A cue.")
-@_seconds_option("--rest", 2.0, NumberRange(min=0), "The rest after it; up to half is added.")
+@click.option(
+    "--dimensions",
+    type=click.IntRange(1, 3),
+    metavar="N",
+    help="Move the target along x; x and y; or x, y and z.  [default: 2]",
+)
+@_protocol_option("trials", click.IntRange(1, 10_000), "N", "Trials of each class, or of tracking.")
+@_protocol_option("fixation", NumberRange(min=0), "SECONDS", "The cross before a cue.")
+@_protocol_option("duration", POSITIVE, "SECONDS", "A cue, or a movement of the target.")
+@_protocol_option("rest", NumberRange(min=0), "SECONDS", "The rest after it; up to half is added.")
 @seed_option
-@click.option("--name", default="cues", show_default=True, help="Name of the marker stream.")
-@click.option("--wait", is_flag=True, help="Hold until the markers have a listener.")
+@click.option(
+    "--name",
+    default="cues",
+    show_default=True,
+    help="Name of the marker stream. A target is the stream NAME-target.",
+)
+@click.option("--wait", is_flag=True, help="Hold until the markers or the target have a listener.")
 @click.option(
     "--feedback",
     is_flag=False,
@@ -51,38 +77,90 @@ def _seconds_option(name: str, default: float, kind: click.ParamType, text: str)
 )
 @click.option("--fullscreen", is_flag=True, help="Fill the screen. Esc ends.")
 @click.option("--no-gui", is_flag=True, help="Show the cues in the terminal.")
+@click.option(
+    "--speed",
+    type=NumberRange(0.1, 20),
+    default=1.0,
+    metavar="X",
+    help="Times real time, for a simulated subject at the same --speed.",
+)
 @local_option
 def cue(
-    classes: str,
+    task: str,
     name: str,
     wait: bool,
     feedback: str | None,
     fullscreen: bool,
     no_gui: bool,
-    **protocol: Any,
+    speed: float,
+    seed: int,
+    **options: Any,
 ) -> None:
-    """Present balanced cues to a subject, and send them as markers.
+    """Present balanced cues or a moving target to a subject, and send them over LSL.
 
     Each cue's marker is its class's name. Record them with `onlinebci record`, or give the
-    stream to `onlinebci run --markers`.
+    stream to `onlinebci run --markers`. A target is a stream of its own, with the channels
+    x, y and z: give it to either as a second --stream.
     """
-    needs_window = bool(feedback or fullscreen)
+    given = {key: value for key, value in options.items() if value is not None}
+    for key in given.keys() - _DEFAULTS[task].keys():
+        raise click.UsageError(f"--{key} does not apply to --task {task}; leave it out.")
+    protocol: dict[str, Any] = _DEFAULTS[task] | given | {"seed": seed}
+    needs_window = fullscreen or bool(feedback and task == "classes")
     if no_gui and needs_window:
-        raise click.UsageError("--feedback and --fullscreen need a window; leave out --no-gui.")
+        raise click.UsageError(f"{_NEED_WINDOW}; leave out --no-gui.")
     with suppress(KeyboardInterrupt):
-        from onlinebci.cueing.presenter import Presenter
-        from onlinebci.cueing.protocol import plan_steps
-        from onlinebci.cueing.terminal import present_in_terminal
-
-        steps = plan_steps([part.strip() for part in classes.split(",")], **protocol)
         in_window = not no_gui and _can_open_window(needed=needs_window)
-        with Presenter(steps, name, wait=wait) as presenter:
+        with ExitStack() as stack:
+            if task == "classes":
+                presenter = _class_presenter(name, wait, speed, **protocol)
+            else:
+                presenter = tracking = _target_presenter(name, wait, speed, **protocol)
+                if feedback:
+                    stack.callback(lambda: click.echo(tracking.error))
+            stack.enter_context(presenter)
             if in_window:
                 from onlinebci.gui.subject import present_in_window
 
                 present_in_window(presenter, feedback, fullscreen=fullscreen)
             else:
-                present_in_terminal(presenter)
+                _present_in_terminal(presenter, feedback)
+
+
+def _class_presenter(
+    name: str, wait: bool, speed: float, classes: str, **protocol: Any
+) -> "Presenter":
+    from onlinebci.cueing.presenter import Presenter
+    from onlinebci.cueing.protocol import plan_steps
+
+    steps = plan_steps([part.strip() for part in classes.split(",")], **protocol)
+    return Presenter(steps, name, wait=wait, speed=speed)
+
+
+def _target_presenter(
+    name: str, wait: bool, speed: float, dimensions: int, **protocol: Any
+) -> "TargetPresenter":
+    from onlinebci.cueing.protocol import plan_tracking
+    from onlinebci.cueing.target import TargetPath
+    from onlinebci.cueing.tracking import TargetPresenter
+
+    path = TargetPath(dimensions, protocol["seed"])
+    return TargetPresenter(plan_tracking(**protocol), name, path, wait=wait, speed=speed)
+
+
+def _present_in_terminal(presenter: "Presenter", feedback: str | None) -> None:
+    from onlinebci.cueing.terminal import present_in_terminal, track_in_terminal
+    from onlinebci.cueing.tracking import TargetPresenter
+
+    if not isinstance(presenter, TargetPresenter):
+        present_in_terminal(presenter)
+    elif not feedback:
+        track_in_terminal(presenter, None)
+    else:
+        from onlinebci.gui.cursor import following_cursor
+
+        with following_cursor(feedback, presenter.axes) as cursor:
+            track_in_terminal(presenter, cursor)
 
 
 def _can_open_window(*, needed: bool) -> bool:
@@ -91,6 +169,6 @@ def _can_open_window(*, needed: bool) -> bool:
     if not (reason := why_no_gui()):
         return True
     if needed:
-        raise InputError(f"--feedback and --fullscreen need a window. {reason}")
+        raise InputError(f"{_NEED_WINDOW}. {reason}")
     logger.info(f"Showing the cues in the terminal. {reason}")
     return False

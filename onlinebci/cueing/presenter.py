@@ -21,17 +21,23 @@ class Presenter:
     Args:
         name: Of the marker stream.
         wait: Hold the first step until the stream has a listener.
+        speed: Times real time, for a simulated subject.
+
+    Attributes:
+        step: The one on view.
     """
 
-    def __init__(self, steps: Sequence[Step], name: str, *, wait: bool) -> None:
+    def __init__(self, steps: Sequence[Step], name: str, *, wait: bool, speed: float = 1.0) -> None:
+        self.step: Step | None = None
         self.n_trials = steps[-1].trial
         self.finished = False
         self._steps, self._name, self._waiting = deque(steps), name, wait
         self._outlet = marker_outlet(name)
         self._now = load_pylsl().local_clock
-        self._due = -math.inf
+        self._speed = speed
+        self._shown = self._due = -math.inf
         self._n_cues = self._n_unheard = 0
-        minutes = sum(step.seconds for step in steps) / 60
+        minutes = sum(step.seconds for step in steps) / 60 / speed
         logger.info(f"{self.n_trials} trials, about {minutes:.1f} min, on the stream {name!r}.")
         if wait:
             logger.info("Waiting for a listener, such as `onlinebci record`.")
@@ -48,26 +54,35 @@ class Presenter:
 
     def advance(self, show: Callable[[Step], None]) -> None:
         """If the next step is due, `show` it, and stamp its marker when that returns."""
-        self._waiting = self._waiting and not self._outlet.have_consumers()
+        self._waiting = self._waiting and not self._has_listener()
         if self._waiting or self._now() < self._due:
             return
         if not self._steps:
             self.finished = True
             return
-        step = self._steps.popleft()
+        step = self.step = self._steps.popleft()
         show(step)
-        shown = self._now()
-        self._outlet.push_sample([step.marker], shown)
-        self._due = shown + step.seconds  # from now, so that a hold-up never shortens a cue
+        self._shown = self._now()
+        self._outlet.push_sample([step.marker], self._shown)
+        # From now, so that a hold-up never shortens a cue.
+        self._due = self._shown + step.seconds / self._speed
         if step.is_cue:
             self._count_cue()
 
     def _count_cue(self) -> None:
         self._n_cues += 1
-        if not self._outlet.have_consumers():
+        if warning := self._why_unheard():
             if not self._n_unheard:
-                logger.warning(
-                    f"Nothing is listening to {self._name!r}, so cues are not being recorded; "
-                    "start `onlinebci record`."
-                )
+                logger.warning(warning)
             self._n_unheard += 1
+
+    def _has_listener(self) -> bool:
+        return self._outlet.have_consumers()
+
+    def _why_unheard(self) -> str:
+        if self._has_listener():
+            return ""
+        return (
+            f"Nothing is listening to {self._name!r}, so cues are not being recorded; "
+            "start `onlinebci record`."
+        )

@@ -9,6 +9,7 @@ from onlinebci.errors import InputError, listing
 
 # Markers that are no cue. Calibration passes over them, so no class may have their names.
 START, FIXATION, REST, END = PAUSES = ("start", "fixation", "rest", "end")
+TRACK = "track"  # the cue of each trial with a moving target
 
 _WORDS = {START: "Get ready", FIXATION: "+", REST: "Rest", END: "Done"}
 _END_SECONDS = 1.0
@@ -41,10 +42,23 @@ def plan_steps(
     Each rest is up to half as long again, so that the subject cannot fall into a rhythm.
     """
     _check_classes(classes)
-    if not math.isfinite(fixation + duration + rest):
-        raise InputError("--fixation, --duration and --rest must be finite numbers of seconds.")
     generator = random.Random(seed)
     order = _balanced_order(classes, trials, generator)
+    return _steps(order, fixation, duration, rest, generator)
+
+
+def plan_tracking(
+    *, trials: int, fixation: float, duration: float, rest: float, seed: int
+) -> list[Step]:
+    """As `plan_steps`, for trials in which a target moves."""
+    return _steps([TRACK] * trials, fixation, duration, rest, random.Random(seed))
+
+
+def _steps(
+    order: Sequence[str], fixation: float, duration: float, rest: float, generator: random.Random
+) -> list[Step]:
+    if not math.isfinite(fixation + duration + rest):
+        raise InputError("--fixation, --duration and --rest must be finite numbers of seconds.")
     steps = [Step(START, rest, 0)]
     for trial, name in enumerate(order, start=1):
         steps += [

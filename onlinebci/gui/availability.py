@@ -28,7 +28,7 @@ QtWidgets.QApplication([])
 def why_no_gui() -> str | None:
     """One line with the cause and its remedy, or None if a window can be opened."""
     if not (find_spec("pyqtgraph") and find_spec("PySide6")):
-        return "Windows need the gui extra: pip install 'onlinebci[gui]'."
+        return 'Windows need the gui extra: run pip install ".[gui]" in the onlinebci folder.'
     always_has_display = sys.platform in ("win32", "darwin")
     if not (always_has_display or any(os.environ.get(name) for name in _DISPLAY_VARIABLES)):
         return "There is no display (DISPLAY is not set); use a desktop session or ssh -X."

@@ -179,4 +179,4 @@ def test_a_platform_that_qt_cannot_load_is_one_line_and_no_abort():
 def test_a_missing_extra_is_named():
     script = "import sys; sys.modules['pyqtgraph'] = None; import onlinebci.cli.main as m; m.main()"
     with Background("monitor", program=[sys.executable, "-c", script]) as monitor:
-        assert "onlinebci[gui]" in monitor.finish(status=1)
+        assert 'pip install ".[gui]"' in monitor.finish(status=1)
