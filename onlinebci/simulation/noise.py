@@ -8,6 +8,9 @@ from scipy import fft
 Spectrum = Callable[[np.ndarray], np.ndarray]
 """Relative amplitude at each frequency in Hz."""
 
+_WANDER_HZ = 0.3
+_BLOCK_SECONDS = 4.0
+
 
 def one_over_f(frequencies: np.ndarray) -> np.ndarray:
     """Power falls as 1/f^1.5, and levels off below 1 Hz."""
@@ -41,7 +44,42 @@ def waxing_and_waning(
     rng: np.random.Generator, spread: float, n_samples: int, n_sources: int, sfreq: float
 ) -> np.ndarray:
     """Gains around 1 that wander over seconds; `spread` is the deviation of their logarithm."""
-    return np.exp(spread * shaped_noise(rng, peak(0, 0.3), n_samples, n_sources, sfreq))
+    return np.exp(spread * shaped_noise(rng, peak(0, _WANDER_HZ), n_samples, n_sources, sfreq))
+
+
+class EndlessNoise:
+    """`shaped_noise` without an end, the same however it is taken. It may wax and wane."""
+
+    def __init__(
+        self,
+        rng: np.random.Generator,
+        spectrum: Spectrum,
+        n_sources: int,
+        sfreq: float,
+        wander: float = 0.0,
+    ) -> None:
+        self._rng, self._spectrum, self._sfreq = rng.spawn(1)[0], spectrum, sfreq
+        self._n_sources, self._wander = n_sources, wander
+        length = 2 * round(_BLOCK_SECONDS * sfreq)
+        # Blocks overlap by half, and the squares of this fade add to 1, so the power is steady.
+        self._fade = np.sin(np.pi * (np.arange(length, dtype=np.float32) + 0.5) / length)[:, None]
+        self._tail = self._block()[1]
+        self._ready = self._tail[:0]
+
+    def take(self, n_samples: int) -> np.ndarray:
+        """The next (samples, sources)."""
+        while len(self._ready) < n_samples:
+            head, tail = self._block()
+            self._ready, self._tail = np.vstack([self._ready, self._tail + head]), tail
+        taken, self._ready = self._ready[:n_samples], self._ready[n_samples:]
+        return taken
+
+    def _block(self) -> list[np.ndarray]:
+        size = len(self._fade), self._n_sources, self._sfreq
+        block = self._fade * shaped_noise(self._rng, self._spectrum, *size)
+        if self._wander:
+            block *= waxing_and_waning(self._rng, self._wander, *size)
+        return np.split(block, 2)
 
 
 def band_amplitude(signal: np.ndarray, edges: tuple[float, float], sfreq: float) -> float:
