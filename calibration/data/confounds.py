@@ -96,7 +96,7 @@ def _warn_of_levels(files: Sequence[str], examples: Examples, targets: Sequence[
     present, file, sizes = np.unique(examples.runs, return_inverse=True, return_counts=True)
     means = np.array([examples.y[file == k].mean(axis=0) for k in range(len(present))])
     between = sizes @ (means - examples.y.mean(axis=0)) ** 2 / len(examples)
-    for k in np.flatnonzero(between > _BETWEEN_FILES * examples.y.var(axis=0)):
+    for k in np.flatnonzero(between > _BETWEEN_FILES * examples.y.var(axis=0)).tolist():
         levels = (f"{m:.3g} in {files[f]}" for m, f in zip(means[:, k], present, strict=True))
         logger.warning(
             "The target %s lies at another level in each file (its mean is %s), so the model may "
