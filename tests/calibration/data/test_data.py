@@ -120,7 +120,7 @@ def test_mains_is_found_where_there_is_some(tone):
 
 
 def test_resampling_keeps_the_signal_and_its_events_in_time():
-    time = np.arange(imagery().n_samples)[:, np.newaxis] / 128
+    time = np.indices(imagery().data.shape)[0] / 128
     sine = replace(imagery(), data=(50_000 + 20 * np.sin(2 * np.pi * 9 * time)).astype(np.float32))
     faster = resampled(sine, 250)
     expected = 50_000 + 20 * np.sin(2 * np.pi * 9 * np.arange(faster.n_samples) / 250)
