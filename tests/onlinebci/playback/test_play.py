@@ -119,7 +119,8 @@ def test_simulate_streams_the_session_that_it_would_write():
         signal, markers = listen(name)
         player.finish()
     expected = simulate(seconds=10)
-    assert np.array_equal(signal.rows, expected.data)
+    # BLAS rounds differently from one process to another.
+    np.testing.assert_allclose(signal.rows, expected.data, rtol=0, atol=1e-3)
     assert markers.markers == [event.label for event in expected.events]
 
 
