@@ -7,17 +7,22 @@ if TYPE_CHECKING:
     from onlinebci.decoding.control import Control
     from onlinebci.decoding.decoder import Decoder
     from onlinebci.errors import InputError
+    from onlinebci.live.run import LiveRun
     from onlinebci.model.file import load_model, save_model
     from onlinebci.model.model import Model
+    from onlinebci.playback.player import Player
     from onlinebci.recordings.reading import read_recording
-    from onlinebci.recordings.recording import Recording
+    from onlinebci.recordings.recording import Event, Recording
 
 __version__ = "0.1.0"
 __all__ = [
     "Control",
     "Decoder",
+    "Event",
     "InputError",
+    "LiveRun",
     "Model",
+    "Player",
     "Recording",
     "load_model",
     "read_recording",
@@ -28,8 +33,11 @@ __all__ = [
 _HOMES = {
     "Control": "decoding.control",
     "Decoder": "decoding.decoder",
+    "Event": "recordings.recording",
     "InputError": "errors",
+    "LiveRun": "live.run",
     "Model": "model.model",
+    "Player": "playback.player",
     "Recording": "recordings.recording",
     "load_model": "model.file",
     "read_recording": "recordings.reading",

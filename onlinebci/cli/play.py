@@ -29,4 +29,4 @@ def play(file: Path, name: str | None, playback: "Playback", reading: dict[str, 
         from onlinebci.playback import player
         from onlinebci.recordings.reading import read_recording
 
-        player.play(read_recording(file, **reading), file.stem if name is None else name, playback)
+        player.play(read_recording(file, **reading), name, playback)

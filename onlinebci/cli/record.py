@@ -21,18 +21,16 @@ from onlinebci.cli.options.live import overwrite_option, seconds_option, stream_
 @local_option
 def record(
     output: Path,
-    stream: str | None,
+    stream: tuple[str, ...],
     markers: str | None,
     unit: str | None,
     overwrite: bool,
     seconds: float | None,
 ) -> None:
-    """Record a live signal and its markers to XDF, until Ctrl-C."""
+    """Record a live signal, its markers, and any other streams, to XDF, until Ctrl-C."""
     with suppress(KeyboardInterrupt):
-        from onlinebci.live.input.sources import Wanted
-        from onlinebci.live.recorder import check_destination
-        from onlinebci.live.running import record_live
+        from onlinebci.live.options import Wanted
+        from onlinebci.live.wiring import record_live
 
-        check_destination(output, overwrite)
-        wanted = Wanted(stream, markers, any_markers=True, unit=unit)
+        wanted = Wanted.of(stream, markers=markers, any_markers=True, unit=unit)
         record_live(output, wanted, overwrite=overwrite, seconds=seconds)

@@ -1,8 +1,8 @@
 """`onlinebci run`."""
 
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 import click
 
@@ -14,9 +14,6 @@ from onlinebci.cli.options.live import (
     stream_option,
     unit_option,
 )
-
-if TYPE_CHECKING:
-    from onlinebci.decoding.control import Control
 
 
 @click.command()
@@ -40,48 +37,15 @@ if TYPE_CHECKING:
 @seconds_option
 @control_options
 @local_option
-def run(
-    models: tuple[Path, ...],
-    stream: str | None,
-    markers: str | None,
-    name: str,
-    unit: str | None,
-    record: Path | None,
-    overwrite: bool,
-    numeric_decisions: bool,
-    monitor: bool,
-    seconds: float | None,
-    control: "Control",
-) -> None:
+def run(models: tuple[Path, ...], **options: Any) -> None:
     """Decode a live LSL stream.
 
     Give a class model, a trajectory model, or one of each. The outputs are the LSL streams
     OUT-class, OUT-trajectory, OUT-decisions and OUT-status.
     """
-    with suppress(KeyboardInterrupt), ExitStack() as stack:
-        from onlinebci.lsl.discovery import look_ahead
+    with suppress(KeyboardInterrupt):
+        from onlinebci.interrupts import on_interrupt
+        from onlinebci.live.run import LiveRun
 
-        first_look = look_ahead()  # before the slow imports
-
-        from onlinebci.children import ONLINEBCI, Child
-        from onlinebci.live.input.sources import Wanted
-        from onlinebci.live.recorder import check_destination
-        from onlinebci.live.running import run_live
-        from onlinebci.model.file import load_model
-
-        loaded = [load_model(path) for path in models]
-        if record:
-            check_destination(record, overwrite)
-        if monitor:
-            stack.enter_context(Child([*ONLINEBCI, "monitor", f"--name={name}"]))
-        run_live(
-            loaded,
-            Wanted(stream, markers, unit=unit),
-            first_look,
-            control,
-            name=name,
-            numeric_decisions=numeric_decisions,
-            recording=record,
-            overwrite=overwrite,
-            seconds=seconds,
-        )
+        with LiveRun(models, buffer=0, **options) as live, on_interrupt(live.stop):
+            live.wait()

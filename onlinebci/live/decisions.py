@@ -7,6 +7,7 @@ import numpy as np
 from onlinebci.decoding.trials import TrialDecision, TrialJudge
 from onlinebci.errors import listing
 from onlinebci.labels import class_of
+from onlinebci.live.outputs import OutputQueue
 from onlinebci.live.publisher import Sent
 from onlinebci.live.recorder import Recorder
 from onlinebci.live.status import Status
@@ -17,6 +18,7 @@ from onlinebci.recordings.stream_choice import OUTPUT_SOURCE
 
 _HISTORY_SECONDS = 60.0
 _MOST_NOTICES = 5
+_MOST_WITHOUT_CUE = 10  # markers; a protocol may well begin with a few others
 _FARTHEST_CUE = 0.3  # seconds of signal from the nearest sample
 
 
@@ -62,6 +64,7 @@ class Decisions:
         name: str,
         status: Status,
         recorder: Recorder | None,
+        outputs: OutputQueue | None,
         *,
         numeric: bool,
         send_changes: bool,
@@ -73,7 +76,10 @@ class Decisions:
         self.n_trials = self.n_correct = 0
         self._model, self._status, self._recorder = model, status, recorder
         self._numeric, self._send_changes = numeric, send_changes
+        self._outputs = outputs
         self._held = -1
+        self._n_ignored = 0
+        self._may_lack_cues = bool(model.cues)
         self._ignored: set[str] = set()
         self.connect(0, 1.0)
 
@@ -113,12 +119,33 @@ class Decisions:
     def _is_cue(self, label: str) -> bool:
         cues = self._model.cues
         if class_of(label, cues):
+            self._may_lack_cues = False
             return True
         if cues and label not in self._ignored and len(self._ignored) < _MOST_NOTICES:
             self._ignored.add(label)
-            known = listing(cue for labels in cues.values() for cue in labels)
-            self._status.send("notice", f"Ignoring {label!r} markers; the cues are {known}.")
+            self._status.send("notice", f"Ignoring {label!r} markers; the cues are {self._known}.")
+        self._n_ignored += 1
+        if self._n_ignored == _MOST_WITHOUT_CUE:
+            self.report_lack_of_cues()
         return False
+
+    @property
+    def _known(self) -> str:
+        return listing(cue for labels in self._model.cues.values() for cue in labels)
+
+    def report_lack_of_cues(self) -> None:
+        """Say so if markers have come, but no cue."""
+        if self._may_lack_cues and self._n_ignored:
+            self._status.send(
+                "notice",
+                f"None of the {self._n_ignored} markers so far is a cue, so no trial is decided. "
+                f"They read {listing(map(repr, sorted(self._ignored)))}; send the model's cues, "
+                f"{self._known}.",
+                kind="no_cues",
+            )
+
+    def close(self) -> None:
+        self.outlet = None  # an outlet closes when it is let go
 
     def _open_trial(self, stamp: float, label: str) -> None:
         sample = self._timeline.nearest(stamp)
@@ -153,3 +180,5 @@ class Decisions:
         self.outlet.push_sample(sample, stamp + self.offset)
         if self._recorder:
             self._recorder.write("decisions", [sample], [stamp])
+        if self._outputs:
+            self._outputs.put("decision", float(stamp + self.offset), sample[0])

@@ -15,6 +15,7 @@ from onlinebci.live.input.connections import Block, SignalConnection
 from onlinebci.live.input.pace import Backlog
 from onlinebci.live.input.receiver import Receiver
 from onlinebci.live.input.sources import Sources
+from onlinebci.live.outputs import OutputQueue
 from onlinebci.live.publisher import LiveDecoder
 from onlinebci.live.recorder import Recorder
 from onlinebci.live.status import Status
@@ -36,10 +37,12 @@ class Engine:
         sources: Sources,
         status: Status,
         recorder: Recorder | None,
+        outputs: OutputQueue | None,
     ) -> None:
         self.receiver = Receiver(sources, status, recorder)
         self._decoders, self._decisions = decoders, decisions
         self._sources, self._status, self._recorder = sources, status, recorder
+        self._outputs = outputs
         self._health = Health(decoders, status)
         self._now = load_pylsl().local_clock
         self._connection: SignalConnection | None = None
@@ -84,6 +87,9 @@ class Engine:
         for live in self._decoders:
             if sent := live.collect(stamps):
                 self._health.count(sent, offset, block.woke, pushed)
+                if self._outputs:
+                    times = sent.stamps + offset
+                    self._outputs.put_rows(live.kind, times, sent.rows, live.labels)
                 if live.model.classes:
                     self._decisions.add(sent)
                 if self._recorder:
@@ -208,6 +214,7 @@ class Engine:
     def report_stop(self) -> None:
         health = self._health
         health.report_skipped()
+        self._decisions.report_lack_of_cues()
         self._report_timing()
         self._status.send(
             "stop",

@@ -38,6 +38,7 @@ class LiveDecoder:
     def __init__(self, model: Model, control: Control, name: str) -> None:
         self.model = model
         self.kind = "class" if model.classes else "trajectory"
+        self.labels = model.outputs
         self.decoder = Decoder(model, control)  # loads the kernels while the stream is awaited
         self.due_in = self.decoder.due_in
         self.latest: np.ndarray | None = None
@@ -45,7 +46,7 @@ class LiveDecoder:
             f"{name}-{self.kind}",
             "BCI",
             model.sfreq / model.hop_samples,
-            model.outputs,
+            self.labels,
             source=OUTPUT_SOURCE,
         )
         self._control = control
@@ -87,6 +88,9 @@ class LiveDecoder:
     def reset(self) -> None:
         self.decoder.reset()
         self.due_in, self.latest = self.decoder.due_in, None
+
+    def close(self) -> None:
+        self.outlet = None  # an outlet closes when it is let go
 
     def __str__(self) -> str:
         """The newest probabilities or position."""

@@ -18,6 +18,7 @@ import numpy as np
 
 from onlinebci.errors import InputError
 from onlinebci.files import check_writable
+from onlinebci.live.input.companions import Reading
 from onlinebci.live.input.connections import Block
 from onlinebci.live.status import Status
 from onlinebci.lsl.clock import SourceClock
@@ -89,13 +90,22 @@ class Recorder:
         self._clock = clock
 
     def write_signal(self, block: Block) -> None:
-        if not self._waiting:
-            self._bytes_waiting = 0
-        self._bytes_waiting += block.samples.nbytes
-        if self._bytes_waiting > _MOST_BYTES_WAITING:
-            self._fail("the disk is too slow")
+        self._count_bytes(block.samples)
         self.write("signal", block.samples.copy(), block.stamps)
         self._last_stamp = block.stamps.item(-1) + self._shift
+
+    def write_companion(self, reading: Reading) -> None:
+        key = f"companion {reading.stream.uid}"
+        self.declare(key, reading.stream)
+        self._count_bytes(reading.samples)
+        self.write(key, reading.samples, reading.stamps)
+
+    def _count_bytes(self, samples: np.ndarray) -> None:
+        if not self._waiting:
+            self._bytes_waiting = 0
+        self._bytes_waiting += samples.nbytes
+        if self._bytes_waiting > _MOST_BYTES_WAITING:
+            self._fail("the disk is too slow")
 
     def write(self, key: str, samples: Any, stamps: np.ndarray | Sequence[float]) -> None:
         """Queue (samples, channels), which the caller must not change afterwards."""
@@ -128,7 +138,8 @@ class Recorder:
         while not stopping:
             stopping = self._stopping.wait(_FLUSH_SECONDS if ids else 0)
             batch = [self._waiting.popleft() for _ in range(len(self._waiting))]
-            for key in sorted(self._headers.keys() - ids.keys(), key=lambda key: key != "signal"):
+            new = [key for key in list(self._headers) if key not in ids]
+            for key in sorted(new, key=lambda key: key != "signal"):
                 ids[key] = writer.add_stream(_header(self._headers[key]))
                 offsets_due = -math.inf
             for key, stream_id in ids.items():
@@ -158,7 +169,10 @@ def _header(stream: StreamDescription) -> str:
     info = ElementTree.fromstring(stream.xml)
     _child(info, "channel_format").text = stream.format
     _child(info, "channel_count").text = str(stream.n_channels)
-    channels = _child(_child(info, "desc"), "channels")
+    desc = _child(info, "desc")
+    if stream.sfreq > 0:  # or pyxdf would spread the stamps evenly over short gaps
+        _child(_child(desc, "synchronization"), "can_drop_samples").text = "true"
+    channels = _child(desc, "channels")
     nodes = channels.findall("channel")[: stream.n_channels]
     nodes += [ElementTree.Element("channel") for _ in range(stream.n_channels - len(nodes))]
     channels[:] = nodes

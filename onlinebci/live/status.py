@@ -11,6 +11,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, Self
 
+from onlinebci.live.outputs import OutputQueue
 from onlinebci.lsl.library import load_pylsl
 from onlinebci.text import one_line
 
@@ -30,10 +31,10 @@ class Status:
         on_event: Is given the JSON text of each event that has a line on the terminal.
     """
 
-    def __init__(self, outlet: Any = None) -> None:
+    def __init__(self, outlet: Any = None, outputs: OutputQueue | None = None) -> None:
         self.live_line: Callable[[], str] = str
         self.on_event: Callable[[str], None] | None = None
-        self._outlet = outlet
+        self._outlet, self._outputs = outlet, outputs
         self._now = load_pylsl().local_clock
         self._pushing = threading.Lock()
         self._unheard: deque[tuple[str, float]] = deque(maxlen=_MOST_UNHEARD)
@@ -48,6 +49,7 @@ class Status:
     def __exit__(self, *error: object) -> None:
         self._lines.put(None)
         self._thread.join()
+        self._outlet, self.live_line, self.on_event = None, str, None  # they keep streams open
 
     def send(self, event: str, message: str, **details: Any) -> None:
         text = json.dumps({"event": event, "message": message, **details})
@@ -68,6 +70,8 @@ class Status:
         if self._outlet is None:
             return
         with self._pushing:
+            if self._outputs:
+                self._outputs.put("status", self._now(), text)
             if self._outlet.have_consumers():
                 while self._unheard:
                     earlier, stamp = self._unheard.popleft()
@@ -77,7 +81,8 @@ class Status:
                 self._unheard.append((text, self._now()))
 
     def _print(self) -> None:
-        on_terminal = sys.stderr is not None and sys.stderr.isatty()
+        wanted = logger.isEnabledFor(logging.INFO)  # a program's terminal is its own
+        on_terminal = wanted and sys.stderr is not None and sys.stderr.isatty()
         while True:
             try:
                 message = self._lines.get(timeout=_REDRAW_SECONDS if on_terminal else None)

@@ -1,16 +1,23 @@
 """Replaying a recording over LSL, as an amplifier and a stimulus program would send it."""
 
 import logging
+import math
+import threading
 import time
+from collections.abc import Callable
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
 
+from onlinebci.background import Background
 from onlinebci.errors import InputError
-from onlinebci.lsl.library import load_pylsl
+from onlinebci.lsl.library import load_pylsl, stay_local
 from onlinebci.lsl.outlets import marker_outlet, signal_outlet
+from onlinebci.playback.faults import with_faults
 from onlinebci.playback.schedule import Fate, Piece, Playback, plan
 from onlinebci.recordings.channels import VOLTAGE_TYPES
+from onlinebci.recordings.reading import as_recording
 from onlinebci.recordings.recording import Recording
 
 logger = logging.getLogger(__name__)
@@ -21,26 +28,68 @@ _LINGER_SECONDS = 2.0
 _BLINK_SECONDS = 0.1
 
 
-def play(recording: Recording, name: str, playback: Playback) -> None:
-    """Send the signal as the stream `name`, and its events as `name`-markers, to the end."""
-    if not recording.n_samples:
-        raise InputError(f"{recording.name} holds no samples; play another file.")
-    player = _Player(recording, name, playback)
-    logger.info(
-        f"Playing {len(recording.channels)} channels at {recording.sfreq:g} Hz as {name!r}, "
-        f"and {len(recording.events)} markers as {name + '-markers'!r}. Ctrl-C stops."
-    )
-    player.begin()
-    for piece in plan(recording, playback):
-        player.send(piece)
-    player.linger(_LINGER_SECONDS)
+class Player(Background):
+    """Stands in for an amplifier, in a thread of its own, within a `with` block.
+
+    The signal is the LSL stream `name`, and its events are `name`-markers. Leaving the block stops
+    it at once; `wait()` lets it play to the end.
+
+    Args:
+        recording: A `Recording`, a path, or an MNE Raw or Epochs object.
+        name: By default the file's, or else "player".
+        settings: The other options of `onlinebci play`: `speed`, `chunk`, `wait`, `jitter`,
+            `drops`, `disconnects`, `seed`, and `faults`, such as `["noisy:C3@20+10"]`.
+    """
+
+    def __init__(
+        self,
+        recording: Any,
+        name: str | None = None,
+        *,
+        loop: bool = False,
+        local: bool = False,
+        **settings: Any,
+    ) -> None:
+        super().__init__()
+        self._playback = playback = Playback(**{"passes": math.inf if loop else 1, **settings})
+        source = as_recording(recording)
+        if not source.n_samples:
+            raise InputError(f"{source.name} holds no samples; play another file.")
+        self._recording = (
+            with_faults(source, playback.faults, playback.seed) if playback.faults else source
+        )
+        self.name = (source.path.stem if source.path else "player") if name is None else name
+        self._local = local
+
+    def _set_up(self, stack: ExitStack) -> Callable[[], None]:
+        if self._local:
+            stay_local()
+        recording, name = self._recording, self.name
+        sender = _Sender(recording, name, self._playback, self._stopping)
+        stack.callback(sender.close)
+        logger.info(
+            f"Playing {len(recording.channels)} channels at {recording.sfreq:g} Hz as {name!r}, "
+            f"and {len(recording.events)} markers as {name + '-markers'!r}. Ctrl-C stops."
+        )
+        for fault in self._playback.faults:
+            logger.info(f"Simulating a fault: {fault}.")
+        return sender.play
 
 
-class _Player:
+def play(recording: Recording, name: str | None, playback: Playback) -> None:
+    """Play to the end, or until a KeyboardInterrupt."""
+    with Player(recording, name, **vars(playback)) as player:
+        player.wait()
+
+
+class _Sender:
     """Every deadline and stamp is counted from one origin, so that playback cannot drift."""
 
-    def __init__(self, recording: Recording, name: str, playback: Playback) -> None:
+    def __init__(
+        self, recording: Recording, name: str, playback: Playback, stopping: threading.Event
+    ) -> None:
         self._recording, self._name, self._playback = recording, name, playback
+        self._stopping = stopping
         self._clock = load_pylsl().local_clock
         self._period = 1 / (recording.sfreq * playback.speed)
         # Markers first: whoever finds the signal then finds them too.
@@ -64,31 +113,45 @@ class _Player:
             source=_SOURCE,
         )
 
-    def begin(self) -> None:
+    def play(self) -> None:
         if self._playback.wait:
             self._await_listener()
             self._await_marker_listener()
         self._origin = self._clock()
+        for piece in plan(self._recording, self._playback):
+            self._send(piece)
+            if self._stopping.is_set():
+                break
+        self._linger(_LINGER_SECONDS)
+
+    def close(self) -> None:
+        self._signal = self._markers = None  # an outlet closes when it is let go
 
     def _await_listener(self) -> None:
         logger.info(f"Waiting for a listener to {self._name!r}.")
-        while not self._signal.wait_for_consumers(_BLINK_SECONDS):  # briefly, to let Ctrl-C in
-            pass
+        self._await(self._signal, math.inf)
 
     def _await_marker_listener(self) -> None:
         """LSL keeps no history, so hold an early first marker for a listener still on its way."""
         if events := self._recording.events:
             deadline = self._clock() + _MARKER_GRACE_SECONDS - events[0].sample * self._period
-            while self._clock() < deadline and not self._markers.wait_for_consumers(_BLINK_SECONDS):
-                pass
+            self._await(self._markers, deadline)
 
-    def send(self, piece: Piece) -> None:
+    def _await(self, outlet: Any, deadline: float) -> None:
+        while self._clock() < deadline and not self._stopping.is_set():
+            if outlet.wait_for_consumers(_BLINK_SECONDS):
+                return
+
+    def _send(self, piece: Piece) -> None:
         if piece.fate is not self._fate:
             self._change_fate(piece)
         first = self._origin + piece.time / self._playback.speed
         stamps = first + self._period * np.arange(piece.stop - piece.start)
         stamps += piece.late / self._playback.speed
-        time.sleep(max(stamps[-1] - self._clock(), 0.0))
+        while (early := stamps[-1] - self._clock()) > 0 and not self._stopping.is_set():
+            time.sleep(min(early, _BLINK_SECONDS))  # an Event's wait is coarse on Windows
+        if self._stopping.is_set():
+            return
         for event in piece.events:
             stamp = first + self._period * (event.sample - piece.start)
             self._markers.push_sample([event.label], stamp)
@@ -103,15 +166,17 @@ class _Player:
                 self._origin = self._clock() - piece.time / self._playback.speed
         if piece.fate is Fate.DISCONNECTED:
             logger.info(f"Disconnecting at {piece.time:.2f} s.")
-            self.linger(_BLINK_SECONDS)
-            self._signal = None  # an outlet closes when it is let go
+            self._linger(_BLINK_SECONDS)
+            self._signal = None
         elif piece.fate is Fate.DROPPED:
             logger.info(f"Dropping samples at {piece.time:.2f} s.")
         self._fate = piece.fate
 
-    def linger(self, seconds: float) -> None:
+    def _linger(self, seconds: float) -> None:
         """Give listeners time to take what was sent: LSL has no flush, and closing cuts it off."""
         deadline = self._clock() + seconds
         outlets = [outlet for outlet in (self._signal, self._markers) if outlet]
         while self._clock() < deadline and any(outlet.have_consumers() for outlet in outlets):
             time.sleep(_BLINK_SECONDS)
+            if self._stopping.is_set():
+                return

@@ -6,10 +6,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import Enum, auto
 from itertools import count
+from numbers import Integral, Real
 
 import numpy as np
 
 from onlinebci.errors import InputError
+from onlinebci.playback.faults import Fault, as_faults
 from onlinebci.recordings.recording import Event, Recording
 
 PAUSE_SECONDS = 2.0  # between stretches; longer than `gaps.LONG_GAP`, so never taken for jitter
@@ -31,6 +33,7 @@ class Playback:
         drops: How often a minute, on average, samples are lost.
         disconnects: How often a minute, on average, the signal's stream closes for a while.
         seed: Of the faults.
+        faults: Of the electrodes and the signal, the same in each pass; may be given as text.
     """
 
     speed: float = 1.0
@@ -41,11 +44,20 @@ class Playback:
     drops: float = 0.0
     disconnects: float = 0.0
     seed: int = 0
+    faults: tuple[Fault, ...] = ()
 
     def __post_init__(self) -> None:
         for name in ("speed", "jitter", "drops", "disconnects"):
-            if not math.isfinite(getattr(self, name)):
-                raise InputError(f"--{name} is {getattr(self, name)}; give a finite number.")
+            value = getattr(self, name)
+            if not (isinstance(value, Real) and 0 <= float(value) < math.inf):
+                raise InputError(f"--{name} is {value}; give a finite number that is not negative.")
+        if not self.speed:
+            raise InputError("--speed is 0; give a number above 0.")
+        chunk = 1 if self.chunk is None else self.chunk
+        for name, value, least in (("chunk", chunk, 1), ("seed", self.seed, 0)):
+            if not (isinstance(value, Integral) and int(value) >= least):
+                raise InputError(f"--{name} is {value}; give a whole number from {least} on.")
+        object.__setattr__(self, "faults", as_faults(self.faults))
 
 
 class Fate(Enum):

@@ -9,8 +9,9 @@ DEFAULT_OUT = "onlinebci"  # the name of a run that is given none
 stream_option = click.option(
     "--stream",
     metavar="NAME",
+    multiple=True,
     help="The signal: a name, or any of name=, type=, source_id= and host= joined by commas. "
-    "By default, the only plausible one.",
+    "By default, the only plausible one. Repeat it to record other streams too, such as a tracker.",
 )
 unit_option = click.option(
     "--unit", metavar="U", help="The signal's unit (V, mV, uV or nV), whatever the stream declares."

@@ -41,6 +41,15 @@ _PLAYBACK_OPTIONS = (
         metavar="N",
         help="Close the signal's stream for a few seconds, about N times a minute.",
     ),
+    click.option(
+        "--fault",
+        "faults",
+        multiple=True,
+        metavar="KIND[=SIZE][:CHANNELS][@START[+SECONDS]]",
+        help="Spoil the signal, as in noisy:C3,C4@20+10; may be repeated. Electrodes can be flat, "
+        "clipped, nan, noisy, popping or mains; the whole signal cap-off, shuffled, unit or "
+        "reference.",
+    ),
     seed_option,
     local_option,
 )
@@ -53,7 +62,7 @@ def playback_options(command: Callable[..., None]) -> Callable[..., None]:
     def with_playback(loop: bool, **arguments: Any) -> None:
         from onlinebci.playback.schedule import Playback
 
-        names = ("speed", "chunk", "wait", "jitter", "drops", "disconnects", "seed")
+        names = ("speed", "chunk", "wait", "jitter", "drops", "disconnects", "faults", "seed")
         settings = {name: arguments.pop(name) for name in names}
         command(playback=Playback(passes=math.inf if loop else 1, **settings), **arguments)
 

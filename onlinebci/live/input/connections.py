@@ -67,6 +67,17 @@ class Connection:
             measured = self.inlet.time_correction(timeout)
             self.correction = 0.0 if self._is_local and abs(measured) < _SAME_CLOCK else measured
 
+    def pull_numbers(self) -> tuple[np.ndarray, np.ndarray]:
+        """Copies of the waiting (samples, channels) as floats and of their stamps, at once."""
+        samples, stamps = [], []
+        for _ in range(math.ceil(self.inlet.available() / self.inlet.capacity)):
+            pulled = self.inlet.pull(self.inlet.available(), 0.0)
+            samples.append(pulled[0].copy())
+            stamps.append(pulled[1].copy())
+        if not stamps:
+            return np.empty((0, 0)), np.empty(0)
+        return np.vstack(samples), np.concatenate(stamps)
+
     def close_if_ended(self) -> bool:
         """If the source is silent because it has ended, let the rest be read, then close."""
         if not self.idle.is_set():
@@ -116,7 +127,11 @@ class MarkerConnection(Connection):
 
     def pull(self) -> list[tuple[float, str]]:
         """The corrected stamp and the label of each marker that is waiting."""
-        samples = self.inlet.pull_markers()
+        if self.description.format == "int64":  # pylsl cannot pull these on Windows
+            rows, stamps = self.pull_numbers()
+            samples = list(zip(stamps.tolist(), rows.astype(np.int64).tolist(), strict=True))
+        else:
+            samples = self.inlet.pull_markers()
         if not samples and not self.idle.is_set():
             self.idle.set()
         markers = []

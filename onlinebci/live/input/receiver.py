@@ -10,17 +10,19 @@ from dataclasses import replace
 import numpy as np
 
 from onlinebci.errors import InputError
-from onlinebci.interrupts import on_interrupt
+from onlinebci.live.input.companions import Reading
 from onlinebci.live.input.connections import Block, SignalConnection
 from onlinebci.live.input.pace import PULL_SECONDS, RateMeter
 from onlinebci.live.input.sources import Sources
 from onlinebci.live.recorder import Recorder
 from onlinebci.live.status import Status
+from onlinebci.lsl.clock import SourceClock
 from onlinebci.lsl.library import load_pylsl
 
 _STALL_SECONDS = 1.2  # some amplifiers send only once a second
 _RATE_SPOILING_GAP = 0.25  # seconds; shorter gaps count as a low rate
 _MOST_EARLY_MARKERS = 10_000
+_DRAIN_SECONDS = 1.0
 
 
 class Receiver:
@@ -31,6 +33,8 @@ class Receiver:
         n_samples: All that have been attended to, over all connections.
         n_waiting: Those that were queued behind the last block that had any.
         flowing: Whether this connection has delivered any.
+        has_ended: Whether a source that delivered some has ended.
+        readings: What the last `attend` found on each companion stream, by its `--stream`.
     """
 
     def __init__(self, sources: Sources, status: Status, recorder: Recorder | None) -> None:
@@ -40,10 +44,13 @@ class Receiver:
         self.n_markers = 0
         self.flowing = False
         self.stalled = False
+        self.has_ended = False
+        self.readings: dict[str, list[Reading]] = {}
         self._sources, self._status, self._recorder = sources, status, recorder
         self._now = load_pylsl().local_clock
         self._silence = 0.0  # counted in pulls, so that a freeze of this process is no stall
         self._last_stamp = math.nan
+        self._clock: SourceClock | None = None  # of the last connection that delivered
         self._meter = RateMeter(1.0)
         self._unplaced: deque[tuple[float, str]] = deque(maxlen=_MOST_EARLY_MARKERS)
 
@@ -64,6 +71,8 @@ class Receiver:
             if self._silence > _STALL_SECONDS:
                 self._stall(f"no samples from {self.connection.description.name!r}")
         markers = self._take_markers(block.woke)
+        if self._sources.companions:
+            self._read_companions()
         if self._sources.failure:
             raise self._sources.failure
         if (latest := self._sources.signal) is not self.connection:
@@ -71,6 +80,7 @@ class Receiver:
         return markers
 
     def _note_samples(self, block: Block, connection: SignalConnection) -> None:
+        self._clock = connection.clock
         connection.clock.follow(block.stamps, block.woke)
         if self._recorder and self._sources.layout:
             if not self.flowing:
@@ -111,6 +121,7 @@ class Receiver:
 
     def _switch(self, connection: SignalConnection | None) -> None:
         if self.connection:
+            self.has_ended = bool(self.n_samples)
             name = self.connection.description.name
             self._stall(f"no samples from {name!r}")
             self._status.send(
@@ -138,7 +149,9 @@ class Receiver:
         # Until samples flow, the signal's clock is unknown.
         if not (self._unplaced and self.connection and self.flowing):
             return []
-        clock = self.connection.clock
+        return self._place_markers(self.connection.clock, now)
+
+    def _place_markers(self, clock: SourceClock, now: float) -> list[tuple[float, str]]:
         markers = [(clock.place(stamp, now), label) for stamp, label in self._unplaced]
         self._unplaced.clear()
         self.n_markers += len(markers)
@@ -147,15 +160,40 @@ class Receiver:
             self._recorder.write("markers", [[label] for label in labels], stamps)
         return markers
 
-    def repeat(self, step: Callable[[], None], seconds: float | None) -> None:
-        """Call `step` for that long, or until Ctrl-C or SIGTERM. Waiting in vain is a failure."""
+    def _read_companions(self) -> None:
+        for companion in self._sources.companions:
+            readings = self.readings[companion.wanted] = companion.read(self._now(), self._clock)
+            if self._recorder:
+                for reading in readings:
+                    self._recorder.write_companion(reading)
+
+    def repeat(
+        self,
+        step: Callable[[], None],
+        seconds: float | None,
+        stopping: threading.Event,
+        *,
+        reconnect: bool = True,
+    ) -> None:
+        """Call `step` for that long, or until `stopping` is set. Waiting in vain is a failure."""
         deadline = time.monotonic() + (seconds or math.inf)
-        stopping = threading.Event()
-        with on_interrupt(stopping.set):  # a KeyboardInterrupt could cut a hop in two
-            while not stopping.is_set() and time.monotonic() < deadline:
-                step()
+        while not stopping.is_set() and time.monotonic() < deadline:
+            step()
+            if self.has_ended and not reconnect:
+                break
+        self._finish(step)
         if not (stopping.is_set() or self.n_samples):
             raise InputError(
                 f"No samples came from {self._sources.wanted} in {seconds:g} s; start it, and see "
                 "what `onlinebci streams` lists."
             )
+
+    def _finish(self, step: Callable[[], None]) -> None:
+        """Take in what had already arrived, and the markers that came after the signal's end."""
+        if connection := self.connection:
+            total = self.n_samples + connection.inlet.available()
+            deadline = time.monotonic() + _DRAIN_SECONDS
+            while self.n_samples < total and time.monotonic() < deadline:
+                step()
+        if self._unplaced and self._clock:
+            self._place_markers(self._clock, self._now())

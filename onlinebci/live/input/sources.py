@@ -4,47 +4,30 @@ import threading
 from collections import Counter
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
-from dataclasses import dataclass
 from typing import Self
 
 from onlinebci.errors import InputError, listing
 from onlinebci.live.input.channel_map import Relayout, fit_stream
+from onlinebci.live.input.companions import Companion
 from onlinebci.live.input.connections import WATCH_SECONDS, MarkerConnection, SignalConnection
+from onlinebci.live.options import Wanted
 from onlinebci.live.status import Status
 from onlinebci.lsl.discovery import find_streams
 from onlinebci.lsl.inlets import Inlet, UnreachableError
 from onlinebci.model.model import Model
-from onlinebci.recordings.assembly.scaling import check_unit
-from onlinebci.recordings.stream_choice import StreamDescription, choose_markers, choose_signal
-
-
-@dataclass(frozen=True)
-class Wanted:
-    """Which streams to read.
-
-    Attributes:
-        stream: As `stream_choice.matching` takes it; None is the only plausible signal.
-        markers: Likewise; None is no markers, or the only marker stream if `any_markers`.
-        unit: The signal's, overruling what it declares.
-    """
-
-    stream: str | None = None
-    markers: str | None = None
-    any_markers: bool = False
-    unit: str | None = None
-
-    def __post_init__(self) -> None:
-        if self.unit is not None:
-            check_unit(self.unit)
-
-    def __str__(self) -> str:
-        return f"the stream {self.stream!r}" if self.stream else "a signal stream"
+from onlinebci.recordings.stream_choice import (
+    StreamDescription,
+    choose_markers,
+    choose_signal,
+    matching,
+)
 
 
 class Sources:
     """While entered, a thread keeps `signal` and `markers` connected, or None.
 
     Attributes:
+        companions: The other streams, each of which keeps itself connected.
         layout: The first connection's channels. Those of later ones are brought to match.
         failure: What the reading thread must raise. Once a signal has been accepted, a stream
             that does not fit is only reported.
@@ -70,6 +53,7 @@ class Sources:
         self._marker_name = wanted.markers
         self._said: set[str] = set()
         self._stopping = threading.Event()
+        self.companions = [Companion(name, status, self._stopping) for name in wanted.companions]
         self._thread = threading.Thread(target=self._watch, name="sources", daemon=True)
 
     def __enter__(self) -> Self:
@@ -80,10 +64,20 @@ class Sources:
     def __exit__(self, *error: object) -> None:
         self._stopping.set()
         self._thread.join()
+        for companion in self.companions:
+            if companion.thread.is_alive():
+                companion.thread.join()
+        feeds = [companion.feed for companion in self.companions]
+        for connection in filter(None, (self.signal, self.markers, *feeds)):
+            connection.inlet.close()
 
     def _watch(self) -> None:
         try:
-            self._connect(self._first_look.result())
+            streams = self._first_look.result()
+            for companion in self.companions:
+                companion.offer(streams)
+                companion.thread.start()
+            self._connect(streams)
             while not self._stopping.is_set():
                 self._drop_ended()
                 if self.signal and not self._lacks_markers:
@@ -137,6 +131,9 @@ class Sources:
             self._say_once("fault", f"{error} Still waiting.", kind="refused")
 
     def _connect_markers(self, streams: list[StreamDescription]) -> None:
+        # A tracker with an irregular rate looks like markers.
+        taken = [each for name in self.wanted.companions for each in matching(streams, name)]
+        streams = [stream for stream in streams if stream not in taken]
         if self._lacks_markers and (found := choose_markers(streams, self._marker_name)):
             if found.n_channels > 1 and not found.is_markers:
                 raise InputError(f"{found.name!r} is a signal; give --markers the stream of cues.")
@@ -154,8 +151,14 @@ class Sources:
             if others := [stream.name for stream in streams if not stream.is_output]:
                 self._say_once("waiting", f"Still waiting; there is only {listing(others)}.")
             return
-        if self._lacks_markers:  # they may have started just too late for the last look
-            self._attempt(self._connect_markers, find_streams())
+        if twice := [name for name in self.wanted.companions if matching([found], name)]:
+            raise InputError(f"--stream {twice[0]} is also the signal; name each stream once.")
+        absent = [companion for companion in self.companions if not companion.feed]
+        if self._lacks_markers or absent:  # they may have started just too late for the last look
+            streams = find_streams()
+            self._attempt(self._connect_markers, streams)
+            for companion in absent:
+                self._attempt(companion.offer, streams)
         self.signal = self._open_signal(found)
         self.connected.set()
         self._said.clear()

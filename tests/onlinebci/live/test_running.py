@@ -104,8 +104,9 @@ def test_stored_trials_are_fresh_starts(tmp_path):
 
 
 def test_control_options_and_the_held_decision(tmp_path):
-    control = Control(smooth=0.2, threshold=0.55, dwell=0.2, reject=200, recenter=20)
-    options = [f"--{name}={value}" for name, value in vars(control).items()]
+    settings = {"smooth": 0.2, "threshold": 0.55, "dwell": 0.2, "reject": 200, "recenter": 20}
+    control = Control(**settings)
+    options = [f"--{name}={value}" for name, value in settings.items()]
     data = noise(30)
     data[3000, 1] = 900
     expected = decoded(MODEL, data, control=control)
@@ -180,6 +181,7 @@ def test_a_terminal_shows_the_state_and_a_blocked_one_holds_nothing_up(tmp_path)
 
 def test_a_live_run_imports_nothing_slow():
     slow = "{'scipy.signal', 'sklearn', 'mne', 'matplotlib'}"
-    code = f"import sys, onlinebci.live.running; sys.exit(bool({slow} & sys.modules.keys()))"
+    modules = "onlinebci.live.run, onlinebci.live.wiring"
+    code = f"import sys, {modules}; sys.exit(bool({slow} & sys.modules.keys()))"
     with Background("-c", code, program=ONLINEBCI[:1]) as check:
         check.finish()

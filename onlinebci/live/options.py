@@ -1,0 +1,72 @@
+"""What a run or a recording is asked to do."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from onlinebci.errors import InputError
+from onlinebci.recordings.assembly.scaling import check_unit
+
+if TYPE_CHECKING:
+    from onlinebci.decoding.control import Control
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """Which streams to read.
+
+    Attributes:
+        stream: As `stream_choice.matching` takes it; None is the only plausible signal.
+        markers: Likewise; None is no markers, or the only marker stream if `any_markers`.
+        unit: The signal's, overruling what it declares.
+        companions: Other streams, such as a tracker, each of which keeps its own rate.
+    """
+
+    stream: str | None = None
+    markers: str | None = None
+    any_markers: bool = False
+    unit: str | None = None
+    companions: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.unit is not None:
+            check_unit(self.unit)
+        named = [name for name in (self.stream, self.markers, *self.companions) if name is not None]
+        if odd := [name for name in named if not isinstance(name, str)]:
+            raise InputError(f"{odd[0]!r} does not name a stream; give its name as text.")
+        if doubled := [name for name in self.companions if named.count(name) > 1]:
+            raise InputError(f"The stream {doubled[0]!r} is given twice; name each once.")
+
+    @classmethod
+    def of(cls, streams: str | Sequence[str] | None, **others: Any) -> Self:
+        """From `--stream`, given any number of times: the signal, and then its companions."""
+        names: list[Any] = list(streams) if isinstance(streams, list | tuple) else [streams]
+        return cls(names[0] if names else None, companions=tuple(names[1:]), **others)
+
+    def __str__(self) -> str:
+        return f"the stream {self.stream!r}" if self.stream else "a signal stream"
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    """See `LiveRun`."""
+
+    wanted: Wanted
+    control: "Control"
+    name: str
+    record: Path | None
+    overwrite: bool
+    numeric_decisions: bool
+    monitor: bool
+    seconds: float | None
+    reconnect: bool
+
+    def __post_init__(self) -> None:
+        if not self.name.strip():
+            raise InputError("The output streams need a name; give one with --name.")
+        if self.wanted.companions and not self.record:
+            raise InputError(
+                f"Only the first --stream is decoded, so {self.wanted.companions[0]!r} would go "
+                "unused; give --record to keep it, or leave it out."
+            )

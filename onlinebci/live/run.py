@@ -1,0 +1,108 @@
+"""The live decoder, for a Python program and for `onlinebci run`."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from numbers import Real
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from onlinebci.background import Background
+from onlinebci.decoding.control import Control
+from onlinebci.errors import InputError
+from onlinebci.live.options import RunOptions, Wanted
+from onlinebci.live.outputs import Output, OutputQueue
+from onlinebci.lsl.discovery import look_ahead
+from onlinebci.lsl.library import stay_local
+
+if TYPE_CHECKING:
+    from onlinebci.model.model import Model
+
+ModelSource: TypeAlias = "Model | str | PathLike[str]"
+
+
+class LiveRun(Background):
+    """Decodes an LSL stream onto LSL streams, in a thread of its own, within a `with` block.
+
+    Iterating over it, in any thread, gives each `Output` once, from the first on. The iteration
+    ends when the run has ended and all have been taken, and raises the error that ended it, if any.
+
+    Args:
+        models: A class model, a trajectory model or one of each, as `Model`s or paths.
+        stream: The signal. In a list, the signal and then other streams to record.
+        control: Smoothing, thresholds and the like. Its fields may also be given as keywords.
+        reconnect: Whether to wait for a signal that has ended to return, or to end with it.
+        buffer: How many outputs may wait to be taken. Beyond that the oldest are dropped, and an
+            `overflow` status event counts them. With 0, outputs go to LSL alone.
+
+    The other keywords are the options of `onlinebci run`.
+    """
+
+    def __init__(
+        self,
+        *models: "ModelSource | Sequence[ModelSource]",
+        stream: str | Sequence[str] | None = None,
+        markers: str | None = None,
+        name: str = "onlinebci",
+        unit: str | None = None,
+        record: str | PathLike[str] | None = None,
+        overwrite: bool = False,
+        numeric_decisions: bool = False,
+        monitor: bool = False,
+        seconds: float | None = None,
+        local: bool = False,
+        control: Control | None = None,
+        reconnect: bool = True,
+        buffer: int = 100_000,
+        **control_fields: Any,
+    ) -> None:
+        super().__init__()
+        if seconds is not None and not (isinstance(seconds, Real) and 0 < seconds <= math.inf):
+            raise InputError(f"seconds is {seconds!r}; give a positive number, or None.")
+        if not isinstance(buffer, int) or buffer < 0:
+            raise InputError(f"buffer is {buffer!r}; give a number of outputs, or 0 for none.")
+        self._models = [
+            model
+            for given in models
+            for model in (given if isinstance(given, list | tuple) else [given])
+        ]
+        self._options = RunOptions(
+            wanted=Wanted.of(stream, markers=markers, unit=unit),
+            control=replace(control or Control(), **control_fields),
+            name=name,
+            record=None if record is None else Path(record),
+            overwrite=overwrite,
+            numeric_decisions=numeric_decisions,
+            monitor=monitor,
+            seconds=seconds,
+            reconnect=reconnect,
+        )
+        self._local = local
+        self._outputs = OutputQueue(buffer) if buffer else None
+
+    def _set_up(self, stack: ExitStack) -> Callable[[], None]:
+        if self._local:
+            stay_local()
+        first_look = look_ahead()  # before the slow imports
+
+        from onlinebci.live.wiring import set_up_run
+
+        return set_up_run(
+            stack, self._models, self._options, first_look, self._outputs, self._stopping
+        )
+
+    def _end(self, error: BaseException | None) -> None:
+        super()._end(error)
+        if self._outputs:
+            self._outputs.close()
+
+    def __iter__(self) -> Iterator[Output]:
+        return self
+
+    def __next__(self) -> Output:
+        if self._entered and self._outputs and (output := self._outputs.take()):
+            return output
+        self.wait()
+        raise StopIteration
