@@ -15,9 +15,9 @@ FAULTS = ("missing", "flat", "artifact", "offset")
 FLAT_SECONDS = 0.2
 UNIT_MISMATCH = 200.0  # of amplitudes: beyond two days' difference, and well short of a thousand
 _MISSING, _FLAT, _ARTIFACT, _OFFSET = range(len(FAULTS))
-_FEWEST_REPEATS = 3
-_SURPRISE = 21.0  # -log of the odds of a chance run: one in a billion
-_LARGEST = 1e15  # no measurement is this large, and its square is safely finite
+FEWEST_REPEATS = 3
+SURPRISE = 21.0  # -log of the odds of a chance run: one in a billion
+LARGEST = 1e15  # no measurement is this large, and its square is safely finite
 _RECENT_SECONDS = 1.0
 _PREVIOUS, _REPEATS, _SMALLEST_STEP, _TYPICAL_STEP, _RECENT_MEAN = range(5)
 
@@ -52,14 +52,14 @@ class Guard(NamedTuple):
             flat_samples=max(FLAT_SECONDS * sfreq, 16.0),
             pace=min(1.0, 1 / (_RECENT_SECONDS * sfreq)),
             max_excursion=float(max_excursion or np.inf),
-            max_level=float(max_level or _LARGEST),
+            max_level=float(max_level or LARGEST),
         )
         guard.reset()
         return guard
 
     def reset(self) -> None:
         self.state[:] = 0.0
-        self.state[_PREVIOUS], self.state[_SMALLEST_STEP] = np.nan, _LARGEST
+        self.state[_PREVIOUS], self.state[_SMALLEST_STEP] = np.nan, LARGEST
 
 
 def amplitude(chunk: np.ndarray) -> np.ndarray:
@@ -79,8 +79,8 @@ def _track(guard: Guard, sample: np.ndarray) -> bool:
     for c in range(len(sample)):
         x = sample[c]
         step = abs(x - state[_PREVIOUS, c])
-        moved = (step > 0) & (step < _LARGEST)
-        resumed = (not step < _LARGEST) | (state[_REPEATS, c] >= _FEWEST_REPEATS)
+        moved = (step > 0) & (step < LARGEST)
+        resumed = (not step < LARGEST) | (state[_REPEATS, c] >= FEWEST_REPEATS)
         repeats = state[_REPEATS, c] + 1 if step == 0 else 0.0
         smallest, typical = state[_SMALLEST_STEP, c], state[_TYPICAL_STEP, c]
         smallest = step if moved & (step < smallest) else smallest
@@ -92,18 +92,18 @@ def _track(guard: Guard, sample: np.ndarray) -> bool:
         state[_PREVIOUS, c], state[_REPEATS, c], state[_RECENT_MEAN, c] = x, repeats, mean
         state[_SMALLEST_STEP, c], state[_TYPICAL_STEP, c] = smallest, typical
         outlying = (not abs(x) < guard.max_level) | (abs(x - mean) > guard.max_excursion)
-        suspects += outlying | (repeats >= _FEWEST_REPEATS)
+        suspects += outlying | (repeats >= FEWEST_REPEATS)
     return suspects > 0
 
 
 @kernel(inline="always")
 def _fault_of(guard: Guard, x: float, state: np.ndarray) -> int:
-    if not abs(x) < _LARGEST:
+    if not abs(x) < LARGEST:
         return _MISSING
     repeats = state[_REPEATS]
     if repeats >= guard.flat_samples or (
-        repeats >= _FEWEST_REPEATS
-        and repeats * np.log(state[_TYPICAL_STEP] / state[_SMALLEST_STEP]) > _SURPRISE
+        repeats >= FEWEST_REPEATS
+        and repeats * np.log(state[_TYPICAL_STEP] / state[_SMALLEST_STEP]) > SURPRISE
     ):
         return _FLAT
     if abs(x) >= guard.max_level:

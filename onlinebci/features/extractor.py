@@ -6,8 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from onlinebci.compiled import specialised
-from onlinebci.electrodes.condition import Condition
+from onlinebci.electrodes.condition import Condition, channel_problem
 from onlinebci.electrodes.guard import FAULTS, Guard, admit
+from onlinebci.electrodes.mending import mend
+from onlinebci.electrodes.repairer import Repairer
 from onlinebci.electrodes.statistics import ChannelStatistics
 from onlinebci.errors import InputError
 from onlinebci.features.description import Feature
@@ -15,6 +17,7 @@ from onlinebci.features.plan import make_plan
 from onlinebci.features.stepping import CLOCK, advance
 
 _PIECE = 1024  # samples taken in one compiled call; bounds the buffers
+_SOUND = Condition()
 
 
 class Extractor:
@@ -25,6 +28,9 @@ class Extractor:
         columns: Where each is in a chunk. By default a chunk has just these, in order.
         scale: What to multiply each by.
         max_excursion, max_level: See `Guard.make`.
+        statistics: Of `channels`. With them, failed electrodes are replaced and a wrong signal
+            spoils rows. Without, only the guard's faults are found, and each spoils rows.
+        repair: If false, a failed electrode spoils rows instead of being replaced.
     """
 
     def __init__(
@@ -50,7 +56,12 @@ class Extractor:
             raise InputError(f"Give a column, from 0, for each of the {len(channels)} channels.")
         self._widths = range(places.max() + 1, len(channels) + 1 if columns is None else 2**31)
         factors = np.broadcast_to(1.0 if scale is None else scale, len(channels))
-        self._guard = Guard.make(places, factors, features[0].sfreq, max_excursion, max_level)
+        sfreq, limits = features[0].sfreq, (max_excursion, max_level)
+        self._guard = Guard.make(places, factors, sfreq, *limits)
+        self._repairer = statistics and Repairer(
+            statistics, channels, places, factors, sfreq, window, repair, *limits
+        )
+        check, self._gate = (mend, self._repairer.watch) if self._repairer else (admit, self._guard)
         self._clocks = np.zeros(1, CLOCK)
         self._clock = self._clocks[0]
         self._clock["window"], self._clock["hop"] = window, hop
@@ -59,7 +70,7 @@ class Extractor:
         self.rows = np.zeros((_PIECE // hop + 1, len(features)))
         self.samples = np.zeros(len(self.rows), np.int64)
         self._admit = {
-            np.dtype(kind): specialised(admit, self._guard, _frozen(kind), self._signal, self._bad)
+            np.dtype(kind): specialised(check, self._gate, _frozen(kind), self._signal, self._bad)
             for kind in (np.float32, np.float64)
         }
         self._advance = specialised(
@@ -89,7 +100,7 @@ class Extractor:
 
     def take(self, piece: np.ndarray) -> int:
         """Advance by one of `pieces`. Returns n: `rows[:n]` and `samples[:n]` are now new."""
-        self._admit[piece.dtype](self._guard, piece, self._signal, self._bad)
+        self._admit[piece.dtype](self._gate, piece, self._signal, self._bad)
         return self._advance(
             self.plan, self._clocks, self._signal, self._bad, len(piece), self.rows, self.samples
         )
@@ -115,14 +126,25 @@ class Extractor:
         clock = self._clock
         clock["origin"] += clock["seen"]
         clock["seen"] = clock["clean"] = clock["wanted"] = 0
-        self._guard.reset()
+        (self._repairer or self._guard).reset()
 
     def warm_up(self) -> None:
         """Run every kernel on a window of noise, then start again from sample 0."""
         shape = (min(int(self._clock["window"]), _PIECE), self._widths.start)
         noise = np.random.default_rng(0).standard_normal(shape, np.float32)
-        while not self.take(noise):
-            pass
+        n_rows = 0
+        while not n_rows:
+            self._admit[noise.dtype](self._gate, noise, self._signal, self._bad)
+            self._bad[:] = False  # noise is no calibrated signal, but must reach the features
+            n_rows = self._advance(
+                self.plan,
+                self._clocks,
+                self._signal,
+                self._bad,
+                len(noise),
+                self.rows,
+                self.samples,
+            )
         self.reset()
         self._clock["origin"] = 0
 
@@ -138,14 +160,22 @@ class Extractor:
 
     @property
     def condition(self) -> Condition:
-        return Condition()
+        if self._repairer:
+            return self._repairer.condition
+        fault = self.fault if self._clock["clean"] == 0 else None
+        return Condition(problem=channel_problem(*fault)) if fault else _SOUND
 
     @property
     def fault(self) -> tuple[str, str] | None:
-        """The kind and channel of the fault that spoils the current window, if one does."""
+        """The kind and channel of the fault that spoils the current window, if one does.
+
+        The kinds are those of `Problem`. The channel is "" if the signal as a whole is wrong.
+        """
         window, _, _, seen, clean = self._clock.item()[:5]
         if clean >= min(seen, window):
             return None
+        if self._repairer:
+            return self._repairer.last_fault
         kind, channel = self._guard.fault
         return FAULTS[kind], self._channels[channel]
 
