@@ -4,9 +4,18 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from fnmatch import fnmatchcase
+from functools import lru_cache
 
 from onlinebci.errors import InputError, listing
+from onlinebci.recordings.devices import (
+    CUE_NUMBERS,
+    CUE_SPELLINGS,
+    MARKER_VALUE,
+    STATUS_BITS_FROM,
+    UNPLUGGED_PINS,
+)
 
+_NUMBER = re.compile(r"[+-]?\d*\.?\d+")
 _DECIMAL = re.compile(r"[+-]?\d{1,15}(\.\d*([eE][+-]?\d{1,2})?|e\+\d\d)")
 
 
@@ -18,28 +27,65 @@ def label_text(value: object) -> str:
     return unicodedata.normalize("NFC", text)
 
 
+def marker_label(values: Sequence[object], channels: Sequence[str] = ()) -> str:
+    """The label of one sample of a marker stream: its values joined, but for empty last ones."""
+    if MARKER_VALUE in channels:
+        values = [values[channels.index(MARKER_VALUE)]]
+    texts = [label_text(value) for value in values]
+    while texts and not texts[-1]:
+        texts.pop()
+    return ",".join(texts)
+
+
 def class_of(label: object, cues: Mapping[str, Sequence[str]]) -> str | None:
-    """The class that `label` cues: by one of its labels, else its own name, else a pattern."""
+    """The class that `label` cues.
+
+    That is the class that lists it, else the one of its name, else one with a pattern that fits,
+    else the only one that lists it in another vendor's spelling. A name that is a number cues
+    nothing, and a class never takes a label that it lists as "(not LABEL)".
+    """
     text = label_text(label)
     for name, labels in cues.items():
         if text in labels:
             return name
-    if text in cues:
-        return text
-    for name, patterns in cues.items():
+    willing = {name: labels for name, labels in cues.items() if _refusal(text) not in labels}
+    plain = _plain_spelling(text)
+    if plain in willing and not _NUMBER.fullmatch(plain):
+        return plain
+    for name, patterns in willing.items():
         if any(_matches(text, pattern) for pattern in patterns):
             return name
-    return None
+    alike = [name for name, labels in willing.items() if plain in map(_plain_spelling, labels)]
+    return alike[0] if len(alike) == 1 else None
 
 
-def parse_classes(text: str, known_labels: Iterable[object]) -> dict[str, tuple[str, ...]]:
+def _refusal(label: str) -> str:
+    return f"(not {label})"
+
+
+@lru_cache(maxsize=4096)
+def _plain_spelling(label: str) -> str:
+    """What a cue's spellings share: "1" for "Stimulus/S  1" and "mk12=S  1"."""
+    text = label.rstrip(",")
+    for pattern, plain in CUE_SPELLINGS:
+        if found := re.fullmatch(pattern, text):
+            text = found.expand(plain).strip()
+    if re.fullmatch(r"65\d{3}", text) and UNPLUGGED_PINS < int(text) < STATUS_BITS_FROM:
+        return str(int(text) - UNPLUGGED_PINS)
+    return str(CUE_NUMBERS.get(text, text))
+
+
+def parse_classes(text: str, known_labels: Iterable[object] | None) -> dict[str, tuple[str, ...]]:
     """Read `--classes` into {class: its labels or patterns}, in the order given.
 
     `text` is "LABEL=CLASS,..." or just "LABEL,...". A class may come more than once, and a label
     may hold the wildcards * and ?. `known_labels` are those of the recordings: they tell a comma
-    or an equals sign inside a label from one between labels.
+    or an equals sign inside a label from one between labels. Those that `text` does not name
+    will cue nothing, even if one is a class's name. Give None for markers that are yet to come.
     """
-    known = sorted({label_text(label) for label in known_labels})
+    if known_labels is None:
+        known_labels = re.findall(r"([^,\s][^=]*)=[^,]*", text) or text.split(",")
+    known = sorted({label_text(label) for label in known_labels} - {""})
     pieces = text.strip(", ").split(",")
     items = []
     while pieces:
@@ -54,10 +100,13 @@ def parse_classes(text: str, known_labels: Iterable[object]) -> dict[str, tuple[
             f"--classes gives no class for {listing(unnamed)}; write LABEL=CLASS for every label, "
             "repeating a class that has several."
         )
-    _refuse_overlap(items, known)
+    meant = _meant_classes(items, known)
     cues: dict[str, tuple[str, ...]] = {}
     for label, name in dict.fromkeys(items):
         cues[name] = (*cues.get(name, ()), label)
+    for label in known:
+        while (captor := class_of(label, cues)) and captor != meant.get(label):
+            cues[captor] += (_refusal(label),)
     return cues
 
 
@@ -88,11 +137,12 @@ def _resolve(typed: str, known: list[str]) -> str | None:
         found
         for found in known
         if _squeezed(label) in (_squeezed(found), _squeezed(found.rpartition("/")[2]))
-    ]
+    ] or [found for found in known if _plain_spelling(found) == _plain_spelling(label)]
     return alike[0] if label and len(alike) == 1 else None
 
 
-def _refuse_overlap(items: list[tuple[str, str]], known: list[str]) -> None:
+def _meant_classes(items: list[tuple[str, str]], known: list[str]) -> dict[str, str]:
+    """The class of each known label that is given one. Two for one label are refused."""
     classes: dict[str, str] = {}
     for label, name in items:
         for found in _covered(label, known):
@@ -101,6 +151,7 @@ def _refuse_overlap(items: list[tuple[str, str]], known: list[str]) -> None:
                     f"--classes puts {found!r} in both {classes[found]} and {name}; "
                     "give each label one class."
                 )
+    return classes
 
 
 def _covered(label: str, known: list[str]) -> list[str]:

@@ -34,6 +34,8 @@ def signal_outlet(
         info.set_channel_units(list(units))
     if types:
         info.set_channel_types(list(types))
+    # Or else pyxdf smooths the stamps across gaps, whichever program records them.
+    info.desc().append_child("synchronization").append_child_value("can_drop_samples", "true")
     if speed != 1:
         info.desc().append_child("playback").append_child_value("speed", repr(float(speed)))
     return _outlet(info)

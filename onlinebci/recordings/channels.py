@@ -1,12 +1,22 @@
-"""Channel names and types, and which channels a decoder may read."""
+"""Channel types, and which channels a decoder may read."""
 
 import re
-import unicodedata
-from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from onlinebci.errors import InputError, listing
+from onlinebci.recordings.naming import channel_key, display_name, find_columns, unique_names
 from onlinebci.recordings.recording import BRAIN_TYPES, Recording
+
+__all__ = [
+    "VOLTAGE_TYPES",
+    "channel_key",
+    "choose_inputs",
+    "describes_marker",
+    "display_name",
+    "find_columns",
+    "infer_type",
+    "unique_names",
+]
 
 VOLTAGE_TYPES = BRAIN_TYPES | {"eog", "emg", "ecg"}
 
@@ -16,9 +26,12 @@ _TYPE_WORDS = {
         r"\w*time\w*|counter|count|cnt|index|idx|samples?|packets?|package|seq|sequence|epoch|trial"
         r"|acc[xyz]?|accel\w*|gyro?[xyz]?|gyroscope|mag[xyz]|magnet\w*|quat\w*|mov|mot|motion"
         r"|mocap|pos|position|vel|velocity|force|glove|gaze|pupil|aux|auxiliary|misc|analog|digital"
-        r"|batt|battery|validation|interpolated|quality|cq|eq|hsi|impedances?|rssi|other|unused"
+        r"|batt|battery|valid\w*|interpolat\w+|quality|cq|eq|hsi|impedances?|rssi|other|unused"
         r"|resp|respiration|ppg|pleth|pulse|gsr|eda|temperature|photo\w*|audio|unnamed"
         r"|diode|erg|spo|resistance|roll|pitch|yaw|frame|cursor|joystick|feedback|date|duration"
+        r"|lost|loss|drop|dropped|missing|missed|errors?|crc|checksum|overflow|buffer|flags?"
+        r"|saturat\w+|railed|leadoff|loff|heart\w*|bpm|sao|oxygen|angles?|gonio\w*|torque|pressure"
+        r"|imu|euler|orientation|rotation|airflow|breath\w*|thermistor|bvp|latency|onset"
     ),
     "stim": re.compile(
         r"sti|stim|stimulus|status|trg|trig|triggers?|ttl|mrk|markers?|events?|annotations?"
@@ -33,6 +46,7 @@ _TYPE_WORDS = {
 }
 _PLAIN_MISC = re.compile(
     r"[txyz]|sec(ond)?s?|ms|zeit|temps|tiempo|id|run|session|subject|not used|target.*"
+    r"|hr|hrv|rr|ibi|bp|temp|temp [a-z]+|light|sound|dt|lead.off.*"
     r"|[ag][xyz]|.{3,}[_ .][xyz]|(pow|pm|mc|fe)\..+"  # the last are Emotiv's derived measures
 )
 _UNTELLING_TYPES = re.compile(
@@ -41,29 +55,7 @@ _UNTELLING_TYPES = re.compile(
 )
 # Implanted contacts are named by anatomy: ACC1 is in the anterior cingulate, LOC1 is occipital.
 _IMPLANTED_CONTACT = re.compile(r"[a-z]?(acc|loc|roc|mot|pos)[ _-]?\d+")
-
-
-def display_name(label: str) -> str:
-    """A channel's label without its padding: "C3.." is shown as "C3"."""
-    return unicodedata.normalize("NFC", label).strip().rstrip(". \0")
-
-
-def channel_key(name: str) -> str:
-    """What two spellings of one channel have in common: it ignores case and padding."""
-    return " ".join(display_name(name).split()).casefold()
-
-
-def unique_names(labels: Iterable[str]) -> tuple[str, ...]:
-    """Names for columns: an empty label becomes "ch3", and a second "Other" becomes "Other-2"."""
-    names: dict[str, str] = {}
-    seen: Counter[str] = Counter()
-    for number, label in enumerate(labels, start=1):
-        name = stem = display_name(label) or f"ch{number}"
-        while channel_key(name) in names:
-            seen[stem] += 1
-            name = f"{stem}-{seen[stem] + 1}"
-        names[channel_key(name)] = name
-    return tuple(names.values())
+_DESCRIBING_WORDS = {"type", "kind", "number", "num", "no", "nr", "source", "port", "length"}
 
 
 def infer_type(label: str, declared: str | None = None) -> str:
@@ -84,26 +76,29 @@ def infer_type(label: str, declared: str | None = None) -> str:
     return kind or named or "eeg"
 
 
-def _type_in(text: str) -> str | None:
+def _words(text: str) -> set[str]:
     camel_case_apart = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
-    words = re.findall(r"[^\W\d_]+", f"{text} {camel_case_apart}".casefold())
+    return set(re.findall(r"[^\W\d_]+", f"{text} {camel_case_apart}".casefold()))
+
+
+def _type_in(text: str) -> str | None:
+    words = _words(text)
     kinds = (kind for kind, word in _TYPE_WORDS.items() if any(map(word.fullmatch, words)))
     return next(kinds, None)
 
 
-def find_columns(wanted: Iterable[str], available: Sequence[str], where: str) -> list[int]:
-    """The column of each `wanted` channel among `available`; `where` names their source."""
-    keys = [channel_key(name) for name in available]
-    names = list(wanted)
-    if missing := [name for name in names if channel_key(name) not in keys]:
-        raise InputError(
-            f"There is no channel {listing(missing)} in {where}; it has {listing(available, 70)}."
-        )
-    if doubled := [name for name in names if keys.count(channel_key(name)) > 1]:
-        raise InputError(
-            f"More than one channel of {where} is labelled {listing(doubled)}; label them apart."
-        )
-    return [keys.index(channel_key(name)) for name in names]
+def describes_marker(name: str, names: Iterable[str]) -> bool:
+    """Whether a column such as MarkerType only describes the markers of another among `names`."""
+    words = _words(name)
+    if not words & _DESCRIBING_WORDS:
+        return False
+    subject = {word.rstrip("s") for word in words if _TYPE_WORDS["stim"].fullmatch(word)}
+    return any(
+        infer_type(other) == "stim"
+        and not _words(other) & _DESCRIBING_WORDS
+        and subject & {word.rstrip("s") for word in _words(other)}
+        for other in names
+    )
 
 
 def choose_inputs(
@@ -117,7 +112,7 @@ def choose_inputs(
     Those in `exclude` and `targets` are never among them.
     """
     names = recording.channels
-    barred = find_columns([*exclude, *targets], names, recording.name)
+    barred = [at for some in (exclude, targets) for at in find_columns(some, names, recording.name)]
     columns = find_columns(channels, names, recording.name) or [
         column
         for column, kind in enumerate(recording.types)

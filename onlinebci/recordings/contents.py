@@ -1,5 +1,6 @@
 """What passes to and from the reader of one format."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -19,6 +20,7 @@ class ReadOptions:
     variable: str | None = None
     axes: str | None = None
     labels: str | Path | None = None
+    rename: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass

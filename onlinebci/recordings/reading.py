@@ -13,6 +13,7 @@ from onlinebci.recordings.assembly.label_files import attach_label_file
 from onlinebci.recordings.assembly.scaling import check_unit
 from onlinebci.recordings.contents import Contents, ReadOptions
 from onlinebci.recordings.formats.matlab.neurotycho import is_neurotycho, read_neurotycho
+from onlinebci.recordings.naming import Renames, parse_renames
 from onlinebci.recordings.recording import Recording
 from onlinebci.text import one_line
 
@@ -43,6 +44,7 @@ def read_recording(
     variable: str | None = None,
     axes: str | None = None,
     labels: str | Path | None = None,
+    rename: Renames | None = None,
 ) -> Recording:
     """Read a recording, in the format that its extension names.
 
@@ -56,13 +58,16 @@ def read_recording(
         axes: The order of that array's axes, such as "trials,channels,samples".
         labels: The labels or targets: a variable, a file, or a folder of files named as the
             recordings are.
+        rename: New names for channels, as {"ch1": "C3"} or "ch1=C3,ch2=C4".
     """
     path = Path(path)
     if unit:
         check_unit(unit)
     if not path.exists():
         raise InputError(f"There is no file {path}; check the path.")
-    options = ReadOptions(unit, rate, stream, markers, variable, axes, labels)
+    options = ReadOptions(
+        unit, rate, stream, markers, variable, axes, labels, parse_renames(rename)
+    )
     try:
         contents = _read_contents(path, options)
         add_side_files(contents, path, options)

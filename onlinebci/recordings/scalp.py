@@ -5,9 +5,9 @@ from functools import cache
 
 import numpy as np
 
-from onlinebci.recordings.channels import channel_key
+from onlinebci.recordings.devices import OLDER_ELECTRODE_NAMES
+from onlinebci.recordings.naming import channel_key, electrodes
 
-_OLDER_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 _FEWEST_KNOWN = 0.5  # of the channels; below that, a name such as C3 is a connector's numbering
 
 
@@ -17,7 +17,7 @@ def scalp_positions(channels: Sequence[str]) -> np.ndarray:
     Cz is at the origin, the ring through Fpz, T8 and Oz has radius 0.8, and the ears are at 1.
     """
     known = _positions()
-    keys = [_OLDER_NAMES.get(key, key) for key in map(channel_key, channels)]
+    keys = [OLDER_ELECTRODE_NAMES.get(site, site) for _, site, _ in electrodes(channels)]
     found = np.array([known.get(key, (np.nan, np.nan)) for key in keys]).reshape(-1, 2)
     if np.isfinite(found[:, 0]).sum() < _FEWEST_KNOWN * len(found):
         found[:] = np.nan

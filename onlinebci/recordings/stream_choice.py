@@ -12,8 +12,12 @@ from onlinebci.errors import InputError
 # Begins the source id of each stream that `run` sends, so that none is taken for an input.
 OUTPUT_SOURCE = "onlinebci-run:"
 
-_KEYS = ("name", "type", "source_id", "host")
+_KEYS = ("name", "type", "source_id", "host", "id", "uid")
 _BRAIN_STREAMS = frozenset({"eeg", "ecog", "seeg", "ieeg", "dbs", "lfp"})
+_OTHER_STREAMS = re.compile(
+    r"(?i)mocap|motion|position|target|track|cursor|glove|gaze|eye|force|acc|gyro|imu|audio|video"
+    r"|ppg|aux|control|quality|impedance"
+)
 _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]|&#0?([0-8]|1[124-9]|2\d|3[01]);")
 
 
@@ -24,6 +28,7 @@ class StreamDescription:
     Attributes:
         sfreq: Nominal rate in Hz; 0 for an irregular stream.
         format: LSL's name for the values: "float32", "double64", "int16", "string" and so on.
+        id: Its number in an XDF file; "" for a live stream.
         uid: Differs each time that a source starts.
         labels, units, types: One for each channel, "" where the stream gives none.
         speed: How many times faster than real time a replayed stream is stamped.
@@ -43,6 +48,7 @@ class StreamDescription:
     units: tuple[str, ...] = ()
     types: tuple[str, ...] = ()
     speed: float = 1.0
+    id: str = ""
     xml: str = field(default="", repr=False, compare=False)
     handle: Any = field(default=None, repr=False, compare=False)
 
@@ -97,7 +103,8 @@ class StreamDescription:
         return self.format in ("float32", "int8", "int16")
 
     def __str__(self) -> str:
-        return f"{self.name!r} (type={self.type},source_id={self.source_id},host={self.host})"
+        terms = f"type={self.type},source_id={self.source_id},host={self.host}"
+        return f"{self.name!r} ({terms}{self.id and f',id={self.id}'})"
 
 
 def matching(streams: Sequence[StreamDescription], wanted: str) -> list[StreamDescription]:
@@ -108,7 +115,7 @@ def matching(streams: Sequence[StreamDescription], wanted: str) -> list[StreamDe
     terms = re.split(rf",\s*(?=(?:{'|'.join(_KEYS)})=)", wanted)
     pairs = [term.partition("=")[::2] for term in terms]
     if any(key not in _KEYS for key, _ in pairs):
-        return []
+        return [stream for stream in streams if wanted and stream.id == wanted]
     return [stream for stream in streams if all(_fits(stream, *pair) for pair in pairs)]
 
 
@@ -123,7 +130,9 @@ def choose_signal(
     """The stream that fits `wanted`, or else the only plausible signal; None if there is none."""
     if wanted is None:
         fitting = [stream for stream in streams if not (stream.is_markers or stream.is_output)]
-        preferred = [stream for stream in fitting if stream.type.lower() in _BRAIN_STREAMS]
+        preferred = [stream for stream in fitting if stream.type.lower() in _BRAIN_STREAMS] or [
+            stream for stream in fitting if not _OTHER_STREAMS.search(stream.type)
+        ]
     else:
         fitting = matching(streams, wanted)
         preferred = [stream for stream in fitting if not stream.is_markers]
@@ -146,9 +155,16 @@ def choose_markers(
 def only_one(streams: Sequence[StreamDescription], option: str) -> StreamDescription | None:
     """The one stream, or None. Several are refused, with the `option` that tells them apart."""
     if len(streams) > 1:
+        texts = list(map(str, streams))
+        if streams[0].id:
+            remedy = f"{option} id={streams[0].id}"
+        elif len(set(texts)) < len(texts):
+            texts = [f"{stream} uid={stream.uid}" for stream in streams]
+            remedy = f"{option} uid=..., or stop the others"
+        else:
+            remedy = f"{option} name=...,type=...,source_id=...,host=..., or stop the others"
         raise InputError(
-            f"{len(streams)} streams match: {'; '.join(sorted(map(str, streams)))}. Choose one "
-            f"with {option} NAME or {option} name=...,type=...,source_id=...,host=..., or stop "
-            "the others."
+            f"{len(streams)} streams match: {'; '.join(sorted(texts))}. "
+            f"Choose one with {option} NAME or {remedy}."
         )
     return streams[0] if streams else None

@@ -15,6 +15,7 @@ from onlinebci.recordings.recording import Recording
 from onlinebci.text import one_line
 
 _GAP_SECONDS = 2.0  # between stretches; how long the real gaps lasted is not kept
+_GAP_SAMPLES = 512  # pyxdf smooths the stamps across a gap of up to 500
 _CHUNK_SAMPLES = 4096
 
 
@@ -34,11 +35,11 @@ def writer_for(path: Path) -> Callable[[Recording, Path], None]:
 
 def _write_xdf(recording: Recording, path: Path) -> None:
     samples = np.arange(recording.n_samples)
-    gap = max(_GAP_SECONDS, 20 / recording.sfreq)
+    gap = max(_GAP_SECONDS, _GAP_SAMPLES / recording.sfreq)
     stamps = samples / recording.sfreq + gap * np.searchsorted(recording.starts, samples, "right")
     with written_whole(path) as scratch, scratch.open("wb") as file:
         writer = XdfWriter(file)
-        signal = writer.add_stream(_signal_header(recording))
+        signal = writer.add_stream(_signal_header(recording), short_gaps=False)
         writer.write_clock_offset(signal, stamps[0], 0.0)
         for start in range(0, recording.n_samples, _CHUNK_SAMPLES):
             chunk = slice(start, start + _CHUNK_SAMPLES)

@@ -49,6 +49,34 @@ def test_wrong_classes_are_explained(text, message):
         parse_classes(text, KNOWN)
 
 
+def test_a_class_name_takes_no_other_event():
+    assert class_of("1", parse_classes("2=0,3=1", ["2", "3"])) is None
+    cues = parse_classes("T0=rest,T1=left", ["T0", "T1", "rest"])
+    assert [class_of(label, cues) for label in ("T0", "rest", "left")] == ["rest", None, "left"]
+    cues = parse_classes("r*=rest,770=right", ["right", "770"])
+    assert class_of("right", cues) == "rest"
+
+
+@pytest.mark.parametrize("calibrated", ["Stimulus/S  1", "1", "S  1", "65281"])
+def test_cues_match_across_a_vendors_spellings(calibrated):
+    cues = {"left": (calibrated,), "right": ("769",)}
+    same = [1, "S  1", "mk12=S  1", "Stimulus/S  1", "Stimulus,S  1", "1,"]
+    assert {class_of(label, cues) for label in same} == {"left"}
+    assert {class_of(label, cues) for label in ("R  1", "Response/R  1", "S 11", "S1")} == {None}
+    assert class_of("OVTK_GDF_Left", cues) == "right"
+
+
+def test_a_spelling_that_was_another_event_or_fits_two_classes_cues_nothing():
+    assert class_of("1", parse_classes("S 1=a,2=b", ["Stimulus/S  1", "1", "2"])) is None
+    assert class_of("S  1", {"a": ("Stimulus/S  1",), "b": ("1",)}) is None
+
+
+def test_classes_for_markers_that_are_yet_to_come():
+    cues = parse_classes("S 1=left, switch,*,2=right,7.0=left", None)
+    assert cues == {"left": ("S 1", "7"), "right": ("switch,*,2",)}
+    assert parse_classes("a,b", None) == {"a": ("a",), "b": ("b",)}
+
+
 def test_a_label_comes_before_a_class_name_and_a_pattern():
     cues = {"1": ("2",), "2": ("1",), "rest": ("r*",), "right": ("770",)}
     labels = [1.0, "right", "relax", 770, "other"]

@@ -32,7 +32,13 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "metavar": "NAME|PATH",
         "help": "Variable, file or folder that holds the labels or targets.",
     },
+    "rename": {
+        "metavar": "OLD=NEW",
+        "multiple": True,
+        "help": "Give a channel another name. Repeat it, or join pairs with commas.",
+    },
 }
+rename_option = click.option("--rename", **_OPTIONS["rename"])
 
 
 def reading_options(command: Callable[..., None]) -> Callable[..., None]:

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-_MISSING_STEPS = 5  # of a stream's usual step; nothing is interpolated across more
-_MISSING_SECONDS = 0.1
+_MOST_STEPS = 10  # of a stream's usual step; nothing is interpolated across more
+_LONGEST_BURST = 0.25  # seconds between the bunches of a stream that is stamped on arrival
+_SHORTEST_DROPOUT = 0.05  # seconds; any sender may be this late
 _MARKER_SLACK = 0.25  # seconds
 
 
@@ -23,14 +24,22 @@ def nearest_samples(stamps: np.ndarray, times: np.ndarray, sfreq: float) -> np.n
 
 def align(values: np.ndarray, times: np.ndarray, stamps: np.ndarray, out: np.ndarray) -> None:
     """Interpolate `values`, (times, channels), at `stamps` into `out`; NaN where it has none."""
-    times = np.maximum.accumulate(times)
-    steps = np.diff(times)
-    limit = max(_MISSING_STEPS * np.median(steps), _MISSING_SECONDS) if len(steps) else 0
-    in_gap = np.r_[False, steps > limit, False][np.searchsorted(times, stamps)]
-    in_gap &= ~np.isin(stamps, times[1:][steps > limit])
+    values, times = values[np.isfinite(times)], np.maximum.accumulate(times[np.isfinite(times)])
+    dropouts = _dropouts(np.diff(times))
+    in_gap = np.r_[False, dropouts, False][np.searchsorted(times, stamps)]
+    in_gap &= ~np.isin(stamps, times[1:][dropouts])
     for column in range(values.shape[1]):
         out[:, column] = np.interp(stamps, times, values[:, column], left=np.nan, right=np.nan)
     out[in_gap] = np.nan
+
+
+def _dropouts(steps: np.ndarray) -> np.ndarray:
+    """Which steps are too long for their stream: one lost sample if it is steady, more if not."""
+    if not len(steps):
+        return np.zeros(0, bool)
+    usual, long = np.quantile(steps, [0.5, 0.9])
+    limit = min(1.5 * long + 2 * (long - usual), max(_MOST_STEPS * usual, _LONGEST_BURST))
+    return steps > max(limit, _SHORTEST_DROPOUT)
 
 
 def measured_rate(stamps: np.ndarray, starts: list[int]) -> float | None:

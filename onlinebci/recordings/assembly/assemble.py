@@ -10,8 +10,9 @@ from onlinebci.errors import InputError
 from onlinebci.recordings.assembly.scaling import scale_to_microvolts, warn_of_implausible_size
 from onlinebci.recordings.assembly.triggers import all_events
 from onlinebci.recordings.assembly.values import type_by_values
-from onlinebci.recordings.channels import VOLTAGE_TYPES, infer_type, unique_names
+from onlinebci.recordings.channels import VOLTAGE_TYPES, infer_type
 from onlinebci.recordings.contents import Channel, Contents, ReadOptions
+from onlinebci.recordings.naming import channel_key, renamed, unique_names
 from onlinebci.recordings.recording import BRAIN_TYPES, Event, Recording
 from onlinebci.recordings.units import is_other_quantity
 
@@ -28,14 +29,15 @@ def assemble(contents: Contents, options: ReadOptions, path: Path | None) -> Rec
     _check_shape(contents, where)
     sfreq = _sampling_rate(contents, options.rate, where)
     channels = contents.channels
+    markers = _rename(channels, options, where)
     names = unique_names(channel.label for channel in channels)
     types = [_stated_type(channel) for channel in channels]
     units = [
         options.unit if options.unit and kind in VOLTAGE_TYPES else channel.unit
         for channel, kind in zip(channels, types, strict=True)
     ]
-    _retype_by_values(contents, names, types, where)
-    events = all_events(contents, names, types, sfreq, options.markers, where)
+    guessed = _retype_by_values(contents, names, types, where)
+    events = all_events(contents, names, types, guessed, sfreq, markers, where)
     n_samples = len(contents.data)
     recording = Recording(
         data=contents.data,
@@ -85,6 +87,20 @@ def _sampling_rate(contents: Contents, given: float | None, where: str) -> float
     return float(sfreq)
 
 
+def _rename(channels: list[Channel], options: ReadOptions, where: str) -> str | None:
+    """Apply `--rename`. Returns `--markers`, which may name its channel by either name."""
+    if not options.rename:
+        return options.markers
+    labels = renamed([channel.label for channel in channels], options.rename, where)
+    for channel, label in zip(channels, labels, strict=True):
+        channel.label = label
+    key = channel_key(options.markers or "")
+    if key in map(channel_key, unique_names(labels)):
+        return options.markers
+    moved = (new for old, new in options.rename.items() if channel_key(old) == key)
+    return next(moved, options.markers)
+
+
 def _stated_type(channel: Channel) -> str:
     kind = infer_type(channel.label, channel.type)
     return "misc" if kind in BRAIN_TYPES and is_other_quantity(channel.unit) else kind
@@ -92,7 +108,7 @@ def _stated_type(channel: Channel) -> str:
 
 def _retype_by_values(
     contents: Contents, names: Sequence[str], types: list[str], where: str
-) -> None:
+) -> set[int]:
     """Keep triggers and counters with innocent names out of the brain channels."""
     found = {
         column: type_by_values(contents.data[:, column])
@@ -100,7 +116,7 @@ def _retype_by_values(
         if kind in BRAIN_TYPES
     }
     if all(found.values()):  # nothing but steps and ramps is a test signal
-        return
+        return set()
     for column, kind in found.items():
         if kind:
             types[column] = kind
@@ -108,8 +124,9 @@ def _retype_by_values(
                 "%s: %s holds %s, so it is no decoder input unless --channels names it.",
                 where,
                 names[column],
-                "trigger codes" if kind == "stim" else "a count or a clock",
+                "trigger codes" if kind == "stim" else "a count, a clock or a slow reading",
             )
+    return {column for column, kind in found.items() if kind}
 
 
 def _within(events: list[Event], n_samples: int, where: str) -> tuple[Event, ...]:

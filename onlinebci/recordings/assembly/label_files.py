@@ -149,7 +149,10 @@ def _relabel(contents: Contents, cues: list[Event], labels: Labels) -> None:
 
 def _cues(contents: Contents) -> list[Event]:
     if contents.stored_trials:
-        return [Event(start, "") for start in sorted({0, *contents.starts})]
+        starts = sorted({0, *contents.starts})
+        # Epochs have their events at time zero, which new labels must not move.
+        own = len(contents.events) == len(starts)
+        return contents.events if own else [Event(start, "") for start in starts]
     return [event for event in contents.events if event.label in _GRAZ_CODES] or contents.events
 
 

@@ -1,95 +1,134 @@
-"""Reading events from trigger channels."""
+"""Which channel holds the cues, and what a whole recording tells of its codes."""
 
 import logging
-from collections.abc import Sequence
+import re
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from onlinebci.errors import listing
 from onlinebci.labels import label_text
 from onlinebci.recordings.assembly.values import is_analog, snapped
-from onlinebci.recordings.channels import find_columns
+from onlinebci.recordings.channels import describes_marker, find_columns
 from onlinebci.recordings.contents import Contents
+from onlinebci.recordings.devices import COMBINED_TRIGGERS, IDLE_CODES
 from onlinebci.recordings.recording import Event
+from onlinebci.recordings.trigger_line import TriggerDecoder
 
 logger = logging.getLogger(__name__)
 
 _STATE_SECONDS = 0.5
-_COMBINED = ("STI 014", "STI101")  # in FIF, the sum of the single trigger lines
+_MOSTLY = 0.8
+_SIDE_LINE = re.compile(r"(?i)sync|state|hardware|din|digi")  # more often a pulse than a cue
 
 
-def code_onsets(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """First sample and length of each run of one code, other than the resting code.
+class Runs(NamedTuple):
+    """The first sample, the code and the length of each run of one code."""
 
-    That is 0, or on a line that is never 0 the code that it holds most of the time.
-    """
-    codes = np.nan_to_num(codes, posinf=0, neginf=0)
-    onsets, lengths = _runs(codes)
-    values, index = np.unique(codes[onsets], return_inverse=True)
-    held = np.bincount(index, weights=lengths)
-    idles_high = 0 not in values and held.max() > 0.8 * len(codes)
-    active = codes[onsets] != (values[held.argmax()] if idles_high else 0)
-    return onsets[active], lengths[active]
+    onsets: np.ndarray
+    codes: np.ndarray
+    lengths: np.ndarray
 
+    def where(self, kept: np.ndarray) -> "Runs":
+        return Runs(*(values[kept] for values in self))
 
-def _pulses(codes: np.ndarray, sfreq: float) -> list[Event]:
-    """An event wherever a trigger channel takes a new code. A held code has a duration."""
-    return _as_events(codes, *code_onsets(codes), sfreq)
-
-
-def _states_or_pulses(codes: np.ndarray, sfreq: float) -> list[Event]:
-    """The events of a channel, where 0 is a label too if its codes are held as states."""
-    pulses = _pulses(codes, sfreq)
-    if not pulses or np.median([event.duration for event in pulses]) < _STATE_SECONDS:
-        return pulses
-    return _as_events(codes, *_runs(codes), sfreq)
+    def events(self, sfreq: float) -> list[Event]:
+        """A held code has a duration."""
+        return [
+            Event(int(onset), label_text(code), float(length / sfreq) if length > 1 else 0.0)
+            for onset, code, length in zip(*self, strict=True)
+        ]
 
 
-def _as_events(
-    codes: np.ndarray, onsets: np.ndarray, lengths: np.ndarray, sfreq: float
-) -> list[Event]:
-    return [
-        Event(int(onset), label_text(codes[onset]), float(length / sfreq) if length > 1 else 0.0)
-        for onset, length in zip(onsets, lengths, strict=True)
-    ]
+def _runs(line: np.ndarray) -> Runs:
+    onsets, codes = TriggerDecoder().changes(snapped(line))
+    return Runs(onsets, codes, np.diff(onsets, append=len(line))).where(np.isfinite(codes))
 
 
-def _runs(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    onsets = np.flatnonzero(np.r_[True, codes[1:] != codes[:-1]])
-    lengths = np.diff(onsets, append=len(codes))
-    present = np.isfinite(codes[onsets])
-    return onsets[present], lengths[present]
+def pulses(line: np.ndarray, sfreq: float) -> Runs:
+    """The runs of a whole trigger line, but for those at 0 and at the level where it idles."""
+    runs = _runs(line)
+    active = runs.where(runs.codes != 0)
+    if not len(active.codes):
+        return active
+    levels, index = np.unique(active.codes, return_inverse=True)
+    held = np.bincount(index, weights=active.lengths)
+    commonest = levels[held.argmax()]
+    others = runs.lengths[runs.codes != commonest]
+    never_zero = runs.lengths.sum() == len(line) and runs.codes.all()
+    if held.max() > _MOSTLY * len(line) and (
+        never_zero or not len(others) or np.median(others) < _STATE_SECONDS * sfreq
+    ):
+        return active.where(active.codes != commonest)
+    for idle in IDLE_CODES if never_zero and len(levels) > 2 else ():
+        at_rest = active.codes == idle
+        if np.all(at_rest[1:] | at_rest[:-1]):  # it returns there after every code
+            return active.where(~at_rest)
+    return active
+
+
+def _states_or_pulses(line: np.ndarray, sfreq: float) -> Runs:
+    """The runs of a channel, where 0 is a label too if its codes are held as states."""
+    found = pulses(line, sfreq)
+    if not len(found.codes) or np.median(found.lengths) < _STATE_SECONDS * sfreq:
+        return found
+    return _runs(line)
+
+
+def is_side_line(name: str) -> bool:
+    """Whether a trigger of this name gives way to one that is called a marker or a trigger."""
+    return bool(_SIDE_LINE.search(name))
 
 
 def all_events(
     contents: Contents,
     names: Sequence[str],
     types: Sequence[str],
+    guessed: Collection[int],
     sfreq: float,
     markers: str | None,
     where: str,
 ) -> list[Event]:
-    """The file's events with those of its trigger channel, or only those of channel `markers`."""
+    """The file's events with those of its best trigger, or only those of the channel `markers`.
+
+    The `guessed` columns have their type from their values alone.
+    """
     if contents.markers_chosen:
         return contents.events
     if markers:
         (column,) = find_columns([markers], names, where)
-        return _states_or_pulses(snapped(contents.data[:, column]), sfreq)
-    triggers = [column for column, kind in enumerate(types) if kind == "stim"]
-    combined = [column for column in triggers if names[column] in _COMBINED]
+        return _states_or_pulses(contents.data[:, column], sfreq).events(sfreq)
+    triggers = [
+        column
+        for column, kind in enumerate(types)
+        if kind == "stim" and not describes_marker(names[column], names)
+    ]
+    combined = [column for column in triggers if names[column] in COMBINED_TRIGGERS]
     known = {event.label for event in contents.events}
-    news = {}
+    news: dict[int, list[Event]] = {}
     for column in combined or triggers:
-        codes = snapped(contents.data[:, column])
-        if is_analog(codes):
+        line = contents.data[:, column]
+        if is_analog(snapped(line)):
             logger.warning("%s: %s is analog, so it gives no events.", where, names[column])
-        elif new := [event for event in _pulses(codes, sfreq) if event.label not in known]:
-            news[names[column]] = new
-    added = news.pop(next(iter(news))) if news and not contents.has_markers else []
+        elif new := [e for e in pulses(line, sfreq).events(sfreq) if e.label not in known]:
+            news[column] = new
+
+    def doubts(column: int) -> tuple[bool, bool, bool]:
+        is_flag = len({event.label for event in news[column]}) == 1
+        return column in guessed, is_side_line(names[column]), is_flag
+
+    added = []
+    if news and not contents.has_markers:
+        best = min(news, key=doubts)
+        is_guess, _, is_flag = doubts(best)
+        # Beside a declared trigger, even a silent one, an unnamed flag is no cue.
+        if not (is_guess and is_flag and set(triggers).difference(guessed)):
+            added = news.pop(best)
     if news:
         logger.info(
             "%s also has trigger codes in %s; --markers CHANNEL takes the events from there.",
             where,
-            listing(news),
+            listing(names[column] for column in news),
         )
     return contents.events + added

@@ -1,5 +1,7 @@
 """Taking over MNE's Raw and Epochs objects."""
 
+import logging
+
 import mne
 import numpy as np
 from mne.io.constants import FIFF
@@ -8,6 +10,8 @@ from onlinebci.labels import label_text
 from onlinebci.recordings.assembly.axes import allocate
 from onlinebci.recordings.contents import Channel, Contents
 from onlinebci.recordings.recording import Event
+
+logger = logging.getLogger(__name__)
 
 _BLOCK_VALUES = 2**20
 # How MNE, EEGLAB and BrainVision mark the joins of a recording that was paused or cut.
@@ -39,18 +43,36 @@ def from_raw(raw: mne.io.BaseRaw, gains: np.ndarray | None = None, whole: bool =
 
 
 def from_epochs(epochs: mne.BaseEpochs, gain: float = 1.0) -> Contents:
-    """Copy `epochs` as stored trials, dividing by `gain`."""
+    """Copy `epochs` as stored trials, dividing by `gain`. Each event is at its time zero."""
     trials = epochs.get_data(copy=False, verbose="error")
     contents, view = allocate(trials.shape, ("trials", "channels", "samples"))
     np.divide(trials, gain, out=view, casting="same_kind")
     labels = {code: label_text(name) for name, code in epochs.event_id.items()}
-    contents.events = list(
-        map(Event, contents.starts, map(labels.__getitem__, epochs.events[:, 2]))
-    )
+    zero = _time_zero(epochs)
+    contents.events = [
+        Event(start + zero, labels[code])
+        for start, code in zip(contents.starts, epochs.events[:, 2], strict=True)
+    ]
     contents.has_markers = True
     contents.sfreq, contents.mains = epochs.info["sfreq"], epochs.info["line_freq"]
     contents.channels = _channels(epochs.info)
     return contents
+
+
+def _time_zero(epochs: mne.BaseEpochs) -> int:
+    """The sample of each epoch that its times count from."""
+    zero = round(-epochs.tmin * epochs.info["sfreq"])
+    if 0 <= zero < len(epochs.times):
+        return zero
+    logger.warning(
+        "The epochs run from tmin = %g s to %g s, so time zero is outside them. Trials count from "
+        "their first sample instead, which is %g s off the cue of a continuous signal; cut "
+        "epochs that include time zero.",
+        epochs.tmin,
+        epochs.tmax,
+        abs(epochs.tmin),
+    )
+    return 0
 
 
 def annotated_events(annotations: mne.Annotations, sfreq: float, origin: float) -> list[Event]:

@@ -1,50 +1,50 @@
 """XDF: one stream is the signal, and the others give its events and its targets."""
 
 import logging
-import re
 from pathlib import Path
 
 import numpy as np
 
 from onlinebci.errors import InputError, listing
-from onlinebci.labels import label_text
-from onlinebci.recordings.assembly.alignment import align, measured_rate, nearest_samples
-from onlinebci.recordings.assembly.triggers import code_onsets
-from onlinebci.recordings.channels import VOLTAGE_TYPES, channel_key, infer_type
+from onlinebci.recordings.assembly.alignment import measured_rate
+from onlinebci.recordings.channels import VOLTAGE_TYPES
 from onlinebci.recordings.contents import Channel, Contents, ReadOptions
+from onlinebci.recordings.formats.xdf.companions import add_companions, by_source, on_signal_clock
+from onlinebci.recordings.formats.xdf.markers import holds_markers, marker_events
 from onlinebci.recordings.formats.xdf.streams import load_streams
 from onlinebci.recordings.gaps import LONG_GAP, find_gaps
-from onlinebci.recordings.recording import Event
+from onlinebci.recordings.naming import matching_columns, unique_names
 from onlinebci.recordings.stream_choice import StreamDescription, choose_signal, matching, only_one
 
 logger = logging.getLogger(__name__)
-
-_MARKER_TYPE = re.compile(r"marker|event|trig|stim|annotation", re.IGNORECASE)
 
 
 def read_xdf(path: Path, options: ReadOptions) -> Contents:
     streams = load_streams(path)
     signal = _choose_signal(streams, options.stream, path)
-    others = [
-        stream
-        for stream in streams
-        if stream is not signal and not stream.is_output and len(stream.handle.stamps)
-    ]
-    marker_streams = [stream for stream in others if _holds_markers(stream)]
-    companions = [stream for stream in others if not _holds_markers(stream)]
+    others = [stream for stream in streams if stream is not signal]
+    chosen = _choose_markers(others, signal, options, path)
+    if chosen and not on_signal_clock(chosen, signal, path.name):
+        raise InputError(
+            f"The markers of {chosen} in {path} cannot be placed on the signal; "
+            "choose others with --markers."
+        )
+    usable = [s for s in others if s is not chosen and len(s.handle.stamps) and not s.is_output]
+    usable = [stream for stream in usable if not (options.markers and holds_markers(stream))]
+    usable = [stream for stream in usable if on_signal_clock(stream, signal, path.name)]
+    marker_streams = [chosen] if chosen else list(filter(holds_markers, usable))
+    sources = by_source([stream for stream in usable if not holds_markers(stream)])
 
     # Stamps may jitter backwards, and searching them needs them in order.
-    ordered_stamps = np.maximum.accumulate(signal.handle.stamps)
-    contents = _signal_with(companions, signal, ordered_stamps)
-    sfreq = signal.sfreq or options.rate
-    if sfreq:
+    ordered_stamps = np.fmax.accumulate(signal.handle.stamps)
+    contents = _signal_contents(signal, spare=sum(parts[0].n_channels for parts in sources))
+    add_companions(contents, sources, ordered_stamps, path.name)
+    contents.markers_chosen = chosen is not None
+    if sfreq := signal.sfreq or options.rate:
         decoded_live = any(stream.is_output for stream in streams)
         _find_stretches(contents, signal, options.rate or sfreq, decoded_live, path)
-        if options.markers:
-            marker_streams = _choose_markers(streams, options.markers, contents, path)
-            contents.markers_chosen = bool(marker_streams)
         for stream in marker_streams:
-            contents.events += _events(stream, ordered_stamps, sfreq)
+            contents.events += marker_events(stream, ordered_stamps, sfreq)
         contents.has_markers = bool(contents.events)
     return contents
 
@@ -64,47 +64,33 @@ def _choose_signal(
 
 
 def _choose_markers(
-    streams: list[StreamDescription], wanted: str, contents: Contents, path: Path
-) -> list[StreamDescription]:
-    """The stream that `wanted` names, or none if it names a channel."""
-    candidates = [stream for stream in streams if _holds_markers(stream) and not stream.is_output]
-    if stream := only_one(matching(candidates, wanted), "--markers"):
-        return [stream]
-    if channel_key(wanted) in (channel_key(channel.label) for channel in contents.channels):
-        return []
+    others: list[StreamDescription], signal: StreamDescription, options: ReadOptions, path: Path
+) -> StreamDescription | None:
+    """The stream that `--markers` names, or None if it names a channel or is not given."""
+    if not (wanted := options.markers):
+        return None
+    fitting = matching(others, wanted)
+    filled = [stream for stream in fitting if len(stream.handle.stamps)]
+    if stream := only_one([s for s in filled if holds_markers(s) and not s.is_output], "--markers"):
+        return stream
+    channels = [name for stream in (signal, *others) for name in unique_names(stream.labels)]
+    if matching_columns([wanted], [*channels, *options.rename.values()])[0]:
+        return None
+    if stream := only_one(filled or fitting[:1], "--markers"):
+        return stream
     raise InputError(
-        f"{path} has no marker stream or channel {wanted!r}; "
-        f"its marker streams are: {listing(candidates)}."
+        f"{path} has no marker stream or channel {wanted!r}; its marker streams are: "
+        f"{listing(s for s in others if holds_markers(s) and not s.is_output)}."
     )
 
 
-def _holds_markers(stream: StreamDescription) -> bool:
-    if stream.format == "string":
-        return True
-    if [infer_type(label) for label in stream.labels] == ["stim"]:
-        return True
-    if _MARKER_TYPE.search(stream.type):  # motion capture has markers of another kind
-        return stream.sfreq <= 0 or stream.n_channels == 1
-    # Trackers are often irregular too, but they send more than single whole numbers.
-    return stream.sfreq <= 0 and stream.n_channels == 1 and not np.any(stream.handle.stored % 1)
-
-
-def _signal_with(
-    companions: list[StreamDescription], signal: StreamDescription, stamps: np.ndarray
-) -> Contents:
-    """The signal's samples as they are, and beside them the companions', interpolated."""
-    spare = sum(stream.n_channels for stream in companions)
-    data = signal.handle.rows(signal.n_channels, spare)
-    channels = _signal_channels(signal)
-    for stream in companions:
-        columns = data[:, len(channels) : len(channels) + stream.n_channels]
-        align(stream.handle.rows(stream.n_channels), stream.handle.stamps, stamps, columns)
-        channels += _companion_channels(stream, channels)
+def _signal_contents(signal: StreamDescription, spare: int) -> Contents:
+    """The signal's samples as they are, with `spare` columns after them that are yet to fill."""
     info = signal.handle.info
     return Contents(
-        data=data,
+        data=signal.handle.rows(signal.n_channels, spare),
         sfreq=signal.sfreq or None,
-        channels=channels,
+        channels=_signal_channels(signal),
         stored_trials=info.findtext("desc/recording/stored_trials") == "true",
         runs=tuple(map(int, info.findtext("desc/recording/runs", "").split())),
         mains=float(info.findtext("desc/recording/mains") or 0) or None,
@@ -120,15 +106,6 @@ def _signal_channels(signal: StreamDescription) -> list[Channel]:
         Channel(label, kind or usual_type, unit, column in bad)
         for column, (label, kind, unit) in enumerate(columns)
     ]
-
-
-def _companion_channels(stream: StreamDescription, earlier: list[Channel]) -> list[Channel]:
-    taken = {"", *(channel_key(channel.label) for channel in earlier)}
-    channels = []
-    for number, (label, unit) in enumerate(zip(stream.labels, stream.units, strict=True), start=1):
-        name = f"{stream.name}_{label or number}" if channel_key(label) in taken else label
-        channels.append(Channel(name, "misc", unit))
-    return channels
 
 
 def _find_stretches(
@@ -148,28 +125,3 @@ def _find_stretches(
     contents.starts = gaps if decoded_live else gaps + clock_resets
     if rate := measured_rate(raw_stamps, gaps + clock_resets):
         contents.measured_sfreq = rate / signal.speed
-
-
-def _events(stream: StreamDescription, signal_stamps: np.ndarray, sfreq: float) -> list[Event]:
-    rows, labels = _labels(stream)
-    samples = nearest_samples(signal_stamps, stream.handle.stamps[rows], sfreq).tolist()
-    durations = stream.handle.info.findtext("desc/durations", "").split()
-    if len(durations) != len(labels):
-        return list(map(Event, samples, labels))
-    return list(map(Event, samples, labels, map(float, durations)))
-
-
-def _labels(stream: StreamDescription) -> tuple[np.ndarray, list[str]]:
-    """Which samples of a marker stream are markers, and their labels."""
-    stamps, values = stream.handle.stamps, stream.handle.stored
-    if isinstance(values, bytearray):
-        values = stream.handle.rows(stream.n_channels)
-    rows = np.arange(len(stamps))
-    if stream.format != "string" and len(rows):
-        if stream.type == "annotations":  # mne-lsl sends a channel for each label
-            rows, columns = np.nonzero(values)
-            return rows, [label_text(stream.labels[column]) for column in columns]
-        rate = measured_rate(stamps, []) or 0
-        if stream.n_channels == 1 and 0 < stream.sfreq < 2 * rate:  # a sampled trigger line
-            rows, _ = code_onsets(values[:, 0])
-    return rows, [",".join(map(label_text, values[row])) for row in rows]

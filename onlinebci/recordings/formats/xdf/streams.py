@@ -6,7 +6,7 @@ import logging
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, tostring
@@ -38,6 +38,12 @@ class Samples:
     stamps: np.ndarray
     raw_stamps: np.ndarray
     stored: Any
+
+    def values(self, n_channels: int) -> Any:
+        """A row for each sample, as they are stored: no copy, and nothing is changed."""
+        if not isinstance(self.stored, bytearray):
+            return self.stored
+        return np.frombuffer(self.stored, np.float32).reshape(-1, n_channels)[: len(self.stamps)]
 
     def rows(self, n_channels: int, spare: int = 0) -> np.ndarray:
         """The values as float32, (samples, channels + `spare`). Call it once: it works in place."""
@@ -78,7 +84,8 @@ def load_streams(path: Path) -> list[StreamDescription]:
         stream_id, stamps = stream["info"]["stream_id"], stream["time_stamps"]
         raw = np.frombuffer(raw_stamps[stream_id])[: len(stamps)]
         samples = Samples(info, stamps, raw, signals.get(stream_id, stream["time_series"]))
-        descriptions.append(StreamDescription.from_xml(tostring(info, "unicode"), samples))
+        description = StreamDescription.from_xml(tostring(info, "unicode"), samples)
+        descriptions.append(replace(description, id=str(stream_id)))
     return descriptions
 
 

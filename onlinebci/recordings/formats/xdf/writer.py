@@ -38,9 +38,16 @@ class XdfWriter:
         file.write(b"XDF:")
         self._chunk(_FILE_HEADER, b'<?xml version="1.0"?><info><version>1.0</version></info>')
 
-    def add_stream(self, xml: str) -> int:
-        """Declare a stream by its LSL description (`StreamInfo.as_xml()`). Returns its id."""
+    def add_stream(self, xml: str, short_gaps: bool = True) -> int:
+        """Declare a stream by its LSL description (`StreamInfo.as_xml()`). Returns its id.
+
+        If it may have `short_gaps` its header says so, or else pyxdf would smooth the stamps across
+        any gap of under 500 samples.
+        """
         info = ElementTree.fromstring(xml)
+        if short_gaps and float(info.findtext("nominal_srate") or 0) > 0:
+            _descendant(info, "desc", "synchronization", "can_drop_samples").text = "true"
+            xml = ElementTree.tostring(info, encoding="unicode")
         stream_id = len(self._streams) + 1
         self._streams[stream_id] = _Stream(
             info.findtext("channel_format", ""), int(info.findtext("channel_count", ""))
@@ -97,6 +104,13 @@ class XdfWriter:
     def _chunk(self, tag: int, *parts: bytes) -> None:
         size = 2 + sum(map(len, parts))
         self._file.write(b"".join((_length(size), struct.pack("<H", tag), *parts)))
+
+
+def _descendant(node: ElementTree.Element, *tags: str) -> ElementTree.Element:
+    for tag in tags:
+        found = node.find(tag)
+        node = ElementTree.SubElement(node, tag) if found is None else found
+    return node
 
 
 def _length(count: int) -> bytes:

@@ -9,6 +9,7 @@ from scipy.io import savemat
 from onlinebci import InputError, read_recording
 from onlinebci.recordings.channels import choose_inputs
 from onlinebci.recordings.reading import as_recording
+from onlinebci.recordings.writing import write_recording
 from tests.support.builders import events_of, noise, typed, write_brainvision
 
 DATA = noise(1000, 3)
@@ -197,3 +198,17 @@ def test_an_edf_trigger_that_is_scaled_or_slower_gives_its_codes(tmp_path, name,
     ]
     edfio.Edf(signals).write(tmp_path / "a.edf")
     assert events_of(read_recording(tmp_path / "a.edf")) == [(100, "1"), (300, "2")]
+
+
+def test_epochs_keep_their_time_zero_through_files_and_new_labels(tmp_path, raw, caplog):
+    mne.Epochs(raw, mne.find_events(raw), tmin=-0.3, tmax=0.69).save(tmp_path / "a-epo.fif")
+    (tmp_path / "y.txt").write_text("up down")
+    recording = read_recording(tmp_path / "a-epo.fif", labels=tmp_path / "y.txt")
+    for name in ("a.npz", "a.xdf"):
+        write_recording(recording, tmp_path / name)
+        again = read_recording(tmp_path / name)
+        assert (again.starts, again.stored_trials) == ((0, 100), True)
+        assert events_of(again) == [(30, "up"), (130, "down")]
+    late = mne.Epochs(raw, mne.find_events(raw), tmin=0.5, tmax=0.99, baseline=None)
+    assert events_of(as_recording(late)) == [(0, "1"), (50, "2")]
+    assert "tmin = 0.5 s" in caplog.text

@@ -6,6 +6,7 @@ import pyxdf
 
 from onlinebci import InputError, read_recording
 from onlinebci.recordings.stream_choice import OUTPUT_SOURCE
+from onlinebci.recordings.writing import write_recording
 from tests.support.builders import events_of, noise, stream, typed, write_xdf
 
 DATA = noise(1000, 2)
@@ -156,3 +157,67 @@ def test_a_trigger_line_in_a_stream_of_its_own(tmp_path):
     assert events_of(read_recording(write_xdf(tmp_path / "a.xdf", eeg(), line))) == [
         (40, "1000000")
     ]
+
+
+@pytest.mark.parametrize("kind", ["Mocap", "Markers", ""])
+def test_an_irregular_tracker_is_a_target_and_its_short_dropout_is_missing(tmp_path, kind):
+    times = 100 + np.cumsum(np.random.default_rng(0).uniform(0.01, 0.02, 700))
+    times = times[(times < 105) | (times > 105.09)]
+    values = np.round(1000 * (times - 100)).astype(int) if kind == "" else 1000 * (times - 100)
+    hand = stream("hand", values, times, labels=["grip"], type=kind)
+    recording = read_recording(write_xdf(tmp_path / "a.xdf", eeg(), hand))
+    assert (recording.channels[2:], recording.events) == (("grip",), ())
+    kept = np.r_[5:497, 512:1000]
+    np.testing.assert_allclose(recording.data[kept, 2], 10 * kept, atol=0.51)
+    assert np.isnan(recording.data[501:509, 2]).all()
+
+
+def test_a_tracker_that_was_restarted_is_one_target(tmp_path):
+    parts = [
+        stream("hand", STAMPS[part], STAMPS[part], rate=20, labels=["x"], type="Position")
+        for part in (slice(0, 400, 5), slice(600, None, 5))
+    ]
+    recording = read_recording(write_xdf(tmp_path / "a.xdf", eeg(type="Data"), *parts))
+    assert recording.channels == ("C3", "C4", "x")
+    np.testing.assert_allclose(recording.data[[200, 500, 800], 2], [102, np.nan, 108])
+
+
+def test_twins_are_chosen_by_id_and_an_empty_twin_is_no_rival(tmp_path):
+    cues = stream("cues", [], []), stream("cues", ["go"], [102])
+    path = write_xdf(tmp_path / "a.xdf", eeg(), eeg(STAMPS + 1), *cues)
+    with pytest.raises(InputError, match=r"id=1.*id=2.*--stream id="):
+        read_recording(path)
+    assert events_of(read_recording(path, stream="id=2", markers="cues")) == [(100, "go")]
+
+
+def test_markers_on_another_clock_are_refused_by_name(tmp_path, caplog):
+    path = write_xdf(tmp_path / "a.xdf", eeg(), stream("cues", ["a", "b"], [9001, 9005]))
+    assert not read_recording(path).events
+    assert "'cues'" in caplog.text
+    assert "different clocks" in caplog.text
+    with pytest.raises(InputError, match="'cues'"):
+        read_recording(path, markers="cues")
+
+
+def test_two_streams_in_unix_time_are_aligned_without_lsls_offsets(tmp_path):
+    cues = stream("cues", ["go"], [1.7e9 + 103], offset=5000)
+    path = write_xdf(tmp_path / "a.xdf", eeg(STAMPS + 1.7e9), cues)
+    assert events_of(read_recording(path)) == [(300, "go")]
+
+
+def test_a_marker_with_an_empty_or_a_time_channel_is_its_one_value(tmp_path):
+    names = ["MarkerTime", "MarkerValue", "CurrentTime"]
+    timed = stream("emotiv", [[5.5, 2, 5.6]], [102], labels=names)
+    path = write_xdf(tmp_path / "a.xdf", eeg(), stream("cues", [["left", ""]], [101]), timed)
+    assert events_of(read_recording(path)) == [(100, "left"), (200, "2")]
+
+
+def test_pyxdf_leaves_the_stamps_that_we_write_where_they_are(tmp_path):
+    stamps = STAMPS + 0.5 * (np.arange(1000) >= 400)
+    recorded = write_xdf(tmp_path / "a.xdf", eeg(stamps))
+    np.testing.assert_allclose(pyxdf.load_xdf(recorded)[0][0]["time_stamps"], stamps, atol=1e-6)
+    np.savez(tmp_path / "a.npz", X=DATA.reshape(5, 2, 200), y=list("ababa"), sfreq=100)
+    write_recording(read_recording(tmp_path / "a.npz"), tmp_path / "b.xdf")
+    (signal, cues), _ = pyxdf.load_xdf(tmp_path / "b.xdf")
+    np.testing.assert_allclose(signal["time_stamps"][::200], cues["time_stamps"], atol=1e-6)
+    assert signal["info"]["effective_srate"] == pytest.approx(100)

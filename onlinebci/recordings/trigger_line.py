@@ -1,0 +1,70 @@
+"""Decoding a trigger line, the same way live and in files."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from onlinebci.labels import label_text
+from onlinebci.recordings.devices import STATUS_BITS_FROM, UNPLUGGED_PINS
+from onlinebci.recordings.recording import Event
+
+SLACK = 0.06  # how far a code may be from whole: over half a step of an EDF that counts in tenths
+
+
+class TriggerDecoder:
+    """Causal, and independent of how the line is cut into chunks.
+
+    A line whose first value is too large for 16 bits is a status word, with its code in the low
+    16; so is one from the moment that it shows only higher bits. An upper byte that is all ones
+    at first has no cable, and is ignored.
+
+    Args:
+        idle: The codes that are no event. Give none where 0 is a cue.
+    """
+
+    def __init__(self, idle: Iterable[float] = (0,)) -> None:
+        self._idle = list(idle)
+        self._position = 0
+        self._code = np.float32(np.nan)
+        self._first: float | None = None
+        self._is_status = False
+
+    def feed(self, values: np.ndarray) -> list[Event]:
+        """The events in the next (samples,) of the line. Samples count from the first ever fed."""
+        samples, codes = self.changes(values)
+        return [
+            Event(int(sample), label_text(code))
+            for sample, code in zip(samples, codes, strict=True)
+            if np.isfinite(code) and code not in self._idle
+        ]
+
+    def changes(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Like `feed`, but each sample at which the code changes, and the code: NaN if missing."""
+        codes = np.concatenate([[self._code], self._codes(np.asarray(values, np.float32))])
+        missing = np.isnan(codes)
+        changed = np.flatnonzero((codes[1:] != codes[:-1]) & ~(missing[1:] & missing[:-1]))
+        samples = changed + self._position
+        self._position += len(values)
+        self._code = codes[-1]
+        return samples, codes[changed + 1]
+
+    def _codes(self, values: np.ndarray) -> np.ndarray:
+        present = np.isfinite(values)
+        values = np.where(present, values, np.float32(np.nan))
+        if self._first is None:
+            if not present.any():
+                return values
+            self._first = float(values[present.argmax()])
+            self._is_status = abs(self._first) >= STATUS_BITS_FROM
+        whole = np.round(values)
+        # Tiny values may be codes that were stored as volts, unless the line was found at one.
+        scaled = (abs(values - whole) <= SLACK) & ((whole != 0) | (values == self._first))
+        codes = np.where(scaled, whole, values)
+        low = codes % STATUS_BITS_FROM
+        is_status = np.logical_or.accumulate((low == 0) & (codes != 0)) | self._is_status
+        self._is_status |= bool(is_status.any())
+        codes = np.where(is_status, low, codes)
+        is_word = not -STATUS_BITS_FROM < self._first < 0
+        if is_word and round(self._first) & UNPLUGGED_PINS == UNPLUGGED_PINS:
+            codes = np.where(codes >= UNPLUGGED_PINS, codes - UNPLUGGED_PINS, codes)
+        return codes
