@@ -7,7 +7,10 @@ from PySide6.QtCore import QSize
 from PySide6.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
 
 from onlinebci.gui import theme
+from onlinebci.gui.accuracy import AccuracyCard
 from onlinebci.gui.application import run_window, start_qt
+from onlinebci.gui.electrodes import ElectrodeCheck
+from onlinebci.gui.head import ElectrodeCard
 from onlinebci.gui.panels import Banner, EventLog, Tile
 from onlinebci.gui.plots import LatencyCard, ProbabilityCard, TrajectoryCard
 from onlinebci.gui.signals import SignalCard
@@ -27,9 +30,11 @@ class Monitor(QWidget):
         self.setWindowTitle(f"{watch.name or watch.signal.wanted} – onlinebci monitor")
         self.resize(self.screen().availableSize().boundedTo(QSize(*_SIZE)))
         self._watch = watch
-        self.banner, self.signals, self.log = Banner(), SignalCard(watch), EventLog(watch)
+        self.banner, self.log = Banner(), EventLog(watch)
+        self.check = ElectrodeCheck(watch)
+        self.signals, self.electrodes = SignalCard(watch, self.check), ElectrodeCard(self.check)
         self.probabilities, self.trajectory = ProbabilityCard(watch), TrajectoryCard(watch)
-        self.latency = LatencyCard(watch)
+        self.accuracy, self.latency = AccuracyCard(watch), LatencyCard(watch)
         self.tiles = {name: Tile(name) for name in ("Decision", "Accuracy", "Latency", "Outputs")}
 
         layout = QVBoxLayout(self)
@@ -37,18 +42,28 @@ class Monitor(QWidget):
         layout.addWidget(self.banner)
         halves = QHBoxLayout()
         layout.addLayout(halves, 1)
-        halves.addWidget(self.signals, 1)
         if watch.name:
-            halves.addLayout(self._outputs_half(), 1)
+            halves.addWidget(self.signals, 4)
+            halves.addLayout(self._outputs_half(), 7)
+        else:
+            halves.addWidget(self.signals, 3)
+            halves.addWidget(self.electrodes, 2)
 
     def _outputs_half(self) -> QVBoxLayout:
-        tiles, half = QHBoxLayout(), QVBoxLayout()
+        tiles, outputs = QHBoxLayout(), QVBoxLayout()
         for tile in self.tiles.values():
             tiles.addWidget(tile)
+        outputs.addWidget(self.probabilities, 1)
+        outputs.addWidget(self.trajectory, 1)
+        middle, histories = QHBoxLayout(), QHBoxLayout()
+        middle.addWidget(self.electrodes, 4)
+        middle.addLayout(outputs, 5)
+        histories.addWidget(self.latency, 4)
+        histories.addWidget(self.accuracy, 5)
+        half = QVBoxLayout()
         half.addLayout(tiles)
-        half.addWidget(self.probabilities, 2)
-        half.addWidget(self.trajectory, 2)
-        half.addWidget(self.latency, 1)
+        half.addLayout(middle, 3)
+        half.addLayout(histories, 1)
         half.addWidget(self.log)
         return half
 
@@ -66,13 +81,19 @@ class Monitor(QWidget):
     def refresh(self) -> None:
         self.banner.set_content(self._watch.headline())
         self.signals.refresh()
+        self.electrodes.refresh()
         if not self._watch.name:
             return
         timing = self._watch.timing
-        for widget in (self.probabilities, self.tiles["Decision"], self.tiles["Accuracy"]):
+        for widget in (
+            self.probabilities,
+            self.accuracy,
+            self.tiles["Decision"],
+            self.tiles["Accuracy"],
+        ):
             widget.setVisible(bool(timing.classes or not timing.targets))
         self.trajectory.setVisible(bool(timing.targets))
-        for part in (self.probabilities, self.trajectory, self.latency, self.log):
+        for part in (self.probabilities, self.trajectory, self.accuracy, self.latency, self.log):
             part.refresh()
         for tile, figure in zip(self.tiles.values(), _FIGURES, strict=True):
             tile.set_content(figure(self._watch))

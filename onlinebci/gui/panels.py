@@ -152,7 +152,7 @@ class EventLog(Panel):
             line = QRectF(12, 8 + row * _LINE, area.width() - 24, _LINE)
             clock = time.strftime("%H:%M:%S", time.localtime(time.time() - self._watch.now + sent))
             line.setLeft(write(painter, line, clock, theme.MUTED, 12) + 10)
-            color = theme.YELLOW if event.event in _TROUBLE else theme.TEXT
+            color = theme.YELLOW if event.event in _TROUBLE or event.replaced else theme.TEXT
             write(painter, line, event.message, color, 12)
 
 

@@ -2,6 +2,8 @@
 
 from PySide6.QtGui import QColor, QFont
 
+from onlinebci.gui import lights
+
 WINDOW = "#0f1318"
 CARD = "#181e26"
 GRID = "#2c3542"
@@ -17,6 +19,17 @@ BLUE = "#0072b2"
 VERMILION = "#d55e00"
 
 _SERIES = (SKY, ORANGE, GREEN, PINK, YELLOW, BLUE, VERMILION, TEXT)
+
+# Shapes as well as colours tell the lights apart.
+LIGHTS = {
+    lights.GOOD: ("●", GREEN),
+    lights.NOISY: ("▲", YELLOW),
+    lights.CLIPPED: ("■", VERMILION),
+    lights.FLAT: ("▬", VERMILION),
+    lights.MISSING: ("✖", VERMILION),
+}
+UNKNOWN_LIGHT = ("○", MUTED)
+REPLACED = ("◎", SKY)
 
 
 def series_color(index: int) -> str:

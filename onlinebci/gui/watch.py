@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from pydantic import BaseModel, FiniteFloat, ValidationError
 
+from onlinebci.errors import listing
 from onlinebci.gui.listener import Feed, MarkerFeed, SampleFeed
 from onlinebci.gui.trace import SPAN
 from onlinebci.recordings.stream_choice import choose_markers, choose_signal
@@ -19,6 +20,7 @@ _LOST_SECONDS = 3.0  # a decoder reports once a second
 _STALLED_SECONDS = 1.5
 _MOST_MARKS = 40
 _MOST_EVENTS = 20
+_MOST_OUTCOMES = 500
 
 # The states that an event's message may explain, and what to say if none has been heard.
 _EXPLAINS = {
@@ -30,7 +32,7 @@ _EXPLAINS = {
 _PLAIN_REASONS = {
     "waiting": "The decoder is running, but has no input yet.",
     "warming": "Filling the first window.",
-    "invalid": "The signal is missing, flat, clipped or rejected; outputs are invalid.",
+    "invalid": "The signal is faulty, or not the calibrated one; outputs are invalid.",
     "stalled": "No samples are arriving.",
 }
 
@@ -60,6 +62,7 @@ class Message(BaseModel):
     channels: tuple[str, ...] = ()
     classes: tuple[str, ...] = ()
     targets: tuple[str, ...] = ()
+    replaced: tuple[str, ...] = ()
     hop: float = 0.0
     window: float = 0.0
     latency_ms: Latency | None = None
@@ -84,6 +87,7 @@ class Watch:
         now: The time of the last update. All times are on this computer's LSL clock.
         timing: The decoder's latest report.
         cues, events, latencies: The latest ones, each with its time.
+        outcomes: Whether each trial of this run was correct, of those that have been heard.
     """
 
     def __init__(self, name: str | None, *, with_inputs: bool = True) -> None:
@@ -101,6 +105,7 @@ class Watch:
         self.trials: deque[tuple[float, Message]] = deque(maxlen=_MOST_MARKS)
         self.events: deque[tuple[float, Message]] = deque(maxlen=_MOST_EVENTS)
         self.latencies: deque[tuple[float, Latency]] = deque(maxlen=LATENCY_SPAN + 1)
+        self.outcomes: deque[bool] = deque(maxlen=_MOST_OUTCOMES)
         self._state = "searching"
         self._reasons: dict[str, str] = {}
         self._heard = -math.inf
@@ -130,6 +135,11 @@ class Watch:
             self.trials.append((time, message))
             self.timing.trials += 1
             self.timing.correct += message.decision == message.truth
+            self.outcomes.append(message.decision == message.truth)
+        elif message.event == "repair":
+            self.timing.replaced = message.replaced
+        elif message.event == "start":
+            self.outcomes.clear()
         if message.event in ("start", "reconnect", "recovered"):
             self._reasons.clear()
         self._reasons |= dict.fromkeys(_EXPLAINS.get(message.event, ()), message.message)
@@ -140,6 +150,9 @@ class Watch:
             self._state = _EXPLAINS[message.event][0]
 
     def _take_timing(self, time: float, timing: Message) -> None:
+        if timing.outputs < self.timing.outputs:  # another run, whose start went unheard
+            while len(self.outcomes) > timing.trials:
+                self.outcomes.popleft()
         self.timing, self._state = timing, timing.state
         if timing.latency_ms:
             self.latencies.append((time, timing.latency_ms))
@@ -148,6 +161,13 @@ class Watch:
         self.markers.wanted = timing.markers
         terms = [f"{key}={value}" for key, value in timing.input or ()]
         self.signal.wanted = ",".join(terms) or None
+
+    @property
+    def replaced(self) -> tuple[str, ...]:
+        """The channels that the decoder is replacing from the others, while it is decoding."""
+        is_at_work = self._state in ("warming", "decoding", "invalid")
+        is_heard = self.now - self._heard <= _LOST_SECONDS
+        return self.timing.replaced if is_at_work and is_heard else ()
 
     def headline(self) -> Headline:
         if self.status.problem:
@@ -166,6 +186,8 @@ class Watch:
     def _describe_run(self) -> str:
         timing = self.timing
         source = f"{timing.input.name!r} on {timing.input.host}  ·  " if timing.input else ""
+        if self.replaced:
+            source = f"Replacing {listing(self.replaced)} from the other electrodes  ·  {source}"
         return f"{source}a {timing.window:.3g} s window every {timing.hop * 1e3:.3g} ms"
 
 

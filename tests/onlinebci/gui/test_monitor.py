@@ -98,8 +98,8 @@ def test_a_run_is_followed_through_a_trial_faults_and_a_restart(models):
             rig.amplifier = Amplifier(source)
             rig.until_state("decoding", source)
 
-            rig.until(lambda: window.signals.lanes.qualities == ["good"] * 4)
-            assert window.signals.lanes.read == [1, 2, 3]
+            rig.until(lambda: window.check.qualities == ["good"] * 4)
+            assert window.check.read == [1, 2, 3]
             rig.until(lambda: window.tiles["Decision"].content[0] in ("left", "right"))
             rig.until(lambda: window.tiles["Latency"].content[0].endswith(" ms"))
             rig.until(lambda: window.trajectory.plot.has_truth)
@@ -110,12 +110,14 @@ def test_a_run_is_followed_through_a_trial_faults_and_a_restart(models):
             rig.until(lambda: watch.cues or cues.push_sample(["left"]))
             rig.until(lambda: "of" in window.tiles["Accuracy"].content[2])
             assert watch.cues[0][1] == watch.trials[0][1].truth == "left"
+            assert window.accuracy.plot.content[0][0] == (watch.trials[0][1].decision == "left")
 
             rig.amplifier.flat = [1]
             rig.until_state("invalid", "C3")
             assert pixels_of(window.banner, theme.YELLOW).mean() > 0.8
-            rig.until(lambda: window.signals.lanes.qualities[1:2] == ["flat"])
+            rig.until(lambda: window.check.qualities[1:2] == ["flat"])
             rig.until(lambda: window.probabilities.plot.invalid)
+            assert pixels_of(window.electrodes.map, theme.VERMILION).any()
 
             rig.amplifier.flat, rig.amplifier.paused = [], True
             rig.until_state("stalled")
@@ -133,16 +135,16 @@ def test_a_run_is_followed_through_a_trial_faults_and_a_restart(models):
 def test_an_amplifier_on_unix_time_is_watched_alone_and_found_again_with_other_channels():
     source = unique_name("amplifier")
     with monitoring(SignalWatch(source)) as rig:
-        lanes = rig.window.signals.lanes
+        check = rig.window.check
         rig.until_state("waiting", source)
         rig.amplifier = Amplifier(source, clock_offset=1.8e9)
         rig.until_state("receiving", "5 channels at 250 Hz")
-        rig.until(lambda: lanes.qualities == ["good"] * 4)
+        rig.until(lambda: check.qualities == ["good"] * 4)
         rig.amplifier = None
         rig.until_state("stalled", "has ended")
         rig.amplifier = Amplifier(source, [f"E{number}" for number in range(200)])
         rig.until_state("receiving", "200 channels")
-        rig.until(lambda: lanes.qualities == ["good"] * 200)
+        rig.until(lambda: check.qualities == ["good"] * 200)
 
 
 def test_markers_are_not_taken_for_a_signal():

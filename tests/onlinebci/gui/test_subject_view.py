@@ -4,10 +4,14 @@ import numpy as np
 import pytest
 
 from onlinebci.cueing.protocol import Step
+from onlinebci.cueing.target import TargetPath
+from onlinebci.cueing.tracking import TargetPresenter
 from onlinebci.gui import theme
 from onlinebci.gui.subject import SubjectView, bar_angles
 from onlinebci.gui.trace import Trace
+from onlinebci.gui.tracking import UNIT, TrackingView
 from onlinebci.gui.watch import Watch
+from tests.support.processes import unique_name
 from tests.support.scenes import described, pixels_of, report
 
 
@@ -64,3 +68,29 @@ def test_bars_are_on_the_side_that_their_names_suggest():
     assert bar_angles(["up", "left"]) == [270, 180]
     assert bar_angles(["right hand", "left hand"]) == [0, 180]
     assert sorted(bar_angles(["a", "b", "c"])) == [60, 180, 300]
+
+
+def test_a_cursor_is_drawn_in_the_targets_units_and_never_while_invalid():
+    watch, step = Watch("out", with_inputs=False), Step("track", 9.0, 1)
+    presenter = TargetPresenter([step], unique_name(), TargetPath(3, 0), wait=False)
+    view = TrackingView(watch, presenter)
+    view.resize(1000, 1000)
+    view.show_step(step)
+    report(watch, targets=["y", "x", "z"])
+
+    def output(*row, labels="y x z valid"):
+        watch.trajectory.trace = Trace(described(labels))
+        watch.trajectory.trace.add(np.array([watch.now]), np.array([row], float))
+        view.refresh()
+        view.show_target(np.array([0.5, -0.25, 0.0]))
+        return pixels_of(view, theme.PINK).sum()
+
+    assert output(-0.25, 0.5, 1, 1) > 2 * output(-0.25, 0.5, 0, 1)
+    for color in (theme.PINK, theme.TEXT):
+        assert centre_of(view, color) == pytest.approx((UNIT / 2, UNIT / 4), abs=2)
+    assert not pixels_of(view, theme.YELLOW).any()
+    assert output(-0.25, 0.5, 0, 0) == output(np.nan, 0.5, 0, 1) == 0
+    assert pixels_of(view, theme.YELLOW).any()
+    report(watch, targets=["grip"])
+    assert output(0.5, 1, labels="grip valid") == 0
+    assert "decodes grip" in view.decoded.trouble
