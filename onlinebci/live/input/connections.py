@@ -78,6 +78,11 @@ class Connection:
             return np.empty((0, 0)), np.empty(0)
         return np.vstack(samples), np.concatenate(stamps)
 
+    def release(self) -> None:
+        """Free the inlet's threads and sockets, even if an error's traceback still refers here."""
+        self.inlet.close()
+        del self.inlet
+
     def close_if_ended(self) -> bool:
         """If the source is silent because it has ended, let the rest be read, then close."""
         if not self.idle.is_set():

@@ -69,7 +69,7 @@ class Sources:
                 companion.thread.join()
         feeds = [companion.feed for companion in self.companions]
         for connection in filter(None, (self.signal, self.markers, *feeds)):
-            connection.inlet.close()
+            connection.release()
 
     def _watch(self) -> None:
         try:
