@@ -1,9 +1,11 @@
 """Other programs that a command starts, and never leaves behind."""
 
+import signal
 import subprocess
 import sys
 import tempfile
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
@@ -30,6 +32,7 @@ class Child:
             stdout=self._log,
             stderr=self._log,
             cwd=folder,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
 
     def __enter__(self) -> Self:
@@ -42,11 +45,19 @@ class Child:
 
     def stop(self) -> None:
         try:
-            self.process.terminate()
+            self._ask_to_end()
             self.process.wait(_PATIENCE_SECONDS)
         except (subprocess.TimeoutExpired, KeyboardInterrupt):
             self.process.kill()
             self.process.wait()
+
+    def _ask_to_end(self) -> None:
+        # On Windows `terminate` kills at once, and only the launcher of a virtual environment.
+        if ctrl_break := getattr(signal, "CTRL_BREAK_EVENT", None):
+            with suppress(OSError):  # there is no console to send it through
+                self.process.send_signal(ctrl_break)
+                return
+        self.process.terminate()
 
     def check(self) -> None:
         """Raise if it has ended, when it should not have."""

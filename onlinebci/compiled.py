@@ -1,20 +1,62 @@
 """How the project's Numba kernels are compiled, cached and called."""
 
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core import ccallback
+from numba.core import dispatcher as numba_dispatcher
+from numba.core.caching import FunctionCache
 
 # Lets sums be vectorised, while NaN and infinity keep their meaning.
 ANY_SUM_ORDER = {"reassoc", "contract"}
+
+_swapping = threading.RLock()
+
+
+class _ForgivingCache(FunctionCache):
+    """A cache that only ever saves time: if it is damaged or cannot be written, Numba compiles."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # noqa: BLE001 (a file cut short by a power cut fails in every way)
+            self._forget()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)
+        except Exception:  # noqa: BLE001 (saving reads the index too)
+            self._forget()  # the index is written first, and may now point to older code
+
+    def _forget(self) -> None:
+        with suppress(OSError):
+            Path(self._cache_file._index_path).unlink()
+
+
+@contextmanager
+def _forgiving_caches() -> Iterator[None]:
+    # Numba has no option for this, and `cfunc` compiles before its cache could be replaced.
+    with _swapping:
+        usual = numba_dispatcher.FunctionCache, ccallback.FunctionCache
+        numba_dispatcher.FunctionCache = ccallback.FunctionCache = _ForgivingCache
+        try:
+            yield
+        finally:
+            numba_dispatcher.FunctionCache, ccallback.FunctionCache = usual
 
 
 def cached(compiler: Callable[..., Any], function: Callable[..., Any], **options: Any) -> Any:
     """Apply a Numba decorator, with its disk cache wherever some folder can hold one."""
     options["error_model"] = "numpy"
     try:
-        return compiler(cache=True, **options)(function)
+        with _forgiving_caches():
+            return compiler(cache=True, **options)(function)
     except RuntimeError as error:
         if "no locator available" not in str(error):
             raise

@@ -1,11 +1,19 @@
-"""Writing a file so that it is either whole or absent."""
+"""Writing a file so that it is either whole or absent, and leaving no scratch behind."""
 
+import logging
 import os
+import shutil
+import tempfile
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from onlinebci.errors import InputError
+
+logger = logging.getLogger(__name__)
+
+_RELEASE_SECONDS = 5.0
 
 
 def check_writable(path: Path, inputs: Iterable[Path] = ()) -> None:
@@ -18,6 +26,22 @@ def check_writable(path: Path, inputs: Iterable[Path] = ()) -> None:
         raise InputError(f"Cannot write {path}: there is no folder {path.parent}; create it first.")
     if not os.access(path.parent, os.W_OK):
         raise InputError(f"Cannot write {path}: its folder is read-only; choose another.")
+
+
+@contextmanager
+def scratch_folder(prefix: str) -> Iterator[Path]:
+    """A temporary folder for child processes, which Windows holds for a moment after they end."""
+    folder = Path(tempfile.mkdtemp(prefix=prefix))
+    try:
+        yield folder
+    finally:
+        deadline = time.monotonic() + _RELEASE_SECONDS
+        shutil.rmtree(folder, ignore_errors=True)
+        while folder.exists() and time.monotonic() < deadline:
+            time.sleep(0.1)
+            shutil.rmtree(folder, ignore_errors=True)
+        if folder.exists():
+            logger.warning("Could not delete %s; it is no longer needed.", folder)
 
 
 @contextmanager

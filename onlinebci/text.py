@@ -3,6 +3,9 @@
 import codecs
 import logging
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from onlinebci.errors import InputError
@@ -20,41 +23,83 @@ _MARKS = (
 _BLANK = re.compile(r'[\s,;|"]*')
 _COMMENT = re.compile(r'[\s"]*(#(?!N/A|[A-Z/0]+[!?])|%|//|sep=.$)')  # but #DIV/0! is a cell
 _NOT_UTF8 = re.compile("[\udc80-\udcff]+")
+# A word with such a byte. A lone µ, ° or no-break space is the same in most code pages.
+_STRAY_LETTER = re.compile(
+    "[A-Za-z]{0,9}(?:[\udc80-\udcff]{2}|(?![\udca0\udcb0\udcb5])[\udc80-\udcff])"
+)
+_ENCODING_REMEDY = "name its code page, as in --encoding cp1251, gbk or shift_jis"
+# The encoding that was stated for the recording being read, and its files already warned of.
+_reading: ContextVar[tuple[str | None, set[Path]] | None] = ContextVar("reading", default=None)
+
+
+@contextmanager
+def legacy_encoding(name: str | None) -> Iterator[None]:
+    """Within the block, text that is not Unicode is in the encoding `name`, if one is given."""
+    if name:
+        try:
+            b"a".decode(name, "replace")
+        except (LookupError, ValueError) as error:
+            raise InputError(
+                f"--encoding {name} is not known; give one such as cp1251, gbk or shift_jis."
+            ) from error
+    token = _reading.set((name, set()))
+    try:
+        yield
+    finally:
+        _reading.reset(token)
 
 
 def read_text(path: Path) -> str:
-    """The text of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with "\\n" ending its lines."""
+    """The text of a file in Unicode or a legacy code page, with "\\n" ending its lines."""
     try:
-        text = _decode(path.read_bytes(), path)
+        text = decode(path.read_bytes(), path)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
-    except UnicodeDecodeError as error:
-        raise InputError(f"{path} is not text in a known encoding; save it as UTF-8.") from error
     text = text.lstrip("\ufeff").rstrip("\0\x1a").replace("\N{NO-BREAK SPACE}", " ")
     if "\0" in text:
         raise InputError(f"{path} holds binary data where text was expected; check its extension.")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _decode(content: bytes, path: Path) -> str:
+def decode(content: bytes, path: Path) -> str:
+    """Text from the file at `path`. A code page that has to be guessed is named as a doubt."""
+    stated, doubted = _reading.get() or (None, None)
+    try:
+        if unicode := _marked_encoding(content):
+            return content.decode(unicode)
+        text = content.decode(errors="surrogateescape")
+        if stated and _NOT_UTF8.search(text):
+            return content.decode(stated)
+    except UnicodeError as error:
+        raise InputError(
+            f"{path} is not text in {stated or 'a known encoding'}; save it as UTF-8."
+        ) from error
+    stray = _STRAY_LETTER.search(text) if _NOT_UTF8.search(text) else None
+    # Byte by byte, so that one stray byte does not garble the rest of a UTF-8 file.
+    text = _NOT_UTF8.sub(
+        lambda bytes_: bytes_[0].encode(errors="surrogateescape").decode("cp1252", "replace"), text
+    )
+    if stray and path not in (doubted or ()):
+        logger.warning(
+            "%s is not UTF-8, and was read as Windows-1252. If %r looks wrong, %s.",
+            path.name,
+            re.split(r"[\n\r\t,;]", text[stray.start() : stray.start() + 20])[0],
+            "save it as UTF-8" if doubted is None else _ENCODING_REMEDY,
+        )
+        if doubted is not None:
+            doubted.add(path)
+    return text
+
+
+def _marked_encoding(content: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if content.startswith(mark):
-            return content.decode(encoding)
+            return encoding
     head = content[:400]
     for high_bytes, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
         if high_bytes.count(0) > len(high_bytes) / 2:
-            return content.decode(encoding)
-    # Byte by byte, so that one stray byte does not garble the rest of a UTF-8 file.
-    text, n_legacy = _NOT_UTF8.subn(
-        lambda stray: stray[0].encode(errors="surrogateescape").decode("cp1252", "replace"),
-        content.decode(errors="surrogateescape"),
-    )
-    if n_legacy:
-        logger.info(
-            "%s is not UTF-8 and was read as Windows-1252; save it as UTF-8 if names look wrong.",
-            path.name,
-        )
-    return text
+            return encoding
+    return None
 
 
 def is_blank(line: str) -> bool:

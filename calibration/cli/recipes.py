@@ -1,5 +1,6 @@
 """`onlinebci recipes`"""
 
+import sys
 import tomllib
 
 import click
@@ -19,6 +20,8 @@ def recipes(name: str | None) -> None:
         for found, text in texts.items():
             click.echo(f"{found:{width}}  {tomllib.loads(text)['description']}")
     elif name.casefold() in texts:
-        click.echo(texts[name.casefold()], nl=False)
+        text = texts[name.casefold()]
+        # A recipe is UTF-8, but Windows writes redirected text in the computer's code page.
+        click.echo(text if sys.stdout.isatty() else text.encode(), nl=False)
     else:
         raise InputError(f"There is no built-in recipe {name!r}; choose from {listing(texts)}.")

@@ -1,6 +1,5 @@
 """Running the commands that a user would, one after another, and saying what they do."""
 
-import tempfile
 import time
 import uuid
 from collections.abc import Callable
@@ -11,6 +10,7 @@ import numpy as np
 
 from onlinebci.children import ONLINEBCI, Child
 from onlinebci.demo.scoring import Markers, count_correct, mean_correlation
+from onlinebci.files import scratch_folder
 from onlinebci.gui.availability import why_no_gui
 from onlinebci.latency.listener import Heard, Listener, connected
 from onlinebci.latency.statistics import Spread
@@ -28,8 +28,8 @@ def run_demo(seconds: int, gui: bool, say: Callable[[str], None]) -> None:
     """Calibrate, then decode `seconds` of fresh signal live. `say` shows a line to the user."""
     stay_local(f"demo-{uuid.uuid4().hex}")
     load_pylsl()  # without liblsl, fail before the long steps
-    with tempfile.TemporaryDirectory(prefix="onlinebci-demo-") as folder:
-        tour = _Tour(Path(folder), say)
+    with scratch_folder("onlinebci-demo-") as folder:
+        tour = _Tour(folder, say)
         tour.calibrate()
         tour.decode_live(max(seconds, _SHORTEST_SECONDS), gui)
 

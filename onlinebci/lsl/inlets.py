@@ -103,7 +103,10 @@ class Inlet:
 
     def pull_markers(self) -> list[tuple[float, list[Any]]]:
         """(stamp, values) of each waiting sample, without sleeping. Strings come decoded."""
-        markers = []
+        markers: list[tuple[float, list[Any]]] = []
+        if self.description.format == "int64":  # which pylsl cannot pull on Windows
+            numbers, stamps = self.pull(self.capacity, 0.0)
+            return list(zip(stamps.tolist(), numbers.astype(np.int64).tolist(), strict=True))
         while self.available():
             try:
                 values, stamp = self._inlet.pull_sample(0.0)

@@ -44,6 +44,10 @@ def stay_local(session: str | None = None) -> None:
     os.environ[_LOCAL_SESSION] = session or os.environ.get(_LOCAL_SESSION) or _users_session()
 
 
+def stays_local() -> bool:
+    return bool(os.environ.get(_LOCAL_SESSION))
+
+
 def load_pylsl() -> ModuleType:
     """Import pylsl, configured as `stay_local` asked. The only way that the package gets it."""
     try:

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from onlinebci.errors import InputError
-from onlinebci.lsl.library import load_pylsl
+from onlinebci.lsl.library import load_pylsl, stays_local
+from onlinebci.lsl.relay import relay_queries
 
 _LINGER_SECONDS = 0.3
 
@@ -66,9 +67,14 @@ def _stream_info(
 
 
 def _outlet(info: Any) -> Any:
+    if stays_local():
+        relay_queries()
     try:
-        return load_pylsl().StreamOutlet(info)
+        outlet = load_pylsl().StreamOutlet(info)
     except RuntimeError as error:
         raise InputError(
             f"LSL could not open the stream {info.name()!r}; check the network and lsl_api.cfg."
         ) from error
+    if stays_local():
+        relay_queries()
+    return outlet

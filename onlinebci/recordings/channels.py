@@ -15,6 +15,7 @@ __all__ = [
     "display_name",
     "find_columns",
     "infer_type",
+    "may_be_contact",
     "unique_names",
 ]
 
@@ -67,7 +68,7 @@ def infer_type(label: str, declared: str | None = None) -> str:
     kind = None
     if not _UNTELLING_TYPES.fullmatch(stated.casefold()):
         kind = _type_in(stated) or ("eeg" if "eeg" in stated.casefold() else "misc")
-        is_contact = kind != "eeg" and _IMPLANTED_CONTACT.fullmatch(channel_key(label))
+        is_contact = kind != "eeg" and may_be_contact(label)
         if kind not in BRAIN_TYPES or is_contact:
             return kind
     named = "misc" if _PLAIN_MISC.fullmatch(channel_key(label)) else _type_in(label)
@@ -85,6 +86,11 @@ def _type_in(text: str) -> str | None:
     words = _words(text)
     kinds = (kind for kind, word in _TYPE_WORDS.items() if any(map(word.fullmatch, words)))
     return next(kinds, None)
+
+
+def may_be_contact(name: str) -> bool:
+    """Whether a sensor's name, such as ACC1, could also be an implanted contact's."""
+    return bool(_IMPLANTED_CONTACT.fullmatch(channel_key(name)))
 
 
 def describes_marker(name: str, names: Iterable[str]) -> bool:

@@ -15,7 +15,7 @@ from onlinebci.recordings.contents import Contents, ReadOptions
 from onlinebci.recordings.formats.matlab.neurotycho import is_neurotycho, read_neurotycho
 from onlinebci.recordings.naming import Renames, parse_renames
 from onlinebci.recordings.recording import Recording
-from onlinebci.text import one_line
+from onlinebci.text import legacy_encoding, one_line
 
 logger = logging.getLogger(__name__)
 
@@ -25,6 +25,7 @@ _READERS = (
     ("xdf.reader", "read_xdf", (".xdf", ".xdfz", ".xdf.gz")),
     ("matlab.reader", "read_matlab", (".mat",)),
     ("text.reader", "read_delimited", (".csv", ".tsv", ".txt")),
+    ("bci2000", "read_dat", (".dat",)),
     ("mne.readers", "read_edf", (".edf", ".bdf")),
     ("mne.readers", "read_gdf", (".gdf",)),
     ("mne.readers", "read_brainvision", (".vhdr", ".vmrk", ".eeg")),
@@ -45,6 +46,7 @@ def read_recording(
     axes: str | None = None,
     labels: str | Path | None = None,
     rename: Renames | None = None,
+    encoding: str | None = None,
 ) -> Recording:
     """Read a recording, in the format that its extension names.
 
@@ -59,19 +61,20 @@ def read_recording(
         labels: The labels or targets: a variable, a file, or a folder of files named as the
             recordings are.
         rename: New names for channels, as {"ch1": "C3"} or "ch1=C3,ch2=C4".
+        encoding: The code page of any text in the files that is not Unicode, such as "cp1251".
     """
     path = Path(path)
     if unit:
         check_unit(unit)
     if not path.exists():
         raise InputError(f"There is no file {path}; check the path.")
-    options = ReadOptions(
-        unit, rate, stream, markers, variable, axes, labels, parse_renames(rename)
-    )
+    renames = parse_renames(rename)
+    options = ReadOptions(unit, rate, stream, markers, variable, axes, labels, renames)
     try:
-        contents = _read_contents(path, options)
-        add_side_files(contents, path, options)
-        attach_label_file(contents, path, options)
+        with legacy_encoding(encoding):
+            contents = _read_contents(path, options)
+            add_side_files(contents, path, options)
+            attach_label_file(contents, path, options)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # the formats' libraries fail on a damaged file in every way

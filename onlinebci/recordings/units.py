@@ -17,6 +17,9 @@ _POWERS_OF_TEN = {"0": 1e6, "-3": 1e3, "-6": 1.0, "-9": 1e-3}  # as mne-lsl writ
 _OTHER_QUANTITY = re.compile(
     r"m?g|[mc]?m(/s.*)?|(milli|centi)?met(er|re)s?|m?s(ec)?|(milli)?seconds?|hz|bpm|%|percent|n|newtons?"
     r"|deg.*|°.*|rad(ians)?(/s)?|[kμu]?ohms?|[μu]s|[fpμu]?t|pixels?|mmhg|bool(ean)?"
+    r"|(beats|breaths|b|1)? ?(/|per ) ?min(ute)?|dps|rpm|rad/.*|celsius|fahrenheit|kelvin|[cfk]|º.*"
+    r"|[hk]?pa|m?bar|[cm]mh2o|psi|m?l(/.*)?|k?gf?|lbs?|nm|lu?x|db|(micro)?siemens|[μu]mho|px|m?gauss"
+    r"|(micro)?tesla|[mμu]?mol(/l)?|[kμu]?ω|%.*|(milli|centi)?met(er|re)s?[ _/-].*"
 )
 
 

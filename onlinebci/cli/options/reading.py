@@ -37,6 +37,10 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "multiple": True,
         "help": "Give a channel another name. Repeat it, or join pairs with commas.",
     },
+    "encoding": {
+        "metavar": "NAME",
+        "help": "Code page of text in the file that is not Unicode, such as cp1251 or gbk.",
+    },
 }
 rename_option = click.option("--rename", **_OPTIONS["rename"])
 

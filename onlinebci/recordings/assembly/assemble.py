@@ -2,19 +2,17 @@
 
 import logging
 import math
-from collections.abc import Sequence
 from operator import attrgetter
 from pathlib import Path
 
 from onlinebci.errors import InputError
 from onlinebci.recordings.assembly.scaling import scale_to_microvolts, warn_of_implausible_size
+from onlinebci.recordings.assembly.sensors import settle_types
 from onlinebci.recordings.assembly.triggers import all_events
-from onlinebci.recordings.assembly.values import type_by_values
-from onlinebci.recordings.channels import VOLTAGE_TYPES, infer_type
+from onlinebci.recordings.channels import VOLTAGE_TYPES
 from onlinebci.recordings.contents import Channel, Contents, ReadOptions
 from onlinebci.recordings.naming import channel_key, renamed, unique_names
-from onlinebci.recordings.recording import BRAIN_TYPES, Event, Recording
-from onlinebci.recordings.units import is_other_quantity
+from onlinebci.recordings.recording import Event, Recording
 
 logger = logging.getLogger(__name__)
 
@@ -31,12 +29,11 @@ def assemble(contents: Contents, options: ReadOptions, path: Path | None) -> Rec
     channels = contents.channels
     markers = _rename(channels, options, where)
     names = unique_names(channel.label for channel in channels)
-    types = [_stated_type(channel) for channel in channels]
+    types, guessed = settle_types(contents, names, sfreq, where)
     units = [
         options.unit if options.unit and kind in VOLTAGE_TYPES else channel.unit
         for channel, kind in zip(channels, types, strict=True)
     ]
-    guessed = _retype_by_values(contents, names, types, where)
     events = all_events(contents, names, types, guessed, sfreq, markers, where)
     n_samples = len(contents.data)
     recording = Recording(
@@ -99,34 +96,6 @@ def _rename(channels: list[Channel], options: ReadOptions, where: str) -> str | 
         return options.markers
     moved = (new for old, new in options.rename.items() if channel_key(old) == key)
     return next(moved, options.markers)
-
-
-def _stated_type(channel: Channel) -> str:
-    kind = infer_type(channel.label, channel.type)
-    return "misc" if kind in BRAIN_TYPES and is_other_quantity(channel.unit) else kind
-
-
-def _retype_by_values(
-    contents: Contents, names: Sequence[str], types: list[str], where: str
-) -> set[int]:
-    """Keep triggers and counters with innocent names out of the brain channels."""
-    found = {
-        column: type_by_values(contents.data[:, column])
-        for column, kind in enumerate(types)
-        if kind in BRAIN_TYPES
-    }
-    if all(found.values()):  # nothing but steps and ramps is a test signal
-        return set()
-    for column, kind in found.items():
-        if kind:
-            types[column] = kind
-            logger.info(
-                "%s: %s holds %s, so it is no decoder input unless --channels names it.",
-                where,
-                names[column],
-                "trigger codes" if kind == "stim" else "a count, a clock or a slow reading",
-            )
-    return {column for column, kind in found.items() if kind}
 
 
 def _within(events: list[Event], n_samples: int, where: str) -> tuple[Event, ...]:

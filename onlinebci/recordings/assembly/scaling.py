@@ -14,6 +14,7 @@ logger = logging.getLogger(__name__)
 
 _PLAUSIBLE = (0.2, 3000.0)  # microvolts, as a standard deviation over half a second
 _N_PROBES = 25
+_OTHER_CAUSES = ", or those are faulty electrodes or other sensors, which --exclude leaves out"
 
 
 def scale_to_microvolts(
@@ -61,7 +62,7 @@ def warn_of_implausible_size(recording: Recording) -> None:
                 recording.name,
                 "the channels" if odd.all() else listing(names[odd], 6),
                 size,
-                _likely_cause(size) + ("" if odd.all() else ", or those electrodes are faulty"),
+                _likely_cause(size) + ("" if odd.all() else _OTHER_CAUSES),
             )
 
 

@@ -8,9 +8,11 @@ import numpy as np
 
 from onlinebci.errors import InputError
 from onlinebci.labels import label_text
+from onlinebci.recordings.assembly.alignment import nearest_samples
 from onlinebci.recordings.assembly.axes import allocate, infer_axes, parse_axes
 from onlinebci.recordings.assembly.label_files import Labels, attach_labels, label_file, read_labels
 from onlinebci.recordings.contents import Channel, Contents, ReadOptions
+from onlinebci.recordings.devices import OPENVIBE_MATLAB
 from onlinebci.recordings.formats.matlab import names as mat_names
 from onlinebci.recordings.formats.matlab.names import Neighbours, signal_name
 from onlinebci.recordings.formats.matlab.variables import Variables, is_numeric, read_variables
@@ -21,6 +23,7 @@ _TRIAL_IN_CELL = re.compile(r"((?:.*\.)?trials?)\.\d+")
 
 def read_matlab(path: Path, options: ReadOptions) -> Contents:
     variables = _with_trials_stacked(read_variables(path))
+    stimulations, times = _take_openvibe(variables, options)
     signal = signal_name(variables, options.variable, path)
     beside = Neighbours(variables, signal)
     names = _take_channel_names(beside, options)
@@ -37,6 +40,7 @@ def read_matlab(path: Path, options: ReadOptions) -> Contents:
     _apply_competition_facts(contents, signal, variables)
     if not contents.stored_trials:
         contents.events = _cues(beside, len(contents.data))
+        contents.events += _stimulations(stimulations, times, contents, options.rate)
         _add_trigger(contents, beside, options)
     if labels and (not options.labels or str(options.labels) in variables):
         attach_labels(contents, labels)
@@ -114,6 +118,36 @@ def _cues(beside: Neighbours, n_samples: int) -> list[Event]:
     if not is_numeric(positions) or np.any(positions % 1) or len(positions) == n_samples:
         return []
     return [Event(int(position) - 1, "cue") for position in positions]
+
+
+def _take_openvibe(variables: Variables, options: ReadOptions) -> tuple[np.ndarray, np.ndarray]:
+    """Take OpenViBE's stimulations, (events, 2 or 3), and its sample times out of `variables`."""
+    free = (name for name in variables if name not in (options.variable, options.labels))
+    names = {name.casefold().rpartition(".")[2]: name for name in free}
+    table, times = (names.get(key, "") for key in OPENVIBE_MATLAB)
+    rows = np.atleast_2d(variables.get(table, np.empty(0)))
+    has_table = (
+        bool(table) and is_numeric(rows) and (rows.shape[1:] in ((2,), (3,)) or not rows.size)
+    )
+    if not has_table:
+        return np.empty((0, 3)), np.empty(0)
+    del variables[table]
+    return rows if rows.size else np.empty((0, 3)), variables.pop(times, np.empty(0))
+
+
+def _stimulations(
+    rows: np.ndarray, times: np.ndarray, contents: Contents, rate: float | None
+) -> list[Event]:
+    if not (len(rows) and (sfreq := rate or contents.sfreq)):
+        return []
+    if times.shape == (len(contents.data),):
+        samples = nearest_samples(np.maximum.accumulate(times), rows[:, 0], sfreq)
+    else:
+        samples = np.round(rows[:, 0] * sfreq)
+    return [
+        Event(int(sample), label_text(row[1]), float(row[2:].sum()))
+        for sample, row in zip(samples, rows, strict=True)
+    ]
 
 
 def _add_trigger(contents: Contents, beside: Neighbours, options: ReadOptions) -> None:

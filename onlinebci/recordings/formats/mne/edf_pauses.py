@@ -1,5 +1,6 @@
 """The pauses of a discontinuous EDF+ or BDF+ file, whose records MNE joins without a word."""
 
+import re
 import tempfile
 from dataclasses import replace
 from pathlib import Path
@@ -11,6 +12,7 @@ import numpy as np
 from onlinebci.recordings.assembly.alignment import nearest_samples
 from onlinebci.recordings.contents import Contents
 from onlinebci.recordings.formats.mne.objects import annotated_events
+from onlinebci.text import decode
 
 _KIND_OFFSET = 192  # where the header says "EDF+C" or "EDF+D"
 
@@ -31,7 +33,8 @@ def restore_pauses(contents: Contents, path: Path, header: dict[str, Any], sfreq
     # MNE drops the annotations that are later than the joined records are long.
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, "annotations.edf")
-        copy.write_bytes(b"".join(records).decode(errors="replace").encode())
+        packed = re.sub(b"\0+", b"\0", b"".join(records))  # so much padding would pass for UTF-16
+        copy.write_bytes(decode(packed, path).encode())
         annotations = mne.read_annotations(copy)
     stamps = (onsets[:, None] - onsets[0] + np.arange(per_record) / sfreq).ravel()
     samples = nearest_samples(stamps, annotations.onset, sfreq).tolist()

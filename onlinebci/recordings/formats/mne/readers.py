@@ -9,6 +9,7 @@ import tempfile
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path, PureWindowsPath
 from typing import Any
@@ -16,13 +17,17 @@ from typing import Any
 import mne
 import numpy as np
 
-from onlinebci.errors import InputError
+from onlinebci.errors import InputError, listing
+from onlinebci.labels import label_text
 from onlinebci.recordings.assembly.paths import beside
 from onlinebci.recordings.channels import infer_type
 from onlinebci.recordings.contents import Contents, ReadOptions
+from onlinebci.recordings.devices import STATUS_BITS_FROM
 from onlinebci.recordings.formats.mne.edf_pauses import is_discontinuous, restore_pauses
 from onlinebci.recordings.formats.mne.objects import from_epochs, from_raw
-from onlinebci.text import one_line, read_text
+from onlinebci.recordings.recording import BRAIN_TYPES
+from onlinebci.recordings.units import is_other_quantity, microvolts_per
+from onlinebci.text import decode, one_line, read_text
 
 logger = logging.getLogger(__name__)
 
@@ -37,6 +42,7 @@ def read_edf(path: Path, options: ReadOptions) -> Contents:
     is_bdf = path.suffix.casefold() == ".bdf"
     # MNE would cut an EDF's trigger codes down to whole numbers, and so 0.9995 to nothing.
     read = mne.io.read_raw_bdf if is_bdf else partial(mne.io.read_raw_edf, stim_channel=None)
+    is_legacy = False
     with _mne_at_work(path) as caught:
         try:
             raw = read(path)
@@ -44,24 +50,56 @@ def read_edf(path: Path, options: ReadOptions) -> Contents:
             if not isinstance(error.__cause__, UnicodeDecodeError):
                 raise
             raw = read(path, encoding="latin1")  # annotations ought to be UTF-8, but often are not
+            is_legacy = True
         contents = _from_records(raw)
+        if is_legacy:
+            labels = _recoded([event.label for event in contents.events], path)
+            contents.events = [
+                replace(event, label=label_text(label))
+                for event, label in zip(contents.events, labels, strict=True)
+            ]
         _hold_slow_triggers(contents, raw._raw_extras[0], partial(read, path, encoding="latin1"))
         if is_discontinuous(path):
             restore_pauses(contents, path, raw._raw_extras[0], raw.info["sfreq"])
             caught.clear()  # of annotations that are now restored
+    stated = _stated_units(path, raw._raw_extras[0])
+    labels = _recoded([channel.label for channel in contents.channels], path)
     for column, channel in enumerate(contents.channels):
-        channel.unit = raw._orig_units.get(channel.label, "")
-        if is_bdf and channel.type == "stim":  # BioSemi keeps its own state above bit 16
-            contents.data[:, column] %= 2**16
+        known = raw._orig_units.get(channel.label, "")  # MNE forgets all but SI units
+        channel.unit = known if microvolts_per(known) else stated[column]
+        channel.label = labels[column]
+        if is_bdf and channel.type == "stim":
+            contents.data[:, column] %= STATUS_BITS_FROM
     return contents
+
+
+def _recoded(texts: list[str], path: Path) -> list[str]:
+    """Texts that MNE read as Latin-1, in the encoding that they really have."""
+    joined = "\n".join(text.replace("\n", " ") for text in texts)
+    return decode(joined.encode("latin-1", "replace"), path).split("\n") if texts else []
+
+
+def _stated_units(path: Path, header: dict[str, Any], width: int = 8) -> list[str]:
+    """Each channel's unit as an EDF, BDF or GDF header spells it."""
+    n_signals = len(header["n_samps"])
+    with path.open("rb") as file:
+        file.seek(256 + 96 * n_signals)  # past the labels and the transducers
+        fields = [file.read(width) for _ in range(n_signals)]
+    return [_unit_text(fields[at]) for at in header["sel"]]
+
+
+def _unit_text(field: bytes) -> str:
+    return field.decode("utf-8" if b"\xc2" in field else "latin-1", "replace").strip(" \0")
 
 
 def read_gdf(path: Path, options: ReadOptions) -> Contents:
     with _mne_at_work(path):
         raw = mne.io.read_raw_gdf(path)
         contents = _from_records(raw)
-    for channel, gain in zip(contents.channels, raw._raw_extras[0]["units"], strict=True):
-        channel.unit = _GDF_UNITS.get(gain, "")
+    header = raw._raw_extras[0]
+    stated = _stated_units(path, header, width=8 if header["number"] < 1.9 else 6)
+    for channel, gain, unit in zip(contents.channels, header["units"], stated, strict=True):
+        channel.unit = _GDF_UNITS.get(gain, unit if is_other_quantity(unit) else "")
     contents.starts += [event.sample for event in contents.events if event.label == _GDF_NEW_RUN]
     return contents
 
@@ -89,9 +127,40 @@ def read_brainvision(path: Path, options: ReadOptions) -> Contents:
     with tempfile.TemporaryDirectory() as folder, _mne_at_work(path):
         raw = mne.io.read_raw_brainvision(_clean_header(header, Path(folder)))
         contents = from_raw(raw, np.array([channel["range"] for channel in raw.info["chs"]]))
-    for channel in contents.channels:
-        channel.unit = raw._orig_units.get(channel.label, "")
+    contents.events = [replace(event, label=_unescaped(event.label)) for event in contents.events]
+    unplaced = []
+    for channel, unit in zip(contents.channels, _brainvision_units(header, raw), strict=True):
+        channel.unit = unit
+        # MNE takes an electrode whose position is unknown for another kind of sensor.
+        if channel.type == "misc" and microvolts_per(unit):
+            channel.type = ""
+            unplaced += [channel.label] if infer_type(channel.label) in BRAIN_TYPES else []
+    if unplaced:
+        logger.info(
+            "%s gives no position for %s. They are read as brain channels; --exclude leaves out "
+            "any that are not.",
+            header.name,
+            listing(unplaced),
+        )
     return contents
+
+
+def _brainvision_units(header: Path, raw: mne.io.BaseRaw) -> list[str]:
+    """Each channel's unit, also where it is none that MNE knows."""
+    entries = re.findall(r"(?im)^Ch\d+=(?:[^,\n]*,){3}([^,\n]*)", read_text(header))
+    known = [raw._orig_units.get(name, "") for name in raw.ch_names]
+    if len(entries) < len(known):
+        return known
+    return [own if own != "n/a" else entry for own, entry in zip(known, entries, strict=False)]
+
+
+def _escaped(text: str) -> str:
+    """`text` in ASCII, since MNE first opens a marker file in the computer's own code page."""
+    return re.sub(r"[^\0-\x7d]", lambda letter: f"~{ord(letter[0]):x}~", text)
+
+
+def _unescaped(text: str) -> str:
+    return label_text(re.sub(r"~([0-9a-f]+)~", lambda code: chr(int(code[1], 16)), text))
 
 
 def _clean_header(header: Path, folder: Path) -> Path:
@@ -101,7 +170,7 @@ def _clean_header(header: Path, folder: Path) -> Path:
         name = PureWindowsPath(entry[2].strip()).name
         if entry[1].casefold() == "datafile":
             return f"DataFile={_companion(header, name, '.eeg').absolute()}"
-        markers = _as_utf8(_companion(header, name, ".vmrk"))
+        markers = _escaped(_as_utf8(_companion(header, name, ".vmrk")))
         (folder / "copy.vmrk").write_text(markers, encoding="utf-8")
         return "MarkerFile=copy.vmrk"
 

@@ -9,9 +9,11 @@ import numpy as np
 
 from onlinebci.errors import listing
 from onlinebci.recordings.assembly.alignment import measured_rate
-from onlinebci.recordings.channels import channel_key, infer_type
+from onlinebci.recordings.assembly.triggers import is_side_line
+from onlinebci.recordings.channels import channel_key, describes_marker, infer_type
 from onlinebci.recordings.contents import Contents, ReadOptions
-from onlinebci.recordings.formats.text.devices import describe
+from onlinebci.recordings.devices import MIND_MONITOR_NOTES, OPENVIBE_EVENTS, STATED_RATES
+from onlinebci.recordings.formats.text.layouts import describe
 from onlinebci.recordings.formats.text.table import Column, Table
 from onlinebci.recordings.formats.text.time_column import is_time, rate_of, time_stamps
 from onlinebci.recordings.formats.text.word_columns import has_words, word_events
@@ -45,7 +47,8 @@ def read_delimited(path: Path, options: ReadOptions) -> Contents:
             origin = next(filter(np.isfinite, values), 0) if is_time(channels[at].label) else 0
             data[:, position] = values - origin
 
-    contents = Contents(data, _stated_rate(table.preamble), [channels[at] for at in numeric])
+    stated_rate = _stated_rate(f"{table.preamble}\n{columns[0].name}")
+    contents = Contents(data, stated_rate, [channels[at] for at in numeric])
     stamps = time_stamps(columns, channels, options.rate or contents.sfreq)
     if stamps is not None:
         _use_time_stamps(contents, stamps, options.rate, path)
@@ -64,12 +67,16 @@ def _codes_as_numbers(column: Column) -> Column:
 def _is_note(columns: list[Column]) -> np.ndarray:
     """Which rows hold a label and no sample, as Mind Monitor writes its events."""
     named = {channel_key(column.name): column for column in columns}
-    if "raw_tp9" in named and "elements" in named:
-        return np.isnan(named["raw_tp9"].values) & (named["elements"].values != "")
+    signal, notes = map(named.get, MIND_MONITOR_NOTES)
+    if signal and notes:
+        return np.isnan(signal.values) & (notes.values != "")
     return np.zeros(len(columns[0].values), bool)
 
 
 def _stated_rate(preamble: str) -> float | None:
+    for pattern in STATED_RATES:
+        if found := pattern.search(preamble):
+            return float(found[1])
     found = _STATED_RATE.search(preamble)
     return float(found[1].replace(",", ".")) * (1000 if found[2] else 1) if found else None
 
@@ -95,19 +102,30 @@ def _add_labels(
         sources = [c for c in texts if channel_key(c.name) == channel_key(options.markers)]
         contents.markers_chosen = bool(sources)
     else:
-        sources = [column for column in texts if column.name and infer_type(column.name) == "stim"]
-        if not sources and "stim" not in (infer_type(ch.label) for ch in contents.channels):
-            sources = [c for c in texts if infer_type(c.name) != "misc" and has_words(c.values)]
+        sources = _label_columns(texts, [channel.label for channel in contents.channels])
     for column in sources:
         events = word_events(column.values, samples, options.rate or contents.sfreq)
-        contents.events += _apart(events) if channel_key(column.name) == "event id" else events
-    if unused := [c.name or "(no name)" for c in texts if not any(c is s for s in sources)]:
+        contents.events += _apart(events) if channel_key(column.name) in OPENVIBE_EVENTS else events
+    lines = [ch.label for ch in contents.channels if infer_type(ch.label) == "stim"]
+    contents.has_markers = bool(contents.events and lines) and all(map(is_side_line, lines))
+    others = [c for c in texts if channel_key(c.name) not in OPENVIBE_EVENTS]
+    if unused := [c.name or "(no name)" for c in others if not any(c is s for s in sources)]:
         logger.info(
             "%s: left out the columns %s, which are text or nearly empty; --markers COLUMN takes "
             "events from one.",
             path.name,
             listing(unused),
         )
+
+
+def _label_columns(texts: list[Column], channels: list[str]) -> list[Column]:
+    """The columns that are named as markers are, or failing any trigger those that hold words."""
+    names = [*channels, *(column.name for column in texts)]
+    triggers = [n for n in names if infer_type(n) == "stim" and not describes_marker(n, names)]
+    if not triggers:
+        return [c for c in texts if infer_type(c.name) != "misc" and has_words(c.values)]
+    named = [column for column in texts if column.name in triggers]
+    return [c for c in named if not is_side_line(c.name) and any(c.values)] or named
 
 
 def _apart(events: list[Event]) -> list[Event]:

@@ -13,6 +13,7 @@ import numpy as np
 
 from onlinebci.errors import InputError
 from onlinebci.recordings.channels import infer_type
+from onlinebci.recordings.devices import EMOTIV_NAMES, EMOTIV_TITLE, OPENVIBE_EVENTS
 from onlinebci.recordings.formats.text.cells import (
     Notation,
     clock_seconds,
@@ -53,7 +54,8 @@ class Table:
         self._lines: list[Line] = []
         for number, line in enumerate(read_text(path).split("\n"), start=1):
             if not is_blank(line):
-                (comments if is_comment(line) else self._lines).append((number, line))
+                is_note = is_comment(line) or (not self._lines and EMOTIV_TITLE.match(line))
+                (comments if is_note else self._lines).append((number, line))
         self._lines = _with_commas_told_apart(self._lines)
         self._delimiter = max(_DELIMITERS, key=self._share_of_numbers)
         sample = self._sample(self._delimiter, skip=len(self._lines) // 2)
@@ -132,6 +134,9 @@ class Table:
 
     def _names_in_comment(self, comments: list[Line], first_line: int) -> Row:
         """The header that NumPy writes: the last comment above the data, if it is as wide."""
+        for _, line in comments:
+            if EMOTIV_TITLE.match(line) and (listed := EMOTIV_NAMES.search(line)):
+                return listed[1].split()
         last = next((line for number, line in reversed(comments) if number < first_line), "")
         row = _trimmed(self._split(last.lstrip("#%/ "), self._delimiter))
         return row if len(row) == self._least_width and "=" not in last else []
@@ -229,6 +234,8 @@ def _numbers_its_columns(rows: list[Row]) -> bool:
 def _kind(name: str, sample: tuple[str, ...]) -> str:
     present = [cell for cell in sample if not is_missing(cell)]
     if name and infer_type(name) == "stim":  # labels may be words on any line
+        return "text"
+    if name.casefold() in OPENVIBE_EVENTS:
         return "text"
     if 2 * sum(map(is_clock, present)) > len(present):
         return "clock"

@@ -2,11 +2,13 @@
 
 import math
 import re
+import warnings
 
 import numpy as np
 
 from onlinebci.recordings.assembly.alignment import measured_rate
 from onlinebci.recordings.contents import Channel
+from onlinebci.recordings.devices import EMOTIV_TIME
 from onlinebci.recordings.formats.text.table import Column
 from onlinebci.recordings.gaps import find_gaps
 
@@ -20,6 +22,7 @@ _SCALES = (1.0, 1e-3, 1e-6, 1e-9)
 _USUAL_RATES = (100, 125, 128, 160, 200, 220, 250, 256, 300, 500, 512, 1000, 1024, 2000, 2048)
 _LEAST_RATE = 20.0  # Hz; a time column without a unit that is slower may not be in seconds
 _DAY = 86400.0
+_STRAY_STEPS = 1.5
 
 
 def is_time(label: str) -> bool:
@@ -34,17 +37,43 @@ def time_stamps(
     for column, channel in pairs:
         if not (column.kind == "clock" or (column.kind == "number" and is_time(channel.label))):
             continue
-        known = np.flatnonzero(np.isfinite(column.values))
+        values = _without_strays(column.values + _milliseconds(column, columns))
+        known = np.flatnonzero(np.isfinite(values))
         if len(known) < 2:
             continue
-        values = column.values[known]
         if column.kind == "clock":
-            values = np.unwrap(values, period=_DAY)
-        step = _usual_step(times := np.interp(np.arange(len(column.values)), known, values))
+            values[known] = np.unwrap(values[known], period=_DAY)
+        step = _usual_step(times := _filled(values, known))
         unit = "s" if column.kind == "clock" else channel.unit or channel.label
         if step > 0 and (scale := _seconds_per(unit, times[0], step, sfreq)):
             return (times - times[0]) * scale
     return None
+
+
+def _milliseconds(column: Column, columns: list[Column]) -> np.ndarray | float:
+    """The seconds to add to a column of whole seconds, where another holds the rest."""
+    whole, rest = EMOTIV_TIME
+    parts = (c.values / 1000 for c in columns if c.name.casefold() == rest and c.kind == "number")
+    return next(parts, 0.0) if column.name.casefold() == whole else 0.0
+
+
+def _without_strays(times: np.ndarray) -> np.ndarray:
+    """NaN for a lone 0 or -1 that stands for a missing stamp, far below those around it."""
+    if len(times) < 4:
+        return times
+    around = np.minimum(np.r_[times[1], times[:-1]], np.r_[times[1:], times[-2]])
+    onward = np.r_[True, times[2:] >= times[:-2], True]  # unlike a clock that starts again
+    with warnings.catch_warnings(action="ignore"):  # a column of NaN
+        far = around - times > _STRAY_STEPS * np.nanquantile(np.diff(times), 0.99)
+    return np.where((times <= 0) & onward & far, np.nan, times)
+
+
+def _filled(times: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """`times` with the missing ones in line with the `known` rows, also at either end."""
+    rows = np.arange(len(times))
+    inside = np.interp(rows, known, times[known])
+    step = _usual_step(inside[known[0] : known[-1] + 1])
+    return inside + step * (rows - rows.clip(known[0], known[-1]))
 
 
 def rate_of(stamps: np.ndarray) -> float:

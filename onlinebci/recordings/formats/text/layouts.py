@@ -1,4 +1,4 @@
-"""What a text file's columns are: OpenBCI's, BrainFlow's, Muse's, or as its header says."""
+"""What a text file's columns are: as a known device has them, or as its header says."""
 
 import logging
 import re
@@ -8,26 +8,20 @@ import numpy as np
 from onlinebci.errors import InputError
 from onlinebci.recordings.channels import infer_type
 from onlinebci.recordings.contents import Channel
+from onlinebci.recordings.devices import (
+    BRAINFLOW_BOARDS,
+    EMOTIV_TITLE,
+    MUSE,
+    OPENBCI_EEG,
+    OPENBCI_INDEX,
+    OPENBCI_SIZES,
+    OPENBCI_TITLE,
+)
 from onlinebci.recordings.formats.text.table import Column
 from onlinebci.recordings.units import is_unit
 
 logger = logging.getLogger(__name__)
 
-_MUSE = ["TP9", "AF7", "AF8", "TP10"]
-_EXG = [f"EXG Channel {number}" for number in range(16)]
-_INDEX = "Sample Index"
-_OPENBCI = re.compile(r"(?i)openbci raw|first column = sampleindex")
-_OPENBCI_SIZES = (16, 8, 4)
-# BrainFlow writes no header. Its boards and their first columns, by the place of the time column:
-_BRAINFLOW_BOARDS = {
-    5: ("Muse 2016", [_INDEX, *_MUSE]),
-    6: ("Muse 2 or S", [_INDEX, *_MUSE]),
-    13: ("Ganglion", [_INDEX, *_EXG[:4]]),
-    17: ("Unicorn", _EXG[:8]),
-    22: ("Cyton", [_INDEX, *_EXG[:8]]),
-    30: ("Cyton with Daisy", [_INDEX, *_EXG]),
-}
-_UNICORN_COUNTER = {17: 15}  # the others count their packets in column 0
 _UNIT_IN_NAME = re.compile(r"(.+?)\s*(?:[(\[]([^()\[\]]+)[)\]]|[_ ]([uµμmn]V|m?s))")
 
 
@@ -35,10 +29,12 @@ def describe(columns: list[Column], preamble: str, where: str) -> list[Channel]:
     """A channel for each column: as its device has it, or else as its header says."""
     names = [column.name for column in columns]
     keys = {name.upper() for name in names}
-    if _OPENBCI.search(preamble) or _EXG[0].upper() in keys:
+    if OPENBCI_TITLE.search(preamble) or OPENBCI_EEG[0].upper() in keys:
         return _openbci(columns, preamble)
-    if {"TIMESTAMPS", *_MUSE} <= keys or "RAW_TP9" in keys:  # muselsl's, or Mind Monitor's
-        return _device_channels([re.sub(r"(?i)^raw_", "", name) for name in names], _MUSE)
+    if {"TIMESTAMPS", *MUSE} <= keys or "RAW_TP9" in keys:  # muselsl's, or Mind Monitor's
+        return _device_channels([re.sub(r"(?i)^raw_", "", name) for name in names], MUSE)
+    if EMOTIV_TITLE.search(preamble):
+        return _device_channels(names, [name for name in names if infer_type(name) == "eeg"])
     if len(names) > 1 and not names[0] and names[1]:  # as pandas writes its index
         return [Channel("index"), *describe(columns[1:], preamble, where)]
     is_unnamed = not any(names) or names == [str(number) for number in range(len(names))]
@@ -83,28 +79,31 @@ def _openbci(columns: list[Column], preamble: str) -> list[Channel]:
 
 def _early_openbci_names(columns: list[Column], n_eeg: int) -> list[str]:
     n_values = sum(column.kind == "number" and _usual(column) < 1e12 for column in columns)
-    n_eeg = n_eeg or next((size for size in _OPENBCI_SIZES if size < n_values), n_values - 1)
-    names = [_INDEX, *_EXG[:n_eeg]]
+    n_eeg = n_eeg or next((size for size in OPENBCI_SIZES if size < n_values), n_values - 1)
+    names = [OPENBCI_INDEX, *OPENBCI_EEG[:n_eeg]]
     names += [f"Aux Channel {number}" for number in range(n_values - len(names))]
     return (names + ["Timestamp"] * len(columns))[: len(columns)]
 
 
 def _brainflow(columns: list[Column], where: str) -> list[Channel]:
     """BrainFlow's files count packets, and end in Unix time and in later versions a marker."""
-    at_end = range(max(len(columns) - 2, min(_BRAINFLOW_BOARDS)), len(columns))
+    at_end = range(max(len(columns) - 2, min(BRAINFLOW_BOARDS)), len(columns))
     time_column = next((at for at in at_end if _is_unix_time(columns[at])), None)
-    if time_column is None or not _is_whole(columns[_UNICORN_COUNTER.get(time_column, 0)]):
+    if time_column is None:
         return []
-    if time_column not in _BRAINFLOW_BOARDS:
+    known = BRAINFLOW_BOARDS.get(time_column)
+    if not _is_whole(columns[known.counter if known else 0]):
+        return []
+    if not known:
         raise InputError(
             f"{where} looks like BrainFlow's, from a board whose {len(columns)} columns are not "
             "known here; add a first line that names them."
         )
-    board, first = _BRAINFLOW_BOARDS[time_column]
+    board, first, _ = known
     logger.info("Reading %s as BrainFlow's, from a %s; a line of names changes that.", where, board)
     others = [f"Other {column}" for column in range(len(first), time_column)]
     names = [*first, *others, "Timestamp", "Marker Channel"][: len(columns)]
-    return _device_channels(names, _MUSE + _EXG)
+    return _device_channels(names, MUSE + OPENBCI_EEG)
 
 
 def _is_whole(column: Column) -> bool:

@@ -1,0 +1,49 @@
+"""Letting an older liblsl find every stream that stays on this computer.
+
+Without multicast, a query goes to one port that all outlets share, and so reaches only one of
+them. Newer clients also ask each outlet's own port; for the others we pass the query on.
+"""
+
+import socket
+import threading
+from contextlib import suppress
+
+_HOST = "127.0.0.1"
+_SHARED_PORT = 16571
+_OUTLET_PORTS = range(16572, 16604)
+_QUERY = b"LSL:shortinfo"
+
+_listeners: list[socket.socket] = []
+_lock = threading.Lock()
+
+
+def relay_queries() -> None:
+    """Call before and after opening an outlet.
+
+    Some systems give a shared port's packets to its first socket, and others to its last.
+    """
+    with _lock:
+        listener = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        try:
+            listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            listener.bind((_HOST, _SHARED_PORT))
+        except OSError:  # another program keeps the port to itself, and answers as it can
+            listener.close()
+            return
+        _listeners.append(listener)
+        threading.Thread(target=_pass_on, args=(listener,), name="relay", daemon=True).start()
+        if len(_listeners) > 2:
+            with _listeners.pop(1) as outdated, suppress(OSError):
+                outdated.shutdown(socket.SHUT_RD)  # wakes its thread
+
+
+def _pass_on(listener: socket.socket) -> None:
+    # An outlet answers to the sender's address, at the port that the query itself names.
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sender, suppress(OSError):
+        while True:
+            query = listener.recv(65536)
+            if not query and listener not in _listeners:
+                return
+            for port in _OUTLET_PORTS if query.startswith(_QUERY) else ():
+                with suppress(OSError):
+                    sender.sendto(query, (_HOST, port))
