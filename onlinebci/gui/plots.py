@@ -16,6 +16,7 @@ from onlinebci.gui.watch import LATENCY_SPAN, Watch
 
 _MOST_TARGETS = 6
 _LONGEST_TARGET = 12  # letters
+_NEAR_SECONDS = 0.1
 _STRIP = 6  # pixels for the held decision
 
 
@@ -66,7 +67,7 @@ class ProbabilityCard(Card):
 
 
 class TrajectoryPlot(OutputPlot):
-    """A lane for each target. Its true course is the input's channel of the same name, if any."""
+    """A lane for each target. Its true course is an input's channel of the same name, if any."""
 
     def __init__(self, watch: Watch) -> None:
         super().__init__()
@@ -94,10 +95,12 @@ class TrajectoryPlot(OutputPlot):
 
     def _truth_at(self, times: np.ndarray) -> np.ndarray:
         true = np.full((len(times), len(self._targets)), np.nan)
-        if signal := self._watch.signal.trace:
+        for signal in filter(None, (self._watch.signal.trace, self._watch.companion.trace)):
             known, values = signal.since(self._watch.now - SPAN)
             at = known.searchsorted(times).clip(max=len(known) - 1)
-            heard = times >= known[0] if len(known) else np.zeros(len(times), bool)
+            heard = np.zeros(len(times), bool)
+            if len(known):
+                heard = np.abs(known[at] - times) < _NEAR_SECONDS + 1 / signal.stream.sfreq
             for lane, column in enumerate(map(signal.column_of, self._targets)):
                 if column is not None:
                     true[heard, lane] = values[at[heard], column]

@@ -8,6 +8,7 @@ from onlinebci.gui.accuracy import AccuracyCard, recent_accuracy
 from onlinebci.gui.application import start_qt
 from onlinebci.gui.electrodes import ElectrodeCheck
 from onlinebci.gui.head import ElectrodeCard, Electrodes, HeadMap
+from onlinebci.gui.plots import TrajectoryPlot
 from onlinebci.gui.trace import Trace
 from onlinebci.gui.watch import Watch
 from tests.support.scenes import described, pixels_of, report, tell
@@ -85,3 +86,17 @@ def test_accuracy_follows_the_recent_trials_and_starts_again_with_a_new_run():
     report(watch, outputs=3)
     assert not watch.outcomes
     card.close()
+
+
+def test_the_true_course_comes_from_a_further_stream_for_as_long_as_it_sends():
+    watch, times = Watch("out"), np.linspace(-7, 1, 81)
+    tell(watch, "companion", stream="cues-target", state="connected")
+    assert watch.companion.wanted == "cues-target"
+    watch.companion.trace = Trace(described("x"))
+    watch.companion.trace.add(times[:40], np.sin(times[:40, None]))
+    watch.trajectory.trace = Trace(described("x valid"))
+    watch.trajectory.trace.add(times, np.tile([0.0, 1.0], (81, 1)))
+    plot = TrajectoryPlot(watch)
+    plot.refresh(watch.trajectory.trace, 1.0)
+    true = plot.curves[0]
+    assert true.xData[true.opts["connect"]].max() == pytest.approx(-4, abs=0.3)
