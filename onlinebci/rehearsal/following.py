@@ -17,6 +17,7 @@ from onlinebci.simulation.live import LiveBrain
 logger = logging.getLogger(__name__)
 
 _CHUNK_SECONDS = 0.01
+_LONGEST_CHUNK_SECONDS = 0.2
 _BLINK_SECONDS = 0.1
 
 
@@ -68,7 +69,10 @@ def follow(
         origin = clock()  # every stamp is counted from here, so that the rate cannot drift
         while (left := seconds * brain.sfreq - brain.n_samples) > 0:
             check_listener()
-            n_samples = math.ceil(min(size, left))
+            overdue = (clock() - origin) * speed * brain.sfreq - brain.n_samples
+            # After a hold-up, longer chunks catch up sooner.
+            longer = 0 if chunk else int(min(overdue, _LONGEST_CHUNK_SECONDS * brain.sfreq))
+            n_samples = math.ceil(min(max(size, longer), left))
             stamps = origin + (brain.n_samples + np.arange(n_samples)) / (brain.sfreq * speed)
             intent = behaviour.respond(screen.look(clock()), n_samples / brain.sfreq)
             if brain.reaching and behaviour.seconds_tracked >= retune:
