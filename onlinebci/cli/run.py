@@ -14,6 +14,7 @@ from onlinebci.cli.options.live import (
     stream_option,
     unit_option,
 )
+from onlinebci.cli.options.reading import rename_option
 
 
 @click.command()
@@ -28,6 +29,8 @@ from onlinebci.cli.options.live import (
     help="Begins the output streams' names.",
 )
 @unit_option
+@rename_option
+@click.option("--classes", metavar="LABEL=CLASS,...", help="Which marker cues which class.")
 @click.option("--record", type=PATH, metavar="FILE.xdf", help="Record the input and the outputs.")
 @overwrite_option
 @click.option(

@@ -139,8 +139,8 @@ class Decisions:
             self._status.send(
                 "notice",
                 f"None of the {self._n_ignored} markers so far is a cue, so no trial is decided. "
-                f"They read {listing(map(repr, sorted(self._ignored)))}; send the model's cues, "
-                f"{self._known}.",
+                f"They read {listing(map(repr, sorted(self._ignored)))} and the cues are "
+                f"{self._known}; map them with --classes LABEL=CLASS,...",
                 kind="no_cues",
             )
 

@@ -5,15 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from onlinebci.electrodes.condition import Condition, Problem, channel_problem
 from onlinebci.live.publisher import LiveDecoder, Sent
 from onlinebci.live.status import Status
 
-_FAULTS = {
-    "missing": "has missing (NaN or infinite) values",
-    "flat": "is flat or clipped",
-    "artifact": "has an artifact",
-    "offset": "is far beyond its range in calibration",
-}
 _OLDEST_PLAUSIBLE = 2.0  # seconds; anything older would have been skipped, so its stamp is wrong
 
 
@@ -25,6 +20,8 @@ class Health:
         self.latency_ms: dict[str, float] | None = None
         self._decoders, self._status = decoders, status
         self._fault: str | None = None
+        self._conditions = [Condition()] * len(decoders)
+        self._repairs = Condition()
         self._latencies: list[float] = []
         self._computations: list[float] = []
 
@@ -50,15 +47,27 @@ class Health:
             self._status.send("fault", message, kind=kind, **details)
 
     def check_decoders(self) -> None:
-        """Report a channel's fault, or the recovery from any."""
-        fault = next(filter(None, (live.decoder.fault for live in self._decoders)), None)
-        if fault:
-            kind, channel = fault
-            message = f"Channel {channel} {_FAULTS[kind]}; outputs are invalid."
-            self.report_fault(kind, message, channel=channel)
+        """Report a fault, the recovery from any, and changes in which electrodes are replaced."""
+        conditions = [live.decoder.condition for live in self._decoders]
+        if conditions != self._conditions:
+            self._report_changes(conditions)
+        if problem := next(filter(None, map(_problem_of, self._decoders, conditions)), None):
+            where = {"channel": problem.channels[0]} if problem.channels else {}
+            self.report_fault(problem.kind, problem.message, **where)
         elif self._fault and self.state == "decoding":
             self._status.send("recovered", "Outputs are valid again.", kind=self._fault)
             self._fault = None
+
+    def _report_changes(self, conditions: list[Condition]) -> None:
+        replaced = dict(pair for condition in conditions for pair in condition.replaced)
+        if replaced != dict(self._repairs.replaced):
+            self._repairs = Condition(tuple(replaced.items()))
+            message = self._repairs.replacing or "No electrode is being replaced any more."
+            self._status.send("repair", message, replaced=list(replaced))
+        said = {None, *(condition.notice for condition in self._conditions)}
+        for notice in {condition.notice for condition in conditions} - said:
+            self._status.send("notice", str(notice), kind="shift")
+        self._conditions = conditions
 
     def report_skipped(self) -> None:
         total = sum(live.decoder.n_skipped for live in self._decoders)
@@ -85,7 +94,18 @@ class Health:
             "outputs": self.n_outputs,
             "invalid": self.n_invalid,
             "skipped": self.n_skipped,
+            "replaced": [name for name, _ in self._repairs.replaced],
         }
+
+
+def _problem_of(live: LiveDecoder, condition: Condition) -> Problem | None:
+    """What spoils the decoder's window, even if it has passed."""
+    if condition.problem or not (fault := live.decoder.fault):
+        return condition.problem
+    kind, channel = fault
+    if channel:
+        return channel_problem(kind, channel)
+    return Problem(kind, "For a moment the signal was not the calibrated one; outputs are invalid.")
 
 
 def _spread(seconds: list[float], factor: float, **shares: float) -> dict[str, float] | None:

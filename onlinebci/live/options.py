@@ -1,7 +1,7 @@
 """What a run or a recording is asked to do."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -21,6 +21,7 @@ class Wanted:
         markers: Likewise; None is no markers, or the only marker stream if `any_markers`.
         unit: The signal's, overruling what it declares.
         companions: Other streams, such as a tracker, each of which keeps its own rate.
+        renames: The new name of each of the signal's channels that is to have one.
     """
 
     stream: str | None = None
@@ -28,6 +29,7 @@ class Wanted:
     any_markers: bool = False
     unit: str | None = None
     companions: tuple[str, ...] = ()
+    renames: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.unit is not None:
@@ -54,6 +56,7 @@ class RunOptions:
 
     wanted: Wanted
     control: "Control"
+    classes: str | None
     name: str
     record: Path | None
     overwrite: bool
@@ -65,6 +68,8 @@ class RunOptions:
     def __post_init__(self) -> None:
         if not self.name.strip():
             raise InputError("The output streams need a name; give one with --name.")
+        if self.classes and not self.wanted.markers:
+            raise InputError("--classes maps cues, but there are none; give --markers too.")
         if self.wanted.companions and not self.record:
             raise InputError(
                 f"Only the first --stream is decoded, so {self.wanted.companions[0]!r} would go "

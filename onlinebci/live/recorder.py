@@ -169,10 +169,7 @@ def _header(stream: StreamDescription) -> str:
     info = ElementTree.fromstring(stream.xml)
     _child(info, "channel_format").text = stream.format
     _child(info, "channel_count").text = str(stream.n_channels)
-    desc = _child(info, "desc")
-    if stream.sfreq > 0:  # or pyxdf would spread the stamps evenly over short gaps
-        _child(_child(desc, "synchronization"), "can_drop_samples").text = "true"
-    channels = _child(desc, "channels")
+    channels = _child(_child(info, "desc"), "channels")
     nodes = channels.findall("channel")[: stream.n_channels]
     nodes += [ElementTree.Element("channel") for _ in range(stream.n_channels - len(nodes))]
     channels[:] = nodes

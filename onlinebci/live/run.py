@@ -16,6 +16,7 @@ from onlinebci.live.options import RunOptions, Wanted
 from onlinebci.live.outputs import Output, OutputQueue
 from onlinebci.lsl.discovery import look_ahead
 from onlinebci.lsl.library import stay_local
+from onlinebci.recordings.naming import Renames, parse_renames
 
 if TYPE_CHECKING:
     from onlinebci.model.model import Model
@@ -45,6 +46,8 @@ class LiveRun(Background):
         *models: "ModelSource | Sequence[ModelSource]",
         stream: str | Sequence[str] | None = None,
         markers: str | None = None,
+        rename: Renames | None = None,
+        classes: str | None = None,
         name: str = "onlinebci",
         unit: str | None = None,
         record: str | PathLike[str] | None = None,
@@ -69,7 +72,8 @@ class LiveRun(Background):
             for model in (given if isinstance(given, list | tuple) else [given])
         ]
         self._options = RunOptions(
-            wanted=Wanted.of(stream, markers=markers, unit=unit),
+            wanted=Wanted.of(stream, markers=markers, unit=unit, renames=parse_renames(rename)),
+            classes=classes,
             control=replace(control or Control(), **control_fields),
             name=name,
             record=None if record is None else Path(record),

@@ -5,13 +5,15 @@ import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
 
 from onlinebci.children import ONLINEBCI, Child
-from onlinebci.errors import InputError
+from onlinebci.errors import InputError, listing
 from onlinebci.interrupts import on_interrupt
+from onlinebci.labels import class_of, parse_classes
 from onlinebci.live.decisions import Decisions
 from onlinebci.live.engine import Engine
 from onlinebci.live.input.receiver import Receiver
@@ -41,6 +43,8 @@ def set_up_run(
     """Open the output streams, until `stack` closes. Returns the work of decoding onto them."""
     models = _class_model_first([_as_model(model) for model in given_models])
     wanted, control, name = options.wanted, options.control, options.name
+    if options.classes:
+        models[0] = _with_cues(models[0], options.classes)
     if options.record:
         check_destination(options.record, options.overwrite)
     if options.monitor:
@@ -106,6 +110,23 @@ def _as_model(model: object) -> Model:
     if not isinstance(model, Model):
         raise InputError(f"A {type(model).__name__} is no model; give a Model or its file's path.")
     return model
+
+
+def _with_cues(model: Model, classes: str) -> Model:
+    """The model as it is cued by this run's markers. A class not named keeps its own cues."""
+    given = parse_classes(classes, None)
+    if unknown := [name for name in given if name not in model.classes]:
+        raise InputError(
+            f"--classes names the class {listing(unknown)}, which the model lacks; write "
+            f"LABEL=CLASS,... with classes from: {listing(model.classes)}."
+        )
+    cues = {
+        name: given.get(name)
+        or tuple(label for label in own if not class_of(label, given))
+        or (name,)
+        for name, own in model.cues.items()
+    }
+    return replace(model, cues=cues)
 
 
 def _class_model_first(models: Sequence[Model]) -> list[Model]:

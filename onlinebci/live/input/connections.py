@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from onlinebci.labels import label_text
+from onlinebci.labels import label_text, marker_label
 from onlinebci.live.input.pace import PULL_SECONDS
 from onlinebci.lsl.clock import SourceClock
 from onlinebci.lsl.inlets import Inlet, UnreachableError
@@ -153,7 +153,8 @@ class MarkerConnection(Connection):
 
     def _labels(self, values: list[Any]) -> list[str]:
         """Empty texts and the number 0 are no markers: old senders end with one."""
+        labels = self.description.labels
         if self.description.type == "annotations":  # mne-lsl sends a channel for each label
-            channels = zip(self.description.labels, values, strict=True)
+            channels = zip(labels, values, strict=True)
             return [label_text(name) for name, value in channels if value]
-        return [",".join(map(label_text, values))] if any(values) else []
+        return [label] if any(values) and (label := marker_label(values, labels)) else []

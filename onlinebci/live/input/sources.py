@@ -4,6 +4,7 @@ import threading
 from collections import Counter
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
+from dataclasses import replace
 from typing import Self
 
 from onlinebci.errors import InputError, listing
@@ -15,6 +16,7 @@ from onlinebci.live.status import Status
 from onlinebci.lsl.discovery import find_streams
 from onlinebci.lsl.inlets import Inlet, UnreachableError
 from onlinebci.model.model import Model
+from onlinebci.recordings.naming import renamed
 from onlinebci.recordings.stream_choice import (
     StreamDescription,
     choose_markers,
@@ -170,8 +172,12 @@ class Sources:
 
     def _open_signal(self, found: StreamDescription) -> SignalConnection:
         inlet = Inlet(found)
-        stream = fit_stream(inlet.description, self._models, self.wanted.unit)
-        if stream.labels != inlet.description.labels:
+        named = inlet.description
+        if renames := self.wanted.renames:
+            labels = renamed(named.labels, renames, f"the stream {named.name!r}")
+            named = replace(named, labels=labels)
+        stream = fit_stream(named, self._models, self.wanted.unit)
+        if stream.labels != named.labels:
             self._say_once(
                 "notice",
                 f"{stream.name!r} has no channel labels; taking its channels by position, as "

@@ -99,6 +99,21 @@ def test_a_consumer_that_takes_nothing_holds_nothing_up_and_is_told_what_it_lost
     assert "None of the 12 markers" in notices[-1]["message"] and "'769'" in notices[-1]["message"]
 
 
+def test_channels_and_cues_are_mapped_to_the_models():
+    amp, cues = unique_name("amp"), [(0, 770), (1000, "left")]
+    recording = Recording.from_arrays(RECORDING.data, SFREQ, ["A", "Cz", "C4"], cues)
+    options = {"rename": "A=C3", "classes": "770=left,left=right", "markers": f"{amp}-markers"}
+    with (
+        Player(recording, amp, wait=True, speed=10),
+        LiveRun(MODEL, stream=amp, name=unique_name(), seconds=60, **options) as run,
+    ):
+        trials = (o.value for o in run if o.kind == "status" and o.value["event"] == "trial")
+        found = [next(trials), next(trials)]
+    assert [trial["truth"] for trial in found] == ["left", "right"]
+    expected = decode_recording(MODEL, RECORDING).trials
+    assert_same([t["probabilities"] for t in found], [t.probabilities for t in expected])
+
+
 def test_errors_reach_the_loop_or_else_the_end_of_the_block():
     amp, unfit = unique_name("amp"), class_model(channels=("C3", "Oz"))
     with (
@@ -121,6 +136,7 @@ def test_errors_reach_the_loop_or_else_the_end_of_the_block():
         (lambda: LiveRun(MODEL, seconds=0), "positive"),
         (lambda: LiveRun(MODEL, threshold=2), "probability"),
         (lambda: LiveRun(MODEL, stream=["amp", "tracker"]), "--record"),
+        (lambda: LiveRun(MODEL, markers="cues", classes="1=up"), "the model lacks"),
         (lambda: next(LiveRun(MODEL)), "has not started"),
         (lambda: Player(RECORDING, speed=0), "above 0"),
         (lambda: Player(RECORDING, chunk=0.5), "whole number"),
