@@ -35,7 +35,11 @@ def nothing_is_left_behind():
     before, threads = interpreter(), set(threading.enumerate())
     yield
     assert interpreter() == before
-    wait_until(lambda: set(threading.enumerate()) <= threads, 10)
+    for thread in set(threading.enumerate()) - threads:
+        if thread.name == "relay":  # serves the whole process
+            continue
+        thread.join(10)
+        assert not thread.is_alive(), thread
 
 
 def values(outputs, kind):
