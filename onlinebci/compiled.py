@@ -42,13 +42,16 @@ class _ForgivingCache(FunctionCache):
 @contextmanager
 def _forgiving_caches() -> Iterator[None]:
     # Numba has no option for this, and `cfunc` compiles before its cache could be replaced.
+    modules: tuple[Any, ...] = (numba_dispatcher, ccallback)
     with _swapping:
-        usual = numba_dispatcher.FunctionCache, ccallback.FunctionCache
-        numba_dispatcher.FunctionCache = ccallback.FunctionCache = _ForgivingCache
+        usual = [module.FunctionCache for module in modules]
         try:
+            for module in modules:
+                module.FunctionCache = _ForgivingCache
             yield
         finally:
-            numba_dispatcher.FunctionCache, ccallback.FunctionCache = usual
+            for module, cache in zip(modules, usual, strict=True):
+                module.FunctionCache = cache
 
 
 def cached(compiler: Callable[..., Any], function: Callable[..., Any], **options: Any) -> Any:

@@ -17,7 +17,7 @@ logger = logging.getLogger(__name__)
 
 _GRAVITY = (1.0, 9.81)  # in g, and in metres a second squared
 _UNLIKE = 10.0  # times smaller than the other channels' fluctuation
-_PROBE = 20_000  # samples
+_PROBE_VALUES = 2**19
 
 
 def settle_types(
@@ -100,12 +100,13 @@ def _find_motion(
 ) -> None:
     """Set an accelerometer apart, and warn of what may be other sensors without a label."""
     brain = [column for column, kind in enumerate(types) if kind in BRAIN_TYPES]
-    probe = contents.data[:_PROBE, brain]
+    probe = contents.data[: _PROBE_VALUES // contents.data.shape[1], brain]
     probe = probe[np.isfinite(probe).all(axis=1)]
     if len(brain) < 3 or len(probe) < 50:
         return
     # Of the steps, which neither an offset nor a drift affects.
     sizes = np.abs(np.diff(probe, axis=0)).mean(axis=0, dtype=float)
+    sizes *= [microvolts_per(contents.channels[column].unit) or 1 for column in brain]
     is_quiet = (sizes > 0) & (sizes < np.median(np.sort(sizes)[len(sizes) // 3 :]) / _UNLIKE)
     for first in range(len(brain) - 2):
         three, columns = slice(first, first + 3), brain[first : first + 3]

@@ -54,7 +54,7 @@ class Table:
         self._lines: list[Line] = []
         for number, line in enumerate(read_text(path).split("\n"), start=1):
             if not is_blank(line):
-                is_note = is_comment(line) or (not self._lines and EMOTIV_TITLE.match(line))
+                is_note = is_comment(line) or (number < 20 and EMOTIV_TITLE.match(line))
                 (comments if is_note else self._lines).append((number, line))
         self._lines = _with_commas_told_apart(self._lines)
         self._delimiter = max(_DELIMITERS, key=self._share_of_numbers)

@@ -13,7 +13,7 @@ from onlinebci.recordings.formats.xdf.companions import add_companions, by_sourc
 from onlinebci.recordings.formats.xdf.markers import holds_markers, marker_events
 from onlinebci.recordings.formats.xdf.streams import load_streams
 from onlinebci.recordings.gaps import LONG_GAP, find_gaps
-from onlinebci.recordings.naming import matching_columns, unique_names
+from onlinebci.recordings.naming import channel_key, matching_columns, unique_names
 from onlinebci.recordings.stream_choice import StreamDescription, choose_signal, matching, only_one
 
 logger = logging.getLogger(__name__)
@@ -73,10 +73,12 @@ def _choose_markers(
     filled = [stream for stream in fitting if len(stream.handle.stamps)]
     if stream := only_one([s for s in filled if holds_markers(s) and not s.is_output], "--markers"):
         return stream
-    channels = [name for stream in (signal, *others) for name in unique_names(stream.labels)]
+    numeric = [signal, *(stream for stream in others if not holds_markers(stream))]
+    channels = [name for stream in numeric for name in unique_names(stream.labels)]
     if matching_columns([wanted], [*channels, *options.rename.values()])[0]:
         return None
-    if stream := only_one(filled or fitting[:1], "--markers"):
+    labelled = [s for s in others if list(map(channel_key, s.labels)) == [channel_key(wanted)]]
+    if stream := only_one(filled or fitting[:1] or labelled, "--markers"):
         return stream
     raise InputError(
         f"{path} has no marker stream or channel {wanted!r}; its marker streams are: "

@@ -154,9 +154,9 @@ def test_a_clock_that_jumps_back_is_a_fresh_start_unless_run_decoded_through_it(
 def test_a_trigger_line_in_a_stream_of_its_own(tmp_path):
     codes = 1e6 * (np.arange(len(STAMPS)) == 40)
     line = stream("box", codes, STAMPS, rate=100, type="Digital", labels=["Trigger"])
-    assert events_of(read_recording(write_xdf(tmp_path / "a.xdf", eeg(), line))) == [
-        (40, "1000000")
-    ]
+    path = write_xdf(tmp_path / "a.xdf", eeg(), line)
+    for markers in (None, "box", "Trigger", "id=2"):
+        assert events_of(read_recording(path, markers=markers)) == [(40, "1000000")]
 
 
 @pytest.mark.parametrize("kind", ["Mocap", "Markers", ""])
