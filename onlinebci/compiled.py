@@ -1,6 +1,5 @@
 """How the project's Numba kernels are compiled, cached and called."""
 
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -11,11 +10,10 @@ import numba
 from numba.core import ccallback
 from numba.core import dispatcher as numba_dispatcher
 from numba.core.caching import FunctionCache
+from numba.core.compiler_lock import global_compiler_lock
 
 # Lets sums be vectorised, while NaN and infinity keep their meaning.
 ANY_SUM_ORDER = {"reassoc", "contract"}
-
-_swapping = threading.RLock()
 
 
 class _ForgivingCache(FunctionCache):
@@ -43,7 +41,7 @@ class _ForgivingCache(FunctionCache):
 def _forgiving_caches() -> Iterator[None]:
     # Numba has no option for this, and `cfunc` compiles before its cache could be replaced.
     modules: tuple[Any, ...] = (numba_dispatcher, ccallback)
-    with _swapping:
+    with global_compiler_lock:
         usual = [module.FunctionCache for module in modules]
         try:
             for module in modules:
