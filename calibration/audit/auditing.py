@@ -7,7 +7,7 @@ import numpy as np
 
 from calibration.audit.chance import class_score, trajectory_score
 from calibration.audit.findings import Audit, Finding
-from calibration.audit.measures import Excerpt, excerpts_of, measure, muscle_bins, working_channels
+from calibration.audit.measures import Excerpt, excerpts_of, measure, working_channels
 from calibration.audit.sites import Lead, Witnesses, eye_witnesses, muscle_witnesses, scalp_places
 from calibration.data.dataset import Dataset
 from calibration.data.examples import Examples
@@ -15,6 +15,7 @@ from calibration.data.resampling import resampled
 from onlinebci.recordings.channels import channel_key
 from onlinebci.recordings.recording import Recording
 
+_SLOWEST_FOR_MUSCLE = 80.0  # samples a second
 _FAR_STRONGER = 1.5
 
 
@@ -50,7 +51,7 @@ def audit(recordings: Sequence[Recording], dataset: Dataset) -> Audit:
         others = [name for name in usable if types[name] == "eeg" and name not in eyes.channels]
         if stronger := _far_stronger(recordings, excerpts, examples, others, eyes.channels):
             eyes = replace(eyes, beyond_chance=False, suspected=False, stronger_on=stronger)
-    fast_enough = muscle_bins(signal.sfreq, max(1, round(signal.sfreq))).sum() >= 4
+    fast_enough = signal.sfreq >= _SLOWEST_FOR_MUSCLE
     return Audit(
         eyes=eyes,
         muscle=finding(muscle_witnesses(places, emg)) if fast_enough else Finding(),

@@ -67,9 +67,9 @@ class Audit:
     def sentences(self) -> list[str]:
         """A line on the eyes, and one on muscle."""
         return [
-            self._in_words(self.eyes, "the eyes alone", "", "EOG channel or frontal electrode"),
+            self._in_words(self.eyes, "the eyes alone", "", "EOG channels or frontal electrodes"),
             self._in_words(
-                self.muscle, "muscle alone", "s", "EMG channel or rim electrode above 30 Hz"
+                self.muscle, "muscle alone", "s", "EMG channels or rim electrodes, at 80 Hz or more"
             ),
         ]
 
@@ -86,7 +86,7 @@ class Audit:
     def _in_words(self, finding: Finding, source: str, ending: str, witness: str) -> str:
         channels = listing(finding.channels, 6)
         if finding.score is None:
-            reason = f"no {witness} has a signal" if self.on_scalp else "no input is on the scalp"
+            reason = f"that takes {witness}" if self.on_scalp else "no input is on the scalp"
             text = f"What {source} decode{ending} cannot be told: {reason}."
             if finding.suspected:
                 text += f" The slow potential across {channels} follows the task, as gaze would."

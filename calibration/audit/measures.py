@@ -44,7 +44,7 @@ def excerpts_of(dataset: Dataset) -> tuple[np.ndarray, list[Excerpt]]:
     shortest = max(1, round(_BIN * signal.sfreq))
     found = []
     for end in examples.ends[rows].tolist():
-        file = int(np.searchsorted(signal.offsets, end - 1, "right")) - 1
+        file = int(signal.file_of(end - 1))
         offset = int(signal.offsets[file])
         origin, stop = int(signal.start_of(end - 1)) - offset, end - offset
         start = max(origin, stop - length)
@@ -68,7 +68,7 @@ def working_channels(recordings: Sequence[Recording], excerpts: Sequence[Excerpt
 
 
 @cache
-def muscle_bins(sfreq: float, length: int) -> np.ndarray:
+def _muscle_bins(sfreq: float, length: int) -> np.ndarray:
     """A mask of the frequencies of a spectrum of `length` samples that hold muscle, and no hum."""
     frequencies = rfftfreq(length, 1 / sfreq)
     hum = np.abs(frequencies[:, np.newaxis] - (50, 60, 100, 120, 150, 180, 200, 240)).min(axis=1)
@@ -139,7 +139,7 @@ def _muscle(span: np.ndarray, sfreq: float, in_trials: bool) -> np.ndarray:
     pieces = _pieces(span, round(_PIECE * sfreq))
     length = pieces.shape[1]
     tapered = (pieces - pieces.mean(axis=1, keepdims=True)) * np.hanning(length)[:, np.newaxis]
-    power = (np.abs(rfft(tapered, axis=1)[:, muscle_bins(sfreq, length)]) ** 2).sum(axis=1)
+    power = (np.abs(rfft(tapered, axis=1)[:, _muscle_bins(sfreq, length)]) ** 2).sum(axis=1)
     parts = [power.mean(axis=0)] if in_trials else [power.mean(axis=0), power[-1]]
     return np.log(np.array(parts) + 1e-30)
 
