@@ -1,11 +1,5 @@
-"""The report's charts, as data URLs of SVG.
+"""The charts of a model's scores and its search, as data URLs of SVG."""
 
-They hold no names from files: those stay in the page, where they are escaped, and where the browser
-has a font for them.
-"""
-
-import base64
-import io
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -13,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from calibration.report.drawing import BLUE, GREY, INK, ORANGE, data_url, style
 from calibration.scoring.results import ClassResults, TrajectoryResults
 
-_BLUE, _ORANGE, _GREY, _INK = "#0072b2", "#d55e00", "#8a94a0", "#1d2733"  # colour-blind safe
 _HALF_WIDTH, _FULL_WIDTH = (5.0, 3.1), (10.4, 2.3)  # inches
 _SECONDS_SHOWN = 60
 _MOST_DOTS = 1500
@@ -28,15 +22,15 @@ def accuracy_over_time(results: ClassResults, chance: float) -> str:
     summed = np.where(any_valid, np.nancumsum(evidence, axis=1).argmax(axis=2), -1)
     figure, axes = _chart("seconds from the cue to the window's end", "accuracy")
     for decisions, color, label in (
-        (summed, _BLUE, "summed so far"),
-        (results.window_decisions, _ORANGE, "one window"),
+        (summed, BLUE, "summed so far"),
+        (results.window_decisions, ORANGE, "one window" if results.outputs is None else "output"),
     ):
         axes.plot(results.times, (decisions == truth).mean(axis=0), color=color, label=label)
-    axes.axhline(chance, color=_GREY, linestyle="--", linewidth=1, label="chance")
+    axes.axhline(chance, color=GREY, linestyle="--", linewidth=1, label="chance")
     axes.set_ylim(0, 1.02)
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     _add_legend(figure)
-    return _data_url(figure)
+    return data_url(figure)
 
 
 def trajectory(results: TrajectoryResults, target: int) -> str:
@@ -45,57 +39,42 @@ def trajectory(results: TrajectoryResults, target: int) -> str:
     figure = Figure(_FULL_WIDTH, layout="constrained")
     course, cloud = figure.subplots(1, 2, width_ratios=(5, 1), sharey=True)
     times = np.arange(min(len(truth), round(_SECONDS_SHOWN / results.hop))) * results.hop
-    course.plot(times, truth[: len(times)], color=_INK, linewidth=1, label="true")
-    course.plot(times, decoded[: len(times)], color=_ORANGE, linewidth=1.2, label="decoded")
+    course.plot(times, truth[: len(times)], color=INK, linewidth=1, label="true")
+    course.plot(times, decoded[: len(times)], color=ORANGE, linewidth=1.2, label="decoded")
     course.margins(x=0)
     step = -(-len(truth) // _MOST_DOTS)
-    cloud.plot(truth[::step], decoded[::step], ".", color=_ORANGE, markersize=2, alpha=0.35)
-    cloud.plot(*[(truth.min(), truth.max())] * 2, color=_INK, linewidth=1)
-    _style(course, "seconds", "")
-    _style(cloud, "true", "decoded")
+    cloud.plot(truth[::step], decoded[::step], ".", color=ORANGE, markersize=2, alpha=0.35)
+    cloud.plot(*[(truth.min(), truth.max())] * 2, color=INK, linewidth=1)
+    style(course, "seconds", "")
+    style(cloud, "true", "decoded")
     _add_legend(figure)
-    return _data_url(figure)
+    return data_url(figure)
 
 
 def search_progress(history: Sequence[Sequence[float]]) -> str:
     """`history` has the best and the mean fitness of each generation."""
     figure, axes = _chart("generation", "fitness")
     best, mean = np.array(history, dtype=float).T
-    axes.plot(best, color=_BLUE, marker="o", markevery=[-1], markersize=4, label="best")
-    axes.plot(mean, color=_GREY, label="population mean")
+    axes.plot(best, color=BLUE, marker="o", markevery=[-1], markersize=4, label="best")
+    axes.plot(mean, color=GREY, label="population mean")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     _add_legend(figure)
-    return _data_url(figure)
+    return data_url(figure)
 
 
 def cost_front(front: Sequence[Mapping[str, float]]) -> str:
     figure, axes = _chart("estimated microseconds a hop", "score within the search")
     costs, scores = ([subset[key] for subset in front] for key in ("microseconds", "score"))
-    axes.plot(costs, scores, color=_BLUE, marker="o", markersize=4, linewidth=1)
-    return _data_url(figure)
+    axes.plot(costs, scores, color=BLUE, marker="o", markersize=4, linewidth=1)
+    return data_url(figure)
 
 
 def _chart(x_label: str, y_label: str) -> tuple[Figure, Axes]:
     figure = Figure(_HALF_WIDTH, layout="constrained")
     axes = figure.subplots()
-    _style(axes, x_label, y_label)
+    style(axes, x_label, y_label)
     return figure, axes
-
-
-def _style(axes: Axes, x_label: str, y_label: str) -> None:
-    axes.set_xlabel(x_label, color=_INK, fontsize=9)
-    axes.set_ylabel(y_label, color=_INK, fontsize=9)
-    axes.tick_params(color=_GREY, labelcolor=_INK, labelsize=8)
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.spines[["left", "bottom"]].set_color(_GREY)
-    axes.grid(axis="y", color=_GREY, alpha=0.2)
 
 
 def _add_legend(figure: Figure) -> None:
     figure.legend(loc="outside upper center", ncols=3, frameon=False, fontsize=9)
-
-
-def _data_url(figure: Figure) -> str:
-    svg = io.BytesIO()
-    figure.savefig(svg, format="svg", metadata={"Date": None})
-    return f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}"

@@ -1,7 +1,6 @@
 """Gathering what the report shows, and writing it."""
 
 import math
-from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,14 +9,19 @@ import jinja2
 
 from calibration.data.preparing import left_out_lines
 from calibration.report import charts
+from calibration.report.brain.charts import detail_figure, r_squared_figure
+from calibration.report.brain.maps import pattern_figure
+from calibration.report.brain.study import study_of
+from calibration.report.drawing import data_url
+from calibration.report.features import feature_tables
 from calibration.scoring.results import ClassResults, Results, TrajectoryResults
 from onlinebci import __version__
-from onlinebci.features.description import Band, band_name
 from onlinebci.files import written_whole
 from onlinebci.model.model import Model
 from onlinebci.model.summary import estimate_text
+from onlinebci.recordings.recording import Recording
 
-_MOST_FEATURES = 200  # listed by name
+_PIXELS_AN_INCH = 100
 
 
 def write_report(
@@ -26,8 +30,12 @@ def write_report(
     model_name: str,
     results: Results,
     files: Sequence[str] | None = None,
+    recordings: Sequence[Recording] = (),
 ) -> None:
-    """`results` are those on `files`, or without them on calibration's held-out folds."""
+    """`results` are those on `files`, or without them on calibration's held-out folds.
+
+    With the `recordings` that were scored or calibrated on, the page also shows their signal.
+    """
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."),
         autoescape=True,
@@ -45,7 +53,9 @@ def write_report(
         expected=estimate and estimate_text(estimate),
         left_out=left_out and left_out_lines(left_out),
         result=_result(results),
-        features=_features(model),
+        features=feature_tables(model),
+        has_recordings=bool(recordings),
+        brain=_brain(model, recordings) if recordings else None,
         search=_search(provenance.get("search")),
     )
     with written_whole(path) as scratch:
@@ -70,34 +80,25 @@ def _class_details(results: ClassResults, chance: float) -> dict[str, Any]:
     }
 
 
-def _features(model: Model) -> dict[str, Any]:
-    """Counts by source and band, and the features by name, the most stable first."""
-    counts = Counter((source, each.band) for each in model.features for source in each.sources)
-    bands = sorted({band for _, band in counts}, key=lambda band: band or (-1.0, -1.0))
-    totals = Counter(source for each in model.features for source in each.sources)
-    stability = model.provenance.get("stability") or [None] * len(model.features)
-    listed = [(each.name, n) for each, n in zip(model.features, stability, strict=True)]
-    return {
-        "bands": [_band_title(band) for band in bands],
-        "rows": [
-            (name, [counts[name, band] for band in bands]) for name, _ in totals.most_common()
-        ],
-        "most": max(counts.values()),
-        "listed": sorted(listed, key=lambda entry: -(entry[1] or 0))[:_MOST_FEATURES],
-        "folds": model.provenance.get("estimate", {}).get("folds"),
+def _brain(model: Model, recordings: Sequence[Recording]) -> dict[str, Any] | None:
+    if not (study := study_of(model, recordings)):
+        return None
+    figures = {"patterns": pattern_figure(study), "r_squared": r_squared_figure(study)}
+    if study.details:
+        figures["details"] = detail_figure(study)
+    return {"study": study} | {
+        name: {"url": data_url(figure), "width": round(_PIXELS_AN_INCH * figure.get_figwidth())}
+        for name, figure in figures.items()
     }
 
 
-def _band_title(band: Band | None) -> str:
-    return band_name(band) if band else "no band"
-
-
 def _search(account: dict[str, Any] | None) -> dict[str, Any] | None:
-    if not account:
+    history, front = ((account or {}).get(key) for key in ("history", "front"))
+    if not account or not (history or front):
         return None
     return account | {
-        "progress_chart": charts.search_progress(account["history"]),
-        "front_chart": charts.cost_front(account["front"]),
+        "progress_chart": history and charts.search_progress(history),
+        "front_chart": front and charts.cost_front(front),
     }
 
 

@@ -2,29 +2,33 @@
 
 import base64
 import re
+from dataclasses import replace
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 
+from calibration.audit.findings import Audit, Finding
 from calibration.report.page import write_report
+from calibration.scoring.evaluation import results_on
 from calibration.scoring.results import ClassResults, TrajectoryResults
 from onlinebci import load_model
+from onlinebci.features.description import Feature, Signal, Source
 from onlinebci.recordings.writing import write_recording
 from tests.support.commands import run_command, run_json
-from tests.support.models import class_model, trajectory_model
+from tests.support.models import class_model, linear_model, trajectory_model
 from tests.support.subjects import QUICK, edited, imagery
 
 ODD = '"><script>$\\x^$ {{7*7}} 左'
 
 
 class Page(HTMLParser):
-    """A report's `tags`, its `text`, its `images`, and its `tables` by id as rows of cell texts."""
+    """A report's `tags`, its `text`, its `images`' text by title, and its `tables`' cells by id."""
 
     def __init__(self, path):
         super().__init__()
-        self.tags, self.images, self.tables, self.text = set(), [], {}, ""
+        self.tags, self.images, self.tables, self.text = set(), {}, {}, ""
         self._cells = None
         self.feed(path.read_text(encoding="utf-8"))
         self.text = re.sub(r"\s+", " ", self.text)
@@ -36,7 +40,8 @@ class Page(HTMLParser):
         if tag == "img":
             kind, data = attributes["src"].split(",")
             assert kind == "data:image/svg+xml;base64"
-            self.images.append(ElementTree.fromstring(base64.b64decode(data)))
+            image = ElementTree.fromstring(base64.b64decode(data))
+            self.images[attributes["alt"]] = " ".join(image.itertext())
         elif tag == "table":
             self._rows = self.tables[attributes["id"]] = []
         elif tag == "tr":
@@ -81,7 +86,7 @@ def test_both_commands_report_what_they_measured(tmp_path):
         for feature, count in zip(frozen.features, provenance["stability"], strict=True)
     }
     assert len(shown.tables["front"]) == 1 + len(provenance["search"]["front"])
-    assert len(shown.images) == 3
+    assert {"Accuracy over trial time", "Fitness by generation"} <= set(shown.images)
 
     scores = run_json("evaluate", model, second, "--report", page)
     shown = Page(page)
@@ -118,3 +123,53 @@ def test_each_target_has_a_chart_even_if_it_never_moves(report):
     assert f"{ODD} r 1.00 · RMSE 0.25" in page.text
     assert "still r –" in page.text
     assert "7 invalid" in page.text
+
+
+def test_the_signal_is_shown_with_its_names_as_text(report):
+    recording = imagery(0)
+    names = (ODD, "\udcff\x01", *(f"E{k}" for k in range(6)))
+    events = [replace(e, label=e.label.replace("left", "_$a$<")) for e in recording.events]
+    recording = replace(recording, channels=names, events=tuple(events))
+    model = class_model(names[:2], 128.0, 128, 16, classes=("_$a$<", "right"))
+    page = report(model, "m", results_on(model, [recording], None), ["f"], [recording])
+    assert "script" not in page.tags
+    assert "positions are unknown" in page.text
+    assert "right against _$a$<" in page.images["Maps of the model's patterns"]
+    assert ODD[:13] in page.images["r² by channel and frequency"]
+    assert "_$a$<" in page.images["Spectra and time courses at the best channels"]
+
+
+def test_a_recording_without_valid_outputs_still_gets_a_page(report):
+    dead, model = edited(imagery(0), slice(None), 0, 0.0), class_model(("C3",), 128.0, 128, 16)
+    page = report(model, "m", results_on(model, [dead], None), ["f"], [dead])
+    assert "They cannot be drawn" in page.text
+
+
+def test_a_thousand_covariances_take_three_rows_beside_the_audit_and_warnings(report):
+    names = [f"E{k}" for k in range(28)]
+    signals = tuple(Signal(Source.channel(name)) for name in names)
+    features = [
+        Feature("covariance", "covariance", signals, 128.0, 128, 0, (28,), part, band)
+        for band in ((8, 13), (13, 20), (20, 30))
+        for part in range(406)
+    ]
+    eyes = Finding.judged(0.91, 0.001, 0.5, ("F7", "F8"), "near")
+    provenance = {
+        "artifacts": Audit(eyes, Finding(), "balanced_accuracy", 0.5).as_json(),
+        "warnings": [ODD],
+        "search": {"history": [], "front": []},
+        "estimate": {"metric": "accuracy", "score": 1, "interval": [0, 1], "chance": 0, "folds": 3},
+    }
+    cues = {"a": ("a",), "b": ("b",)}
+    model = linear_model(features, names, 128, 16, 2, cues=cues, provenance=provenance)
+    truth = np.array([0, 0, 0, 1])
+    page = report(
+        model, "m", ClassResults(("a", "b"), truth, 0 * truth, np.zeros((4, 1, 2)), np.ones(1))
+    )
+    assert list(page.tables) == ["confusion", "matrices"]
+    assert page.tables["matrices"][1] == ["covariance", "8-13 Hz", "406", ", ".join(names)]
+    assert len(page.tables["matrices"]) == 4
+    assert "The eyes alone decode the task: 91%" in page.text
+    assert "Balanced accuracy50%" in page.text
+    assert ODD in page.text
+    assert "script" not in page.tags
