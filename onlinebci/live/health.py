@@ -60,7 +60,7 @@ class Health:
 
     def _report_changes(self, conditions: list[Condition]) -> None:
         replaced = dict(pair for condition in conditions for pair in condition.replaced)
-        if replaced != dict(self._repairs.replaced):
+        if replaced.keys() != dict(self._repairs.replaced).keys():
             self._repairs = Condition(tuple(replaced.items()))
             message = self._repairs.replacing or "No electrode is being replaced any more."
             self._status.send("repair", message, replaced=list(replaced))
