@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from calibration.pipeline import calibrate
+    from calibration.request import calibrate
     from calibration.scoring.evaluation import evaluate
     from calibration.selection.selectors import GeneticSelector, QPFSSelector
 
@@ -14,7 +14,7 @@ __all__ = ["GeneticSelector", "QPFSSelector", "calibrate", "evaluate"]
 _HOMES = {
     "GeneticSelector": "selection.selectors",
     "QPFSSelector": "selection.selectors",
-    "calibrate": "pipeline",
+    "calibrate": "request",
     "evaluate": "scoring.evaluation",
 }
 

@@ -14,6 +14,7 @@ from calibration.recipes.spans import Span, entry_spans
 from onlinebci.errors import InputError
 from onlinebci.features.description import Band, Feature, Signal, Source
 from onlinebci.features.family import load_family
+from onlinebci.model.alignment import COVARIANCE
 
 _WINDOWS_TO_LEARN_FROM = 400
 
@@ -36,6 +37,8 @@ class Candidate(NamedTuple):
         """
         feature, span = self.feature, self.span
         time = (span.lag + span.length / 2) // (length * feature.sfreq) if length else span
+        if feature.family == COVARIANCE and kind not in ("band", "family"):
+            return self.entry, feature.band, span  # a covariance is taken whole
         return {
             "channel": feature.sources,
             "band": feature.band,
@@ -54,9 +57,17 @@ class Bank:
     front_end: FrontEnd
     inputs: np.ndarray
 
-    def candidates(self, train: np.ndarray) -> list[Candidate]:
+    def candidates(self, train: np.ndarray, leading: bool = False) -> list[Candidate]:
+        """With `leading`, only the first part of each covariance."""
         entries = range(len(self.recipe.features))
-        found = [candidate for entry in entries for candidate in self.of_entry(entry, train)]
+        found = [
+            candidate for entry in entries for candidate in self.of_entry(entry, train, leading)
+        ]
+        if not found and self.dataset.allows:
+            raise InputError(
+                "The recipe offers no feature that is clear of the eyes and muscle at this rate; "
+                "give it other bands, or use --allow-artifacts."
+            )
         if not found:
             raise InputError(
                 f"The recipe offers no feature at {self.front_end.sfreq:g} Hz. Pairs and CSP need "
@@ -80,7 +91,7 @@ class Bank:
             features.update(zip(before, after, strict=True))
         return features
 
-    def of_entry(self, index: int, train: np.ndarray) -> list[Candidate]:
+    def of_entry(self, index: int, train: np.ndarray, leading: bool = False) -> list[Candidate]:
         """The candidates of one `[[features]]` table. Any `train` gives as many, in like order."""
         entry, dataset = self.recipe.features[index], self.dataset
         spans = entry_spans(entry, dataset.signal.sfreq, dataset.window, dataset.hop)
@@ -88,12 +99,18 @@ class Bank:
         family = load_family(entry.family)
         try:
             features = list(family.candidates(entry.settings, context))
+            if leading and entry.family == COVARIANCE:
+                features = [feature for feature in features if feature.part == 0]
             for params, n_samples in {(f.params, f.length // f.signals[0].step) for f in features}:
                 family.prepare(params, n_samples)
         except InputError:
             raise
         except ValueError as error:
             raise InputError(f"The recipe's {entry.family} cannot be used: {error}.") from error
+        if dataset.allows:
+            verdicts = {(id(f.signals), f.band): f for f in features}  # once for all its parts
+            barred = {key for key, feature in verdicts.items() if not dataset.allows(feature)}
+            features = [f for f in features if (id(f.signals), f.band) not in barred]
         return [
             Candidate(replace(feature, lag=feature.lag + span.lag), index, span, context.learned)
             for span in spans
@@ -135,7 +152,8 @@ class _Context:
         sources = [front_end.sources[k] for k in self.bank.inputs]
         if self.entry.sources == "csp":
             sources = self._csp_sources(band or (8.0, min(30.0, 0.45 * self.sfreq)))
-        return [Signal(source, front_end.chain(band)) for source in sources]
+        chain = front_end.chain(band, slowed=self.entry.family == COVARIANCE)
+        return [Signal(source, chain) for source in sources]
 
     def levels(self) -> list[Signal]:
         return [signal.through(*self.bank.front_end.baseline) for signal in self.signals()]

@@ -14,6 +14,7 @@ from onlinebci.features.description import Band, Filter, Signal, Source
 
 _HIGHEST = 0.48  # of the sampling rate; a band's edge cannot sit right on Nyquist
 _EOG_WINDOWS = 400
+_SLOWED_RATE, _SLOWED_BANDS = 125.0, 45.0  # Hz: the least rate, and the bands that it serves
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,12 +49,21 @@ class FrontEnd:
                 )
         return kept
 
-    def chain(self, band: Band | None) -> tuple[Filter, ...]:
-        """The filters from a source to its signal in `band`."""
+    def chain(self, band: Band | None, slowed: bool = False) -> tuple[Filter, ...]:
+        """The filters from a source to its signal in `band`; `slowed` lets a low band decimate."""
         if band is None:
             return self.shared
         if band[0] == band[1]:
             raise InputError(f"The recipe's band {band[0]:g}-{band[1]:g} Hz is empty; widen it.")
+        factor = int(self.sfreq // _SLOWED_RATE)
+        if slowed and factor > 2 and band[0] > 0 and band[1] <= _SLOWED_BANDS:
+            rate, mains = self.sfreq / factor, self.notched
+            passing = filters.band_pass(band, rate, self.settings.order)
+            if not mains:
+                return (*self.shared, filters.decimator(factor, self.sfreq), passing)
+            needless = mains >= rate / 2 or filters.stops(passing, mains, rate)
+            notch = () if needless else (filters.notch(mains, rate),)
+            return (filters.decimator(factor, self.sfreq), *notch, passing)
         passing = filters.band_pass(band, self.sfreq, self.settings.order)
         # A notch costs as much as the band's own filter, which may leave it nothing to do.
         needless = self.notched and filters.stops(passing, self.notched, self.sfreq)

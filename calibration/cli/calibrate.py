@@ -8,6 +8,7 @@ import click
 from calibration.cli.options import classes_option, files_argument, report_option, sfreq_option
 from onlinebci.cli.options.common import PATH, POSITIVE, json_option, seed_option
 from onlinebci.cli.options.reading import reading_options
+from onlinebci.files import check_writable
 
 _COUNT = click.IntRange(min=1)
 
@@ -37,6 +38,13 @@ def _names_option(*declarations: str, help: str) -> Any:
 @click.option(
     "--budget-us", type=POSITIVE, metavar="N", help="Take at most N microseconds for a hop."
 )
+@click.option(
+    "--pool", is_flag=True, help="The files are several people's: a folder each, or a file each."
+)
+@click.option(
+    "--from", "from_model", type=PATH, metavar="MODEL", help="Start from a pooled or earlier model."
+)
+@click.option("--allow-artifacts", is_flag=True, help="Let the model use eye and muscle activity.")
 @seed_option
 @click.option("--jobs", type=int, default=-1, metavar="N", help="Cores to use. By default, all.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run the searches on this Dask cluster.")
@@ -51,6 +59,9 @@ def calibrate(
     max_features: int | None,
     max_channels: int | None,
     budget_us: float | None,
+    pool: bool,
+    from_model: Path | None,
+    allow_artifacts: bool,
     seed: int,
     jobs: int,
     scheduler: str | None,
@@ -67,24 +78,32 @@ def calibrate(
     """
     if jobs == 0:
         raise click.BadParameter("give 1 or more, or -1 for all cores.", param_hint="--jobs")
+    if each and pool:
+        raise click.UsageError("--each makes a model of each file and --pool one of all; choose.")
     if each and report:
         raise click.UsageError("--report is for one model; with --each, use `evaluate --report`.")
 
-    from calibration.cli.model_files import Request, calibrate_each, calibrate_together
+    from calibration.cli.model_files import calibrate_each, calibrate_together
     from calibration.data.preparing import Task
     from calibration.jobs.gathering import gathering
     from calibration.jobs.workers import Workers
-    from calibration.pipeline import recipe_for
+    from calibration.request import request_for
 
-    task = Task(**task_options)
-    with gathering() as warnings:
-        chosen = recipe_for(recipe, task).with_selection(
-            max_features=max_features, max_channels=max_channels, budget_us=budget_us
+    limits = {"max_features": max_features, "max_channels": max_channels, "budget_us": budget_us}
+    with gathering():
+        request = request_for(
+            Task(**task_options),
+            recipe,
+            limits,
+            allow_artifacts=allow_artifacts,
+            from_model=from_model,
+            seed=seed,
+            pool=pool,
+            reading=reading,
         )
-    request = Request(
-        files, reading, chosen, task, seed, Workers(jobs, scheduler), as_json, warnings
-    )
-    if each:
-        calibrate_each(request, output)
-    else:
-        calibrate_together(request, output, report)
+        if each:
+            calibrate_each(request, files, Workers(jobs, scheduler), output, as_json)
+            return
+        for path in filter(None, (output, report)):
+            check_writable(path, inputs=[*files, *filter(None, [from_model])])
+        calibrate_together(request, files, Workers(jobs, scheduler), output, report, as_json)

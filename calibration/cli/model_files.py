@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,11 +10,9 @@ import click
 import numpy as np
 
 from calibration.cli.progress_bar import ProgressBar
-from calibration.data.preparing import Task
-from calibration.jobs.gathering import gathering, with_warnings
+from calibration.jobs.gathering import gathered_so_far, gathering, with_warnings
 from calibration.jobs.workers import Workers
-from calibration.pipeline import run_calibration
-from calibration.recipes.schema import Recipe
+from calibration.request import Request
 from onlinebci.cli.options.common import print_json
 from onlinebci.errors import InputError, listing
 from onlinebci.files import check_writable
@@ -28,28 +25,17 @@ from onlinebci.recordings.recording import Recording
 _FEATURE_ROWS, _FRONT_ROWS = 3, 4
 
 
-@dataclass(frozen=True)
-class Request:
-    files: Sequence[Path]
-    reading: dict[str, Any]
-    recipe: Recipe
-    task: Task
-    seed: int
-    workers: Workers
-    as_json: bool
-    warnings: Sequence[str] = ()  # about the request itself, and so about each of its models
-
-
-def calibrate_together(request: Request, output: Path, report: Path | None) -> None:
-    for path in filter(None, (output, report)):
-        check_writable(path, inputs=request.files)
-    with gathering(request.warnings) as warnings:
-        recordings = [read_recording(file, **request.reading) for file in request.files]
-    progress = ProgressBar(can_stop_early=not request.workers.scheduler)
-    with gathering(warnings), request.workers.started(), progress.shown():
-        outcome = run_calibration(
-            recordings, request.recipe, request.task, request.seed, request.workers, progress
-        )
+def calibrate_together(
+    request: Request,
+    files: Sequence[Path],
+    workers: Workers,
+    output: Path,
+    report: Path | None,
+    as_json: bool,
+) -> None:
+    progress = ProgressBar(can_stop_early=not (workers.scheduler or request.pool))
+    with workers.started(), progress.shown():
+        outcome = request.run(files, workers, progress)
     model = outcome.model
     if outcome.held_out is None:
         raise click.ClickException(_offer_unfinished(model, output))
@@ -58,16 +44,18 @@ def calibrate_together(request: Request, output: Path, report: Path | None) -> N
         from calibration.report.page import write_report
 
         write_report(report, model, output.name, outcome.held_out)
-    if request.as_json:
+    if as_json:
         print_json(_facts(model, output))
     else:
-        lines = summary_lines(model, _FEATURE_ROWS, _search_lines(model))
+        lines = summary_lines(model, _FEATURE_ROWS, [*_search_lines(model), *_audit_lines(model)])
         click.echo("\n".join([*lines, f"Wrote {output}."]))
 
 
-def calibrate_each(request: Request, folder: Path) -> None:
+def calibrate_each(
+    request: Request, files: Sequence[Path], workers: Workers, folder: Path, as_json: bool
+) -> None:
     """A file that cannot be calibrated is reported, and does not cost the others their models."""
-    outputs = [folder / f"{file.stem}.model" for file in request.files]
+    outputs = [folder / f"{file.stem}.model" for file in files]
     if len(set(outputs)) < len(outputs):
         raise InputError("--each names models after their files, and two are alike; rename one.")
     if not folder.is_dir():
@@ -75,23 +63,22 @@ def calibrate_each(request: Request, folder: Path) -> None:
         if folder.exists():
             raise InputError(f"{folder} is a file; with --each, -o names a folder.")
         folder.mkdir()
-    made, failed = [], []
-    with request.workers.started():
-        read = (with_warnings(partial(_read, file, request)) for file in request.files)
-        jobs = (partial(_calibrate_alone, found, warnings, request) for found, warnings in read)
-        for file, output, model in zip(
-            request.files, outputs, request.workers.map(jobs), strict=True
-        ):
+    made, failed, general = [], [], gathered_so_far()
+    with workers.started():
+        read = (with_warnings(partial(_read, file, request)) for file in files)
+        jobs = (
+            partial(_calibrate_alone, found, general + warnings, request)
+            for found, warnings in read
+        )
+        for file, output, model in zip(files, outputs, workers.map(jobs), strict=True):
             if isinstance(model, InputError):
                 click.echo(f"{file}: {model}", err=True)
                 failed.append(file.name)
                 continue
             save_model(model, output)
             made.append(_facts(model, output))
-            click.echo(
-                f"{output}: {estimate_text(model.provenance['estimate'])}", err=request.as_json
-            )
-    if request.as_json:
+            click.echo(f"{output}: {estimate_text(model.provenance['estimate'])}", err=as_json)
+    if as_json:
         print_json({"models": made, "failed": failed})
     if failed:
         raise InputError(f"No model could be made of {listing(failed)}; the reasons are above.")
@@ -111,10 +98,8 @@ def _calibrate_alone(
         return recording
     alone = Workers(n_jobs=1)
     try:
-        with gathering([*request.warnings, *warnings]), alone.started():
-            return run_calibration(
-                [recording], request.recipe, request.task, request.seed, alone
-            ).model
+        with gathering(warnings), alone.started():
+            return request.run([recording], alone).model
     except InputError as error:
         return error
 
@@ -141,11 +126,17 @@ def _facts(model: Model, output: Path) -> dict[str, Any]:
         **{key: estimate[key] for key in ("metric", "interval", "chance", "better_than_chance")},
         **{key: value for key, value in estimate.items() if key.startswith("balanced_")},
         "warnings": provenance["warnings"],
+        "artifacts": {name: provenance["artifacts"][name] for name in ("eyes", "muscle")},
         "search_fitness": search.get("fitness"),
         "front": search.get("front", []),
         "left_out": provenance["left_out"],
         **facts,
     }
+
+
+def _audit_lines(model: Model) -> Iterator[str]:
+    for name, finding in model.provenance["artifacts"]["details"].items():
+        yield f"{name.capitalize() + ':':11}{finding['text']}"
 
 
 def _search_lines(model: Model) -> Iterator[str]:

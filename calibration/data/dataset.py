@@ -1,7 +1,8 @@
 """Labelled windows of signal, and the features of those windows."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from onlinebci.features.extractor import Extractor
 from onlinebci.model.model import MAX_WINDOW
 
 _ROWS_AT_ONCE = 256
+_BACKGROUND_WINDOWS = 750
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +27,7 @@ class Dataset:
         mains: The frequency to notch, if any.
         leveled: Whether the signal is stored trials whose baseline is already removed.
         left_out: What was kept out of training, for the model's provenance.
+        withheld, allows: The inputs that may not be offered, and which features may.
     """
 
     signal: JoinedSignal
@@ -38,8 +41,23 @@ class Dataset:
     mains: float | None
     leveled: bool
     left_out: dict[str, Any]
+    withheld: tuple[str, ...] = ()
+    allows: Callable[[Feature], bool] | None = None
     _columns: dict[Feature, np.ndarray] = field(default_factory=dict)
-    _covariances: dict[tuple[Filter, ...], np.ndarray] = field(default_factory=dict)
+    _covariances: dict[tuple[Signal, ...], np.ndarray] = field(default_factory=dict)
+
+    @cached_property
+    def hops(self) -> np.ndarray:
+        """One past the newest sample of every output that a live decoder would give."""
+        stretches = self.signal.stretches
+        return np.concatenate([np.arange(a + self.window, b + 1, self.hop) for a, b in stretches])
+
+    @cached_property
+    def background(self) -> "Dataset":
+        """The like of this, whose examples are unlabelled windows from all over the signal."""
+        ends = self.hops[:: -(-len(self.hops) // _BACKGROUND_WINDOWS)]
+        nothing = np.zeros(len(ends), int)
+        return replace(self, examples=Examples(ends, nothing, nothing, nothing), _columns={})
 
     def matrix(self, features: Sequence[Feature], rows: np.ndarray | None = None) -> np.ndarray:
         """(rows, features). Each feature is computed once, for all rows, and then remembered."""
@@ -51,9 +69,18 @@ class Dataset:
             np.take(self._columns[feature], rows, out=column)
         return matrix.T
 
-    def extract(self, features: Sequence[Feature], channels: Sequence[str] = ()) -> np.ndarray:
-        """(all rows, features), as a model that reads `channels`, or all, computes them."""
-        ends, repeats = np.unique(self.examples.ends, return_inverse=True)  # trials may overlap
+    def extract(
+        self,
+        features: Sequence[Feature],
+        channels: Sequence[str] = (),
+        ends: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """(all rows, features), as a model that reads `channels`, or all, measures them.
+
+        With `ends`, which are among `hops`, the rows are those windows instead of the examples.
+        """
+        wanted = self.examples.ends if ends is None else ends
+        ends, repeats = np.unique(wanted, return_inverse=True)  # trials may overlap
         joined = (np.diff(ends) == self.hop) & (np.diff(self.signal.start_of(ends - 1)) == 0)
         joined[_ROWS_AT_ONCE::_ROWS_AT_ONCE] = False
         batches = np.split(np.arange(len(ends)), np.flatnonzero(~joined) + 1)
@@ -63,7 +90,7 @@ class Dataset:
         for batch, chunk in zip(batches, chunks, strict=True):
             unwanted = len(chunk) - (len(batch) - 1) * self.hop - 1
             values[:, batch[0] : batch[-1] + 1] = extractor.process(chunk, skip=unwanted)[0].T
-        return (values if np.array_equal(ends, self.examples.ends) else values[:, repeats]).T
+        return (values if np.array_equal(ends, wanted) else values[:, repeats]).T
 
     def spans(
         self, signals: Sequence[Signal], ends: np.ndarray, length: int
@@ -77,13 +104,17 @@ class Dataset:
 
     def trial_covariances(self, filters: tuple[Filter, ...], rows: np.ndarray) -> np.ndarray:
         """(trials of `rows`, channels, channels) mean products after `filters`."""
+        signals = [Signal(Source.channel(name), filters) for name in self.signal.channels]
+        return self.trial_products(tuple(signals), rows)
+
+    def trial_products(self, signals: tuple[Signal, ...], rows: np.ndarray) -> np.ndarray:
+        """(trials of `rows`, signals, signals) mean products."""
         last = self.examples.last_of_trial
-        if filters not in self._covariances:
+        if signals not in self._covariances:
             length = self.window + int(last[0]) * self.hop
-            signals = [Signal(Source.channel(name), filters) for name in self.signal.channels]
             spans = self.spans(signals, self.examples.ends[last], length)
-            self._covariances[filters] = np.array([x @ x.T / x.shape[1] for x in spans])
-        return self._covariances[filters][np.isin(last, rows)]
+            self._covariances[signals] = np.array([x @ x.T / x.shape[1] for x in spans])
+        return self._covariances[signals][np.isin(last, rows)]
 
     def trial_classes(self, rows: np.ndarray) -> np.ndarray:
         """The class of each trial of `rows`."""

@@ -15,7 +15,7 @@ from onlinebci.recordings.recording import Recording
 
 logger = logging.getLogger(__name__)
 
-_MOST_LOST = 0.2  # of the examples, before channels are dropped to save them
+MOST_LOST = 0.2  # of the examples, before channels are dropped to save them
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,6 +120,12 @@ def marked_bad(
     return examples.widened(marked)
 
 
+def spoilt_by(bad: np.ndarray, examples: Examples, window: int) -> np.ndarray:
+    """A mask of the rows, grown to whole trials, that hold one of the ascending samples `bad`."""
+    hit = np.searchsorted(bad, examples.ends) > np.searchsorted(bad, examples.ends - window)
+    return examples.widened(hit)
+
+
 def find_faults(
     signal: JoinedSignal, examples: Examples, window: int
 ) -> tuple[list[str], np.ndarray]:
@@ -127,22 +133,18 @@ def find_faults(
 
     The worst channel goes for as long as too many rows would be lost otherwise.
     """
-
-    def spoilt_by(columns: Sequence[int]) -> np.ndarray:
-        bad = signal.bad_samples(columns)
-        hit = np.searchsorted(bad, examples.ends) > np.searchsorted(bad, examples.ends - window)
-        return examples.widened(hit)
-
-    spoilt = spoilt_by(range(len(signal.channels)))
-    if spoilt.sum() <= _MOST_LOST * len(examples):
+    spoilt = spoilt_by(signal.bad_samples(range(len(signal.channels))), examples, window)
+    if spoilt.sum() <= MOST_LOST * len(examples):
         return [], spoilt
-    by_channel = np.array([spoilt_by([column]) for column in range(len(signal.channels))])
+    by_channel = np.array(
+        [spoilt_by(signal.bad_samples([k]), examples, window) for k in range(len(signal.channels))]
+    )
     names, n_spoilt = np.array(signal.channels), by_channel.sum(axis=1)
     worst_first = np.argsort(-n_spoilt, kind="stable")
     for n_dropped in range(1, len(worst_first)):
         kept = worst_first[n_dropped:]
         remaining = by_channel[kept].sum(axis=0) > 0
-        if remaining.mean() <= _MOST_LOST and kept.min() < len(signal.inputs):
+        if remaining.mean() <= MOST_LOST and kept.min() < len(signal.inputs):
             return names[np.sort(worst_first[:n_dropped])].tolist(), remaining
     # The faults are common to all channels: only those that are never right are to blame.
     dead = n_spoilt == len(examples)

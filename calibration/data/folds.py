@@ -53,10 +53,15 @@ def folds(
 
 def _split(examples: Examples, tested: np.ndarray, window: int) -> Split:
     """Train on the rows that share no sample with a tested one."""
-    tested_ends = np.sort(examples.ends[tested])
-    before = np.searchsorted(tested_ends, examples.ends - window, "right")
-    overlapping = np.searchsorted(tested_ends, examples.ends + window, "left") > before
-    return np.flatnonzero(~overlapping), np.flatnonzero(tested)
+    untouched = ~overlapping(examples.ends, examples.ends[tested], window)
+    return np.flatnonzero(untouched), np.flatnonzero(tested)
+
+
+def overlapping(ends: np.ndarray, others: np.ndarray, window: int) -> np.ndarray:
+    """A mask of the windows at `ends` that share a sample with one at `others`."""
+    others = np.sort(others)
+    before = np.searchsorted(others, ends - window, "right")
+    return np.searchsorted(others, ends + window, "left") > before
 
 
 def _trials_by_class(examples: Examples, rows: np.ndarray) -> np.ndarray:

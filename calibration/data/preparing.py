@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic.dataclasses import dataclass
@@ -12,16 +12,17 @@ from calibration.data.cues import FEWEST_TRIALS, Cues, choose_cues, choose_trial
 from calibration.data.dataset import Dataset
 from calibration.data.examples import (
     Examples,
-    find_faults,
     marked_bad,
     trajectory_examples,
     trial_examples,
 )
+from calibration.data.mending import mended
 from calibration.data.resampling import resampled
 from calibration.data.signal import JoinedSignal, join
 from calibration.data.sources import names_of
 from calibration.recipes.schema import Recipe
-from calibration.recipes.spans import window_samples
+from calibration.recipes.spans import hop_samples, window_samples
+from onlinebci.electrodes.statistics import ChannelStatistics
 from onlinebci.errors import InputError, listing
 from onlinebci.labels import class_of
 from onlinebci.recordings.channels import find_columns
@@ -31,6 +32,7 @@ logger = logging.getLogger(__name__)
 
 _OUTPUT_COLUMNS = ("valid", "sample", "time")
 _SHORTEST_TRAJECTORY = 8  # windows' lengths; blocked folds lose one on each side
+_OFTEN_REPLACED = 0.1  # of the time; muscle and small knocks take a good electrode out for less
 _LEVELED = 1000.0  # microvolts; stored trials that sit further from 0 still have their DC offset
 
 
@@ -46,7 +48,23 @@ class Task:
     sfreq: float | None = None
 
 
-def prepare_dataset(recordings: Sequence[Recording], recipe: Recipe, task: Task) -> Dataset:
+class Mould(NamedTuple):
+    """What a dataset must share with other people's, or with an earlier model.
+
+    `trial`, `window` and `hop` are samples. `electrodes` describes the `channels`.
+    """
+
+    channels: tuple[str, ...]
+    cues: Cues
+    trial: tuple[int, int] | None
+    window: int
+    hop: int
+    electrodes: ChannelStatistics | None
+
+
+def prepare_dataset(
+    recordings: Sequence[Recording], recipe: Recipe, task: Task, mould: Mould | None = None
+) -> Dataset:
     _check_task(recipe, task)
     recordings = [resampled(recording, task.sfreq) for recording in recordings]
     first = recordings[0]
@@ -54,31 +72,31 @@ def prepare_dataset(recordings: Sequence[Recording], recipe: Recipe, task: Task)
         first.channels[k]
         for k in dict.fromkeys(find_columns(task.targets, first.channels, first.name))
     )
-    signal = join(recordings, task.channels, task.exclude, targets, recipe.front_end.eog)
-    hop = max(1, round(recipe.timing.hop * signal.sfreq))
-    cues: Cues = {}
-    if targets:
-        trial, window = None, window_samples(recipe, signal.sfreq, None)
-        examples, n_cut = trajectory_examples(recordings, signal, targets, window, hop)
+    if mould:
+        signal = join(recordings, mould.channels, (), targets, False).named(mould.channels)
     else:
-        cues = choose_cues(recordings, task.classes)
-        trial = _trial_samples(recordings, cues, recipe, task)
-        window = window_samples(recipe, signal.sfreq, trial[1] - trial[0])
+        signal = join(recordings, task.channels, task.exclude, targets, recipe.front_end.eog)
+    _, cues, trial, window, hop, earlier = mould or _own_mould(recordings, signal, recipe, task)
+    if trial:
         examples, n_cut = trial_examples(recordings, signal, cues, trial, window, hop)
+    else:
+        examples, n_cut = trajectory_examples(recordings, signal, targets, window, hop)
 
     marked = marked_bad(recordings, signal, examples, window)
-    bad_channels, spoilt = find_faults(signal, examples[~marked], window)
+    leveled = all(recording.stored_trials for recording in recordings) and _near_zero(signal)
+    mending = mended(signal, examples[~marked], window, leveled, earlier)
     counts = {
         "without a target" if targets else "cut short by a break or the end of a file": n_cut,
         "marked bad in the file": _count(examples[marked]),
-        "with flat, clipped or missing samples": _count(examples[~marked][spoilt]),
+        "with faults that could not be repaired": _count(examples[~marked][mending.spoilt]),
     }
     left_out = {
-        "channels": bad_channels,
+        "channels": mending.dropped,
+        "replaced": mending.replaced,
         "unit": "windows" if targets else "trials",
         "counts": {reason: count for reason, count in counts.items() if count},
     }
-    signal, examples = signal.without(bad_channels), examples[~marked][~spoilt]
+    signal, examples = mending.signal, examples[~marked][~mending.spoilt]
     for line in left_out_lines(left_out):
         logger.warning(line)
     if targets:
@@ -96,16 +114,28 @@ def prepare_dataset(recordings: Sequence[Recording], recipe: Recipe, task: Task)
         targets,
         unit="uV" if all(recording.unit == "uV" for recording in recordings) else "unknown",
         mains=_mains(recipe, signal, first.mains),
-        leveled=all(recording.stored_trials for recording in recordings) and _near_zero(signal),
+        leveled=leveled,
         left_out=left_out,
     )
+
+
+def _own_mould(
+    recordings: Sequence[Recording], signal: JoinedSignal, recipe: Recipe, task: Task
+) -> Mould:
+    cues = {} if task.targets else choose_cues(recordings, task.classes)
+    trial = trial_samples(recordings, cues, recipe, task) if cues else None
+    window = window_samples(recipe, signal.sfreq, trial[1] - trial[0] if trial else None)
+    return Mould(signal.channels, cues, trial, window, hop_samples(recipe, signal.sfreq), None)
 
 
 def left_out_lines(left_out: Mapping) -> list[str]:
     """A model's `provenance["left_out"]` in words."""
     lines = [f"Left out {n} {left_out['unit']} {why}." for why, n in left_out["counts"].items()]
     if channels := left_out["channels"]:
-        lines.append(f"Left out channels that are flat, clipped or missing: {listing(channels)}.")
+        lines.append(f"Left out channels that are flat, noisy or missing: {listing(channels)}.")
+    replaced = left_out.get("replaced", {})
+    if often := [f"{c} ({share:.0%})" for c, share in replaced.items() if share >= _OFTEN_REPLACED]:
+        lines.append(f"Replaced failing electrodes for part of the time: {listing(often)}.")
     return lines
 
 
@@ -123,7 +153,7 @@ def _check_task(recipe: Recipe, task: Task) -> None:
         )
 
 
-def _trial_samples(
+def trial_samples(
     recordings: Sequence[Recording], cues: Cues, recipe: Recipe, task: Task
 ) -> tuple[int, int]:
     sfreq = recordings[0].sfreq

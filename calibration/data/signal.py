@@ -51,6 +51,12 @@ class JoinedSignal:
         """The index of the recording that holds each of `samples`."""
         return np.searchsorted(self.offsets, samples, "right") - 1
 
+    def named(self, inputs: tuple[str, ...]) -> "JoinedSignal":
+        """With its inputs spelled as another calibration has them."""
+        spelling = dict(zip(self.inputs, inputs, strict=True))
+        types = {spelling.get(name, name): kind for name, kind in self.types.items()}
+        return replace(self, inputs=inputs, types=types)
+
     def without(self, names: Sequence[str]) -> "JoinedSignal":
         if not names:
             return self

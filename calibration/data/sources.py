@@ -1,18 +1,20 @@
 """The recordings that a caller hands over, and recognising one that was seen before."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import partial
+from os import PathLike
 from typing import Any
 
 import numpy as np
 
 from onlinebci.errors import InputError
-from onlinebci.recordings.reading import as_recording
+from onlinebci.recordings.reading import as_recording, read_recording
 from onlinebci.recordings.recording import Recording
 
 
-def as_recordings(sources: Any) -> list[Recording]:
-    """From a path, `Recording`, MNE Raw or Epochs, or a list of them."""
+def as_recordings(sources: Any, reading: Mapping[str, Any] | None = None) -> list[Recording]:
+    """From a path, `Recording`, MNE Raw or Epochs, or a list of them. `reading` is for paths."""
     sources = sources if isinstance(sources, list | tuple) else [sources]
     if any(isinstance(source, np.ndarray | list | tuple) for source in sources):
         raise InputError(
@@ -20,7 +22,8 @@ def as_recordings(sources: Any) -> list[Recording]:
             "onlinebci.Recording.from_trials(X, y, sfreq, channels), or for a continuous signal "
             "Recording.from_arrays."
         )
-    found = list(map(as_recording, sources))
+    read = partial(read_recording, **reading or {})
+    found = [read(s) if isinstance(s, str | PathLike) else as_recording(s) for s in sources]
     if not found:
         raise InputError("No recording was given; give at least one.")
     return found
@@ -38,3 +41,11 @@ def names_of(recordings: Sequence[Recording]) -> list[str]:
 def digest(recording: Recording) -> str:
     """SHA-256 of a recording's samples, whatever file held them."""
     return hashlib.sha256(np.ascontiguousarray(recording.data).data).hexdigest()
+
+
+def refuse_repeats(inputs: Sequence[Mapping[str, str]]) -> None:
+    """`inputs` holds each recording's name and `digest`, as a model's provenance does."""
+    if len({entry["sha256"] for entry in inputs}) < len(inputs):
+        raise InputError(
+            "The same signal was given twice, which would inflate the estimate; drop one."
+        )

@@ -9,6 +9,7 @@ from calibration.estimators.preparation import trial_classes
 from calibration.estimators.probabilities import fit_temperature
 from calibration.estimators.regression import fit_regression
 from calibration.estimators.settings import EstimatorSettings
+from calibration.estimators.trial_ridge import trial_statistics
 from onlinebci.errors import InputError
 from onlinebci.model.readout import Readout
 
@@ -44,6 +45,8 @@ def fit_readout(
         raise InputError("a class has no trial left to train on: record more trials of each class")
     if settings.kind == "lda":
         return classifiers.fit_lda(settings, X, y)
+    if settings.kind == "trial_ridge":
+        return trial_statistics(X, y, groups).readout(classes=True)
     if settings.kind == "logistic":
         return classifiers.fit_logistic(settings, X, y)
     if settings.kind == "svm":

@@ -5,7 +5,9 @@ from typing import Annotated, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, PositiveInt, model_validator
 
 Share = Annotated[float, Field(ge=0, le=1)]
-Kind = Literal["lda", "svm", "logistic", "bayes", "parzen", "distance", "ridge", "pls", "npls"]
+Kind = Literal[
+    "lda", "svm", "logistic", "bayes", "parzen", "distance", "trial_ridge", "ridge", "pls", "npls"
+]
 
 
 class EstimatorSettings(BaseModel):
@@ -17,7 +19,8 @@ class EstimatorSettings(BaseModel):
 
     kind: Kind = "lda"
     """Shrinkage LDA, SVM, logistic regression, Gaussian or Parzen naive Bayes, distance to a class
-    model; or, for trajectories, ridge regression, PLS or multi-way PLS."""
+    model, ridge regression on each trial's mean; or, for trajectories, ridge regression, PLS or
+    multi-way PLS."""
 
     kernel: Literal["linear", "rbf", "sigmoid"] = "linear"
     """svm: the kernel. The linear SVM has the squared hinge loss, the others the hinge."""
@@ -49,10 +52,10 @@ class EstimatorSettings(BaseModel):
     def judge(self) -> "EstimatorSettings":
         """What scores subsets for it, unless the recipe says.
 
-        Logistic regression would be iterated anew for each subset. LDA draws nearly the same
-        boundary, from tables.
+        Logistic regression and the trial ridge would be fitted anew for each subset. LDA draws
+        nearly the same boundary, from tables.
         """
-        return EstimatorSettings(kind="lda") if self.kind == "logistic" else self
+        return EstimatorSettings(kind="lda") if self.kind in ("logistic", "trial_ridge") else self
 
     @model_validator(mode="after")
     def _refuse_unused_smoothness(self) -> Self:

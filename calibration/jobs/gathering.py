@@ -13,6 +13,7 @@ from typing import TypeVar
 Result = TypeVar("Result")
 
 _gathered: ContextVar[list[str] | None] = ContextVar("gathered", default=None)
+_subject: ContextVar[str | None] = ContextVar("subject", default="")
 
 
 class _Gatherer(logging.Handler):
@@ -57,3 +58,22 @@ def note(warnings: Iterable[str]) -> None:
 def with_warnings(job: Callable[[], Result]) -> tuple[Result, list[str]]:
     with gathering() as texts:
         return job(), texts
+
+
+@contextmanager
+def speaking_of(name: str | None) -> Iterator[None]:
+    """In this thread, begin each message with `name`; or, for None, drop it as said before."""
+    for package, logger in list(logging.root.manager.loggerDict.items()):
+        if package.startswith(("onlinebci", "calibration")) and isinstance(logger, logging.Logger):
+            logger.addFilter(_as_spoken)
+    token = _subject.set(name)
+    try:
+        yield
+    finally:
+        _subject.reset(token)
+
+
+def _as_spoken(record: logging.LogRecord) -> bool:
+    if subject := _subject.get():
+        record.msg, record.args = f"{subject}: {record.getMessage()}", ()
+    return subject is not None

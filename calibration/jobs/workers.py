@@ -45,7 +45,7 @@ class Workers:
     def map(self, jobs: Iterable[Callable[[], Result]]) -> Iterator[Result]:
         """Each job's result, in order, as soon as it is ready. Its warnings become the caller's."""
         if self.scheduler:
-            jobs = [partial(on_one_thread, job) for job in jobs]
+            jobs = (partial(on_one_thread, job) for job in jobs)
         parallel = Parallel(return_as="generator", batch_size=1)
         for result, warnings in parallel(delayed(with_warnings)(job) for job in jobs):
             if self.scheduler:  # so far they were shown only on the worker

@@ -46,9 +46,13 @@ def _rules(recipe: Recipe) -> Iterator[_Rule]:
     if recipe.regresses:
         yield "timing", recipe.timing, ["trial"], "for a trajectory"
     for number, entry in enumerate(recipe.features, start=1):
+        if recipe.selection.genes != "anatomy":
+            yield f"features[{number}]", entry, ["optional"], 'without genes = "anatomy"'
         if entry.sources == "channels":
             yield f"features[{number}]", entry, ["components"], 'with sources = "channels"'
     for number, step in enumerate(recipe.screening, start=1):
+        if step.by != "power_difference" and recipe.selection.genes == "anatomy":
+            yield f"screening[{number}]", step, ["keep", "above"], 'with genes = "anatomy"'
         if step.by != "power_difference":
             yield f"screening[{number}]", step, ["band"], f'with by = "{step.by}"'
     yield from _selection_rules(recipe)
@@ -59,6 +63,9 @@ def _rules(recipe: Recipe) -> Iterator[_Rule]:
 
 def _selection_rules(recipe: Recipe) -> Iterator[_Rule]:
     table = recipe.selection
+    if table.genes == "anatomy":
+        keys = ["estimator", "metric", "repeats", "greedy_start", "relevance_weight", "size_weight"]
+        yield "selection", table, keys, 'with genes = "anatomy"'
     if table.method != "genetic":
         keys = list(_GENETIC_KEYS)
         if not any(step.by == "score" for step in recipe.screening):

@@ -45,6 +45,7 @@ class FrontEndSettings(_Table):
     baseline: PositiveFloat = 10.0
     order: int = Field(default=4, ge=1, le=8)
     drop_high_bands: bool = False
+    artifacts: Literal["allow", "avoid"] = "allow"
 
 
 class FeatureEntry(_Table):
@@ -57,6 +58,7 @@ class FeatureEntry(_Table):
     components: PositiveInt = 1
     length: PositiveFloat | None = None
     lags: tuple[NonNegativeFloat, ...] | None = Field(default=None, min_length=1)
+    optional: bool = False
 
     @field_validator("family")
     @classmethod
@@ -106,7 +108,7 @@ class Selection(GeneticSettings):
     """The `[selection]` table: the genetic algorithm's settings, and what surrounds it."""
 
     method: Literal["genetic", "qpfs", "all"] = "genetic"
-    genes: Literal["feature", "span"] = "feature"
+    genes: Literal["feature", "span", "anatomy"] = "feature"
     estimator: EstimatorSettings | None = None
     folds: int = Field(default=5, ge=2)
     repeats: PositiveInt = 1
@@ -161,6 +163,10 @@ class Recipe(_Table):
         selection = checked(Selection, **dict(self.selection) | given)
         return self.model_copy(update={"selection": selection})
 
+    def with_front_end(self, **changes: Any) -> "Recipe":
+        """A copy with these keys of `[front_end]` changed."""
+        return self.model_copy(update={"front_end": self.front_end.model_copy(update=changes)})
+
     @model_validator(mode="after")
     def _suits_one_task(self) -> Self:
         if self.judge.regresses != self.regresses:
@@ -170,6 +176,7 @@ class Recipe(_Table):
             raise ValueError(f"with {self.estimator.kind}, metric is one of {', '.join(metrics)}")
         for_classes = {
             'window = "trial"': self.timing.window == "trial",
+            'genes = "anatomy"': self.selection.genes == "anatomy",
             'sources = "csp"': any(entry.sources == "csp" for entry in self.features),
             "power_difference": any(step.by == "power_difference" for step in self.screening),
         }

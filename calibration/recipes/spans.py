@@ -14,6 +14,10 @@ class Span(NamedTuple):
     length: int
 
 
+def hop_samples(recipe: Recipe, sfreq: float) -> int:
+    return max(1, round(recipe.timing.hop * sfreq))
+
+
 def window_samples(recipe: Recipe, sfreq: float, trial_length: int | None) -> int:
     """The model's window, which is never longer than the trial."""
     seconds = recipe.timing.window

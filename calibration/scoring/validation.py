@@ -6,35 +6,34 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import log_softmax
 
-from calibration.data.dataset import Dataset
+from calibration.data.examples import Examples
 from calibration.estimators.probabilities import fit_temperature
 from calibration.scoring.results import ClassResults, Results, TrajectoryResults, window_times
 from onlinebci.model.model import Model
 
 
 def validated(
-    model: Model, dataset: Dataset, tests: Sequence[np.ndarray], scores: Sequence[np.ndarray]
+    model: Model, examples: Examples, tests: Sequence[np.ndarray], scores: Sequence[np.ndarray]
 ) -> tuple[Model, Results]:
     """Pool the `scores` of rows that were held out, fold by fold, in `tests`.
 
     A class model comes back with its probabilities scaled to match how often they were right.
     """
-    examples, sfreq = dataset.examples, dataset.signal.sfreq
     order = np.argsort(np.concatenate(tests))
     held_out = np.concatenate(scores)[order]
-    if dataset.targets:
+    if model.targets:
         folds = np.repeat(np.arange(len(tests)), [len(test) for test in tests])[order]
         return model, TrajectoryResults(
-            dataset.targets,
+            model.targets,
             examples.y,
             held_out,
-            dataset.hop / sfreq,
+            model.hop_samples / model.sfreq,
             files=examples.runs,
             folds=folds,
         )
     truth, runs = examples.y[examples.last_of_trial], examples.runs[examples.last_of_trial]
     factor = fit_temperature(held_out, examples.y)
-    evidence = log_softmax(factor * held_out, axis=1).reshape(len(truth), -1, len(dataset.cues))
+    evidence = log_softmax(factor * held_out, axis=1).reshape(len(truth), -1, len(model.cues))
     times = window_times(model)
     pooled = evidence.mean(axis=1)
     model = replace(

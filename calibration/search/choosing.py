@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,14 +12,24 @@ from calibration.bank.candidates import Bank
 from calibration.bank.front_end import fit_front_end
 from calibration.data.dataset import Dataset
 from calibration.recipes.schema import Recipe, Selection
+from calibration.search.anatomical import evolve_from_anatomy
 from calibration.search.contenders import Contenders, make_contenders
 from calibration.search.cost import CHANNELS, FEATURES, MICROSECONDS, LiveCost
-from calibration.search.screening import best_first, correlations, screen, screen_inputs
+from calibration.search.genome import Genome, Subset
+from calibration.search.screening import (
+    best_first,
+    correlations,
+    fewer_inputs,
+    screen,
+    screen_inputs,
+)
+from calibration.search.trial_table import TrialTable
 from calibration.selection.genetic import Archive, Scorer, evolve
 from calibration.selection.qpfs import qpfs_weights
 from calibration.selection.relevance import doubt
 from onlinebci.errors import InputError
 from onlinebci.features.description import Feature
+from onlinebci.features.families.covariance import MOST_SIGNALS
 
 OnGeneration = Callable[[int, float], bool]
 Gene = tuple[Feature, ...]
@@ -37,7 +48,7 @@ class Choice:
     n_candidates: int
     account: dict[str, Any] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def features(self) -> tuple[Feature, ...]:
         return tuple(dict.fromkeys(feature for gene in self.genes for feature in gene))
 
@@ -50,6 +61,34 @@ def make_bank(dataset: Dataset, recipe: Recipe, train: np.ndarray) -> Bank:
     return Bank(dataset, recipe, front_end, screen_inputs(dataset, recipe, front_end, train))
 
 
+def trial_table(dataset: Dataset, recipe: Recipe, train: np.ndarray) -> TrialTable:
+    bank = fewer_inputs(make_bank(dataset, recipe, train), train, MOST_SIGNALS)
+    return TrialTable.of(bank, train)
+
+
+def measure_candidates(dataset: Dataset, recipe: Recipe) -> None:
+    """Have the dataset measure them once, and not in each of the searches that start together."""
+    everything = np.arange(len(dataset.examples))
+    if recipe.selection.genes == "anatomy":
+        trial_table(dataset, recipe, everything)
+    else:
+        candidates = make_bank(dataset, recipe, everything).candidates(everything)
+        dataset.matrix([candidate.feature for candidate in candidates], everything[:0])
+
+
+def choose_by_anatomy(
+    genome: Genome, rng: np.random.Generator, shuffle: bool, on_generation: OnGeneration | None
+) -> Choice:
+    """Without the genetic method, the choice is the anatomical start."""
+    table, settings = genome.table, genome.recipe.selection
+    subset, account = genome.subset(genome.start), {}
+    if settings.method == "genetic":
+        splits = table.splits(settings.folds, rng if shuffle else None)
+        subset, account = evolve_from_anatomy(genome, splits, rng, on_generation)
+    everything = Subset(genome.strands, np.ones(len(table.electrodes), np.bool_))
+    return Choice((genome.features(subset),), genome.n_features(everything), account)
+
+
 def choose(
     dataset: Dataset,
     recipe: Recipe,
@@ -60,6 +99,10 @@ def choose(
 ) -> Choice:
     """Select features, seeing only the rows `train`. Each `restart` has folds of its own."""
     rng, settings = np.random.default_rng([*seed, restart]), recipe.selection
+    if settings.genes == "anatomy":
+        table = trial_table(dataset, recipe, train)
+        genome = Genome(table, recipe, dataset.hop, len(dataset.signal.eog))
+        return choose_by_anatomy(genome, rng, restart > 0, on_generation)
     contenders = make_contenders(make_bank(dataset, recipe, train), train, rng, shuffle=restart > 0)
     n_candidates = len(contenders.candidates)
     contenders = screen(contenders, recipe)
@@ -83,7 +126,7 @@ def choose(
 def agree(choices: Sequence[Choice], recipe: Recipe, hop: int) -> Choice:
     """One choice from several restarts: the fittest, or the genes that enough of them share."""
     fittest = max(choices, key=lambda choice: choice.account.get("fitness", 0.0))
-    if not recipe.selection.agreement:
+    if not recipe.selection.agreement or recipe.selection.genes == "anatomy":
         return fittest
     votes = Counter(gene for choice in choices for gene in choice.genes).most_common()
     needed = min(recipe.selection.agreement * len(choices), votes[0][1])
@@ -120,7 +163,7 @@ def _evolve(
     metric = recipe.plain_metric if settings.metric == "auto" else settings.metric
     scorer = contenders.scorer(recipe.judge, metric, units)
     # The search itself caps the number of genes, which is enough where each is one feature.
-    grouped_cap = settings.max_features and settings.genes != "feature"
+    grouped_cap = settings.max_features and max(map(len, units)) > 1
     result = evolve(
         scorer,
         len(units),

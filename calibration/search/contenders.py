@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from calibration.bank.aligning import self_aligned
 from calibration.bank.candidates import Bank, Candidate
 from calibration.bank.structure import column_structure
 from calibration.data.examples import Examples
@@ -80,11 +81,17 @@ def make_contenders(
         for split in folds(examples, dataset.window, settings.folds, order)
     ]
 
-    def relearned(rows: np.ndarray) -> dict[Candidate, np.ndarray]:
-        features = bank.relearned(candidates, train[rows])
-        if not features:
-            return {}
-        return dict(zip(features, dataset.extract([*features.values()])[train].T, strict=True))
+    features = [candidate.feature for candidate in candidates]
+    measured = dataset.matrix(features, train)
 
-    X = dataset.matrix([candidate.feature for candidate in candidates], train)
+    def relearned(rows: np.ndarray) -> dict[Candidate, np.ndarray]:
+        learned = bank.relearned(candidates, train[rows])
+        if not learned:
+            return {}
+        own = [*learned.values()]
+        return dict(
+            zip(learned, self_aligned(dataset, own, dataset.extract(own)[train]).T, strict=True)
+        )
+
+    X = self_aligned(dataset, features, measured)
     return Contenders(candidates, X, examples, splits, [relearned(rows) for rows, _ in splits])

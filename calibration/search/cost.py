@@ -108,7 +108,11 @@ def time_hop(model: Model) -> float:
     """The median microseconds that this computer takes to decode a hop of noise."""
     shape = (model.window_samples + _TIMED_HOPS * model.hop_samples, len(model.channels))
     noise = np.random.default_rng(0).standard_normal(shape, np.float32)
-    noise *= np.array(model.amplitudes, np.float32)
+    if model.electrodes:  # so that it passes for the calibrated signal
+        values, vectors = np.linalg.eigh(model.electrodes.covariance)
+        noise = noise @ (vectors * np.sqrt(np.abs(values))).T.astype(np.float32)
+    else:
+        noise *= np.array(model.amplitudes, np.float32)
     decoder, times = Decoder(model), []
     decoder.process(noise[: model.window_samples])
     for chunk in np.split(noise[model.window_samples :], _TIMED_HOPS):

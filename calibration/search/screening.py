@@ -1,7 +1,11 @@
 """Narrowing the candidates before the search, by how each group of them does alone."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from calibration.bank.anatomy import places_of, remoteness
+from calibration.bank.candidates import Bank
 from calibration.bank.front_end import FrontEnd
 from calibration.data.dataset import Dataset
 from calibration.estimators.preparation import Scaling
@@ -11,6 +15,7 @@ from calibration.selection import relevance
 from onlinebci.features.description import Feature, Signal
 
 _MASKS_AT_ONCE = 256
+_TELLING_BANDS = ((8.0, 13.0), (13.0, 30.0), (70.0, 150.0))
 
 
 def screen_inputs(
@@ -20,7 +25,8 @@ def screen_inputs(
 
     These come before the bank is built, since pairs of channels multiply its size.
     """
-    inputs, y = np.arange(len(front_end.sources)), dataset.examples.y[train]
+    inputs = np.flatnonzero([source.name not in dataset.withheld for source in front_end.sources])
+    y = dataset.examples.y[train]
     for step in recipe.screening:
         for band in front_end.usable([step.band]) if step.by == "power_difference" else ():
             signals = [Signal(front_end.sources[k], front_end.chain(band)) for k in inputs]
@@ -30,6 +36,25 @@ def screen_inputs(
             difference = np.ptp([power[y == k].mean(axis=0) for k in np.unique(y)], axis=0)
             inputs = np.sort(inputs[best_first(difference)[: step.keep]])
     return inputs
+
+
+def fewer_inputs(bank: Bank, train: np.ndarray, most: int) -> Bank:
+    """At most so many: those nearest the motor cortex, or those whose power tells the most."""
+    if len(bank.inputs) <= most:
+        return bank
+    dataset, front_end = bank.dataset, bank.front_end
+    sources = [front_end.sources[k] for k in bank.inputs]
+    merit = -remoteness(places_of([source.name for source in sources], dataset.signal.types))
+    if np.isinf(merit).all():
+        merit[:], y = 0.0, dataset.examples.y[train]
+        for band in (band for band in _TELLING_BANDS if band[1] < 0.45 * front_end.sfreq):
+            signals = [Signal(source, front_end.chain(band)) for source in sources]
+            sfreq, window = dataset.signal.sfreq, dataset.window
+            X = dataset.matrix(
+                [Feature("band_power", "", (s,), sfreq, window) for s in signals], train
+            )
+            merit = np.maximum(merit, relevance.correlations(Scaling.of(X).apply(X), y).max(axis=0))
+    return replace(bank, inputs=np.sort(bank.inputs[best_first(merit)[:most]]))
 
 
 def screen(contenders: Contenders, recipe: Recipe) -> Contenders:

@@ -177,7 +177,10 @@ class Decoder:
         if not self._learner:
             raise InputError("This decoder does not learn; make it with Control(adapt=True).")
         readout, statistics = self._learner.finish(self._n_taken)
-        model, alignment = self.model, self._aligner.alignment if self._aligner else None
+        model, alignment = (
+            self.model,
+            self._aligner.alignment if self._aligner else self.model.alignment,
+        )
         n_learned = model.provenance.get("adapted", 0) + self._learner.n_learned
         return replace(
             model,

@@ -85,7 +85,10 @@ def aligner_for(model: Model, adapt: bool) -> Aligner | None:
         return None
     follows = alignment.follows or (adapt and model.classes)
     hop_seconds = model.hop_samples / model.sfreq
-    return Aligner(alignment, covariance_blocks(model.features), hop_seconds if follows else None)
+    blocks = covariance_blocks(model.features)
+    return (
+        Aligner(alignment, blocks, hop_seconds if follows else None) if blocks or follows else None
+    )
 
 
 def typical(rows: np.ndarray, blocks: Sequence[Block]) -> np.ndarray:

@@ -110,7 +110,8 @@ class Manifest(_Strict):
 
         features = []
         for listed in self.features:
-            shared = _values(listed, _FEATURE) | {"signals": tuple(map(signal, listed.signals))}
+            shared = _values(listed, _FEATURE)
+            shared["signals"] = tuple(map(signal, listed.signals))
             features += [Feature(sfreq=self.sfreq, part=part, **shared) for part in listed.parts]
         folders: dict[str, dict[str, np.ndarray]] = {name: {} for name in ("", *self.parts)}
         for path, array in arrays.items():

@@ -8,7 +8,7 @@ import numpy as np
 from onlinebci.frozen_arrays import FrozenArrays
 from onlinebci.model.readout import Readout
 
-MOST_FEATURES = 3000  # beyond this the scatter would be most of a model's size limit
+MOST_FEATURES = 2048  # beyond this the scatter makes a model large, and slow to learn
 # Earlier trials count for this share of themselves beside new ones, but as 30 if there are so many.
 _CARRIED_SHARE, _CARRIED_TRIALS = 0.3, 30.0
 
@@ -39,10 +39,15 @@ class ReadoutStatistics(FrozenArrays):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        object.__setattr__(self, "scatter", np.triu(self.scatter) + np.triu(self.scatter, 1).T)
         if not (
             self.weight > 0 and (self.penalty > 0).all() and (self.scatter.diagonal() >= 0).all()
         ):
             raise ValueError("the readout's statistics are not positive")
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """The scatter is symmetric, so a file holds only its upper triangle."""
+        return super().arrays() | {"scatter": np.triu(self.scatter)}
 
     @classmethod
     def of(cls, X: np.ndarray, Y: np.ndarray, weights: np.ndarray, penalty: np.ndarray) -> Self:

@@ -12,7 +12,7 @@ import numpy as np
 from calibration import calibrate, evaluate
 from calibration.audit.auditing import audit
 from calibration.data.preparing import Task, prepare_dataset
-from calibration.pipeline import recipe_for
+from calibration.request import recipe_for
 from onlinebci import read_recording
 from onlinebci.simulation.artifacts import add_gaze, cued_course
 

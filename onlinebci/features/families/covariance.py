@@ -15,6 +15,7 @@ from onlinebci.features.family import Context, Setup, measurement
 
 MOST_SIGNALS = 64
 _FEWEST_SAMPLES = 2
+_TANGENT_NS = 80.0  # for each cell of the matrix
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,8 @@ def prepare(params: tuple[float, ...], n_samples: int) -> Setup:
     n_signals = whole(count, 1, MOST_SIGNALS, "the number of its channels")
     require_span(n_samples, _FEWEST_SAMPLES)
     n_values = n_signals * (n_signals + 1) // 2
-    return Setup(np.array([n_signals]), n_values, effort=0.15 * n_values, n_signals=n_signals)
+    effort = 0.15 * n_values + (_TANGENT_NS * n_signals**2 + 300) / n_samples
+    return Setup(np.array([n_signals]), n_values, effort=effort, n_signals=n_signals)
 
 
 @measurement

@@ -1,0 +1,69 @@
+"""What the electrodes' names say, before any trial is seen, of where movement is decoded."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from onlinebci.features.description import Band
+from onlinebci.recordings.scalp import scalp_positions
+
+RHYTHMS: Band = (7.0, 32.0)  # mu and beta
+
+# In the units of `scalp_positions`, where neighbours of the 10-10 system are 0.2 apart.
+_HAND = (0.4, -0.05)
+_FOOT_HANDICAP = 0.12  # the foot area, under Cz, serves fewer tasks
+_SPREAD, _EMPHASIS_WIDTH = 0.11, 0.35
+_RIM, _FRONT, _BACK = 0.7, 0.3, -0.5
+_ROW_EDGES = (_BACK, -0.3, -0.1, 0.1, _FRONT)
+
+
+def places_of(names: Sequence[str], types: Mapping[str, str]) -> np.ndarray:
+    """(names, 2) positions, NaN for whatever is not a scalp electrode with a known name."""
+    scalp = [name for name, kind in types.items() if kind == "eeg"]
+    known = dict(zip(scalp, scalp_positions(scalp), strict=True))
+    return np.array([known.get(name, (np.nan, np.nan)) for name in names]).reshape(-1, 2)
+
+
+def sensorimotor(places: np.ndarray) -> np.ndarray:
+    """A mask of the FC, C, CP and P rows, without the rim."""
+    x, y = places.T
+    return (np.hypot(x, y) < _RIM) & (y < _FRONT) & (y > _BACK)
+
+
+def remoteness(places: np.ndarray) -> np.ndarray:
+    """Each place's distance from the nearest hand or foot area; infinite where it is unknown."""
+    from_foot = np.hypot(*places.T) + _FOOT_HANDICAP
+    return np.nan_to_num(np.minimum(_from_hand(places), from_foot), nan=np.inf)
+
+
+def regions(places: np.ndarray) -> list[object]:
+    """For each place, its region: a row of the cap, or the rim at the sides."""
+    x, y = places.T
+    rows = np.searchsorted(_ROW_EDGES, y)
+    temporal = ~sensorimotor(places) & (rows > 0) & (rows < len(_ROW_EDGES))
+    return np.where(np.isnan(x), -2, np.where(temporal, -1, rows)).tolist()
+
+
+def mirrored_pairs(places: np.ndarray) -> list[object]:
+    """For each place, what it shares with its mirror image alone."""
+    return [
+        index if np.isnan(x) else (round(abs(x), 2), round(y, 2))
+        for index, (x, y) in enumerate(places.tolist())
+    ]
+
+
+def blur(places: np.ndarray) -> np.ndarray:
+    """(places, places): what a readout sees a covariance through.
+
+    A rhythm's source reaches several neighbouring electrodes and an electrode's noise does not, so
+    neighbours are mixed. The hand areas count twice as much as places far from them.
+    """
+    distances = np.linalg.norm(places[:, np.newaxis] - places, axis=2)
+    mixing = np.nan_to_num(np.exp(-0.5 * (distances / _SPREAD) ** 2))
+    np.fill_diagonal(mixing, 1.0)
+    nearness = np.nan_to_num(np.exp(-0.5 * (_from_hand(places) / _EMPHASIS_WIDTH) ** 2), nan=1.0)
+    return mixing * ((0.5 + 0.5 * nearness) / mixing.sum(axis=1))[:, np.newaxis]
+
+
+def _from_hand(places: np.ndarray) -> np.ndarray:
+    return np.hypot(np.abs(places[:, 0]) - _HAND[0], places[:, 1] - _HAND[1])

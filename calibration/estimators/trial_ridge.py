@@ -1,0 +1,55 @@
+"""Ridge regression on each trial's mean row, and the statistics from which a readout goes on."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from calibration.estimators.preparation import trial_classes, trial_means
+from onlinebci.features.description import Feature
+from onlinebci.model.alignment import covariance_blocks
+from onlinebci.model.readout_statistics import ReadoutStatistics
+
+ALPHA = 1.0  # the ridge, where an example's variance over all features is 1
+_LEAST_VARIANCE = 1e-30
+
+
+def balancing_weights(y: np.ndarray) -> np.ndarray:
+    """Weights of mean 1 under which each class of `y` counts equally."""
+    counts = np.bincount(y)
+    return len(y) / (np.count_nonzero(counts) * counts[y])
+
+
+def trial_statistics(
+    X: np.ndarray, y: np.ndarray, trials: np.ndarray | None, features: Sequence[Feature] = ()
+) -> ReadoutStatistics:
+    """Of the windows `X` (rows, features), with the class and the trial of each."""
+    means, classes = trial_means(X, trials), trial_classes(y, trials)
+    wanted = classes[:, np.newaxis] == np.arange(y.max() + 1)
+    penalty = penalties(means.var(axis=0), features)
+    return ReadoutStatistics.of(means, wanted, balancing_weights(classes), penalty)
+
+
+def row_statistics(X: np.ndarray, Y: np.ndarray, alpha: float) -> ReadoutStatistics:
+    """Of a trajectory's rows, with the ridge `alpha` for each row of standardized columns."""
+    penalty = alpha * len(X) * _nonzero(X.var(axis=0))
+    return ReadoutStatistics.of(X, Y, np.ones(len(X)), penalty)
+
+
+def penalties(variances: np.ndarray, features: Sequence[Feature] = ()) -> np.ndarray:
+    """The ridge (features,) that gives each band of each family an equal say.
+
+    A covariance's parts keep their sizes, which are the tangent space's own. Other features are
+    standardized.
+    """
+    variances = np.array(variances)
+    for block in covariance_blocks(features):
+        variances[block.columns] = variances[block.columns].mean()
+    kinds: dict[object, int] = {}
+    kind = np.array([kinds.setdefault((f.family, f.band), len(kinds)) for f in features] or [0])
+    sizes = np.bincount(kind)[kind] if features else len(variances)
+    return ALPHA * max(len(kinds), 1) * sizes * _nonzero(variances)
+
+
+def _nonzero(variances: np.ndarray) -> np.ndarray:
+    """A constant column gets an ordinary ridge, and so no weight."""
+    return np.where(variances > _LEAST_VARIANCE, variances, 1.0)

@@ -1,0 +1,218 @@
+"""Each trial summed up once, so that any bands on any electrodes can be cross-validated quickly."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import compress
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+from scipy.special import log_softmax
+
+from calibration.bank.aligning import SHRINKAGE, share_a_reference
+from calibration.bank.anatomy import blur, places_of
+from calibration.bank.candidates import Bank
+from calibration.data.examples import Examples
+from calibration.data.folds import Split, folds
+from calibration.estimators.preparation import Scaling, trial_means
+from calibration.estimators.trial_ridge import ALPHA, balancing_weights
+from onlinebci.decoding.tangent import Aligner, typical
+from onlinebci.errors import InputError
+from onlinebci.features.description import Band, Feature
+from onlinebci.model.alignment import COVARIANCE, Alignment, Block, covariance_blocks
+
+_GAINS = np.concatenate([[0.0], np.geomspace(0.05, 10, 24)])  # on scores of unit spread
+_MOST_REMEMBERED = 2**24  # values of mapped features
+
+
+class Strand(NamedTuple):
+    """One band of one `[[features]]` table: a gene."""
+
+    entry: int
+    band: Band | None
+
+
+@dataclass(frozen=True, eq=False)
+class TrialTable:
+    """A row a trial.
+
+    Attributes:
+        offers: Each strand's features on all the electrodes; of a covariance, its first part.
+        values: For each strand, (trials, electrodes, electrodes) covariances, or else the mean of
+            its features, as (trials, features).
+        people: Whose each trial is. Each person is read against a reference of their own.
+    """
+
+    electrodes: tuple[str, ...]
+    types: dict[str, str]
+    offers: dict[Strand, list[Feature]]
+    values: dict[Strand, np.ndarray]
+    y: np.ndarray
+    people: np.ndarray
+    _mapped: dict[object, np.ndarray] = field(default_factory=dict, init=False)
+
+    @classmethod
+    def of(cls, bank: Bank, train: np.ndarray) -> Self:
+        """Of the whole trials among the rows `train`, on the bank's inputs."""
+        dataset, values = bank.dataset, {}
+        groups = dataset.examples.groups
+        train = train[~np.isin(groups[train], np.delete(groups, train))]
+        offers = _offers(bank, train)
+        for strand, features in offers.items():
+            if features[0].family == COVARIANCE:
+                values[strand] = dataset.trial_products(features[0].signals, train)
+            else:
+                values[strand] = trial_means(dataset.matrix(features, train), groups[train])
+        names = tuple(bank.front_end.sources[k].name for k in bank.inputs)
+        y = dataset.trial_classes(train)
+        return cls(names, dataset.signal.types, offers, values, y, np.zeros(len(y), int))
+
+    @cached_property
+    def readers(self) -> dict[Strand, np.ndarray]:
+        """For each strand that is no covariance, a mask (features, electrodes) of those read."""
+        return {
+            strand: np.array([np.isin(self.electrodes, each.sources) for each in features])
+            for strand, features in self.offers.items()
+            if features[0].family != COVARIANCE
+        }
+
+    @classmethod
+    def of_people(cls, tables: Sequence[Self]) -> Self:
+        """One person's table after another. They have the same electrodes and strands."""
+        first = tables[0]
+        return replace(
+            first,
+            values={key: np.concatenate([t.values[key] for t in tables]) for key in first.values},
+            y=np.concatenate([table.y for table in tables]),
+            people=np.repeat(np.arange(len(tables)), [len(table.y) for table in tables]),
+        )
+
+    def only(self, trials: np.ndarray) -> Self:
+        values = {strand: found[trials] for strand, found in self.values.items()}
+        return replace(self, values=values, y=self.y[trials], people=self.people[trials])
+
+    def n_features(self, strand: Strand, used: np.ndarray) -> int:
+        """How many features it has on the electrodes of the mask `used`."""
+        if strand in self.readers:
+            return int(self._within(strand, used).sum())
+        return len(self.offers[strand]) * int(used.sum() * (used.sum() + 1) // 2)
+
+    def features(self, strand: Strand, used: np.ndarray, leading: bool = False) -> list[Feature]:
+        """Those features; with `leading`, only the first part of a covariance."""
+        if strand in self.readers:
+            return list(compress(self.offers[strand], self._within(strand, used)))
+        n, found = int(used.sum()), []
+        for offer in self.offers[strand]:
+            first = replace(offer, signals=tuple(compress(offer.signals, used)), params=(float(n),))
+            found += [replace(first, part=k) for k in range(1 if leading else n * (n + 1) // 2)]
+        return found
+
+    def measured(self, strand: Strand, used: np.ndarray) -> np.ndarray:
+        """(trials, features), as the extractor would give them for a window as long as a trial."""
+        if strand in self.readers:
+            return self.values[strand][:, self._within(strand, used)].astype(np.float64)
+        rows, columns = np.flatnonzero(used)[np.array(np.triu_indices(used.sum()))]
+        return self.values[strand][:, rows, columns].astype(np.float64)
+
+    def typical(self, features: Sequence[Feature]) -> np.ndarray:
+        """The reference (features,) over all the trials, for features that `features` gave."""
+        at = {name: k for k, name in enumerate(self.electrodes)}
+        columns: dict[Feature, np.ndarray] = {}
+        for strand, offered in self.offers.items():
+            if strand in self.readers:
+                columns |= zip(offered, self.values[strand].T, strict=True)
+        by_band = {s.band: self.values[s] for s in self.offers if s not in self.readers}
+        for feature in features:
+            if feature.family == COVARIANCE:
+                pair = feature.sources
+                columns[feature] = by_band[feature.band][:, at[pair[0]], at[pair[-1]]]
+        return typical(np.column_stack([columns[f] for f in features]), covariance_blocks(features))
+
+    def splits(self, n_folds: int, rng: np.random.Generator | None = None) -> list[Split]:
+        """Whole people if there are several, or else neighbouring trials or, with `rng`, any."""
+        people = np.unique(self.people)
+        if len(people) > 1:
+            parts = np.array_split(people, min(n_folds, len(people)))
+            tests = [np.isin(self.people, part) for part in parts]
+            return [(np.flatnonzero(~test), np.flatnonzero(test)) for test in tests]
+        trials = np.arange(len(self.y))
+        return folds(Examples(trials, self.y, trials, self.people), 1, n_folds, rng)
+
+    def held_out(
+        self, strands: Sequence[Strand], used: np.ndarray, splits: Sequence[Split]
+    ) -> np.ndarray:
+        """Each trial's scores (trials, classes), by the trial ridge of the split that tests it."""
+        X = np.hstack([self._features(strand, used) for strand in strands]) / np.sqrt(len(strands))
+        wanted = np.eye(self.y.max() + 1)[self.y]
+        products = X @ X.T if X.shape[1] > len(X) / 2 else None
+        scores = np.zeros(wanted.shape)
+        for train, test in splits:
+            ridge = ALPHA * len(np.unique(self.people[train]))
+            weights = balancing_weights(self.y[train])
+            shares, centred = weights / len(train), wanted[train] - 1 / wanted.shape[1]
+            if products is None:
+                Z = X - shares @ X[train]
+                weighted = Z[train].T * weights
+                scatter = weighted @ Z[train] + ridge * np.eye(X.shape[1])
+                scores[test] = Z[test] @ cho_solve(cho_factor(scatter), weighted @ centred)
+            else:  # the same, from the products between trials
+                towards = products[:, train] @ shares
+                K = (
+                    products[:, train]
+                    - towards[:, np.newaxis]
+                    - towards[train]
+                    + shares @ towards[train]
+                )
+                scores[test] = K[test] @ cho_solve(
+                    cho_factor(K[train] + np.diag(ridge / weights)), centred
+                )
+        return scores
+
+    def evidence(self, scores: np.ndarray) -> float:
+        """The mean log-probability of the true class, with `scores` at their best sharpness."""
+        tried = _GAINS[:, np.newaxis, np.newaxis] * scores / (scores.std() or 1.0)
+        fits = log_softmax(tried, axis=2)[:, np.arange(len(scores)), self.y]
+        return float(np.max(fits @ balancing_weights(self.y)) / len(scores))
+
+    def accuracy(self, scores: np.ndarray) -> float:
+        return float(np.mean((scores.argmax(axis=1) == self.y) * balancing_weights(self.y)))
+
+    def _within(self, strand: Strand, used: np.ndarray) -> np.ndarray:
+        return ~self.readers[strand][:, ~used].any(axis=1)
+
+    def _features(self, strand: Strand, used: np.ndarray) -> np.ndarray:
+        """(trials, features), centred on each person, with a total variance of 1."""
+        if (key := (strand, used.tobytes())) in self._mapped:
+            return self._mapped[key]
+        X = self.measured(strand, used)
+        for person in np.unique(self.people):
+            own = X[self.people == person]
+            own = own if strand in self.readers else self._tangent(own, used)
+            X[self.people == person] = own - own.mean(axis=0)
+        if strand in self.readers:
+            X = Scaling.of(X).apply(X)
+        X /= np.sqrt(X.var(axis=0).sum()) or 1.0
+        while sum(map(np.size, self._mapped.values())) > _MOST_REMEMBERED:
+            del self._mapped[next(iter(self._mapped))]
+        self._mapped[key] = X
+        return X
+
+    def _tangent(self, packed: np.ndarray, used: np.ndarray) -> np.ndarray:
+        names = np.array(self.electrodes)[used].tolist()
+        blocks, mixing = [Block(0, len(names))], blur(places_of(names, self.types))
+        rereferenced = np.array([share_a_reference(names, self.types)])
+        alignment = Alignment(typical(packed, blocks), mixing.ravel(), rereferenced, SHRINKAGE)
+        return Aligner(alignment, blocks).mapped(packed)
+
+
+def _offers(bank: Bank, train: np.ndarray) -> dict[Strand, list[Feature]]:
+    found: dict[Strand, list[Feature]] = {}
+    for feature, entry, _, learned in bank.candidates(train, leading=True):
+        if learned:
+            raise InputError(
+                f'genes = "anatomy" cannot search {feature.family} features that learn from the '
+                'trials; leave them out of the recipe, or use genes = "feature".'
+            )
+        found.setdefault(Strand(entry, feature.band), []).append(feature)
+    return found
