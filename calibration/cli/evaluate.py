@@ -8,8 +8,15 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from calibration.cli.options import classes_option, files_argument, report_option, sfreq_option
-from onlinebci.cli.options.common import PATH, control_options, json_option, print_json
+from onlinebci.cli.options.common import (
+    PATH,
+    control_options,
+    json_option,
+    print_json,
+    save_adapted_option,
+)
 from onlinebci.cli.options.reading import reading_options
+from onlinebci.errors import listing
 from onlinebci.files import check_writable
 
 if TYPE_CHECKING:
@@ -23,6 +30,7 @@ if TYPE_CHECKING:
 @sfreq_option
 @report_option
 @json_option
+@save_adapted_option
 @control_options
 @reading_options
 def evaluate(
@@ -32,33 +40,41 @@ def evaluate(
     sfreq: float | None,
     report: Path | None,
     as_json: bool,
+    save_adapted: Path | None,
     control: "Control",
     reading: dict[str, Any],
 ) -> None:
     """Score a model on recordings, decoding them as `run` would."""
     from calibration.data.resampling import resampled
     from calibration.jobs.gathering import gathering
-    from calibration.scoring.evaluation import results_on, with_cues
-    from onlinebci.model.file import load_model
+    from calibration.scoring.evaluation import assess, with_cues
+    from onlinebci.model.file import load_model, save_model
     from onlinebci.recordings.reading import read_recording
 
-    if report:
-        check_writable(report, inputs=(model_path, *files))
+    for path in filter(None, (report, save_adapted)):
+        check_writable(path, inputs=(model_path, *files))
     with gathering() as warnings:
         model = load_model(model_path)
         recordings = [resampled(read_recording(file, **reading), sfreq) for file in files]
         if classes:
             model = with_cues(model, classes, recordings)
-        results = results_on(model, recordings, control)
+        assessment = assess(model, recordings, control)
+    if save_adapted:
+        save_model(assessment.adapted, save_adapted)
     if report:
         from calibration.report.page import write_report
 
-        write_report(report, model, model_path.name, results, [file.name for file in files])
-    scores = results.scores() | {"warnings": warnings}
+        write_report(
+            report, model, model_path.name, assessment.results, [file.name for file in files]
+        )
+    scores = assessment.scores() | {"warnings": warnings}
     if as_json:
         print_json(scores)
     else:
         click.echo("\n".join(_class_lines(scores) if model.classes else _trajectory_lines(scores)))
+        if replaced := scores["replaced"]:
+            shares = listing(f"{name} ({share:.1%})" for name, share in replaced.items())
+            click.echo(f"Electrodes replaced, with their share of the time: {shares}.")
 
 
 def _class_lines(scores: dict[str, Any]) -> Iterator[str]:

@@ -102,7 +102,7 @@ def _check(recipe: Recipe, task: Task) -> None:
     if task.targets:
         raise InputError(
             "--pool is for classes, since no two people's trajectories share a tuning; leave out "
-"--pool or --target."
+            "--pool or --target."
         )
     if recipe.selection.genes != "anatomy" or recipe.estimator.kind != "trial_ridge":
         raise InputError(

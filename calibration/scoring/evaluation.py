@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from calibration.data.sources import as_recordings, digest
 from calibration.jobs.gathering import gathering
 from calibration.scoring.results import ClassResults, Results, TrajectoryResults, window_times
 from onlinebci.decoding.control import Control
-from onlinebci.decoding.offline import Decoded, decode_recording
+from onlinebci.decoding.offline import Decoded, decode_recordings
 from onlinebci.decoding.trials import TrialDecision
 from onlinebci.errors import InputError, listing
 from onlinebci.labels import class_of
@@ -21,6 +21,24 @@ from onlinebci.recordings.channels import find_columns
 from onlinebci.recordings.recording import Recording
 
 logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    """What was `decoded` of each recording, how good it was, and the model as it ended."""
+
+    results: Results
+    decoded: Sequence[Decoded]
+    adapted: Model
+
+    def scores(self) -> dict[str, Any]:
+        """The JSON of `onlinebci evaluate`, but for its warnings."""
+        valid = np.concatenate([each.outputs[:, -1] for each in self.decoded])
+        replaced: dict[str, float] = {}
+        for each in self.decoded:
+            for name, share in each.replaced.items():
+                replaced[name] = replaced.get(name, 0.0) + share * len(each.outputs) / len(valid)
+        return self.results.scores() | {"valid": float(valid.mean()), "replaced": replaced}
 
 
 def evaluate(
@@ -38,11 +56,11 @@ def evaluate(
     with gathering() as warnings:
         found = as_recordings(recordings)
         model = with_cues(model, classes, found) if classes else model
-        return results_on(model, found, control).scores() | {"warnings": warnings}
+        return assess(model, found, control).scores() | {"warnings": warnings}
 
 
-def results_on(model: Model, recordings: Sequence[Recording], control: Control | None) -> Results:
-    decoded = [decode_recording(model, recording, control) for recording in recordings]
+def assess(model: Model, recordings: Sequence[Recording], control: Control | None) -> Assessment:
+    decoded, adapted = decode_recordings(model, recordings, control)
     trained_on = {entry["sha256"] for entry in model.provenance.get("inputs", ())}
     if seen := [recording.name for recording in recordings if digest(recording) in trained_on]:
         logger.warning("The model was calibrated on %s, so this score flatters it.", listing(seen))
@@ -53,7 +71,8 @@ def results_on(model: Model, recordings: Sequence[Recording], control: Control |
             "The accuracy does not: as in `run`, a cued trial is decided by all its windows.",
             listing(f"--{name}" for name in shaping),
         )
-    return (_class_results if model.classes else _trajectory_results)(model, recordings, decoded)
+    results = (_class_results if model.classes else _trajectory_results)(model, recordings, decoded)
+    return Assessment(results, decoded, adapted)
 
 
 def with_cues(

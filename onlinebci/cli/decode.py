@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from onlinebci.cli.options.common import PATH, control_options
+from onlinebci.cli.options.common import PATH, control_options, save_adapted_option
 from onlinebci.cli.options.reading import reading_options
 from onlinebci.files import check_writable, written_whole
 
@@ -16,31 +16,48 @@ if TYPE_CHECKING:
 
 @click.command()
 @click.argument("model_path", metavar="MODEL", type=PATH)
-@click.argument("file", type=PATH)
+@click.argument("files", metavar="FILE...", nargs=-1, required=True, type=PATH)
 @click.option("-o", "--output", type=PATH, required=True, metavar="OUT.csv", help="Where to write.")
+@save_adapted_option
 @control_options
 @reading_options
 def decode(
-    model_path: Path, file: Path, output: Path, control: "Control", reading: dict[str, Any]
+    model_path: Path,
+    files: tuple[Path, ...],
+    output: Path,
+    save_adapted: Path | None,
+    control: "Control",
+    reading: dict[str, Any],
 ) -> None:
     """Write what `run` would emit for a recording.
 
     The CSV has a row a hop: `sample` (the newest one used, from 0), its `time` in seconds, and
-    the output stream's channels.
+    the output stream's channels. Several files are counted as if they were joined.
     """
-    from onlinebci.decoding.offline import decode_recording
-    from onlinebci.model.file import load_model
+    from onlinebci.decoding.offline import decode_recordings
+    from onlinebci.model.file import load_model, save_model
     from onlinebci.recordings.reading import read_recording
     from onlinebci.text import spreadsheet_safe
 
-    check_writable(output, inputs=(model_path, file))
+    for path in filter(None, (output, save_adapted)):
+        check_writable(path, inputs=(model_path, *files))
     model = load_model(model_path)
-    decoded = decode_recording(model, read_recording(file, **reading), control)
+    recordings = [read_recording(file, **reading) for file in files]
+    each, adapted = decode_recordings(model, recordings, control)
     with written_whole(output) as scratch, scratch.open("w", newline="", encoding="utf-8") as text:
         table = csv.writer(text)
         table.writerow(["sample", "time", *map(spreadsheet_safe, model.outputs)])
-        for sample, row in zip(decoded.samples.tolist(), decoded.outputs.tolist(), strict=True):
-            # Nine digits hold any float32 exactly.
-            table.writerow([sample, sample / model.sfreq, *(f"{value:.9g}" for value in row)])
-    n_invalid = int((decoded.outputs[:, -1] == 0).sum())
-    click.echo(f"Wrote {len(decoded.samples)} outputs ({n_invalid} invalid) to {output}.", err=True)
+        first, began = 0, 0.0
+        for recording, decoded in zip(recordings, each, strict=True):
+            for sample, row in zip(decoded.samples.tolist(), decoded.outputs.tolist(), strict=True):
+                values = (f"{value:.9g}" for value in row)  # nine digits hold any float32 exactly
+                table.writerow([first + sample, began + sample / recording.sfreq, *values])
+            first, began = (
+                first + recording.n_samples,
+                began + recording.n_samples / recording.sfreq,
+            )
+    valid = [flag for decoded in each for flag in decoded.outputs[:, -1].tolist()]
+    click.echo(f"Wrote {len(valid)} outputs ({valid.count(0)} invalid) to {output}.", err=True)
+    if save_adapted:
+        save_model(adapted, save_adapted)
+        click.echo(f"Wrote the adapted model to {save_adapted}.", err=True)

@@ -1,9 +1,14 @@
 """Describing a model, for programs and for people."""
 
 from collections.abc import Iterable, Mapping
+from itertools import compress
 from typing import Any
 
+import numpy as np
+
 from onlinebci.errors import listing
+from onlinebci.features.description import band_name
+from onlinebci.model.alignment import covariance_blocks
 from onlinebci.model.model import Model
 
 _UNEQUAL = 1.1  # the commonest class's share over an even one, from which plain accuracy misleads
@@ -42,20 +47,37 @@ def summary_lines(model: Model, most_features: int = 60, details: Iterable[str] 
     if model.trial:
         start, stop = (sample / model.sfreq for sample in model.trial)
         lines.append(f"Trial:     {start:.3g} to {stop:.3g} s from the cue")
+    names = _feature_names(model)
     lines += [
         f"Input:     {len(model.channels)} channels at {model.sfreq:g} Hz: "
         f"{listing(model.channels)}",
         f"Timing:    a {model.window_samples / model.sfreq:.3g} s window every "
         f"{model.hop_samples / model.sfreq:.3g} s; filters delay by {model.filter_delay:.3g} s",
         f"Features:  {len(model.features)} of {model.n_candidates} candidates",
-        *(f"  {feature.name}" for feature in model.features[:most_features]),
+        *(f"  {name}" for name in names[:most_features]),
     ]
-    if len(model.features) > most_features:
-        lines.append(f"  and {len(model.features) - most_features} more, which `info --json` lists")
+    if len(names) > most_features:
+        lines.append(f"  and {len(names) - most_features} more, which `info --json` lists")
+    if people := model.provenance.get("people"):
+        lines.append(f"People:    {len(people)}; it aligns itself to whoever it decodes")
+    if n_learned := model.provenance.get("adapted"):
+        what = "trials" if model.classes else "outputs"
+        lines.append(f"Adapted:   to {n_learned} {what}, which the estimate does not reflect")
     lines += details
     if estimate := model.provenance.get("estimate"):
         lines.append(f"Estimate:  {estimate_text(estimate)}")
     return lines
+
+
+def _feature_names(model: Model) -> list[str]:
+    """A line for each feature, but one for all the parts of a covariance."""
+    names, rest = [], np.ones(len(model.features), np.bool_)
+    for block in covariance_blocks(model.features):
+        rest[block.columns], band = False, model.features[block.start].band
+        names.append(
+            f"covariance of {block.size} channels, {band_name(band) if band else 'all bands'}"
+        )
+    return names + [feature.name for feature in compress(model.features, rest)]
 
 
 def estimate_text(estimate: Mapping[str, Any]) -> str:
