@@ -1,15 +1,21 @@
-"""Ridge regression on each trial's mean row, and the statistics from which a readout goes on."""
+"""Ridge regression that counts trials, and the statistics from which a readout goes on.
+
+It is fitted to windows, but a trial's windows weigh 1 together, so that a fixed ridge is strong for
+a few dozen trials and fades as they grow.
+"""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from calibration.estimators.preparation import trial_classes, trial_means
+from calibration.estimators.preparation import trial_classes
 from onlinebci.features.description import Feature
 from onlinebci.model.alignment import covariance_blocks
 from onlinebci.model.readout_statistics import ReadoutStatistics
 
-ALPHA = 1.0  # the ridge, where an example's variance over all features is 1
+ALPHA = 0.3  # the ridge, where a window's variance over all features is 1
+_MOST_WINDOWS = 8000
 _LEAST_VARIANCE = 1e-30
 
 
@@ -23,10 +29,15 @@ def trial_statistics(
     X: np.ndarray, y: np.ndarray, trials: np.ndarray | None, features: Sequence[Feature] = ()
 ) -> ReadoutStatistics:
     """Of the windows `X` (rows, features), with the class and the trial of each."""
-    means, classes = trial_means(X, trials), trial_classes(y, trials)
-    wanted = classes[:, np.newaxis] == np.arange(y.max() + 1)
-    penalty = penalties(means.var(axis=0), features)
-    return ReadoutStatistics.of(means, wanted, balancing_weights(classes), penalty)
+    penalty = penalties(X.var(axis=0), features)
+    trials = np.arange(len(y)) if trials is None else trials
+    _, trial, sizes = np.unique(trials, return_inverse=True, return_counts=True)
+    if (stride := min(len(y) // _MOST_WINDOWS, sizes.min())) > 1:  # neighbours mostly overlap
+        return replace(
+            trial_statistics(X[::stride], y[::stride], trials[::stride]), penalty=penalty
+        )
+    weights = (balancing_weights(trial_classes(y, trials)) / sizes)[trial]
+    return ReadoutStatistics.of(X, y[:, np.newaxis] == np.arange(y.max() + 1), weights, penalty)
 
 
 def row_statistics(X: np.ndarray, Y: np.ndarray, alpha: float) -> ReadoutStatistics:

@@ -145,7 +145,7 @@ def _choices(
     jobs = (
         partial(
             choose_by_anatomy,
-            Genome(table.only(fold_of[table.people] != fold), common.recipe, common.mould.hop),
+            Genome.of(table.only(fold_of[table.people] != fold), common.recipe, common.mould.hop),
             np.random.default_rng([seed, fold]),
             False,
             None if workers.scheduler else progress.reporter(fold),

@@ -32,7 +32,7 @@ def evolve_from_anatomy(
         return table.evidence(scores)
 
     def penalty(masks: np.ndarray) -> np.ndarray:
-        lost = toll * (masks != start).sum(axis=1)
+        lost = toll * genome.changes(masks)
         if settings.cost_weight or settings.channel_weight:
             prices = np.array([genome.price(genome.subset(mask)) for mask in masks])
             lost += prices @ [0.0, settings.channel_weight, settings.cost_weight]
@@ -49,7 +49,7 @@ def evolve_from_anatomy(
             update={"mutation": mutation, "max_features": None, "greedy_start": False}
         ),
         rng,
-        seeds=[start, *(start ^ np.eye(len(start), dtype=np.bool_))],
+        seeds=genome.first_population(),
         penalty=penalty,
         repair=genome.repair,
         on_generation=report,
@@ -59,7 +59,7 @@ def evolve_from_anatomy(
         "fitness": float(np.exp(result.score)),
         "history": np.exp(result.history).round(5).tolist(),
         "n_evaluations": result.n_evaluations,
-        "changes": int((result.best != start).sum()),
+        "changes": int(genome.changes(result.best[np.newaxis])[0]),
         "front": _front(genome, result.archive.masks, accuracies),
     }
 

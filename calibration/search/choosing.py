@@ -101,7 +101,7 @@ def choose(
     rng, settings = np.random.default_rng([*seed, restart]), recipe.selection
     if settings.genes == "anatomy":
         table = trial_table(dataset, recipe, train)
-        genome = Genome(table, recipe, dataset.hop, len(dataset.signal.eog))
+        genome = Genome.of(table, recipe, dataset.hop, len(dataset.signal.eog))
         return choose_by_anatomy(genome, rng, restart > 0, on_generation)
     contenders = make_contenders(make_bank(dataset, recipe, train), train, rng, shuffle=restart > 0)
     n_candidates = len(contenders.candidates)

@@ -39,6 +39,11 @@ class Genome:
     n_other_channels: int = 0
     _times: dict[bytes, float] = field(default_factory=dict, init=False)
 
+    @classmethod
+    def of(cls, table: TrialTable, recipe: Recipe, hop: int, n_other_channels: int = 0) -> "Genome":
+        optional = [index for index, entry in enumerate(recipe.features) if entry.optional]
+        return cls(table.screened(optional), recipe, hop, n_other_channels)
+
     @cached_property
     def strands(self) -> tuple[Strand, ...]:
         return tuple(self.table.values)
@@ -117,6 +122,21 @@ class Genome:
                 f"--max-channels {channels} and --budget-us of about {np.ceil(microseconds):.0f}."
             )
         return mask
+
+    def changes(self, masks: np.ndarray) -> np.ndarray:
+        """How many departures from the start each of `masks` makes.
+
+        Giving up all of its bands is one, since it says one thing: that this is no motor task.
+        """
+        n = len(self.strands)
+        abandoned = ~(masks[:, :n] & self.start[:n]).any(axis=1)
+        return (masks != self.start).sum(axis=1) - abandoned * (self.start[:n].sum() - 1)
+
+    def first_population(self) -> list[np.ndarray]:
+        """The start, the start with each gene changed, and each other strand by itself."""
+        n, each = len(self.strands), np.eye(len(self.start), dtype=np.bool_)
+        electrodes = self.start & (np.arange(len(self.start)) >= n)
+        return [self.start, *(self.start ^ each), *(electrodes | each[:n][~self.start[:n]])]
 
     def subset(self, mask: np.ndarray) -> Subset:
         n = len(self.strands)

@@ -1,6 +1,6 @@
 """Each trial summed up once, so that any bands on any electrodes can be cross-validated quickly."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress
@@ -9,6 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from scipy.special import log_softmax
+from scipy.stats import f_oneway
 
 from calibration.bank.aligning import SHRINKAGE, share_a_reference
 from calibration.bank.anatomy import blur, places_of
@@ -16,13 +17,15 @@ from calibration.bank.candidates import Bank
 from calibration.data.examples import Examples
 from calibration.data.folds import Split, folds
 from calibration.estimators.preparation import Scaling, trial_means
-from calibration.estimators.trial_ridge import ALPHA, balancing_weights
+from calibration.estimators.trial_ridge import balancing_weights
 from onlinebci.decoding.tangent import Aligner, typical
 from onlinebci.errors import InputError
 from onlinebci.features.description import Band, Feature
 from onlinebci.model.alignment import COVARIANCE, Alignment, Block, covariance_blocks
 
 _GAINS = np.concatenate([[0.0], np.geomspace(0.05, 10, 24)])  # on scores of unit spread
+_RIDGE = 2.0  # what the readout's comes to, for trial means with a total variance of 1
+_BY_LUCK = 0.003  # three standard errors
 _MOST_REMEMBERED = 2**24  # values of mapped features
 
 
@@ -92,6 +95,22 @@ class TrialTable:
         values = {strand: found[trials] for strand, found in self.values.items()}
         return replace(self, values=values, y=self.y[trials], people=self.people[trials])
 
+    def screened(self, entries: Container[int]) -> Self:
+        """Without those single features of these tables that say nothing of the class alone.
+
+        One that helps only by cancelling another's noise leans on that session's drifts.
+        """
+        offers, values = dict(self.offers), dict(self.values)
+        for strand in (strand for strand in self.readers if strand.entry in entries):
+            by_class = [values[strand][self.y == k] for k in np.unique(self.y)]
+            telling = f_oneway(*by_class).pvalue < _BY_LUCK
+            if telling.any():
+                offers[strand] = list(compress(offers[strand], telling))
+                values[strand] = values[strand][:, telling]
+            elif len(offers) > 1:
+                del offers[strand], values[strand]
+        return replace(self, offers=offers, values=values)
+
     def n_features(self, strand: Strand, used: np.ndarray) -> int:
         """How many features it has on the electrodes of the mask `used`."""
         if strand in self.readers:
@@ -143,12 +162,13 @@ class TrialTable:
         self, strands: Sequence[Strand], used: np.ndarray, splits: Sequence[Split]
     ) -> np.ndarray:
         """Each trial's scores (trials, classes), by the trial ridge of the split that tests it."""
+        strands = [strand for strand in strands if self.n_features(strand, used)]
         X = np.hstack([self._features(strand, used) for strand in strands]) / np.sqrt(len(strands))
         wanted = np.eye(self.y.max() + 1)[self.y]
         products = X @ X.T if X.shape[1] > len(X) / 2 else None
         scores = np.zeros(wanted.shape)
         for train, test in splits:
-            ridge = ALPHA * len(np.unique(self.people[train]))
+            ridge = _RIDGE * len(np.unique(self.people[train]))
             weights = balancing_weights(self.y[train])
             shares, centred = weights / len(train), wanted[train] - 1 / wanted.shape[1]
             if products is None:

@@ -22,6 +22,7 @@ HALF_LIFE_SECONDS = 90.0  # of valid signal with a target
 TARGET_WAIT_SECONDS = 1.0  # how long after an output its target may arrive
 _LATEST_CUE_SECONDS = 10.0  # after its trial has ended
 _OUTPUTS_A_LESSON = 10
+_MOST_WINDOWS = 8  # of a trial; those between them mostly overlap
 _MOST_WEIGHT = 4.0  # of a trial of a rare class
 # The probabilities' sharpness follows how well the last few dozen trials were decided.
 _LOG_GAINS = np.linspace(-4.0, 2.0, 25)
@@ -114,14 +115,16 @@ class TrialLearner(Learner):
             ]
             if 2 * len(windows) >= self._n_windows:
                 rows, scores = map(np.array, zip(*windows, strict=True))
-                self._learn_trial(rows.mean(axis=0), truth)
+                self._learn_trial(rows, truth)
                 self._learn_gain(scores, truth)
 
-    def _learn_trial(self, row: np.ndarray, truth: int) -> None:
+    def _learn_trial(self, rows: np.ndarray, truth: int) -> None:
         wanted, kept = np.arange(len(self._counts)) == truth, 0.5 ** (1 / HALF_LIFE_TRIALS)
         self._counts = kept * self._counts + wanted
         weight = min(self._counts.mean() / self._counts[truth], _MOST_WEIGHT)
-        self._ridge.add(np.concatenate([row, wanted])[np.newaxis], weight, kept)
+        rows = rows[:: -(-len(rows) // _MOST_WINDOWS)]
+        examples = np.hstack([rows, np.tile(wanted, (len(rows), 1))])
+        self._ridge.add(examples, weight / len(rows), kept)
         self.n_learned += 1
 
     def _learn_gain(self, scores: np.ndarray, truth: int) -> None:

@@ -17,8 +17,8 @@ _CARRIED_SHARE, _CARRIED_TRIALS = 0.3, 30.0
 class ReadoutStatistics(FrozenArrays):
     """The moments of examples: a row of features followed by what it should have scored.
 
-    An example is a trial's mean row with 1 for its class and 0 for the others, or one row of a
-    trajectory with its targets.
+    A window of a trial should score 1 for its class and 0 for the others, and the trial's windows
+    count for one example together. Each row of a trajectory counts for one.
 
     Attributes:
         weight: How many examples these count for.
