@@ -12,7 +12,13 @@ from onlinebci.electrodes.guard import LARGEST
 from onlinebci.electrodes.mending import mend
 from onlinebci.electrodes.repairer import Repairer
 from onlinebci.electrodes.state import FAILURES
-from onlinebci.electrodes.statistics import OWN, RESIDUAL, STEP, STEP_RESIDUAL, ChannelStatistics
+from onlinebci.electrodes.statistics import (
+    OWN,
+    RESIDUAL,
+    STEP,
+    STEP_RESIDUAL,
+    ChannelStatistics,
+)
 
 # In times the median channel's power. Muscle under an electrode stays well below these.
 _NOISY, _SWAMPED, _DEAD = 50.0, 2000.0, 1e-4

@@ -10,6 +10,7 @@ from onlinebci.electrodes.guard import LARGEST
 from onlinebci.electrodes.statistics import (
     LEAST_COMMON,
     MANY_CHANNELS,
+    N_NEIGHBOURS,
     OWN,
     RESIDUAL,
     SPAN,
@@ -22,7 +23,6 @@ from onlinebci.electrodes.statistics import (
 )
 
 _BAND = (4.0, 36.0)  # Hz; 60 dB down by 49 Hz
-_N_NEIGHBOURS = 10
 _N_LAGS = 13
 _OUTLYING = 10.0  # times a channel's power at its quieter times
 _BURSTS, _BURST_ALLOWED, _MOST_TOLERANCE = 0.97, 5.0, 4.0
@@ -139,7 +139,7 @@ def _covariance(band: np.ndarray) -> np.ndarray:
 def likeness(covariance: np.ndarray) -> np.ndarray:
     """The channels' correlations under their average reference, with -inf for each with itself."""
     centred = covariance - covariance.mean(0) - covariance.mean(1)[:, None] + covariance.mean()
-    sizes = np.sqrt(_positive(centred.diagonal()))
+    sizes = np.sqrt(np.maximum(centred.diagonal(), 1e-9 * covariance.diagonal()))
     correlation = centred / sizes / sizes[:, np.newaxis]
     np.fill_diagonal(correlation, -np.inf)
     return correlation
@@ -147,7 +147,7 @@ def likeness(covariance: np.ndarray) -> np.ndarray:
 
 def _neighbours(covariance: np.ndarray) -> np.ndarray:
     order = np.argsort(-likeness(covariance), axis=1, kind="stable")
-    return order[:, : min(_N_NEIGHBOURS, len(covariance) - 1)]
+    return order[:, : min(N_NEIGHBOURS, len(covariance) - 1)]
 
 
 def _tolerance(ratio: np.ndarray) -> np.ndarray:

@@ -5,6 +5,7 @@ import numpy as np
 from onlinebci.electrodes.statistics import MANY_CHANNELS
 
 _LARGE_CAP = 20  # channels; its pattern holds better from day to day, and fewer pairs will do
+_AT_EACH_END = 3
 _SPANS_A_VERDICT = 3
 
 
@@ -18,23 +19,38 @@ def fit_pattern(spread: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
     units, chance = _unit_length(spread), 0.0
     if n >= MANY_CHANNELS:
         units, chance = _unit_length(units - units.mean(axis=2, keepdims=True)), -1 / (n - 1)
-    rows = units.reshape(-1, n)
-    correlation = rows.T @ rows / n_spans - chance
-    np.fill_diagonal(correlation, np.inf)
-    partners, each_end = np.argsort(correlation, axis=1, kind="stable")[:, :-1], 3
-    if n >= _LARGE_CAP:
-        partners = np.hstack([partners[:, :each_end], partners[:, -each_end:]])
-    pattern = np.take_along_axis(correlation, partners, axis=1)
+    partners, pattern = _pattern(units, chance)
     if n_spans < 4 * _SPANS_A_VERDICT or not pattern.any():
         return partners, pattern, 0.0
-    agreement = sum(
+    # Judged on other spans than it was fitted to, or mere noise would seem to have a pattern.
+    first = np.arange(n_spans) // (2 * _SPANS_A_VERDICT) % 2 == 0
+    agreement = _agreement(units[~first], chance, *_pattern(units[first], chance))
+    verdicts = np.convolve(agreement, np.ones(_SPANS_A_VERDICT) / _SPANS_A_VERDICT, "valid")
+    # Their spread is taken from the upper side, which faults in the calibration do not reach.
+    median, one_deviation_up = np.quantile(verdicts, [0.5, 0.84])
+    limit = min(0.45 if n >= _LARGE_CAP else 0.25, median - 2.5 * (one_deviation_up - median))
+    return partners, pattern, float(limit) if limit > 0.1 and median > 0.6 else 0.0
+
+
+def _pattern(units: np.ndarray, chance: float) -> tuple[np.ndarray, np.ndarray]:
+    rows = units.reshape(-1, units.shape[2])
+    correlation = rows.T @ rows / len(units) - chance
+    np.fill_diagonal(correlation, np.inf)
+    partners = np.argsort(correlation, axis=1, kind="stable")[:, :-1]
+    if len(partners) >= _LARGE_CAP:
+        partners = np.hstack([partners[:, :_AT_EACH_END], partners[:, -_AT_EACH_END:]])
+    return partners, np.take_along_axis(correlation, partners, axis=1)
+
+
+def _agreement(
+    units: np.ndarray, chance: float, partners: np.ndarray, pattern: np.ndarray
+) -> np.ndarray:
+    """For each span, how much of the pattern it has."""
+    found = [
         (np.einsum("stc,stc->sc", units, units[..., others]) - chance) @ usual
         for others, usual in zip(partners.T, pattern.T, strict=True)
-    ) / np.sum(pattern**2)
-    verdicts = np.convolve(agreement, np.ones(_SPANS_A_VERDICT) / _SPANS_A_VERDICT, "valid")
-    # The limit stays well below what calibration's own signal fell to.
-    limit = min(0.45 if n >= _LARGE_CAP else 0.25, 1 - 1.5 * (1 - np.quantile(verdicts, 0.05)))
-    return partners, pattern, float(limit) if limit > 0.1 else 0.0
+    ]
+    return np.sum(found, axis=0) / (np.sum(pattern**2) + 1e-30)
 
 
 def _unit_length(spans: np.ndarray) -> np.ndarray:

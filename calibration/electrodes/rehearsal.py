@@ -39,7 +39,17 @@ def _rehearsed(
     model: Model, statistics: ChannelStatistics, pieces: np.ndarray
 ) -> ChannelStatistics:
     sparse = model.hop_samples * max(1, model.window_samples // (2 * model.hop_samples))
-    plain = replace(model, electrodes=None, max_level=None, hop_samples=sparse)
+    fixed = model.alignment and replace(model.alignment, follows=0)
+    plain = Decoder(
+        replace(
+            model,
+            electrodes=None,
+            dynamics=None,
+            alignment=fixed,
+            max_level=None,
+            hop_samples=sparse,
+        )
+    )
     n_channels, steps = pieces.shape[2], steps_of(pieces)
     # Rebuilt from the steps with a trace of noise, so that no fault spoils a window.
     dither = np.random.default_rng(0).standard_normal(pieces.shape[1:], np.float32)
@@ -47,15 +57,16 @@ def _rehearsed(
     pieces = np.nan_to_num(pieces[:, :1], posinf=0, neginf=0) + steps.cumsum(axis=1) + dither
     clean = _scores(plain, pieces)
     if np.isfinite(clean).all(axis=1).sum() < 2:
-        return replace(statistics, reliance=np.ones(n_channels), feels_reference=True)
-    variance = np.nanvar(clean, axis=0) + 1e-30
+        return replace(statistics, reliance=np.full(n_channels, 2.0), feels_reference=True)
+    variance = _mean_square(clean - np.nanmedian(clean, axis=0)) + 1e-30
 
     def loss(columns: np.ndarray, change: np.ndarray) -> float:
         kept = pieces[..., columns]
         pieces[..., columns] = kept + change
-        moved = np.nanmean((_scores(plain, pieces) - clean) ** 2, axis=0) / variance
+        moved = _mean_square(_scores(plain, pieces) - clean) / variance
         pieces[..., columns] = kept
-        return float(np.nan_to_num(moved.mean(), nan=1.0))
+        # Each target must hold by itself, whereas the classes' scores decide together.
+        return float(np.nan_to_num(moved.mean() if model.classes else moved.max(), nan=2.0))
 
     # A replaced electrode trades its residual for noise like it.
     residual = Unpredicted(statistics.covariance, statistics.neighbours)(steps)
@@ -77,13 +88,19 @@ def _elsewhere(steps: np.ndarray) -> np.ndarray:
     return np.roll(steps, 1, axis=0)[:, ::-1]
 
 
-def _scores(model: Model, pieces: np.ndarray) -> np.ndarray:
-    """(windows, scores), from a new decoder, since one may learn from what it sees."""
-    decoder, rows = Decoder(model), []
+def _mean_square(values: np.ndarray) -> np.ndarray:
+    """Of each column, with its largest tenth cut down so that an artifact does not decide."""
+    squares = values**2
+    return np.nanmean(np.minimum(squares, np.nanquantile(squares, 0.9, axis=0)), axis=0)
+
+
+def _scores(decoder: Decoder, pieces: np.ndarray) -> np.ndarray:
+    """(windows, scores); NaN where invalid."""
+    rows = []
     for piece in pieces:
         decoder.reset()
         outputs = decoder.process(piece)
-        if model.classes:
+        if decoder.model.classes:
             rows.append(decoder.evidence - decoder.evidence.mean(axis=1, keepdims=True))
         else:
             rows.append(np.where(outputs[:, -1:] > 0, outputs[:, :-1], np.nan))
@@ -104,11 +121,8 @@ def _exposure(model: Model, statistics: ChannelStatistics) -> np.ndarray:
 def _groups(exposure: np.ndarray, n_rounds: int) -> list[np.ndarray]:
     """The most exposed channels one by one, and the rest in groups that share a round."""
     order = np.argsort(-exposure, kind="stable")
-    n_alone = len(order) if len(order) <= n_rounds else n_rounds // 2
-    alone = np.split(order[:n_alone], n_alone)
-    if n_alone == len(order):
-        return alone
-    read = order[n_alone:][exposure[order[n_alone:]] > 1e-8]
-    unread = order[n_alone + len(read) :]
-    groups = [*np.array_split(read, n_rounds - n_alone - 1), unread]
+    read, unread = order[exposure[order] > 1e-8], order[exposure[order] <= 1e-8]
+    n_alone = len(read) if len(read) < n_rounds else n_rounds // 2
+    alone = list(read[:n_alone, np.newaxis])
+    groups = [*np.array_split(read[n_alone:], max(1, n_rounds - n_alone - 1)), unread]
     return alone + [group for group in groups if len(group)]

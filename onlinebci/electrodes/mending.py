@@ -21,6 +21,7 @@ from onlinebci.electrodes.state import BLOCK, SETTLING, Watch
 from onlinebci.electrodes.statistics import (
     LEAST_COMMON,
     MANY_CHANNELS,
+    N_NEIGHBOURS,
     OWN,
     RESIDUAL,
     SPAN,
@@ -30,16 +31,18 @@ from onlinebci.electrodes.statistics import (
 )
 
 # In deviations of a step, and of its residual.
-_TRIGGER, _MILD_POP, _GRAVE_POP, _JOLT = 4.0, 12.0, 25.0, 30.0
+_TRIGGER, _MILD_POP, _GRAVE_POP, _JOLT, _FALSE_START = 4.0, 12.0, 25.0, 30.0, 300.0
 # In times a residual's power: for the band, then for steps, where mains varies much between days.
 # A sudden rise is measured against this run's own level, and the others against calibration's.
 _MILD, _SUDDEN, _LASTING, _GRAVE = (12.0, 50.0), (40.0, 200.0), (30.0, 300.0), (100.0, np.inf)
 _DEAD = 1 / 300
 _LONGER_THAN_A_BLINK = 9  # blocks
-_MOST_LOSS = 0.6  # of the scores' variance
+_MOST_LOSS = 1.0  # of the scores' variance; repaired and true scores then correlate by a half
+_CHEAP_LOSS = 0.3
 _MOST_SIZE, _MOST_POOLED_SIZE = np.log(15.0**2), np.log(30.0**2)
 _MOST_COMMON, _SHIFTED_COMMON, _SHIFTED = np.log(8.0), np.log(2.5), np.log(2.0)
 _QUICK, _STEADY, _SLOW = 0.35, 0.1, 0.025  # the weight of a new span in a running mean
+_WHILE, _LONG_WHILE = 8, 40  # spans
 _LONG_AGO = -1e18
 
 # Parts of `mend`. None allocates, and without reference counts they compile several times faster.
@@ -53,27 +56,29 @@ _summing = register_jitable(fastmath=ANY_SUM_ORDER, **_OPTIONS)
 def mend(watch: Watch, chunk: np.ndarray, signal: np.ndarray, bad: np.ndarray) -> None:
     """Copy the watched columns of `chunk` to `signal`, scaled and repaired; mark what is `bad`."""
     record, state, links = watch.record[0], watch.state, watch.links
-    n = state.shape[1]
+    # Loops over whole rows vectorise, where those that index `state` do not.
+    inputs, scale, lasts, moves = state[s.INPUT], state[s.SCALE], state[s.LAST], state[s.MOVE]
+    levels, gathered = state[s.LEVEL], state[s.GATHERED]
+    outputs, shifts, n = state[s.OUTPUT], state[s.SHIFT], state.shape[1]
     for t in range(len(chunk)):
+        given, sample = chunk[t], signal[t]
         for c in range(n):
-            state[s.INPUT, c] = chunk[t, links[c, 0]] * state[s.SCALE, c]
-        suspect = _track(state)
-        bad[t] = True
-        if (suspect or record.interrupted) and not _inspect(watch):
-            for c in range(n):
-                signal[t, c] = state[s.INPUT, c]
+            inputs[c] = given[links[c, 0]] * scale[c]
+        if (_track(state) or record.interrupted) and not _inspect(watch):
+            bad[t] = True
             continue
         record.seen += 1
         for c in range(n):
-            state[s.LEVEL, c] += state[s.MOVE, c]
-            state[s.GATHERED, c] += state[s.LEVEL, c]
+            levels[c] = level = levels[c] + moves[c]
+            gathered[c] += level
         if record.n_failed:
             _replace(watch)
         if record.leveled:  # the features read the level, so the true one must come back
+            keep = 1 - record.pace
             for c in range(n):
-                state[s.SHIFT, c] *= 1 - record.pace
+                shifts[c] *= keep
         for c in range(n):
-            signal[t, c] = state[s.OUTPUT, c] = state[s.LAST, c] + state[s.SHIFT, c]
+            sample[c] = outputs[c] = lasts[c] + shifts[c]
         record.phase += 1
         if record.phase == record.step:
             record.phase = 0
@@ -88,20 +93,23 @@ def mend(watch: Watch, chunk: np.ndarray, signal: np.ndarray, bad: np.ndarray) -
 @_inlined
 def _track(state: np.ndarray) -> bool:
     """Take each step, free of branches so that it vectorises. True if a closer look is due."""
-    suspects = 0
-    for c in range(state.shape[1]):
-        x, last = state[s.INPUT, c], state[s.LAST, c]
-        step = x - last
-        known = (abs(x) < LARGEST) & (last == last)
-        state[s.LAST, c] = x if abs(x) < LARGEST else last
-        state[s.MOVE, c] = step if known else 0.0
-        suspects += (not known) | (abs(step) > state[s.TRIGGER, c])
-    for c in range(state.shape[1]):
-        size, smallest = abs(state[s.MOVE, c]), state[s.SMALLEST, c]
-        repeats = state[s.REPEATS, c] + 1 if size == 0 else 0.0
-        state[s.REPEATS, c] = repeats
-        state[s.SMALLEST, c] = size if (size > 0) & (size < smallest) else smallest
-        suspects += repeats >= FEWEST_REPEATS
+    inputs, lasts, moves = state[s.INPUT], state[s.LAST], state[s.MOVE]
+    triggers, repeats, suspects = state[s.TRIGGER], state[s.REPEATS], 0
+    for c in range(len(moves)):
+        moves[c] = move = inputs[c] - lasts[c]
+        suspects += not abs(move) <= triggers[c]
+    if suspects:
+        for c in range(len(moves)):
+            if not (abs(inputs[c]) < LARGEST and abs(moves[c]) < np.inf):
+                moves[c] = 0.0
+            if abs(inputs[c]) < LARGEST:
+                lasts[c] = inputs[c]
+    else:
+        for c in range(len(moves)):
+            lasts[c] = inputs[c]
+    for c in range(len(moves)):
+        repeats[c] = count = (repeats[c] + 1) * np.float64(moves[c] == 0)
+        suspects += count >= FEWEST_REPEATS
     return suspects > 0
 
 
@@ -138,6 +146,8 @@ def _inspect(watch: Watch) -> bool:
             _fail(watch, c, kind, True)
     if starting:
         _guess_levels(watch)
+    elif record.seen == 1 and _median_step(state) > _FALSE_START:
+        return _interrupt(record, s.ARTIFACT, 0)  # some amplifiers' first sample is far off
     return _catch_pops(watch)
 
 
@@ -153,9 +163,9 @@ def _start(watch: Watch) -> None:
     """Forget all that has been watched: at a fresh start, or after the whole signal was lost."""
     record, state = watch.record[0], watch.state
     record.interrupted = record.shifted = record.moved_reference = False
-    record.phase = record.watched = record.surveys = record.verdict = 0
+    record.phase = record.watched = record.surveys = record.doubts = record.verdict = 0
     record.band_gain = record.step_gain = 1.0
-    record.slow_gain = 0.0
+    record.slow_gain, record.since_verdict = 0.0, 0
     record.changes += 1
     watch.ring.fill(0.0)
     state[s.FILTER :].fill(0.0)
@@ -175,8 +185,9 @@ def _guess_levels(watch: Watch) -> None:
     """An electrode that has failed from the start has no last good level to go on from."""
     state = watch.state
     for c in range(state.shape[1]):
-        if state[s.FAILURE, c]:
-            state[s.OUTPUT, c] = _predicted(state, watch.links, watch.weights, s.LAST, c)
+        predicted = _predicted(state, watch.links, watch.weights, s.LAST, c)
+        level = predicted if state[s.FAILURE, c] else state[s.LAST, c]
+        state[s.OUTPUT, c] = state[s.RECENT_MEAN, c] = level
 
 
 @_inlined
@@ -184,7 +195,7 @@ def _predicted(
     state: np.ndarray, links: np.ndarray, weights: np.ndarray, row: int, c: int
 ) -> float:
     total = 0.0
-    for k in range(weights.shape[1]):
+    for k in range(N_NEIGHBOURS):
         if weights[c, k]:
             total += weights[c, k] * state[row, links[c, 1 + k]]
     return total
@@ -207,25 +218,31 @@ def _catch_pops(watch: Watch) -> bool:
     while record.verdict == s.RIGHT:
         worst, most, surprise = -1, 0.0, 0.0
         for c in range(n):
-            size = abs(state[s.MOVE, c]) / state[s.TRIGGER, c]
-            if size > 1 and size > most and not state[s.FAILURE, c]:
+            size = abs(state[s.MOVE, c])
+            if size > max(most, 1.0) * state[s.TRIGGER, c] and not state[s.FAILURE, c]:
                 found = _surprise(watch, c) / np.sqrt(state[s.TOLERANCE + 1, c]) / max(crowd, 1.0)
                 if found > _MILD_POP and ((judged and found > _GRAVE_POP) or _cheap(watch, c)):
-                    worst, most, surprise = c, size, found
+                    worst, most, surprise = c, size / state[s.TRIGGER, c], found
         if worst < 0:
             break
         if crowd:
             _fail(watch, worst, s.POPPING, judged and surprise > _GRAVE_POP)
             continue
-        for c in range(n):
-            state[s.SCORE, c] = abs(state[s.MOVE, c]) / state[s.TRIGGER, c] * _TRIGGER
-        own = _median(state)
+        own = _median_step(state)
         for c in range(n):
             state[s.SCORE, c] = _surprise(watch, c)
         crowd = max(1.0, min(_median(state), 2 * own)) if n > 2 else 1.0
         if judged and crowd > _JOLT:
             return _interrupt(record, s.ARTIFACT, worst)
     return True
+
+
+@_part
+def _median_step(state: np.ndarray) -> float:
+    """Of the newest steps, each in its channel's recent deviations."""
+    for c in range(state.shape[1]):
+        state[s.SCORE, c] = abs(state[s.MOVE, c]) / state[s.TRIGGER, c] * _TRIGGER
+    return _median(state)
 
 
 @_part
@@ -256,7 +273,7 @@ def _cheap(watch: Watch, c: int) -> bool:
     """Whether replacing one more electrode would leave the repair well within trust."""
     record, state = watch.record[0], watch.state
     loss = record.loss + state[s.RELIANCE, c] * state[s.INFLATION, c]
-    return record.repair and 4 * (record.n_failed + 1) <= state.shape[1] and 2 * loss < _MOST_LOSS
+    return record.repair and 4 * (record.n_failed + 1) <= state.shape[1] and loss < _CHEAP_LOSS
 
 
 @_part
@@ -285,7 +302,7 @@ def _set_failure(watch: Watch, c: int, kind: int) -> None:
     record.n_failed += 1 if kind else -1
     record.loss = state[s.FILLER, c] = 0.0
     for other in range(state.shape[1]):
-        for k in range(watch.weights.shape[1]):
+        for k in range(N_NEIGHBOURS):
             if watch.links[other, 1 + k] == c:
                 _solve(watch, other)
         if state[s.FAILURE, other]:
@@ -300,7 +317,7 @@ def _set_failure(watch: Watch, c: int, kind: int) -> None:
 def _solve(watch: Watch, c: int) -> None:
     """Predict a channel from its working neighbours, by Gaussian elimination."""
     state, weights, local, work = watch.state, watch.weights, watch.local[c], watch.local[-1]
-    k = weights.shape[1]
+    k = len(local) - 1
     for i in range(k + 1):
         for j in range(k + 1):
             work[i, j] = local[i, j]
@@ -350,10 +367,9 @@ def _replace(watch: Watch) -> None:
 def _outlying(record: Any, state: np.ndarray) -> bool:
     """Whether the repaired signal is beyond `max_level` or `max_excursion`."""
     kind, channel = s.WORKING, 0
-    pace = 1.0 if (record.watched == 0 and record.phase == 1) or record.seen == 1 else record.pace
     for c in range(state.shape[1] - 1, -1, -1):
         x = state[s.OUTPUT, c]
-        state[s.RECENT_MEAN, c] += pace * (x - state[s.RECENT_MEAN, c])
+        state[s.RECENT_MEAN, c] += record.pace * (x - state[s.RECENT_MEAN, c])
         if abs(x) >= record.max_level:
             kind, channel = s.OFFSET, c
         elif abs(x - state[s.RECENT_MEAN, c]) > record.max_excursion:
@@ -384,6 +400,8 @@ def _watch(state: np.ndarray, sections: np.ndarray, ring: np.ndarray, at: int, s
     for c in range(len(x)):
         ring[0, c, at], ring[1, c, at] = x[c] * share, state[s.MOVE, c]
         x[c] = 0.0
+        if 0 < abs(state[s.MOVE, c]) < state[s.SMALLEST, c]:
+            state[s.SMALLEST, c] = abs(state[s.MOVE, c])
 
 
 @_summing
@@ -391,22 +409,16 @@ def _measure(watch: Watch) -> None:
     """The power over the ring of each channel and of its residual, in the band and in steps."""
     state, ring, links, weights = watch.state, watch.ring, watch.links, watch.weights
     share = 1 / min(SPAN, watch.record[0].watched - SETTLING * BLOCK)
-    span, work = ring.shape[2], ring[2, 0]
     for part, own, residual in ((0, OWN, RESIDUAL), (1, STEP, STEP_RESIDUAL)):
         for c in range(state.shape[1]):
-            total = np.float32(0.0)
-            for t in range(span):
-                work[t] = ring[part, c, t]
-                total += work[t] * work[t]
-            state[s.POWER + own, c] = total * share
-            for k in range(weights.shape[1]):
-                weight, other = np.float32(weights[c, k]), links[c, 1 + k]
-                for t in range(span):
-                    work[t] -= weight * ring[part, other, t]
-            total = np.float32(0.0)
-            for t in range(span):
-                total += work[t] * work[t]
-            state[s.POWER + residual, c] = total * share
+            whole = left = np.float32(0.0)
+            for t in range(ring.shape[2]):
+                x = ring[part, c, t]
+                whole += x * x
+                for k in range(N_NEIGHBOURS):  # a constant, so that the loop over time vectorises
+                    x -= np.float32(weights[c, k]) * ring[part, links[c, 1 + k], t]
+                left += x * x
+            state[s.POWER + own, c], state[s.POWER + residual, c] = whole * share, left * share
 
 
 @_inlined
@@ -470,7 +482,7 @@ def _judge(watch: Watch) -> None:
         look |= _excess(record, state, 0, c) > _MILD[0] or _excess(record, state, 1, c) > _MILD[1]
     if not look:
         state[s.STREAK].fill(0.0)
-    elif record.verdict == s.RIGHT:
+    else:
         _find_failures(watch)
     if record.n_failed:
         _review_failures(watch)
@@ -479,7 +491,7 @@ def _judge(watch: Watch) -> None:
     for c in range(n):
         least = 0.25 * record.step_gain * state[s.USUAL + STEP_RESIDUAL, c]
         trigger = _TRIGGER * np.sqrt(max(state[s.POWER + STEP, c], least))
-        state[s.TRIGGER, c] = np.inf if state[s.FAILURE, c] else trigger
+        state[s.TRIGGER, c] = LARGEST / 10 if state[s.FAILURE, c] else trigger
 
 
 @_part
@@ -525,7 +537,7 @@ def _review_failures(watch: Watch) -> None:
         kind = state[s.FAILURE, c]
         if not kind:
             continue
-        severity = _severity(record, state, c, 2.0) if record.verdict == s.RIGHT else 0
+        severity = _severity(record, state, c, 2.0)
         out = record.seen - state[s.AMISS_AT, c] <= BLOCK * record.step
         if severity and not (out and kind <= s.FLAT):
             state[s.AMISS_AT, c] = record.seen
@@ -569,23 +581,42 @@ def _centre(state: np.ndarray, ring: np.ndarray, source: int) -> float:
 
 
 @_summing
-def _agreement(watch: Watch) -> tuple[float, float]:
-    """How far the pairs' correlations follow the usual ones, and those of the span before."""
-    state, ring, pairs = watch.state, watch.ring, watch.pairs
-    n, first = state.shape[1], 1 + watch.weights.shape[1]
-    chance = -1 / max(n - watch.record[0].n_failed - 1, 1) if n >= MANY_CHANNELS else 0.0
-    with_usual, with_last, usual = 0.0, 0.0, 1e-30
-    for c in range(n):
-        for k in range(pairs.shape[2]):
-            other, product = watch.links[c, first + k], np.float32(0.0)
+def _correlation(ring: np.ndarray, first: int, second: int) -> float:
+    total = np.float32(0.0)
+    for t in range(ring.shape[2]):
+        total += ring[2, first, t] * ring[2, second, t]
+    return float(total)
+
+
+@_part
+def _agreement(watch: Watch, chance: float) -> float:
+    """How much of the usual pattern the pairs' correlations have."""
+    state, pattern, first = watch.state, watch.pattern, 1 + N_NEIGHBOURS
+    found, usual = 0.0, 1e-30
+    for c in range(len(pattern)):
+        for k in range(pattern.shape[1]):
+            other = watch.links[c, first + k]
             if not (state[s.FAILURE, c] or state[s.FAILURE, other]):
-                for t in range(ring.shape[2]):
-                    product += ring[2, c, t] * ring[2, other, t]
-                with_usual += (product - chance) * pairs[0, c, k]
-                with_last += (product - chance) * pairs[1, c, k]
-                usual += pairs[0, c, k] ** 2
-                pairs[1, c, k] = product - chance
-    return with_usual / usual, with_last / usual
+                found += (_correlation(watch.ring, c, other) - chance) * pattern[c, k]
+                usual += pattern[c, k] ** 2
+    return found / usual
+
+
+@_part
+def _structure(ring: np.ndarray, chance: float) -> float:
+    """How related the channels are in any pattern: their mean squared correlation.
+
+    What unrelated ones would have is found by turning one of each pair backwards, and taken off.
+    """
+    n, total = min(ring.shape[1] - 1, 32), 0.0
+    for c in range(n):
+        for t in range(SPAN):
+            ring[2, -1, t] = ring[2, c, SPAN - 1 - t]
+        for other in range(c):
+            total += (_correlation(ring, c, other) - chance) ** 2 - _correlation(
+                ring, -1, other
+            ) ** 2
+    return total / max(n * (n - 1) // 2, 1)
 
 
 @_inlined
@@ -599,36 +630,65 @@ def _survey(watch: Watch) -> None:
     record, state = watch.record[0], watch.state
     count = record.surveys = record.surveys + 1
     common = _centre(state, watch.ring, 0)
-    common = np.log(max(common / _median(state), LEAST_COMMON) / record.usual_common)
+    least = LEAST_COMMON if record.usual_common < 4 * LEAST_COMMON else 1e-3
+    common = np.log(max(common / _median(state), least) / record.usual_common)
     for c in range(state.shape[1]):
         state[s.POWER + SPREAD, c] = state[s.SCORE, c]
     size = np.log(_median_ratio(state, SPREAD))
     _centre(state, watch.ring, 2)  # again, now that no loud channel rules the mean
-    agreement, structure = _agreement(watch)
+    n = state.shape[1]
+    chance = -1 / max(n - record.n_failed - 1, 1) if n >= MANY_CHANNELS else 0.0
+    agreement = _agreement(watch, chance)
+    if record.least_agreement and agreement < record.least_agreement + 0.1:
+        record.doubts += 1
+        structure = _structure(watch.ring, chance)
+        record.structure = _towards(record.structure, structure, _STEADY, record.doubts)
+        record.doubted_common = _towards(record.doubted_common, common, _STEADY, record.doubts)
+    elif record.verdict == s.RIGHT:
+        record.doubts = 0
     # A size that is far off is bounded, so that the mean soon recovers.
     record.size = _towards(record.size, min(max(size, -14.0), 14.0), _QUICK, count)
     record.agreement = _towards(record.agreement, agreement, _QUICK, count)
-    record.structure = _towards(record.structure, structure, _QUICK, max(count - 1, 1))
-    record.common = _towards(record.common, common, _STEADY, count)
+    pace = _QUICK if common < -_MOST_COMMON else _STEADY  # an artifact can only raise it
+    record.common = _towards(record.common, common, pace, count)
     record.slow_common = _towards(record.slow_common, common, _SLOW, count)
-    verdict = _verdict(record) if count >= record.first_verdict else s.RIGHT
+    since = record.since_verdict = record.since_verdict + 1
+    record.slow_agreement = _towards(record.slow_agreement, agreement, 2 * _SLOW, since)
+    verdict = _verdict(record, n) if count >= record.first_verdict else s.RIGHT
     if verdict != record.verdict:
         record.verdict, record.changes = verdict, record.changes + 1
-        record.fault = s.WORKING
+        record.former_agreement = min(record.slow_agreement, 1.0) if since >= _WHILE else 0.0
+        record.slow_agreement, record.since_verdict = record.agreement, 2
+    if verdict != s.RIGHT:
+        record.fault, record.last_verdict = s.WORKING, verdict
     if verdict == s.RIGHT:
         _learn_today(record, state)
 
 
 @_inlined
-def _verdict(record: Any) -> int:
-    margin = 0.0 if record.verdict == s.RIGHT else 0.2
-    if record.least_agreement and record.agreement < record.least_agreement + margin:
+def _verdict(record: Any, n: int) -> int:
+    """Each limit is stricter for a signal that is already wrong by it, so that none flickers."""
+    if record.least_agreement and _lacks_pattern(record, n):
         return s.WRONG_PATTERN
-    if abs(record.size) > (1 - margin) * (_MOST_POOLED_SIZE if record.pooled else _MOST_SIZE):
+    most = _MOST_POOLED_SIZE if record.pooled else _MOST_SIZE
+    if abs(record.size) > most * (0.8 if record.verdict == s.WRONG_SIZE else 1.0):
         return s.WRONG_SIZE
-    if record.feels_reference and abs(record.common) > (1 - margin) * _MOST_COMMON:
-        return s.WRONG_REFERENCE
-    return s.RIGHT
+    most = _MOST_COMMON * (0.8 if record.verdict == s.WRONG_REFERENCE else 1.0)
+    return s.WRONG_REFERENCE if record.feels_reference and abs(record.common) > most else s.RIGHT
+
+
+@_inlined
+def _lacks_pattern(record: Any, n: int) -> bool:
+    """On a noisy day a cap keeps only some of its pattern, which takes longer to tell from none."""
+    least, slow = record.least_agreement, record.slow_agreement
+    if record.verdict == s.WRONG_PATTERN:
+        former = 0.6 * record.former_agreement  # what a pattern lost mid-run must come back to
+        steady = record.since_verdict >= _WHILE and slow > max(least, former)
+        back = record.agreement > max(least + 0.2, former)
+        return not (back or (steady and n >= MANY_CHANNELS))
+    if n < MANY_CHANNELS:
+        return record.agreement < least
+    return slow < 0.8 * least or record.agreement < least * min(slow, 1.0)
 
 
 @_inlined
@@ -643,9 +703,11 @@ def _learn_today(record: Any, state: np.ndarray) -> None:
                 today = state[s.TODAY + part]
                 today[c] = _towards(today[c], np.log(max(level, 1e-3)), _SLOW, count)
         distance += (state[s.TODAY, c] + record.slow_gain) ** 2 / n
-    if count * _SLOW >= 1 and not (record.shifted or record.pooled):
-        record.moved_reference = (
-            record.feels_reference and abs(record.slow_common) > _SHIFTED_COMMON
-        )
-        record.shifted = record.moved_reference or distance > _SHIFTED**2
-        record.changes += record.shifted
+    if record.shifted or record.pooled or 2 * count <= _LONG_WHILE:
+        return
+    moved = record.feels_reference and abs(record.slow_common) > _SHIFTED_COMMON
+    differs = 1.0 if moved or distance > _SHIFTED**2 else 0.0
+    record.differing = _towards(record.differing, differs, _SLOW / 5, count - _LONG_WHILE // 2)
+    if count >= _LONG_WHILE and record.differing > 0.8:
+        record.shifted, record.moved_reference = True, moved
+        record.changes += 1

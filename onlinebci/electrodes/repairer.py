@@ -6,9 +6,9 @@ import numpy as np
 
 from onlinebci.electrodes import state as s
 from onlinebci.electrodes.condition import FAULT_PHRASES, Condition, Problem, channel_problem, named
-from onlinebci.electrodes.statistics import LEAST_COMMON, SPREAD, ChannelStatistics
+from onlinebci.electrodes.statistics import MANY_CHANNELS, SPREAD, STEP, ChannelStatistics
 
-_LEAST_STRUCTURE = 0.15  # of the usual pattern's strength; independent noise has none
+_LEAST_STRUCTURE = 0.02  # unrelated noise has none, and a cap on a head 0.04 to 0.2
 _UNITS = {-6: "V", -3: "mV", 3: "nV"}
 _SHIFTED = (
     "The signal differs from the calibration's, as on another day; outputs stay valid, and "
@@ -54,11 +54,10 @@ class Repairer:
             statistics, columns, scale, sfreq, window, repair, max_excursion, max_level
         )
         self._channels, self._record = tuple(channels), self.watch.record[0]
-        changing = ("record", "state", "weights", "pairs", "fillers")
+        changing = ("record", "state", "weights", "fillers")
         self._fresh = {name: getattr(self.watch, name).copy() for name in changing}
         self._changes = self.watch.record["changes"]
         self._described, self._condition = 0, Condition()
-        self._last_wrong = ""
 
     def reset(self) -> None:
         for name, fresh in self._fresh.items():
@@ -84,7 +83,7 @@ class Repairer:
             return problem.kind, "".join(problem.channels[:1])
         if kind := s.FAILURES[self._record["fault"]]:
             return kind, self._channels[self._record["faulty"]]
-        return self._last_wrong or "cap_off", ""
+        return self._cause(), ""
 
     def _describe(self) -> Condition:
         record, failures = self._record, self.failures
@@ -92,9 +91,9 @@ class Repairer:
             kind, channel = s.FAILURES[record["fault"]], self._channels[record["faulty"]]
             return Condition(problem=channel_problem(kind, channel))
         if record["verdict"] != s.RIGHT:
-            problem = self._wrong_signal()
-            self._last_wrong = problem.kind
-            return Condition(problem=problem)
+            kind = self._cause()
+            message = self._wrong_size() if kind == "unit" else _CAUSES[kind]
+            return Condition(problem=Problem(kind, message))
         failed = tuple((self._channels[c], s.FAILURES[failures[c]]) for c in failures.nonzero()[0])
         notice = _MOVED_REFERENCE if record["moved_reference"] else _SHIFTED
         shown = notice if record["shifted"] else None
@@ -118,27 +117,30 @@ class Repairer:
         message = f"{what}, and {why}; outputs are invalid."
         return Problem(kind, message, tuple(name for name, _ in failed))
 
-    def _wrong_signal(self) -> Problem:
+    def _cause(self) -> str:
+        """Of the last wrong signal."""
         record = self._record
-        if record["verdict"] == s.WRONG_SIZE:
-            return self._wrong_size()
-        kind = "order" if record["structure"] > _LEAST_STRUCTURE else "cap_off"
-        averaged = np.exp(record["common"]) * record["usual_common"] < 0.5 * record["usual_common"]
-        few = len(self._channels) * LEAST_COMMON < 0.16
-        if record["verdict"] == s.WRONG_REFERENCE or (kind == "order" and few and averaged):
-            kind = "reference"
-        return Problem(kind, _CAUSES[kind])
+        if record["last_verdict"] != s.WRONG_PATTERN:
+            return "unit" if record["last_verdict"] == s.WRONG_SIZE else "reference"
+        # Unrelated noise has almost nothing in common, and another order keeps all that there was.
+        n, common = len(self._channels), record["doubted_common"]
+        of_noise = np.log(1 / n / record["usual_common"])
+        telling = n >= MANY_CHANNELS and of_noise < -1
+        if common < of_noise / 2 if telling else record["structure"] < _LEAST_STRUCTURE:
+            return "cap_off"
+        # The pattern of a few channels is taken as they come, and so changes with their reference.
+        return "reference" if n < MANY_CHANNELS and abs(common) > 1 else "order"
 
-    def _wrong_size(self) -> Problem:
+    def _wrong_size(self) -> str:
         state = self.watch.state
-        ratios = state[s.POWER + SPREAD] / state[s.USUAL + SPREAD]
-        factor = float(np.sqrt(np.median(ratios)))
+        ratios = state[s.POWER : s.FILTER] / state[s.USUAL : s.POWER]
+        band, steps = np.sqrt(np.median(ratios[[SPREAD, STEP]], axis=1)) + 1e-30
+        factor = steps if band > 50 * steps else band  # the band's filter rings on after a fall
         unit = _UNITS.get(3 * round(np.log10(factor) / 3))
         remedy = (
             f"If it is in {unit}, give --unit {unit}." if unit else "Check --unit and the gain."
         )
-        return Problem(
-            "unit",
+        return (
             f"The signal is {factor:.2g} times the size of the calibration's, so its unit is "
-            f"probably wrong; outputs are invalid. {remedy}",
+            f"probably wrong; outputs are invalid. {remedy}"
         )

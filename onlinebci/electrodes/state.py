@@ -6,6 +6,7 @@ import numpy as np
 
 from onlinebci.electrodes.guard import FLAT_SECONDS, LARGEST
 from onlinebci.electrodes.statistics import (
+    N_NEIGHBOURS,
     N_POWERS,
     SPAN,
     ChannelStatistics,
@@ -52,21 +53,29 @@ USUAL = TODAY + 2
 POWER = USUAL + N_POWERS
 FILTER = POWER + N_POWERS
 
-_SETTINGS = [
-    *((name, np.int64) for name in ("step", "hold", "flat_samples", "first_verdict")),
-    *((name, np.bool_) for name in ("repair", "pooled", "feels_reference", "leveled", "bounded")),
-    *((name, np.float64) for name in ("pace", "leak", "max_excursion", "max_level")),
-    *((name, np.float64) for name in ("usual_common", "least_agreement")),
-]
-_RUNNING = [
-    *((name, np.int64) for name in ("seen", "phase", "watched", "surveys", "n_failed", "random")),
-    *((name, np.int64) for name in ("verdict", "fault", "faulty")),
-    *((name, np.bool_) for name in ("interrupted", "untrusted", "shifted", "moved_reference")),
-    *((name, np.float64) for name in ("loss", "band_gain", "step_gain", "slow_gain")),
-    *((name, np.float64) for name in ("size", "agreement", "structure", "common", "slow_common")),
-]
-# `changes` counts whatever alters the condition, so that it is cheap to ask for.
-_RECORD = np.dtype([*_SETTINGS, *_RUNNING, ("changes", np.int64)], align=True)
+_FIELDS = {
+    np.int64: (
+        "step hold flat_samples first_verdict "  # settings, in samples and the last in spans
+        "seen phase watched surveys since_verdict doubts "  # counts
+        "n_failed random verdict last_verdict "
+        "fault faulty "  # the kind and channel of what made the last bad sample
+        "changes"  # counts whatever alters the condition, so that it is cheap to ask for
+    ),
+    np.float64: (
+        "pace leak max_excursion max_level usual_common least_agreement "  # settings
+        "doubted_common "  # `common` while the pattern is in doubt, as is `structure`
+        "loss band_gain step_gain slow_gain "  # the failures' reliance; the residuals' common rise
+        "size agreement slow_agreement structure common slow_common"  # running means of the surveys
+        " former_agreement differing"  # before the last verdict; the share of time that it differed
+    ),
+    np.bool_: (
+        "repair pooled feels_reference leveled bounded "  # settings
+        "interrupted untrusted shifted moved_reference"
+    ),
+}
+_RECORD = np.dtype(
+    [(name, kind) for kind, names in _FIELDS.items() for name in names.split()], align=True
+)
 
 
 class Watch(NamedTuple):
@@ -75,8 +84,8 @@ class Watch(NamedTuple):
     Attributes:
         record: One record of all that is not by channel.
         links: (channels, 1 + neighbours + partners): its column in a chunk, then other channels.
-        weights: (channels, neighbours), 0 for a failed neighbour.
-        pairs: (2, channels, partners): the usual correlations, and the latest.
+        weights: (channels, neighbours), 0 for a neighbour that has failed or is only padding.
+        pattern: (channels, partners): their usual correlations.
         ring: (3, channels + 1, `SPAN`): the band, the steps, and room to work.
         fillers: (2, channels, lags): `ChannelStatistics.autoregression`, and its latest values.
         local: As `local_covariances` gives, and one more as room to work.
@@ -86,7 +95,7 @@ class Watch(NamedTuple):
     state: np.ndarray
     links: np.ndarray
     weights: np.ndarray
-    pairs: np.ndarray
+    pattern: np.ndarray
     ring: np.ndarray
     fillers: np.ndarray
     local: np.ndarray
@@ -128,7 +137,7 @@ def make_watch(
     for name, value in settings.items():
         record[name] = value
     local = local_covariances(statistics.covariance, statistics.neighbours)
-    weights = np.ascontiguousarray(prediction_weights(local))
+    weights = prediction_weights(local)
     state = np.zeros((FILTER + 2 * len(statistics.sections), n_channels))
     state[SCALE], state[RELIANCE] = scale, statistics.reliance
     state[FULL_RESIDUAL] = local[:, -1, -1] - (weights * local[:, -1, :-1]).sum(axis=1)
@@ -136,12 +145,14 @@ def make_watch(
     state[LAST], state[SMALLEST], state[INFLATION] = np.nan, LARGEST, 1.0
     autoregression = statistics.autoregression()
     record["interrupted"] = True
+    padding = (0, 0), (0, N_NEIGHBOURS - weights.shape[1])
+    links = [columns, np.pad(statistics.neighbours, padding), statistics.partners]
     return Watch(
         record,
         state,
-        np.column_stack([columns, statistics.neighbours, statistics.partners]).astype(np.uint32),
-        weights,
-        np.array([statistics.pattern, np.zeros_like(statistics.pattern)]),
+        np.ascontiguousarray(np.column_stack(links), np.uint32),
+        np.ascontiguousarray(np.pad(weights, padding)),
+        statistics.pattern,
         np.zeros((3, n_channels + 1, SPAN), np.float32),
         np.array([autoregression, np.zeros_like(autoregression)]),
         np.concatenate([local, local[:1]]),

@@ -12,6 +12,7 @@ from onlinebci.frozen_arrays import FrozenArrays
 # frequencies: that of its steps from sample to sample, and that of their residual.
 OWN, SPREAD, RESIDUAL, STEP, STEP_RESIDUAL = range(5)
 N_POWERS = 5
+N_NEIGHBOURS = 10  # at most
 SPAN = 32  # watched samples in one measurement of the powers: about a quarter of a second
 MANY_CHANNELS = 8  # from here on, their mean and their median are to be relied on
 LEAST_COMMON = 0.02  # any less is an average reference, give or take a failed electrode
@@ -84,6 +85,8 @@ class ChannelStatistics(FrozenArrays):
         lengths = [self.length(axis) for axis in ("coefficients", "powers", "residuals")]
         if lengths != [6, N_POWERS, 2] or not n_channels or self.length("lags") < 2:
             raise ValueError("the channels' statistics have the wrong shape")
+        if self.length("neighbours") > N_NEIGHBOURS:
+            raise ValueError(f"a channel has more than {N_NEIGHBOURS} neighbours")
         links = np.hstack([self.neighbours, self.partners])
         others = links != np.arange(n_channels)[:, np.newaxis]
         if not np.all(others & (links >= 0) & (links < n_channels)):
