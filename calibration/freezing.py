@@ -13,7 +13,9 @@ from calibration.electrodes.cleaning import helpers
 from calibration.electrodes.excerpts import Excerpts
 from calibration.electrodes.fitting import fit_statistics
 from calibration.electrodes.rehearsal import with_electrodes
+from calibration.estimators.dynamics import unchanging
 from calibration.estimators.fitting import fit_readout
+from calibration.estimators.focus import expected_sizes
 from calibration.estimators.trial_ridge import row_statistics, trial_statistics
 from calibration.recipes.schema import Recipe, Selection
 from calibration.search.choosing import Choice
@@ -63,6 +65,8 @@ def freeze(
             statistics = _statistics(recipe, features, training, examples)
     model = model_of(dataset, choice, channels, readout, training.mean(axis=0))
     model = replace(model, alignment=alignment, statistics=statistics if final else None)
+    if final and recipe.dynamics.learn:  # `validated` fits them, once there are held-out scores
+        model = replace(model, dynamics=unchanging(len(dataset.targets)))
     return model, readout.scores(X[test])
 
 
@@ -124,7 +128,12 @@ def _statistics(
     if examples.in_trials:
         return trial_statistics(X, examples.y, examples.groups, features)
     alpha = recipe.estimator.alpha if recipe.estimator.kind == "ridge" else "auto"
-    return row_statistics(X, examples.y, _USUAL_ALPHA if alpha == "auto" else alpha)
+    if alpha == "auto" or not (focus := recipe.estimator.focus):
+        return row_statistics(X, examples.y, _USUAL_ALPHA if alpha == "auto" else alpha)
+    # The targets share one penalty here, which leaves room for a feature that any of them needs.
+    room = np.mean(expected_sizes(X, examples.y, focus) ** 2, axis=0)
+    statistics = row_statistics(X, examples.y, alpha / len(X))
+    return replace(statistics, penalty=statistics.penalty / room)
 
 
 def _carrying_on(earlier: Model, own: ReadoutStatistics) -> ReadoutStatistics:

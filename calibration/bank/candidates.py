@@ -8,6 +8,7 @@ import numpy as np
 
 from calibration.bank.csp import common_spatial_patterns, most_telling
 from calibration.bank.front_end import FrontEnd, weighted_source
+from calibration.bank.spoc import comodulating_filters, most_following, window_covariances
 from calibration.data.dataset import Dataset
 from calibration.recipes.schema import FeatureEntry, Recipe
 from calibration.recipes.spans import Span, entry_spans
@@ -150,8 +151,9 @@ class _Context:
     def signals(self, band: Band | None = None) -> list[Signal]:
         front_end = self.bank.front_end
         sources = [front_end.sources[k] for k in self.bank.inputs]
-        if self.entry.sources == "csp":
-            sources = self._csp_sources(band or (8.0, min(30.0, 0.45 * self.sfreq)))
+        if self.entry.sources != "channels":
+            learn = self._csp_sources if self.entry.sources == "csp" else self._spoc_sources
+            sources = learn(band or (8.0, min(30.0, 0.45 * self.sfreq)))
         chain = front_end.chain(band, slowed=self.entry.family == COVARIANCE)
         return [Signal(source, chain) for source in sources]
 
@@ -181,6 +183,27 @@ class _Context:
         return Feature(
             self.entry.family, label, signals, sfreq, self.length, 0, numbers, part, band
         )
+
+    def _spoc_sources(self, band: Band) -> list[Source]:
+        dataset, front_end, train = self.bank.dataset, self.bank.front_end, self.training_rows()
+        inputs = self.bank.inputs.tolist()
+        if dataset.allows:  # judged by channel, so that every fold offers as many
+            probes = {k: self.feature("", Signal(front_end.sources[k]), band=band) for k in inputs}
+            inputs = [k for k in inputs if dataset.allows(probes[k])]
+        if len(inputs) < 2:
+            return []
+        covariances, Y = window_covariances(dataset, front_end.chain(band), self.length, train)
+        mixing = front_end.mixing[inputs]
+        if not np.array_equal(mixing, np.eye(mixing.shape[1])):
+            covariances = mixing @ covariances @ mixing.T
+        limit = self.bank.recipe.selection.max_channels or len(dataset.signal.channels)
+        if (count := max(1, limit - len(dataset.signal.eog))) < len(mixing):
+            used = most_following(covariances, Y, count)
+            covariances, mixing = covariances[:, used][:, :, used], mixing[used]
+        return [
+            weighted_source(f"SPoC {dataset.targets[k]}{rank}", dataset.signal.channels, w @ mixing)
+            for (k, rank), w in comodulating_filters(covariances, Y, self.entry.components).items()
+        ]
 
     def _csp_sources(self, band: Band) -> list[Source]:
         dataset, front_end, train = self.bank.dataset, self.bank.front_end, self.training_rows()

@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from calibration.estimators.focus import expected_sizes
 from calibration.estimators.preparation import Scaling, contiguous_folds
 from calibration.estimators.settings import EstimatorSettings
 from onlinebci.errors import InputError
@@ -46,7 +47,10 @@ def _path(
     blocks: np.ndarray,
 ) -> np.ndarray:
     if settings.kind == "ridge":
-        return ridge_path(Z, Y, ALPHAS if settings.alpha == "auto" else np.array([settings.alpha]))
+        alphas = ALPHAS if settings.alpha == "auto" else np.array([settings.alpha])
+        if settings.focus:
+            return focused_path(Z, Y, alphas / len(Z), settings.focus)
+        return ridge_path(Z, Y, alphas)
     if settings.kind == "npls" and tensor_index is None:
         raise InputError("npls needs features that form a tensor: use the Morlet tensor, or pls")
     return pls_path(
@@ -81,6 +85,12 @@ def ridge_path(Z: np.ndarray, Y: np.ndarray, alphas: np.ndarray) -> np.ndarray:
     projected = (Y.T if wide else Y.T @ Z) @ vectors
     weights = projected / (values + len(Z) * alphas[:, None, None]) @ vectors.T
     return weights @ Z if wide else weights
+
+
+def focused_path(Z: np.ndarray, Y: np.ndarray, alphas: np.ndarray, focus: float) -> np.ndarray:
+    """As `ridge_path`, with each weight measured in the size that `focus` expects of it."""
+    each = zip(Y.T, expected_sizes(Z, Y, focus), strict=True)
+    return np.hstack([ridge_path(Z * sizes, y[:, None], alphas) * sizes for y, sizes in each])
 
 
 def pls_path(

@@ -15,7 +15,7 @@ _ESTIMATOR_KEYS = {
     "lda": {"shrinkage"},
     "logistic": {"C"},
     "svm": {"kernel", "C", "gamma"},
-    "ridge": {"alpha"},
+    "ridge": {"alpha", "focus"},
     "pls": {"components", "smoothness"},
     "npls": {"components", "smoothness"},
 }
@@ -24,6 +24,7 @@ _GENETIC_KEYS = (
     "cost_weight",
     "channel_weight",
     "relevance_weight",
+    "search_from",
 )
 
 

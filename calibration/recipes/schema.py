@@ -54,7 +54,7 @@ class FeatureEntry(_Table):
     model_config = ConfigDict(extra="allow")
 
     family: str
-    sources: Literal["channels", "csp"] = "channels"
+    sources: Literal["channels", "csp", "spoc"] = "channels"
     components: PositiveInt = 1
     length: PositiveFloat | None = None
     lags: tuple[NonNegativeFloat, ...] | None = Field(default=None, min_length=1)
@@ -108,6 +108,8 @@ class Selection(GeneticSettings):
     """The `[selection]` table: the genetic algorithm's settings, and what surrounds it."""
 
     method: Literal["genetic", "qpfs", "all"] = "genetic"
+    picks: PositiveInt | None = None
+    search_from: NonNegativeFloat = 0.0
     genes: Literal["feature", "span", "anatomy"] = "feature"
     estimator: EstimatorSettings | None = None
     folds: int = Field(default=5, ge=2)
@@ -119,6 +121,10 @@ class Selection(GeneticSettings):
     cost_weight: NonNegativeFloat = 0.0
     channel_weight: NonNegativeFloat = 0.0
     relevance_weight: NonNegativeFloat = 0.0
+
+
+class DynamicsSettings(_Table):
+    learn: bool = False
 
 
 class Validation(_Table):
@@ -133,6 +139,7 @@ class Recipe(_Table):
     screening: tuple[ScreeningStep, ...] = ()
     selection: Selection = Selection()
     estimator: EstimatorSettings = EstimatorSettings()
+    dynamics: DynamicsSettings = DynamicsSettings()
     validation: Validation = Validation()
 
     @property
@@ -160,6 +167,8 @@ class Recipe(_Table):
     def with_selection(self, **changes: Any) -> "Recipe":
         """A copy with these keys of `[selection]` changed. None changes nothing."""
         given = {key: value for key, value in changes.items() if value is not None}
+        if self.selection.picks and "max_features" in given:
+            given.setdefault("picks", given["max_features"])  # so that a higher limit has effect
         selection = checked(Selection, **dict(self.selection) | given)
         return self.model_copy(update={"selection": selection})
 
@@ -183,4 +192,15 @@ class Recipe(_Table):
         for setting, used in for_classes.items():
             if used and self.regresses:
                 raise ValueError(f"{setting} needs classes, but {self.estimator.kind} regresses")
+        for_trajectories = {
+            'sources = "spoc"': any(entry.sources == "spoc" for entry in self.features),
+            "[dynamics]": self.dynamics.learn,
+            "search_from": self.selection.search_from > 0,
+        }
+        for setting, used in for_trajectories.items():
+            if used and not self.regresses:
+                raise ValueError(f"{setting} needs a trajectory, but the estimator classifies")
+        selection = self.selection
+        if (selection.picks or selection.search_from) and selection.genes != "feature":
+            raise ValueError('`picks` and `search_from` apply only to genes = "feature"')
         return self

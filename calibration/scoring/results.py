@@ -10,6 +10,7 @@ from calibration.data.confounds import class_follows_run, matched_weights
 from calibration.estimators.preparation import class_weights
 from calibration.scoring import metrics
 from calibration.scoring.intervals import correlation_interval, share_right
+from calibration.scoring.lag import lag
 from onlinebci.decoding.trials import windows_per_trial
 from onlinebci.model.model import Model
 
@@ -123,7 +124,7 @@ class TrajectoryResults:
     folds: np.ndarray | None = None
 
     def estimate(self) -> dict[str, Any]:
-        """Mean correlation within files, with a 95 % interval."""
+        """Mean correlation within files, with a 95 % interval; and the jitter and lag, or None."""
         n_rows = len(self.truth)
         interval = correlation_interval(self._correlation, n_rows, self.folds is not None)
         return {
@@ -132,14 +133,19 @@ class TrajectoryResults:
             "interval": interval,
             "chance": 0.0,
             "better_than_chance": interval[0] > 0,
+            "smoothness": _mean_of_known(metrics.smoothness(self.truth, self.decoded)),
+            "lag_s": _mean_of_known(self._lags),
         }
 
     def scores(self) -> dict[str, Any]:
         """The JSON of `onlinebci evaluate`: each metric's mean over targets, and `by_target`."""
         values = {"correlation": self._correlations(np.arange(len(self.truth)))}
         values |= {metric.__name__: metric(self.truth, self.decoded) for metric in _TARGET_METRICS}
+        means = {name: float(np.mean(each)) for name, each in values.items()}
+        values["lag_s"], mean_lag = self._lags, _mean_of_known(self._lags)
         return {
-            **{name: float(np.mean(each)) for name, each in values.items()},
+            **means,
+            "lag_s": np.nan if mean_lag is None else mean_lag,
             "n_outputs": len(self.truth),
             "n_left_out": self.n_left_out,
             "by_target": {
@@ -155,6 +161,10 @@ class TrajectoryResults:
     def _correlations(self, rows: np.ndarray) -> np.ndarray:
         truth, decoded, files = self._comparable
         return metrics.correlation_within(truth[rows], decoded[rows], files[rows])
+
+    @cached_property
+    def _lags(self) -> np.ndarray:
+        return lag(*self._comparable[:2], self.hop)
 
     @cached_property
     def _comparable(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -173,6 +183,11 @@ class TrajectoryResults:
                 values[rows] -= values[rows][0]  # leaves exact zeros of what stays still
                 values[rows] -= values[rows].mean(axis=0)
         return truth, decoded, files
+
+
+def _mean_of_known(values: np.ndarray) -> float | None:
+    known = values[np.isfinite(values)]
+    return float(known.mean()) if known.size else None
 
 
 Results = ClassResults | TrajectoryResults

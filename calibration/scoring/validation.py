@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import log_softmax
 
 from calibration.data.examples import Examples
+from calibration.estimators.dynamics import learn_dynamics
 from calibration.estimators.probabilities import fit_temperature
 from calibration.scoring.results import ClassResults, Results, TrajectoryResults, window_times
 from onlinebci.model.model import Model
@@ -18,11 +19,17 @@ def validated(
     """Pool the `scores` of rows that were held out, fold by fold, in `tests`.
 
     A class model comes back with its probabilities scaled to match how often they were right.
+    One that has dynamics comes back with those that the scores favour, which may be none.
     """
     order = np.argsort(np.concatenate(tests))
     held_out = np.concatenate(scores)[order]
     if model.targets:
         folds = np.repeat(np.arange(len(tests)), [len(test) for test in tests])[order]
+        if model.dynamics:
+            steps = np.diff(examples.ends, prepend=examples.ends[0])
+            stretches = np.cumsum(steps > model.hop_samples)
+            dynamics, held_out = learn_dynamics(examples.y, held_out, folds, stretches)
+            model = replace(model, dynamics=dynamics)
         return model, TrajectoryResults(
             model.targets,
             examples.y,

@@ -11,6 +11,7 @@ import numpy as np
 from calibration.bank.candidates import Bank
 from calibration.bank.front_end import fit_front_end
 from calibration.data.dataset import Dataset
+from calibration.estimators.given import GivenEstimator
 from calibration.recipes.schema import Recipe, Selection
 from calibration.search.anatomical import evolve_from_anatomy
 from calibration.search.contenders import Contenders, make_contenders
@@ -23,6 +24,7 @@ from calibration.search.screening import (
     screen,
     screen_inputs,
 )
+from calibration.search.shrinking import strongest, with_other_lags
 from calibration.search.trial_table import TrialTable
 from calibration.selection.genetic import Archive, Scorer, evolve
 from calibration.selection.qpfs import qpfs_weights
@@ -104,13 +106,35 @@ def choose(
         genome = Genome.of(table, recipe, dataset.hop, len(dataset.signal.eog))
         return choose_by_anatomy(genome, rng, restart > 0, on_generation)
     contenders = make_contenders(make_bank(dataset, recipe, train), train, rng, shuffle=restart > 0)
-    n_candidates = len(contenders.candidates)
-    contenders = screen(contenders, recipe)
+    shrinks = not isinstance(recipe.estimator, GivenEstimator)  # a caller's own may not
+    # By all the rows, so that each fold is calibrated in the same way as the model that it scores.
+    seconds = len(dataset.examples) * dataset.hop / dataset.signal.sfreq
+    scarce = shrinks and settings.method == "genetic" and seconds < settings.search_from
+    if scarce and (picked := strongest(contenders, settings, dataset.hop)):
+        choice = Choice(tuple((feature,) for feature in picked), 0)
+    else:
+        limit = min(filter(None, [settings.picks, settings.max_features]), default=None)
+        narrower = recipe.with_selection(max_features=limit)
+        choice = _search(screen(contenders, recipe), narrower, dataset.hop, rng, on_generation)
+    if scarce or (shrinks and settings.picks):
+        widened = with_other_lags(choice.features, contenders, settings, dataset.hop)
+        choice = replace(choice, genes=tuple((feature,) for feature in widened))
+    return replace(choice, n_candidates=len(contenders.candidates))
+
+
+def _search(
+    contenders: Contenders,
+    recipe: Recipe,
+    hop: int,
+    rng: np.random.Generator,
+    on_generation: OnGeneration | None,
+) -> Choice:
+    settings = recipe.selection
     if settings.max_features or settings.max_channels or settings.budget_us:
-        contenders = _affordable(contenders, recipe, dataset.hop)
+        contenders = _affordable(contenders, recipe, hop)
     units = contenders.units(settings.genes)
     genes = _genes(contenders, units)
-    cost = LiveCost(genes, dataset.hop, settings)
+    cost = LiveCost(genes, hop, settings)
     account: dict[str, Any] = {}
     if settings.method == "genetic":
         chosen, account = _evolve(contenders, units, recipe, cost, rng, on_generation)
@@ -120,7 +144,9 @@ def choose(
         chosen = cost.fill(best_first(merit)[: None if settings.max_features else sum(merit > 0)])
     else:
         chosen = cost.fill(best_first(correlations(contenders, units)))
-    return Choice(tuple(genes[k] for k in np.flatnonzero(chosen)), n_candidates, account)
+    return Choice(
+        tuple(genes[k] for k in np.flatnonzero(chosen)), len(contenders.candidates), account
+    )
 
 
 def agree(choices: Sequence[Choice], recipe: Recipe, hop: int) -> Choice:

@@ -94,4 +94,10 @@ def make_contenders(
         )
 
     X = self_aligned(dataset, features, measured)
-    return Contenders(candidates, X, examples, splits, [relearned(rows) for rows, _ in splits])
+    refitted = [relearned(rows) for rows, _ in splits]
+    # A SPoC filter correlates with the rows that it was fitted to even where it found only noise.
+    for column, candidate in enumerate(candidates):
+        if bank.recipe.features[candidate.entry].sources == "spoc":
+            for (_, test), columns in zip(splits, refitted, strict=True):
+                X[test, column] = columns[candidate][test]
+    return Contenders(candidates, X, examples, splits, refitted)

@@ -79,7 +79,7 @@ def _regressor(plain: PlainFits) -> Predictor:
     settings = plain.estimator
     if not isinstance(settings, EstimatorSettings) or settings.kind != "ridge":
         return plain.moments
-    alpha = SEARCH_ALPHA if settings.alpha == "auto" else settings.alpha
+    alpha = SEARCH_ALPHA if settings.alpha == "auto" or settings.focus else settings.alpha
     if _tables_fit(plain.folds, 1):
         return FastRidge(alpha, plain.folds, plain.y)
     return replace(plain, estimator=EstimatorSettings(kind="ridge", alpha=alpha)).moments

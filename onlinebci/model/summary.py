@@ -63,6 +63,14 @@ def summary_lines(model: Model, most_features: int = 60, details: Iterable[str] 
     if n_learned := model.provenance.get("adapted"):
         what = "trials" if model.classes else "outputs"
         lines.append(f"Adapted:   to {n_learned} {what}, which the estimate does not reflect")
+    if model.dynamics:
+        parts = {"a Kalman filter": model.dynamics.filtered, "a floor": model.dynamics.bend != 0}
+        kept = [
+            f"{part} for {listing(compress(model.targets, mask))}"
+            for part, mask in parts.items()
+            if mask.any()
+        ]
+        lines.append(f"Dynamics:  {'; '.join(kept) or 'none'}")
     lines += details
     if estimate := model.provenance.get("estimate"):
         lines.append(f"Estimate:  {estimate_text(estimate)}")
@@ -91,7 +99,8 @@ def estimate_text(estimate: Mapping[str, Any]) -> str:
             f"{low:.2f} to {high:.2f}; chance {estimate['balanced_chance']:.2f}); accuracy "
             f"{estimate['score']:.3f} with classes as unequal as these"
         )
+    motion = {"smoothness": "; jitter {:.2f} times the target's", "lag_s": "; lag {:.2f} s"}
     return (
         f"{estimate['metric']} {estimate['score']:.3f} on new data (95 % interval {low:.2f} to "
         f"{high:.2f}; chance {chance:.2f})"
-    )
+    ) + "".join(text.format(estimate[key]) for key, text in motion.items() if estimate.get(key))

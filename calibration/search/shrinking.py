@@ -1,0 +1,40 @@
+"""Leaving to the estimator what the data is too little to decide, at no cost to a live hop."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from calibration.recipes.schema import Selection
+from calibration.search.contenders import Contenders
+from calibration.search.cost import LiveCost
+from calibration.search.screening import best_first, correlations
+from onlinebci.features.description import Feature
+from onlinebci.features.plan import measurement_key
+
+
+def strongest(contenders: Contenders, settings: Selection, hop: int) -> list[Feature]:
+    """Without a search: the best lag of each of the measurements that correlate best."""
+    best: dict[Feature, Feature] = {}
+    for feature in _ranked(contenders):
+        best.setdefault(measurement_key(feature, hop), feature)
+    return _within_limits(list(best.values()), settings, hop)[: settings.picks]
+
+
+def with_other_lags(
+    picked: Sequence[Feature], contenders: Contenders, settings: Selection, hop: int
+) -> list[Feature]:
+    """`picked`, and as many as the limits allow of the features that are measured with them."""
+    measured = {measurement_key(feature, hop) for feature in picked}
+    free = [feature for feature in _ranked(contenders) if measurement_key(feature, hop) in measured]
+    return _within_limits(list(dict.fromkeys([*picked, *free])), settings, hop)
+
+
+def _ranked(contenders: Contenders) -> list[Feature]:
+    columns = [[column] for column in range(len(contenders.candidates))]
+    order = best_first(correlations(contenders, columns))
+    return [contenders.candidates[column].feature for column in order]
+
+
+def _within_limits(features: list[Feature], settings: Selection, hop: int) -> list[Feature]:
+    cost = LiveCost([[feature] for feature in features], hop, settings)
+    return [features[k] for k in np.flatnonzero(cost.fill(range(len(features))))]
