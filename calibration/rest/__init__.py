@@ -1,0 +1,1 @@
+"""Learning what tells rest from intent, and the thresholds of self-paced control."""
