@@ -1,6 +1,6 @@
 """Calibration from end to end, in the order of its work.
 
-    recordings -> examples -> audit -> candidate bank -> screening -> GA -> fit -> model
+    recordings -> examples -> audit -> candidate bank -> screening -> GA -> fit -> rest -> model
 
 Everything from the bank on is done again within each outer fold, to score that fold.
 """
@@ -26,6 +26,7 @@ from calibration.jobs.progress import Progress
 from calibration.jobs.workers import Workers
 from calibration.provenance import described, inputs_of
 from calibration.recipes.schema import Recipe
+from calibration.rest.stage import Judge, hops_of, with_rest
 from calibration.scoring.results import Results
 from calibration.scoring.validation import validated
 from calibration.search.choosing import Choice, agree, choose, measure_candidates
@@ -45,12 +46,14 @@ _COLUMNS_TO_TRY = 64  # for a caller's estimator, where nothing limits the featu
 class Outcome:
     """A model, and the held-out results behind its estimate: None if it was stopped early.
 
-    `recordings` are those that it learned from, if they were all in memory.
+    `recordings` are those that it learned from, if they were all in memory. `judges` are the
+    folds' models.
     """
 
     model: Model
     held_out: Results | None
     recordings: Sequence[Recording] = ()
+    judges: Sequence[Judge] = ()
 
 
 def run_calibration(
@@ -69,7 +72,8 @@ def run_calibration(
         dataset = restricted(dataset, found, recipe, task.channels)
         recipe = _with_estimator_tried(recipe, dataset)
         outcome = _within_budget(dataset, recipe, seed, workers, progress or Progress())
-        model = described(outcome.model, dataset, found, recipe, seed, inputs, recordings[0])
+        model = self_paced(outcome, dataset, recordings)
+        model = described(model, dataset, found, recipe, seed, inputs, recordings[0])
     return Outcome(model, outcome.held_out, recordings)
 
 
@@ -138,7 +142,19 @@ def fitted(
         model, held_out = validated(model, dataset.examples, tests, scores)
         provenance |= estimated(held_out, choices)
     model = with_repair(model, dataset, recipe.selection)
-    return Outcome(replace(model, provenance=provenance), held_out)
+    judges = [(judge, test) for (judge, _), (_, test) in zip(frozen[1:], splits[1:], strict=False)]
+    return Outcome(replace(model, provenance=provenance), held_out, judges=judges)
+
+
+def self_paced(
+    outcome: Outcome,
+    dataset: Dataset,
+    recordings: Sequence[Recording],
+    earlier: Model | None = None,
+) -> Model:
+    """The model, with what tells rest from intent if the recordings can teach that."""
+    hops = partial(hops_of, outcome.model, outcome.judges, dataset, recordings)
+    return with_rest(outcome.model, hops, earlier)
 
 
 def estimated(held_out: Results, choices: Sequence[Choice]) -> dict[str, Any]:

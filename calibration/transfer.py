@@ -16,7 +16,7 @@ from calibration.data.preparing import Mould, Task, prepare_dataset, trial_sampl
 from calibration.data.resampling import resampled
 from calibration.jobs.gathering import gathered_so_far, gathering
 from calibration.jobs.workers import Workers
-from calibration.pipeline import Outcome, fitted, splits_of
+from calibration.pipeline import Outcome, fitted, self_paced, splits_of
 from calibration.provenance import described, inputs_of
 from calibration.recipes.schema import Recipe
 from calibration.search.choosing import Choice
@@ -51,7 +51,8 @@ def run_transfer(
         splits = splits_of(dataset, recipe)
         choices = [Choice((earlier.features,), earlier.n_candidates)] * len(splits)
         outcome = fitted(dataset, recipe, splits, choices, workers, earlier)
-        model = replace(outcome.model, max_level=outcome.model.max_level or earlier.max_level)
+        model = self_paced(outcome, dataset, recordings, earlier)
+        model = replace(model, max_level=model.max_level or earlier.max_level)
         model = described(
             model, dataset, audit(recordings, dataset), recipe, 0, inputs, recordings[0]
         )

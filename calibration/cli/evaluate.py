@@ -16,7 +16,7 @@ from onlinebci.cli.options.common import (
     save_adapted_option,
 )
 from onlinebci.cli.options.reading import reading_options
-from onlinebci.errors import listing
+from onlinebci.errors import InputError, listing
 from onlinebci.files import check_writable
 
 if TYPE_CHECKING:
@@ -47,6 +47,7 @@ def evaluate(
     """Score a model on recordings, decoding them as `run` would."""
     from calibration.data.resampling import resampled
     from calibration.jobs.gathering import gathering
+    from calibration.scoring.commands import in_words
     from calibration.scoring.evaluation import assess, with_cues
     from onlinebci.model.file import load_model, save_model
     from onlinebci.recordings.reading import read_recording
@@ -64,6 +65,8 @@ def evaluate(
     if report:
         from calibration.report.page import write_report
 
+        if not assessment.results:
+            raise InputError("A report needs trials or movement; add a file, or leave it out.")
         write_report(
             report, model, model_path.name, assessment.results, [file.name for file in files]
         )
@@ -71,7 +74,10 @@ def evaluate(
     if as_json:
         print_json(scores)
     else:
-        click.echo("\n".join(_class_lines(scores) if model.classes else _trajectory_lines(scores)))
+        if assessment.results:
+            click.echo("\n".join((_class_lines if model.classes else _trajectory_lines)(scores)))
+        if assessment.commands:
+            click.echo(f"Self-paced: {in_words(scores, bool(model.classes))}")
         if replaced := scores["replaced"]:
             shares = listing(f"{name} ({share:.1%})" for name, share in replaced.items())
             click.echo(f"Electrodes replaced, with their share of the time: {shares}.")

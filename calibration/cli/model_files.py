@@ -13,6 +13,8 @@ from calibration.cli.progress_bar import ProgressBar
 from calibration.jobs.gathering import gathered_so_far, gathering, with_warnings
 from calibration.jobs.workers import Workers
 from calibration.request import Request
+from calibration.rest.summary import self_paced_facts, self_paced_lines
+from calibration.scoring.commands import MEASURES
 from onlinebci.cli.options.common import print_json
 from onlinebci.errors import InputError, listing
 from onlinebci.files import check_writable
@@ -47,7 +49,8 @@ def calibrate_together(
     if as_json:
         print_json(_facts(model, output))
     else:
-        lines = summary_lines(model, _FEATURE_ROWS, [*_search_lines(model), *_audit_lines(model)])
+        findings = [*_search_lines(model), *_audit_lines(model), *_rest_lines(model)]
+        lines = summary_lines(model, _FEATURE_ROWS, findings)
         click.echo("\n".join([*lines, f"Wrote {output}."]))
 
 
@@ -127,6 +130,8 @@ def _facts(model: Model, output: Path) -> dict[str, Any]:
         **{key: value for key, value in estimate.items() if key.startswith("balanced_")},
         "warnings": provenance["warnings"],
         "artifacts": {name: provenance["artifacts"][name] for name in ("eyes", "muscle")},
+        "self_paced": (paced := self_paced_facts(model)),
+        **{key: paced.get(key) for key in MEASURES},
         "search_fitness": search.get("fitness"),
         "front": search.get("front", []),
         "left_out": provenance["left_out"],
@@ -137,6 +142,11 @@ def _facts(model: Model, output: Path) -> dict[str, Any]:
 def _audit_lines(model: Model) -> Iterator[str]:
     for name, finding in model.provenance["artifacts"]["details"].items():
         yield f"{name.capitalize() + ':':11}{finding['text']}"
+
+
+def _rest_lines(model: Model) -> Iterator[str]:
+    for number, line in enumerate(self_paced_lines(model)):
+        yield f"{'' if number else 'Rest:':11}{line}"
 
 
 def _search_lines(model: Model) -> Iterator[str]:

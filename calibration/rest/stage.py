@@ -78,8 +78,7 @@ def hops_of(
     if not judges:
         raise TooLittleRest("The calibration was stopped early; calibrate again, to its end.")
     signal, window, hop = dataset.signal, dataset.window, dataset.hop
-    ends = np.concatenate([np.arange(a + window, b + 1, hop) for a, b in signal.stretches])
-    ends = ends[np.arange(len(ends)) * hop < seconds * signal.sfreq]
+    ends = dataset.hops[np.arange(len(dataset.hops)) * hop < seconds * signal.sfreq]
     files, activity = signal.file_of(ends - 1), _activity(dataset, recordings, ends)
     steady = activity.meant[activity.steady]
     check_enough(*(np.sum(state) * hop / signal.sfreq for state in (steady < 0, steady >= 0)))

@@ -4,8 +4,9 @@ A command is a change of `decision` to a class. The first in a trial is a hit or
 outside every trial is false.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from onlinebci.decoding.offline import Decoded
 from onlinebci.model.model import Model
 from onlinebci.recordings.channels import find_columns
 from onlinebci.recordings.recording import Recording
+
+MEASURES = ("hit_rate", "wrong_rate", "false_per_minute", "response_s")
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +76,20 @@ def commands_in(
             decisions.append(np.diff(places, axis=0, prepend=places[:1]).any(axis=1) - 1)
     valid = np.concatenate([found.outputs[:, -1] == 1 for found in decoded])
     return Commands(Activity.joined(activities), np.concatenate(decisions), valid, hop)
+
+
+def in_words(scores: Mapping[str, Any], classes: bool) -> str:
+    """`Commands.scores`, in which None may stand for NaN, as the end of a sentence."""
+    known = {name: x for name, x in scores.items() if isinstance(x, float) and np.isfinite(x)}
+    phrases = {
+        "hit_rate": "{:.0%} hits" if classes else "{:.0%} of the movements followed",
+        "wrong_rate": "{:.0%} wrong" if classes else "",
+        "response_s": "a response in {:.1f} s",
+        "false_per_minute": "{:.1f} false " + ("commands" if classes else "starts") + " a minute",
+        "idle_at_rest": ("idle" if classes else "still") + " for {:.0%} of the rest",
+    }
+    parts = [text.format(known[name]) for name, text in phrases.items() if text and name in known]
+    return ", ".join(parts if "idle_at_rest" in known else [*parts, "and no rest to score"]) + "."
 
 
 def _ratio(count: float, total: float) -> float:

@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from calibration.data.activity import RESTING
 from calibration.data.cues import given_cues
 from calibration.data.sources import as_recordings, digest
 from calibration.jobs.gathering import gathering
+from calibration.scoring.commands import Commands, commands_in
 from calibration.scoring.results import ClassResults, Results, TrajectoryResults, window_times
 from onlinebci.decoding.control import Control
 from onlinebci.decoding.offline import Decoded, decode_recordings
@@ -25,11 +27,15 @@ logger = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class Assessment:
-    """What was `decoded` of each recording, how good it was, and the model as it ended."""
+    """What was `decoded` of each recording, how good it was, and the model as it ended.
 
-    results: Results
+    Self-paced control also has `commands`. On nothing but rest it has no `results`.
+    """
+
+    results: Results | None
     decoded: Sequence[Decoded]
     adapted: Model
+    commands: Commands | None = None
 
     def scores(self) -> dict[str, Any]:
         """The JSON of `onlinebci evaluate`, but for its warnings."""
@@ -38,7 +44,9 @@ class Assessment:
         for each in self.decoded:
             for name, share in each.replaced.items():
                 replaced[name] = replaced.get(name, 0.0) + share * len(each.outputs) / len(valid)
-        return self.results.scores() | {"valid": float(valid.mean()), "replaced": replaced}
+        scores = self.results.scores() if self.results else {}
+        scores |= self.commands.scores() if self.commands else {}
+        return scores | {"valid": float(valid.mean()), "replaced": replaced}
 
 
 def evaluate(
@@ -65,14 +73,19 @@ def assess(model: Model, recordings: Sequence[Recording], control: Control | Non
     if seen := [recording.name for recording in recordings if digest(recording) in trained_on]:
         logger.warning("The model was calibrated on %s, so this score flatters it.", listing(seen))
     shaping = [name for name in ("smooth", "threshold", "dwell") if getattr(control, name, 0)]
-    if shaping and model.classes:
+    paced = bool(control and control.self_paced)
+    if shaping and model.classes and not paced:
         logger.warning(
             "The decision output, scored as decision_output and kappa_over_time, follows %s. "
             "The accuracy does not: as in `run`, a cued trial is decided by all its windows.",
             listing(f"--{name}" for name in shaping),
         )
+    commands = commands_in(model, recordings, decoded) if paced else None
+    if commands and set(commands.activity.meant) == {RESTING} and commands.valid.any():
+        logger.info("Found nothing but rest, so only false commands are scored.")
+        return Assessment(None, decoded, adapted, commands)
     results = (_class_results if model.classes else _trajectory_results)(model, recordings, decoded)
-    return Assessment(results, decoded, adapted)
+    return Assessment(results, decoded, adapted, commands)
 
 
 def with_cues(
