@@ -15,7 +15,7 @@ from calibration.electrodes.fitting import fit_statistics
 from calibration.electrodes.rehearsal import with_electrodes
 from calibration.estimators.dynamics import unchanging
 from calibration.estimators.fitting import fit_readout
-from calibration.estimators.focus import expected_sizes
+from calibration.estimators.regression import expected_sizes
 from calibration.estimators.trial_ridge import row_statistics, trial_statistics
 from calibration.recipes.schema import Recipe, Selection
 from calibration.search.choosing import Choice

@@ -9,7 +9,6 @@ from functools import partial
 
 import numpy as np
 
-from calibration.estimators.focus import expected_sizes
 from calibration.estimators.preparation import Scaling, contiguous_folds
 from calibration.estimators.settings import EstimatorSettings
 from onlinebci.errors import InputError
@@ -19,6 +18,9 @@ MAX_COMPONENTS = 20
 N_BLOCKS = 4
 MAX_SWEEPS = 200
 NEGLIGIBLE = 1e-10
+PILOT_ALPHA = 0.5
+UNEXPLAINED = (0.2, 0.95)  # the least and most that a pilot fit is believed to leave
+LEAST_SIZE = 1e-3  # of the largest, so that every penalty is finite
 
 
 def fit_regression(
@@ -91,6 +93,22 @@ def focused_path(Z: np.ndarray, Y: np.ndarray, alphas: np.ndarray, focus: float)
     """As `ridge_path`, with each weight measured in the size that `focus` expects of it."""
     each = zip(Y.T, expected_sizes(Z, Y, focus), strict=True)
     return np.hstack([ridge_path(Z * sizes, y[:, None], alphas) * sizes for y, sizes in each])
+
+
+def expected_sizes(X: np.ndarray, Y: np.ndarray, focus: float) -> np.ndarray:
+    """(targets, columns): how large each standardized weight is likely to be, beside the noise.
+
+    A pilot fit tells how much of a target is noise. Where most is, sizes follow the columns'
+    correlations to the power `focus`, which mutes the many that only fit by luck. Where little is,
+    as also when there are few rows, the power falls towards 0 and all columns are shrunk alike.
+    """
+    Z, targets = Scaling.of(X).apply(X), Scaling.of(Y).apply(Y)
+    pilot = ridge_path(Z, targets, np.array([PILOT_ALPHA]))[0]
+    noise = np.mean((targets.T - pilot @ Z.T) ** 2, axis=1, keepdims=True).clip(*UNEXPLAINED)
+    strength = np.abs(targets.T @ Z) + NEGLIGIBLE
+    sizes = (strength / strength.max(axis=1, keepdims=True)) ** (focus * noise**2)
+    sizes = np.maximum(sizes, LEAST_SIZE)
+    return sizes / np.linalg.norm(sizes, axis=1, keepdims=True) * np.sqrt((1 - noise) / noise)
 
 
 def pls_path(

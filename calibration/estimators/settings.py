@@ -38,8 +38,8 @@ class EstimatorSettings(BaseModel):
     """ridge: the penalty for each row; "auto" chooses it by blocked cross-validation."""
 
     focus: float = Field(default=0.0, ge=0, le=8)
-    """ridge: the power of its correlation with a target to which a column's weight is expected to
-    grow. With any, `alpha` is the penalty for all rows together, so more data is shrunk less."""
+    """ridge: how much harder to shrink the columns that correlate little with a noisy target.
+    With any, `alpha` is the penalty for all rows together, so more data is shrunk less."""
 
     components: PositiveInt | Literal["auto"] = "auto"
     """pls, npls: the number of components; "auto" chooses it by blocked cross-validation."""
