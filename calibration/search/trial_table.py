@@ -124,7 +124,7 @@ class TrialTable:
         n, found = int(used.sum()), []
         for offer in self.offers[strand]:
             first = replace(offer, signals=tuple(compress(offer.signals, used)), params=(float(n),))
-            found += [replace(first, part=k) for k in range(1 if leading else n * (n + 1) // 2)]
+            found += [first.with_part(k) for k in range(1 if leading else n * (n + 1) // 2)]
         return found
 
     def measured(self, strand: Strand, used: np.ndarray) -> np.ndarray:

@@ -1,7 +1,8 @@
 """Features against a reference: covariances in its tangent space, the rest less its drift."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -32,8 +33,7 @@ class Aligner:
         largest = max((block.size for block in blocks), default=1)
         self._work = np.zeros(kernels.N_SCRATCH_MATRICES * largest**2), np.zeros((4, largest))
         self._state = self._states, self._records, self._vectors, self._matrices, *self._work
-        self._align = specialised(kernels.align, self._vectors, 0, *self._state)
-        self._follow = specialised(kernels.follow, *self._state)
+        self._align, self._follow = _compiled()
         self.restart()
 
     def restart(self) -> None:
@@ -77,6 +77,20 @@ class Aligner:
         for block, level in zip(self._blocks, self._records["level"], strict=True):
             reference[block.columns] *= np.exp(level)
         return replace(self._alignment, reference=reference)
+
+
+@cache
+def _compiled() -> tuple[Callable[..., None], Callable[..., None]]:
+    matrix, vector = np.zeros((2, 2)), np.zeros(2)
+    state = (
+        np.zeros(1, kernels.FOLLOWING),
+        np.zeros(1, kernels.BLOCK),
+        matrix,
+        vector,
+        vector,
+        matrix,
+    )
+    return specialised(kernels.align, matrix, 0, *state), specialised(kernels.follow, *state)
 
 
 def aligner_for(model: Model, adapt: bool) -> Aligner | None:

@@ -98,6 +98,12 @@ class Feature:
         first = self.signals[0]
         return hash((self.family, self.part, self.lag, self.length, first, self.signals[-1].source))
 
+    def with_part(self, part: int) -> "Feature":
+        """Another value of the same measurement. It is several times quicker than `replace`."""
+        other = object.__new__(Feature)
+        vars(other).update(vars(self), part=part)
+        return other
+
     @property
     def name(self) -> str:
         """For example "power C3 8-12 Hz, -1 to 0 s", with times from the newest sample."""

@@ -7,6 +7,7 @@ through a short history.
 
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -106,9 +107,10 @@ def make_plan(features: Sequence[Feature], channels: Sequence[str], hop: int) ->
             node["parent"] = node_of[Signal(reference)] if reference else -1
             _plan_mix(node, signal.source, column_of, layout)
 
-    sharing = defaultdict(list)
-    for position, feature in enumerate(features):
-        sharing[measurement_key(feature, hop)].append(position)
+    sharing: dict[Feature, list[int]] = defaultdict(list)
+    for _, alike in groupby(range(len(features)), lambda k: features[k].with_part(0)):
+        positions = list(alike)
+        sharing[measurement_key(features[positions[0]], hop)] += positions
     tasks, picks = np.zeros(len(sharing), _TASK), np.zeros(len(features), _PICK)
     for index, positions in enumerate(sharing.values()):
         served = [features[position] for position in positions]

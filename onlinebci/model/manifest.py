@@ -4,7 +4,7 @@ Sources and filters are listed once, and features refer to them by position. Nei
 that are values of one measurement share an entry.
 """
 
-from dataclasses import fields, replace
+from dataclasses import fields
 from itertools import groupby
 from typing import Any
 
@@ -73,7 +73,7 @@ class Manifest(_Strict):
 
     @classmethod
     def of(cls, model: Model) -> "Manifest":
-        alike = groupby(model.features, lambda feature: replace(feature, part=0))
+        alike = groupby(model.features, lambda feature: feature.with_part(0))
         measured = [(first, [feature.part for feature in group]) for first, group in alike]
         signals = [signal for feature, _ in measured for signal in feature.signals]
         sources = _positions(stage.source for signal in signals for stage in signal.stages())

@@ -1,8 +1,6 @@
-"""The default recipes beside the standard pipelines, on held-out parts of public recordings."""
+"""The default recipe for classes beside the standard pipelines, on held-out parts of public recordings."""
 
 import logging
-import tempfile
-from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -12,28 +10,17 @@ from mne.decoding import CSP
 from pyriemann.estimation import Covariances
 from pyriemann.tangentspace import TangentSpace
 from scipy.signal import butter, sosfiltfilt
+from scipy.stats import ttest_rel
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline, make_union
 from sklearn.preprocessing import FunctionTransformer
 
 from calibration import calibrate, evaluate
-from onlinebci import Control, read_recording
-from onlinebci.simulation.reach import add_reach
+from onlinebci import Control, Recording, read_recording
 from onlinebci.simulation.subject import simulate
 
-SEEDS = (0, 1, 2)
-PEER_TRIAL = (0.5, 3.5)
-PLS_RECIPE = """
-front_end.reference = "average"
-selection.method = "all"
-estimator.kind = "pls"
-
-[[features]]
-family = "band_power"
-bands = [[4, 8], [8, 13], [13, 30], [30, 60], [60, 110], [110, 200]]
-length = 0.2
-"""
+TRIAL = (0.5, 4.0)  # for the peers as for us
 
 
 def peers(sfreq):
@@ -41,7 +28,7 @@ def peers(sfreq):
 
     def band(low, high):
         sections = butter(4, (low, high), "bandpass", fs=sfreq, output="sos")
-        span = slice(*(round(seconds * sfreq) for seconds in PEER_TRIAL))
+        span = slice(*(round(seconds * sfreq) for seconds in TRIAL))
         return FunctionTransformer(lambda trials: sosfiltfilt(sections, trials)[..., span])
 
     def csp(low, high):
@@ -64,39 +51,27 @@ def trials_of(recording):
     return trials.astype(float), [event.label for event in recording.events]
 
 
-def ours(train, test, metric="accuracy", **options):
-    """For each seed: the test score, the estimate made beforehand, and the number of features."""
-    models = [calibrate(train, seed=seed, **options) for seed in SEEDS]
-    return np.array(
-        [
-            (
-                evaluate(model, test)[metric],
-                model.provenance["estimate"]["score"],
-                len(model.features),
-            )
-            for model in models
-        ]
-    )
+def paired(ours, theirs):
+    """The mean difference over subjects, with its 95 % interval."""
+    low, high = ttest_rel(ours, theirs).confidence_interval()
+    return f"{np.mean(ours) - np.mean(theirs):+.3f} ({low:+.3f} to {high:+.3f})"
+
+
+def ours(train, test, **options):
+    """The test score, the estimate made beforehand, and the number of features."""
+    model = calibrate(train, **options)
+    score = evaluate(model, test)["accuracy"]
+    return score, model.provenance["estimate"]["score"], len(model.features)
 
 
 def row(name, runs, others=""):
-    scores, estimates, sizes = runs.T
+    score, estimate, size = np.mean(runs, axis=0)
     print(
-        f"{name:19}{scores.mean():.3f} ({scores.min():.3f}-{scores.max():.3f})  "
-        f"estimate {estimates.mean():.3f}  features {sizes.max():2.0f}  {others}",
-        flush=True,
+        f"{name:19}{score:.3f}  estimate {estimate:.3f}  features {size:4.0f}  {others}", flush=True
     )
 
 
-def averaged(runs):
-    """Over subjects or folds, for each seed; but the largest number of features."""
-    return np.column_stack([np.mean(runs, axis=0)[:, :2], np.max(runs, axis=0)[:, 2]])
-
-
 def graz(data):
-    def listed(scores):
-        return "  ".join(f"{name} {score:.3f}" for name, score in scores.items())
-
     runs, others = [], []
     for path in sorted((data / "graz-2b").glob("*-train.npz")):
         train, test = map(
@@ -104,47 +79,37 @@ def graz(data):
         )
         fitted = {name: peer.fit(*trials_of(train)) for name, peer in peers(train.sfreq).items()}
         others.append({name: peer.score(*trials_of(test)) for name, peer in fitted.items()})
-        runs.append(ours(train, test))
-        row(f"graz-2b {path.name[:3]}", runs[-1], listed(others[-1]))
-    means = {name: np.mean([scores[name] for scores in others]) for name in others[0]}
-    row("graz-2b mean", averaged(runs), listed(means))
+        runs.append(ours(train, test, trial=TRIAL))
+        listed = "  ".join(f"{name} {score:.3f}" for name, score in others[-1].items())
+        row(f"graz-2b {path.name[:3]}", runs[-1:], listed)
+    row("graz-2b mean", runs)
+    for name in others[0]:
+        theirs = [scores[name] for scores in others]
+        print(
+            f"  {name} {np.mean(theirs):.3f}; our lead {paired([run[0] for run in runs], theirs)}"
+        )
 
 
 def slow_potentials(data):
     folder = data / "slow-potentials"
-    row("slow-potentials", ours(folder / "train.npz", folder / "test.npz"))
+    row("slow-potentials", [ours(folder / "train.npz", folder / "test.npz")])
 
 
-def physionet(data):
-    files = [read_recording(path) for path in sorted((data / "physionet").glob("*.edf"))]
-    runs = [
-        ours([other for other in files if other is not test], test, classes="T1=left,T2=right")
-        for test in files
-    ]
-    row("physionet", averaged(runs), "leaving one run out")
-
-
-def against_pls(name, recording, targets, share):
-    """Train on the first `share`. The peer is PLS on every channel's lagged band powers."""
-    cut = round(share * recording.n_samples)
-    train, test = (
-        replace(recording, data=part, events=()) for part in np.split(recording.data, [cut])
-    )
-    with tempfile.TemporaryDirectory() as folder:
-        recipe = Path(folder, "pls.toml")
-        recipe.write_text(PLS_RECIPE)
-        peer = calibrate(train, recipe, targets=targets)
-    others = f"PLS {evaluate(peer, test)['correlation']:.3f} with {len(peer.features)} features"
-    row(name, ours(train, test, "correlation", targets=targets), others)
-
-
-def trajectories(data):
-    background = read_recording(data / "neurotycho")
-    for subject in (0, 5, 6, 7):  # the recipe was settled on 1 to 4
-        reach = add_reach(background, subject=subject, seed=subject)
-        against_pls(f"simulated reach {subject}", reach, ["x", "y", "z"], 0.7)
-    (header,) = (data / "gripforce").glob("*.vhdr")
-    against_pls("gripforce", read_recording(header), ["MOV_RIGHT"], 0.6)
+def unequal_classes(data):
+    """Trained on one class's trials and a quarter of the other's, and on as many in balance."""
+    scores = []
+    for path in sorted((data / "graz-2b").glob("*-train.npz")):
+        train, test = read_recording(path), path.with_name(path.name.replace("train", "test"))
+        X, y = map(np.array, trials_of(train))
+        first, second = (np.flatnonzero(y == label) for label in np.unique(y))
+        n_even = (len(first) + len(second[::4])) // 2
+        choices = np.r_[first, second[::4]], np.r_[first[:n_even], second[:n_even]]
+        parts = [
+            Recording.from_trials(X[k], y[k], train.sfreq, train.channels)
+            for k in map(np.sort, choices)
+        ]
+        scores.append([ours(part, test)[0] for part in parts])
+    print("graz-2b trained at 4:1 {:.3f}, and in balance {:.3f}".format(*np.mean(scores, axis=0)))
 
 
 def drift(data):
@@ -164,7 +129,7 @@ def drift(data):
     )
 
 
-PARTS = {part.__name__: part for part in (graz, slow_potentials, physionet, trajectories, drift)}
+PARTS = {part.__name__: part for part in (graz, slow_potentials, unequal_classes, drift)}
 
 
 @click.command(help=__doc__)
@@ -173,7 +138,6 @@ PARTS = {part.__name__: part for part in (graz, slow_potentials, physionet, traj
 def main(parts, data):
     logging.disable(logging.WARNING)
     mne.set_log_level("error")
-    print(f"Test score: mean (range) over seeds {SEEDS}")
     for part in parts or PARTS:
         PARTS[part](data)
 

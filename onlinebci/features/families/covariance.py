@@ -5,7 +5,7 @@ The parts are the matrix's upper triangle, row by row. A model takes all of them
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -28,7 +28,7 @@ def candidates(settings: Settings, context: Context) -> Iterator[Feature]:
         signals = context.signals(band)
         first = context.feature("covariance", *signals, band=band, params=[len(signals)])
         for part in range(len(signals) * (len(signals) + 1) // 2):
-            yield replace(first, part=part)
+            yield first.with_part(part)
 
 
 def prepare(params: tuple[float, ...], n_samples: int) -> Setup:

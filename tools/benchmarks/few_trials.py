@@ -1,0 +1,282 @@
+"""Accuracy with few trials, on PhysioNet's left and right fists: own trials, a pool, and both.
+
+Executed and imagined runs are tasks apart, each scored by leaving one of its three runs out. A
+nested estimate does exactly that, so it stands for our own-trial figures. Each person is tested on
+a pool of other people. `curve` uses the pools that `pooled` saves in --work.
+"""
+
+import logging
+import tempfile
+import time
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import click
+import mne
+import numpy as np
+from accuracy import paired, peers
+from sklearn.base import clone
+
+from calibration import calibrate, evaluate
+from calibration.audit.findings import Audit, Finding
+from calibration.data.preparing import Mould, Task, prepare_dataset
+from calibration.electrodes.excerpts import Excerpts
+from calibration.electrodes.fitting import fit_statistics
+from calibration.request import recipe_for
+from calibration.search.anatomical import evolve_from_anatomy
+from calibration.search.choosing import trial_table
+from calibration.search.genome import Genome
+from calibration.search.restricting import restricted
+from calibration.search.trial_table import TrialTable
+from onlinebci import Control, load_model, read_recording, save_model
+
+TASKS = ((3, 7, 11), (4, 8, 12))
+CLASSES = "T1=left,T2=right"
+N_POOLS = 3
+OWN_TRIALS = (10, 15, 30)
+TEXTBOOK = ("FC3", "FC4", "C3", "Cz", "C4", "CP3", "CPz", "CP4")
+
+
+def folders(data):
+    return sorted((data / "eegmmidb").glob("S*"))
+
+
+def runs_of(folder):
+    return [[read_recording(folder / f"R{run:02}.npz") for run in task] for task in TASKS]
+
+
+def files_of(folder):
+    return [folder / f"R{run:02}.npz" for task in TASKS for run in task]
+
+
+def parts(data):
+    """For each pool: its number, the people in it, and those who are tested on it."""
+    everyone = folders(data)
+    for number in range(N_POOLS):
+        tested = everyone[number::N_POOLS]
+        yield number, [folder for folder in everyone if folder not in tested], tested
+
+
+def estimate(model):
+    return model.provenance["estimate"]["score"]
+
+
+def trials_of(recording, labels=("T1", "T2"), seconds=4.0):
+    n = round(seconds * recording.sfreq)
+    cues = [
+        e for e in recording.events if e.label in labels and e.sample + n <= recording.n_samples
+    ]
+    trials = [recording.data[cue.sample : cue.sample + n].T for cue in cues]
+    return np.array(trials, float), np.array([cue.label for cue in cues])
+
+
+def peer_scores(X, y, folds, sfreq, names=("pyRiemann", "FBCSP")):
+    scores = {}
+    for name in names:
+        peer, right = peers(sfreq)[name], np.zeros(len(y))
+        for test in folds == np.unique(folds)[:, np.newaxis]:
+            right[test] = clone(peer).fit(X[~test], y[~test]).predict(X[test]) == y[test]
+        scores[name] = right.mean()
+    return scores
+
+
+def table(rows):
+    """Each column's mean, and the first one's lead over it."""
+    for name in rows[0]:
+        first, own = ([row[key] for row in rows] for key in (next(iter(rows[0])), name))
+        lead = "" if name == next(iter(rows[0])) else f"   the first leads by {paired(first, own)}"
+        print(f"  {name:34}{np.mean(own):.3f}{lead}", flush=True)
+
+
+def own(data, work):
+    rows = []
+    for folder in folders(data):
+        for runs in runs_of(folder):
+            trials = [trials_of(run) for run in runs]
+            X, y = (np.concatenate(each) for each in zip(*trials, strict=True))
+            folds = np.repeat(np.arange(len(runs)), [len(labels) for _, labels in trials])
+            ours = estimate(calibrate(runs, classes=CLASSES))
+            rows.append({"default": ours} | peer_scores(X, y, folds, runs[0].sfreq))
+            print(
+                folder.name,
+                *(f"{name} {score:.2f}" for name, score in rows[-1].items()),
+                flush=True,
+            )
+    table(rows)
+
+
+def pool_of(number, members, work, **options):
+    path = work / f"pool-{number}{''.join(f'-{value}' for value in options.values())}.model"
+    if not path.exists():
+        began = time.perf_counter()
+        model = calibrate([files_of(f) for f in members], pool=True, classes=CLASSES, **options)
+        save_model(model, path)
+        print(
+            f"A pool of {len(members)} took {time.perf_counter() - began:.0f} s: estimate "
+            f"{estimate(model):.3f}, {len(model.features)} features on {', '.join(model.channels)}",
+            flush=True,
+        )
+    return load_model(path)
+
+
+def pooled(data, work):
+    rows = []
+    for number, members, tested in parts(data):
+        pool = pool_of(number, members, work)
+        for runs in (runs for folder in tested for runs in runs_of(folder)):
+            rows.append(
+                {
+                    "--from the pool": estimate(calibrate(runs, from_model=pool)),
+                    "the pool, no labels": evaluate(pool, runs)["accuracy"],
+                    "the pool with --adapt": evaluate(pool, runs, Control(adapt=True))["accuracy"],
+                }
+            )
+    table(rows)
+
+
+def first_trials(runs, count):
+    """The runs, cued only by the first so many trials, half of each class."""
+    left, kept = dict.fromkeys(("T1", "T2"), -(-count // 2)), []
+    for run in runs:
+        events = []
+        for event in run.events:
+            if event.label in left:
+                left[event.label] -= 1
+            if left.get(event.label, 0) >= 0:
+                events.append(event)
+        kept.append(replace(run, events=tuple(events)))
+    return [run for run in kept if any(event.label in left for event in run.events)]
+
+
+def curve(data, work):
+    """Learn from the first trials of two runs, and test on the third."""
+    import matplotlib.pyplot as plt
+
+    recipe, scores = recipe_for(None, Task()).spelled_out(), {}
+    recipe["validation"]["folds"] = 2
+    for number, members, tested in parts(data):
+        pool = pool_of(number, members, work)
+        for *train, test in (runs for folder in tested for runs in runs_of(folder)):
+            scores.setdefault(("from a pool", 0), []).append(evaluate(pool, test)["accuracy"])
+            for count in OWN_TRIALS:
+                few = first_trials(train, count)
+                models = {
+                    "own trials alone": calibrate(few, recipe, classes=CLASSES),
+                    "from a pool": calibrate(few, from_model=pool),
+                }
+                for name, model in models.items():
+                    scores.setdefault((name, count), []).append(evaluate(model, test)["accuracy"])
+    figure, axes = plt.subplots(figsize=(5, 3), layout="constrained")
+    for name in ("from a pool", "own trials alone"):
+        counts = [count for kind, count in scores if kind == name]
+        found = np.array([scores[name, count] for count in counts])
+        errors = found.std(axis=1, ddof=1) / np.sqrt(found.shape[1])
+        axes.errorbar(counts, found.mean(axis=1), errors, marker="o", capsize=3, label=name)
+        print(
+            f"  {name}:",
+            *(f"{n} trials {s:.3f};" for n, s in zip(counts, found.mean(axis=1), strict=True)),
+        )
+    axes.axhline(0.5, color="grey", linestyle=":")
+    axes.set(xlabel="Own trials", ylabel="Accuracy (with its standard error)")
+    axes.legend(frameon=False)
+    figure.savefig(work / "own-trials.png", dpi=110)
+
+
+@cache
+def mould(folder):
+    """That of one person, so that everyone keeps the same electrodes."""
+    task = Task(classes=CLASSES)
+    found = prepare_dataset(runs_of(folder)[0], recipe_for(None, task), task)
+    statistics = fit_statistics(
+        Excerpts.of(found.signal.data, found.signal.starts, found.signal.sfreq)
+    )
+    return Mould(
+        found.signal.channels, found.cues, found.trial, found.window, found.hop, statistics
+    )
+
+
+@cache
+def table_of(folder):
+    """Every trial of a person, summed up as the search sees it."""
+    task, recipe = Task(classes=CLASSES), recipe_for(None, Task()).with_front_end(mains=60.0)
+    recordings = [read_recording(file) for file in files_of(folder)]
+    dataset = prepare_dataset(recordings, recipe, task, mould(folders(folder.parents[1])[0]))
+    both = Audit(Finding(suspected=True), Finding(suspected=True), "balanced_accuracy", 0.5)
+    dataset = restricted(dataset, both, recipe, ())
+    found = trial_table(dataset, recipe, np.arange(len(dataset.examples)))
+    return found, dataset.examples.runs[dataset.examples.last_of_trial]
+
+
+def selections(genome, rng):
+    """Masks of eight electrodes by each method, all from the same trials and fitness."""
+    found, strands = genome.table, genome.subset(genome.start).strands
+    splits, each = found.splits(5), np.eye(len(found.electrodes), dtype=bool)
+    forward = np.zeros(len(each), bool)
+    for _ in TEXTBOOK:
+        tried = [forward | one for one in each[~forward]]
+        forward = max(tried, key=lambda used: found.evidence(found.held_out(strands, used, splits)))
+    names = np.char.lower(found.electrodes)
+    return {
+        "GA from anatomy": evolve_from_anatomy(genome, splits, rng)[0],
+        "forward selection": (strands, forward),
+        "ranking": (strands, each[np.argsort(-genome.telling())[: len(TEXTBOOK)]].any(axis=0)),
+        "textbook montage": (strands, np.isin(names, np.char.lower(TEXTBOOK))),
+        "no selection": (strands, np.ones(len(each), bool)),
+    }
+
+
+def ablation(data, work):
+    """Eight electrodes by each method, judged by one ridge on whole trials' covariances."""
+    recipe = recipe_for(None, Task()).with_selection(max_channels=len(TEXTBOOK))
+    rng = np.random.default_rng(0)
+
+    def scored(found, train, test):
+        chosen = selections(Genome.of(found.only(train), recipe, 16), rng)
+        right = {
+            name: found.held_out(*subset, [(train, test)]).argmax(axis=1) == found.y
+            for name, subset in chosen.items()
+        }
+        return {name: each[test] for name, each in right.items()}
+
+    print("Chosen and fitted on a person's own first two runs, and tested on the third:")
+    rows = []
+    for found, runs in map(table_of, folders(data)):
+        for first in (0, 3):
+            own = (runs >= first) & (runs < first + 3)
+            last = runs[own] == first + 2
+            right = scored(found.only(own), np.flatnonzero(~last), np.flatnonzero(last))
+            rows.append({name: each.mean() for name, each in right.items()})
+    table(rows)
+    print("Chosen and fitted on a pool, and tested on other people:")
+    rows = []
+    for _, members, tested in parts(data):
+        found = TrialTable.of_people([table_of(folder)[0] for folder in members + tested])
+        test = found.people >= len(members)
+        right = scored(found, np.flatnonzero(~test), np.flatnonzero(test))
+        for person in np.unique(found.people[test]):
+            rows.append(
+                {name: each[found.people[test] == person].mean() for name, each in right.items()}
+            )
+    table(rows)
+
+
+PARTS = {part.__name__: part for part in (own, pooled, curve, ablation)}
+
+
+@click.command(help=__doc__)
+@click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
+@click.option("--data", envvar="ONLINEBCI_DATA", required=True, type=click.Path(path_type=Path))
+@click.option("--work", type=click.Path(path_type=Path), help="Keeps the pools and the plot.")
+def main(parts, data, work):
+    logging.disable(logging.WARNING)
+    mne.set_log_level("error")
+    work = work or Path(tempfile.mkdtemp(prefix="few-trials-"))
+    work.mkdir(exist_ok=True)
+    for part in parts or PARTS:
+        print(f"{part}, with its files in {work}")
+        PARTS[part](data, work)
+
+
+if __name__ == "__main__":
+    main()
