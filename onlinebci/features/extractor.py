@@ -10,6 +10,7 @@ from onlinebci.electrodes.condition import Condition, channel_problem
 from onlinebci.electrodes.guard import FAULTS, Guard, admit
 from onlinebci.electrodes.mending import mend
 from onlinebci.electrodes.repairer import Repairer
+from onlinebci.electrodes.state import Watch
 from onlinebci.electrodes.statistics import ChannelStatistics
 from onlinebci.errors import InputError
 from onlinebci.features.description import Feature
@@ -61,7 +62,8 @@ class Extractor:
         self._repairer = statistics and Repairer(
             statistics, channels, places, factors, sfreq, window, repair, *limits
         )
-        check, self._gate = (mend, self._repairer.watch) if self._repairer else (admit, self._guard)
+        self._gate: Watch | Guard = self._repairer.watch if self._repairer else self._guard
+        check = mend if self._repairer else admit
         self._clocks = np.zeros(1, CLOCK)
         self._clock = self._clocks[0]
         self._clock["window"], self._clock["hop"] = window, hop
