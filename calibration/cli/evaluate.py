@@ -67,9 +67,8 @@ def evaluate(
 
         if not assessment.results:
             raise InputError("A report needs trials or movement; add a file, or leave it out.")
-        write_report(
-            report, model, model_path.name, assessment.results, [file.name for file in files]
-        )
+        shown = assessment.results, [file.name for file in files], recordings, assessment.commands
+        write_report(report, model, model_path.name, *shown)
     scores = assessment.scores() | {"warnings": warnings}
     if as_json:
         print_json(scores)

@@ -45,7 +45,7 @@ def calibrate_together(
     if report:
         from calibration.report.page import write_report
 
-        write_report(report, model, output.name, outcome.held_out)
+        write_report(report, model, output.name, outcome.held_out, recordings=outcome.recordings)
     if as_json:
         print_json(_facts(model, output))
     else:

@@ -25,9 +25,11 @@ from calibration.jobs.workers import Workers
 from calibration.pipeline import Outcome, estimated
 from calibration.pooling.contributions import Following, scores_of, statistics_of, table_of
 from calibration.pooling.people import Person
+from calibration.pooling.resting import pooled_hops
 from calibration.pooling.survey import Common, survey
 from calibration.provenance import described
 from calibration.recipes.schema import Recipe
+from calibration.rest.stage import with_rest
 from calibration.scoring.validation import validated
 from calibration.search.choosing import Choice, choose_by_anatomy
 from calibration.search.genome import Genome
@@ -93,6 +95,9 @@ def run_pooling(
         model = with_electrodes(model, signal.data.take(columns, axis=1), signal.starts, excerpts)
         account = {"search": choices[0].account, "people": [person.name for person in people]}
         model = replace(model, provenance=account | estimated(held_out, choices))
+        folds = [(c, followings[c.features], r) for c, r in zip(choices, readouts, strict=True)]
+        hops = partial(pooled_hops, model, common, people, fold_of, folds, workers)
+        model = with_rest(model, hops)
         return Outcome(
             described(model, dataset, found, recipe, seed, common.inputs, recordings[0]), held_out
         )

@@ -51,6 +51,23 @@ def trajectory(results: TrajectoryResults, target: int) -> str:
     return data_url(figure)
 
 
+def trade_off(points: Sequence[Mapping[str, float]], evaluated: Mapping[str, float] | None) -> str:
+    """Self-paced scores at each rate in calibration, and as crosses those `evaluated` since."""
+    figure, axes = _chart("false commands a minute of rest", "share of the trials")
+    rates = [point["false_per_minute"] for point in points]
+    for key, color, label in (("hit_rate", BLUE, "hits"), ("wrong_rate", ORANGE, "wrong")):
+        shares = [point[key] for point in points]
+        axes.plot(rates, shares, color=color, marker="o", markersize=4, label=label)
+        if evaluated:
+            place = evaluated["false_per_minute"], evaluated[key]
+            name = "these recordings" if key == "wrong_rate" else None
+            axes.plot(*place, "X", color=color, markeredgecolor=INK, markersize=9, label=name)
+    axes.set_ylim(-0.02, 1.02)
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    _add_legend(figure)
+    return data_url(figure)
+
+
 def search_progress(history: Sequence[Sequence[float]]) -> str:
     """`history` has the best and the mean fitness of each generation."""
     figure, axes = _chart("generation", "fitness")

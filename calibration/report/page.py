@@ -14,6 +14,8 @@ from calibration.report.brain.maps import pattern_figure
 from calibration.report.brain.study import study_of
 from calibration.report.drawing import data_url
 from calibration.report.features import feature_tables
+from calibration.rest.summary import self_paced_lines
+from calibration.scoring.commands import Commands, in_words
 from calibration.scoring.results import ClassResults, Results, TrajectoryResults
 from onlinebci import __version__
 from onlinebci.files import written_whole
@@ -31,10 +33,12 @@ def write_report(
     results: Results,
     files: Sequence[str] | None = None,
     recordings: Sequence[Recording] = (),
+    commands: Commands | None = None,
 ) -> None:
     """`results` are those on `files`, or without them on calibration's held-out folds.
 
     With the `recordings` that were scored or calibrated on, the page also shows their signal.
+    `commands` are those of self-paced control on `files`.
     """
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."),
@@ -53,6 +57,7 @@ def write_report(
         expected=estimate and estimate_text(estimate),
         left_out=left_out and left_out_lines(left_out),
         result=_result(results),
+        self_paced=_self_paced(model, commands),
         features=feature_tables(model),
         has_recordings=bool(recordings),
         brain=_brain(model, recordings) if recordings else None,
@@ -77,6 +82,22 @@ def _class_details(results: ClassResults, chance: float) -> dict[str, Any]:
         "n_cued": [len(decisions) for decisions in trials],
         "undecided": [int((decisions < 0).sum()) for decisions in trials],
         "chart": charts.accuracy_over_time(results, chance) if len(results.times) > 1 else None,
+    }
+
+
+def _self_paced(model: Model, commands: Commands | None) -> dict[str, Any] | None:
+    if not (model.rest or "no_rest" in model.provenance):
+        return None
+    scores = commands.scores() if commands else None
+    points = [
+        {name: math.nan if value is None else value for name, value in point.items()}
+        for point in model.provenance.get("self_paced", {}).get("trade_off", ())
+    ]
+    return {
+        "evaluated": scores and in_words(scores, bool(model.classes)),
+        "lines": self_paced_lines(model),
+        "points": points,
+        "chart": points and charts.trade_off(points, scores),
     }
 
 

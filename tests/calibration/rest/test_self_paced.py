@@ -13,7 +13,9 @@ from onlinebci.decoding.offline import decode_recording
 from onlinebci.model.file import save_model
 from onlinebci.model.rest import threshold_for
 from onlinebci.recordings.recording import Event, Recording
+from onlinebci.recordings.writing import write_recording
 from onlinebci.simulation.subject import simulate
+from tests.support.commands import run_command, run_json
 from tests.support.models import class_model
 from tests.support.subjects import PLAIN, as_stored_trials, edited
 
@@ -123,6 +125,24 @@ def test_an_earlier_model_is_the_start_or_stays(model, tmp_path):
     assert evaluate(later, imagery(1), PACED)["hit_rate"] > 0.8
     stored = calibrate(as_stored_trials(imagery(4), 0, 4), from_model=earlier, n_jobs=1)
     np.testing.assert_array_equal(stored.rest.weights, model.rest.weights)
+
+
+def test_a_pool_learns_rest_from_other_people():
+    people = [[imagery(seed, n_trials=12)] for seed in (5, 6, 7)]
+    pooled = calibrate(people, pool=True, n_jobs=1)
+    assert pooled.provenance["self_paced"]["hit_rate"] > 0.7
+    scores = evaluate(pooled, imagery(1), PACED)
+    assert scores["hit_rate"] > 0.7 and scores["false_per_minute"] < 4
+
+
+def test_the_commands_print_and_draw_the_scores(tmp_path):
+    cued, calm, path, page = (tmp_path / n for n in ("a.npz", "rest.npz", "m.model", "page.html"))
+    write_recording(imagery(0), cued)
+    write_recording(resting(3), calm)
+    facts = run_json("calibrate", cued, "-o", path, "--report", page)
+    assert facts["hit_rate"] == facts["self_paced"]["hit_rate"] > 0.7
+    assert "trade-off between hits and false commands" in page.read_text(encoding="utf-8")
+    assert "false commands a minute" in run_command("evaluate", path, calm, "--self-paced").stdout
 
 
 def test_cues_that_the_signal_does_not_follow_give_no_control_and_a_warning():
