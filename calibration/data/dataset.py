@@ -134,7 +134,9 @@ class Dataset:
     ) -> Extractor:
         channels = channels or self.signal.channels
         columns = [self.signal.channels.index(name) for name in channels]
-        return Extractor(features, channels, window, hop, columns=columns)
+        return Extractor(
+            features, channels, window, hop, columns=columns, repaired=self.signal.repaired
+        )
 
     def _chunks(self, extractor: Extractor, ends: Sequence[int]) -> Iterator[np.ndarray]:
         """The signal that takes `extractor` to each of `ends`, resetting it at fresh starts."""

@@ -36,8 +36,8 @@ def mended(
     dropped = bad if not earlier and set(signal.inputs) - set(bad) else []
     signal = signal.without(dropped)
     repair = repaired(signal.data, signal.starts, signal.sfreq, earlier if bad else None, leveled)
-    whole = replace(signal, data=repair.data)
-    spoilt = spoilt_by(whole.bad_samples(range(len(signal.channels))), examples, window)
+    whole = replace(signal, data=repair.data, repaired=True)
+    spoilt = spoilt_by(np.flatnonzero(repair.bad), examples, window)
     if spoilt.mean() <= MOST_LOST:
         duration = len(signal.data) / signal.sfreq
         shares = {

@@ -24,7 +24,8 @@ _MAINS_PROMINENCE = 3.0  # times the power of the neighbouring frequencies
 class JoinedSignal:
     """`data` is (samples, `inputs` then `eog`) float32; each of `starts` is a fresh start.
 
-    `types` holds each channel's type, and `offsets` the first sample of each recording.
+    `types` holds each channel's type, and `offsets` the first sample of each recording. Once
+    `repaired`, its only faults are NaN.
     """
 
     data: np.ndarray
@@ -34,6 +35,7 @@ class JoinedSignal:
     eog: tuple[str, ...]
     starts: np.ndarray
     offsets: np.ndarray
+    repaired: bool = False
 
     @property
     def channels(self) -> tuple[str, ...]:
@@ -69,7 +71,9 @@ class JoinedSignal:
 
     def bad_samples(self, columns: Sequence[int]) -> np.ndarray:
         """Indices of the samples at which a live decoder would find one of `columns` faulty."""
-        guard = Guard.make(np.array(columns), np.ones(len(columns)), self.sfreq)
+        guard = Guard.make(
+            np.array(columns), np.ones(len(columns)), self.sfreq, repaired=self.repaired
+        )
         bad, scratch = np.zeros(len(self.data), np.bool_), np.empty((_BLOCK, len(columns)))
         for start, stop in self.stretches:
             guard.reset()

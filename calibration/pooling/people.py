@@ -8,8 +8,7 @@ from typing import Any
 
 from calibration.data.sources import as_recordings
 from onlinebci.errors import InputError
-from onlinebci.recordings.formats.matlab.neurotycho import is_neurotycho
-from onlinebci.recordings.reading import _READERS
+from onlinebci.recordings.reading import recordings_in
 from onlinebci.recordings.recording import Recording
 
 
@@ -64,15 +63,3 @@ def _is_folder(source: Any) -> bool:
     return (
         _is_path(source) and Path(source).is_dir() and recordings_in(Path(source)) != [Path(source)]
     )
-
-
-def recordings_in(folder: Path) -> list[Path]:
-    """The files of a folder that are recordings; or the folder itself, if it is one."""
-    if is_neurotycho(folder):
-        return [folder]
-    known = tuple(ending for *_, endings in _READERS for ending in endings)
-    files = [path for path in sorted(folder.iterdir()) if path.is_file() and path.name[0] != "."]
-    files = [path for path in files if path.name.casefold().endswith(known)]
-    files = [path for path in files if path.suffix.casefold() not in (".vmrk", ".eeg", ".fdt")]
-    # Beside recordings of another format, text is notes and side files.
-    return [p for p in files if p.suffix.casefold() not in (".csv", ".tsv", ".txt")] or files

@@ -42,14 +42,18 @@ class Guard(NamedTuple):
         sfreq: float,
         max_excursion: float | None = None,
         max_level: float | None = None,
+        repaired: bool = False,
     ) -> "Guard":
-        """`max_excursion` limits a channel's distance from its recent mean, `max_level` from 0."""
+        """`max_excursion` limits a channel's distance from its recent mean, `max_level` from 0.
+
+        A `repaired` signal has been judged already, so its repeats are no fault.
+        """
         guard = cls(
             columns.astype(np.uint64),
             scale.astype(np.float64),
             state=np.empty((5, len(columns))),
             fault=np.zeros(2, np.int64),
-            flat_samples=max(FLAT_SECONDS * sfreq, 16.0),
+            flat_samples=np.inf if repaired else max(FLAT_SECONDS * sfreq, 16.0),
             pace=min(1.0, 1 / (_RECENT_SECONDS * sfreq)),
             max_excursion=float(max_excursion or np.inf),
             max_level=float(max_level or LARGEST),
@@ -102,7 +106,7 @@ def _fault_of(guard: Guard, x: float, state: np.ndarray) -> int:
         return _MISSING
     repeats = state[_REPEATS]
     if repeats >= guard.flat_samples or (
-        repeats >= FEWEST_REPEATS
+        FEWEST_REPEATS <= repeats < guard.flat_samples < np.inf
         and repeats * np.log(state[_TYPICAL_STEP] / state[_SMALLEST_STEP]) > SURPRISE
     ):
         return _FLAT

@@ -28,7 +28,7 @@ class Extractor:
         channels: The channels to read, which are also the ones whose faults spoil a row.
         columns: Where each is in a chunk. By default a chunk has just these, in order.
         scale: What to multiply each by.
-        max_excursion, max_level: See `Guard.make`.
+        max_excursion, max_level, repaired: See `Guard.make`.
         statistics: Of `channels`. With them, failed electrodes are replaced and a wrong signal
             spoils rows. Without, only the guard's faults are found, and each spoils rows.
         repair: If false, a failed electrode spoils rows instead of being replaced.
@@ -47,6 +47,7 @@ class Extractor:
         max_level: float | None = None,
         statistics: ChannelStatistics | None = None,
         repair: bool = True,
+        repaired: bool = False,
     ) -> None:
         if hop < 1 or window < max(feature.lag + feature.length for feature in features):
             raise ValueError("the window must hold every feature's span, and the hop be positive")
@@ -58,7 +59,7 @@ class Extractor:
         self._widths = range(places.max() + 1, len(channels) + 1 if columns is None else 2**31)
         factors = np.broadcast_to(1.0 if scale is None else scale, len(channels))
         sfreq, limits = features[0].sfreq, (max_excursion, max_level)
-        self._guard = Guard.make(places, factors, sfreq, *limits)
+        self._guard = Guard.make(places, factors, sfreq, *limits, repaired)
         self._repairer = statistics and Repairer(
             statistics, channels, places, factors, sfreq, window, repair, *limits
         )

@@ -102,6 +102,18 @@ def as_recording(source: Any) -> Recording:
     raise TypeError(f"Expected a path, a Recording, or MNE Raw or Epochs; got {type(source)}.")
 
 
+def recordings_in(folder: Path) -> list[Path]:
+    """The files of a folder that are recordings; or the folder itself, if it is one."""
+    if is_neurotycho(folder):
+        return [folder]
+    known = tuple(ending for *_, endings in _READERS for ending in endings)
+    files = [path for path in sorted(folder.iterdir()) if path.is_file() and path.name[0] != "."]
+    files = [path for path in files if path.name.casefold().endswith(known)]
+    files = [path for path in files if path.suffix.casefold() not in (".vmrk", ".eeg", ".fdt")]
+    # Beside recordings of another format, text is notes and side files.
+    return [p for p in files if p.suffix.casefold() not in (".csv", ".tsv", ".txt")] or files
+
+
 def _read_contents(path: Path, options: ReadOptions) -> Contents:
     if is_neurotycho(path):
         return read_neurotycho(path)

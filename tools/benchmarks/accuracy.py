@@ -1,4 +1,4 @@
-"""The default recipe for classes beside the standard pipelines, on held-out parts of public recordings."""
+"""The default for classes beside the standard pipelines, on held-out parts of public recordings."""
 
 import logging
 from pathlib import Path

@@ -1,0 +1,106 @@
+"""The default search for classes: where it starts, when it leaves, and what it keeps away from."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from sklearn.linear_model import Ridge
+
+from calibration import calibrate, evaluate
+from calibration.data.preparing import Task, prepare_dataset
+from calibration.estimators.trial_ridge import balancing_weights
+from calibration.request import recipe_for
+from calibration.search.choosing import choose, trial_table
+from onlinebci import Event, Recording
+from onlinebci.simulation.artifacts import add_gaze, cued_course
+
+RECIPE = recipe_for(None, Task())
+CENTRAL = [row + side for row in ("FC", "C", "CP") for side in ("3", "z", "4")]
+CAP = (*CENTRAL, "F7", "F8", "Fp1", "Fp2", "F3", "F4", "PO3", "PO4", "O1", "O2")
+
+
+@cache
+def session(seed=0, tone=0.0, at=(), level=0.0, n_trials=40, names=CAP):
+    """Noise, in which one class has a tone or a slow level on the electrodes `at`."""
+    rng, sfreq = np.random.default_rng(seed), 128
+    data = rng.standard_normal((n_trials * 5 * sfreq, len(names))) * 5
+    labels = rng.permutation(np.arange(n_trials) % 2)
+    wave = 4 * np.sin(2 * np.pi * tone * np.arange(4 * sfreq) / sfreq) + level
+    for trial in np.flatnonzero(labels):
+        data[trial * 5 * sfreq :][: len(wave), [names.index(name) for name in at]] += wave[:, None]
+    events = [Event(k * 5 * sfreq, ("left", "right")[label], 4.0) for k, label in enumerate(labels)]
+    return Recording.from_arrays(data, sfreq, names, events=events)
+
+
+def chosen(recording, **limits):
+    dataset = prepare_dataset([recording], RECIPE, Task())
+    rows = np.arange(len(dataset.examples))
+    choice = choose(dataset, RECIPE.with_selection(**limits), rows, [0])
+    channels = {name for feature in choice.features for name in feature.sources}
+    return channels, {feature.band for feature in choice.features}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_without_evidence_it_stays_on_the_motor_cortex(seed):
+    assert chosen(session(seed)) == (set(CENTRAL), {(8, 13), (13, 20), (20, 30)})
+
+
+def test_evidence_brings_in_another_region_or_band():
+    assert chosen(session(0, 10.0, ("O1",)))[0] > {"O1", "O2"}
+    assert (30, 45) in chosen(session(0, 38.0, ("C3",)))[1]
+
+
+def test_a_limit_starts_from_the_hand_areas_and_trades_them_for_better():
+    channels, _ = chosen(session(), max_channels=4)
+    assert channels == {"C3", "C4", "CP3", "CP4"}
+    channels, _ = chosen(session(0, 10.0, ("PO3",)), max_channels=4)
+    assert "PO3" in channels
+    assert len(channels) <= 4
+
+
+def test_many_unnamed_electrodes_are_narrowed_to_those_that_tell():
+    names = tuple(f"G{number}" for number in range(70))
+    channels, _ = chosen(session(0, 10.0, ("G66",), n_trials=20, names=names), max_channels=3)
+    assert "G66" in channels
+
+
+@pytest.mark.parametrize("n_electrodes", [2, 9])
+def test_the_fitness_is_a_balanced_ridge_by_either_route(n_electrodes):
+    dataset = prepare_dataset([session(0, 10.0, ("FC3",))], RECIPE, Task())
+    table = trial_table(dataset, RECIPE, np.arange(len(dataset.examples)))
+    strand, used = next(iter(table.offers)), np.arange(len(CAP)) < n_electrodes
+    X, train, test = table._features(strand, used), np.arange(25), np.arange(25, len(table.y))
+    peer = Ridge(2.0).fit(X[train], table.y[train] - 0.5, balancing_weights(table.y[train]))
+    scores = table.held_out([strand], used, [(train, test)])
+    np.testing.assert_allclose(scores[test, 1], peer.predict(X[test]), atol=1e-8)
+
+
+def test_a_slow_potential_of_the_brain_is_used():
+    model = calibrate(session(0, at=("Cz",), level=6.0))
+    assert evaluate(model, session(1, at=("Cz",), level=6.0))["accuracy"] > 0.9
+
+
+def test_a_gaze_is_reported_and_avoided_unless_allowed():
+    def looking(recording, way):
+        return add_gaze(recording, cued_course(recording, {"left": -way, "right": way}, 4.0))
+
+    train, test = looking(session(0), 1), looking(session(1), -1)
+    default, allowed = calibrate(train), calibrate(train, allow_artifacts=True)
+    assert default.provenance["artifacts"]["eyes"] > 0.9
+    assert not {"F7", "F8", "Fp1", "Fp2"} & set(default.channels)
+    assert evaluate(allowed, test)["accuracy"] < 0.1 < 0.3 < evaluate(default, test)["accuracy"]
+    assert any("lean on the eyes" in warning for warning in allowed.provenance["warnings"])
+
+
+def test_covariances_serve_other_searches_and_estimators_whole():
+    recipe = {
+        "features": [{"family": "covariance", "bands": [[8, 13], [20, 30]]}],
+        "selection": {"max_features": 6, "generations": 2, "population": 4},
+        "estimator": {"kind": "logistic"},
+    }
+    train, test = (session(seed, 10.0, ("C3",), names=("C3", "Cz", "C4")) for seed in (0, 1))
+    model = calibrate(train, recipe)
+    assert [(feature.band, feature.part) for feature in model.features] == [
+        ((8, 13), k) for k in range(6)
+    ]
+    assert evaluate(model, test)["accuracy"] > 0.9
