@@ -75,13 +75,12 @@ class RestModel(FrozenArrays):
         )
         if hit >= _FEWEST_HITS and wrong <= _MOST_WRONG * hit:
             return None
-        outcome = f"{hit:.0%} of the held-out attempts were hits"
-        if self.commands.sum() > 1:
-            outcome += f" and {wrong:.0%} gave the wrong command"
-        remedy = "Allow more with --false-per-minute, or record" if hit < _FEWEST_HITS else "Record"
+        reason = "too many held-out commands were wrong. Record more trials"
+        if hit < _FEWEST_HITS:
+            reason = "too many held-out attempts were missed. Raise the rate, or record more"
         return (
-            f"This signal cannot give self-paced control at {false_per_minute:g} false commands a "
-            f"minute: {outcome}. {remedy} more trials."
+            f"This signal cannot give self-paced control at --false-per-minute "
+            f"{false_per_minute:g}: {reason}."
         )
 
 
