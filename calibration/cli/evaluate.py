@@ -69,7 +69,7 @@ def evaluate(
             raise InputError("A report needs trials or movement; add a file, or leave it out.")
         shown = assessment.results, [file.name for file in files], recordings, assessment.commands
         write_report(report, model, model_path.name, *shown)
-    scores = assessment.scores() | {"warnings": warnings}
+    scores: dict[str, Any] = assessment.scores() | {"warnings": warnings}
     if as_json:
         print_json(scores)
     else:

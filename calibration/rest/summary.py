@@ -9,6 +9,7 @@ from onlinebci.model.model import Model
 def self_paced_facts(model: Model) -> dict[str, Any]:
     """The held-out scores, if there are any, and a `note` of what stands in the way, or None."""
     scores = model.provenance.get("self_paced", {})
+    note: str | None
     if not model.rest:
         note = f"No self-paced control. {model.provenance.get('no_rest', 'Calibrate again.')}"
     elif not scores:

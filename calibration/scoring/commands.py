@@ -73,7 +73,8 @@ def commands_in(
             targets = recording.data[found.samples[:, np.newaxis], columns]
             activities.append(moving_activity(recording, targets, times, window, hop))
             places = found.outputs[:, :-1]
-            decisions.append(np.diff(places, axis=0, prepend=places[:1]).any(axis=1) - 1)
+            moved = np.diff(places, axis=0, prepend=places[:1]).any(axis=1)
+            decisions.append(np.where(moved, 0, -1))
     valid = np.concatenate([found.outputs[:, -1] == 1 for found in decoded])
     return Commands(Activity.joined(activities), np.concatenate(decisions), valid, hop)
 
