@@ -89,3 +89,19 @@ def test_impossible_settings_are_refused():
         weights(*target_problem(), kind="npls")
     with pytest.raises(ValidationError, match="smoothness applies to pls and npls"):
         EstimatorSettings(kind="ridge", smoothness=1)
+
+
+def test_focus_finds_each_noisy_targets_few_columns_among_many():
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((1600, 150))
+    X[:, -1] = 3.0
+    signal = np.column_stack([X[:, 0] + X[:, 1], X[:, 2] - X[:, 3]])
+    Y = np.column_stack([signal + 4 * rng.standard_normal(signal.shape), np.ones(len(X))])
+
+    def error(**keys):
+        readout = fit_readout(EstimatorSettings(kind="ridge", **keys), X[:800], Y[:800])
+        scores = readout.scores(X[800:])
+        assert np.allclose(scores[:, 2], 1)
+        return np.mean((scores[:, :2] - signal[800:]) ** 2)
+
+    assert max(error(focus=3, alpha=10), error(focus=3)) < error() / 2
