@@ -13,7 +13,7 @@ from calibration.estimators.preparation import Scaling
 from calibration.selection.relevance import correlations
 from onlinebci.features.description import Filter, Signal, Source
 
-SHRINKAGE = 0.05
+SHRINKAGE = 0.005
 _VALUES_KEPT, _FEWEST_WINDOWS = 2**23, 600  # for each band
 
 _measured: WeakKeyDictionary[Dataset, dict[object, np.ndarray]] = WeakKeyDictionary()

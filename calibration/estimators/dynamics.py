@@ -15,7 +15,6 @@ _N_STATES = 2 * _ORDER
 _ROWS_A_COEFFICIENT = 10
 _SLOWEST = 0.995  # of the state, kept from one output to the next
 _RESTING_SKEW = 1.0  # a target this lopsided waits at one end of its range
-_KNEES = (0.1, 0.3, 0.5, 0.6, 0.7, 0.8, 0.9)  # quantiles of the score
 _BEND = 0.25  # of the score's standard deviation
 
 
@@ -99,7 +98,8 @@ def _favoured(rows: HeldOut) -> list[Step]:
     folds, best = np.unique(rows.folds, return_inverse=True)[1], rows.scores
     for step in (_kalman, _floor, _knee) if folds.any() else ():
         outputs = _each_fold(rows, partial(_fit, steps=[*kept, step]))
-        gains = np.bincount(folds, (best - rows.truth) ** 2 - (outputs - rows.truth) ** 2)
+        before, after = (rows.centered(each - rows.truth) ** 2 for each in (best, outputs))
+        gains = np.bincount(folds, before - after)
         closer = gains.sum() > 0 and np.sign(gains).sum() > 0
         if closer and _agreement(rows, outputs) > _agreement(rows, best):
             kept, best = [*kept, step], outputs
@@ -162,20 +162,20 @@ def _floor(rows: HeldOut, dynamics: Dynamics) -> Dynamics:
 
 
 def _knee(rows: HeldOut, dynamics: Dynamics) -> Dynamics:
-    """Also learn where the scores leave the floor, and how steeply the target then rises."""
+    """Flatten all that is on the resting side of the mean, and stretch the rest to make up for it.
+
+    A linear readout strays to both sides of rest, and falls short of the peaks. The outputs keep
+    their spread: a slope fitted to the few bouts of a recording would be mostly luck.
+    """
     linear = _changed(dynamics, slope=1.0, bend=0.0, level=0.0)
     values = rows.through(linear)
     if not (bend := _resting_side(rows.truth) * _BEND * values.std()):
         return dynamics
-    knees = np.quantile(values, _KNEES if bend > 0 else np.subtract(1, _KNEES))
-    curves = bend * np.logaddexp(0, (values - knees[:, np.newaxis]) / bend)
-    deviations = curves - curves.mean(axis=1, keepdims=True)
-    sizes = np.linalg.norm(deviations, axis=1)
-    best = np.argmax(deviations @ rows.truth / sizes)
-    if (slope := deviations[best] @ rows.truth / sizes[best] ** 2) <= 0:
-        return dynamics
-    level = rows.truth.mean() - slope * curves[best].mean()
-    return _changed(linear, slope=slope, knee=slope * knees[best], bend=slope * bend, level=level)
+    knee = values.mean()
+    curve = bend * np.logaddexp(0, (values - knee) / bend)
+    slope = values.std() / (curve.std() or np.inf)
+    level = rows.truth.mean() - slope * curve.mean()
+    return _changed(linear, slope=slope, knee=slope * knee, bend=slope * bend, level=level)
 
 
 def _changed(dynamics: Dynamics, **values: float | np.ndarray) -> Dynamics:

@@ -89,7 +89,7 @@ class ScreeningStep(_Table):
     by: Literal["score", "power_difference", "correlation"] = "score"
     unit: Literal["channel", "band", "span", "family", "feature"] = "channel"
     keep: PositiveInt | None = None
-    above: float | Literal["chance"] | None = None
+    above: float | Literal["chance", "luck"] | None = None
     band: Band = (8.0, 30.0)
     length: PositiveFloat | None = None
 
@@ -99,6 +99,8 @@ class ScreeningStep(_Table):
             raise ValueError("give `keep`, `above` or both")
         if self.by == "power_difference" and (self.unit != "channel" or self.above is not None):
             raise ValueError('power_difference takes only `keep`, `band` and unit = "channel"')
+        if self.above == "luck" and self.by != "correlation":
+            raise ValueError('above = "luck" applies only to by = "correlation"')
         if self.length and self.unit != "span":
             raise ValueError('`length` applies only to unit = "span"')
         return self
@@ -195,6 +197,7 @@ class Recipe(_Table):
         for_trajectories = {
             'sources = "spoc"': any(entry.sources == "spoc" for entry in self.features),
             "[dynamics]": self.dynamics.learn,
+            'above = "luck"': any(step.above == "luck" for step in self.screening),
             "search_from": self.selection.search_from > 0,
         }
         for setting, used in for_trajectories.items():

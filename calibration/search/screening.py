@@ -15,6 +15,8 @@ from calibration.selection import relevance
 from onlinebci.features.description import Feature, Signal
 
 _MASKS_AT_ONCE = 256
+# A feature of mere noise is new about this often, and among thousands some correlate this well.
+_INDEPENDENT_SECONDS, _LUCKY_DEVIATIONS = 0.3, 3.5
 _TELLING_BANDS = ((8.0, 13.0), (13.0, 30.0), (70.0, 150.0))
 
 
@@ -69,7 +71,9 @@ def screen(contenders: Contenders, recipe: Recipe) -> Contenders:
                 else correlations(contenders, units)
             )
             ranked = best_first(scores)[: step.keep]
-            passing = ranked[: max(1, np.sum(scores[ranked] > _threshold(step, contenders)))]
+            passing = ranked[
+                : max(1, np.sum(scores[ranked] > _threshold(step, contenders, recipe)))
+            ]
             contenders = contenders.only([column for unit in passing for column in units[unit]])
     return contenders
 
@@ -93,7 +97,10 @@ def correlations(contenders: Contenders, units: list[list[int]]) -> np.ndarray:
     return np.array([strength[columns].max() for columns in units])
 
 
-def _threshold(step: ScreeningStep, contenders: Contenders) -> float:
+def _threshold(step: ScreeningStep, contenders: Contenders, recipe: Recipe) -> float:
+    if step.above == "luck":
+        seconds = len(contenders.examples) * recipe.timing.hop
+        return _LUCKY_DEVIATIONS * np.sqrt(_INDEPENDENT_SECONDS / seconds)
     if step.above != "chance":
         return -np.inf if step.above is None else step.above
     examples = contenders.examples

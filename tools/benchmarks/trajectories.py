@@ -23,7 +23,11 @@ PLS = {
     "selection": {"method": "all"},
     "estimator": {"kind": "pls"},
 }
-PLS_OF_LEVELS = PLS | {"front_end": {}, "features": [{"family": "mean", "length": 0.2}]}
+PLS_OF_LEVELS = {
+    "features": [{"family": "mean", "length": 0.2}],
+    "selection": {"method": "all"},
+    "estimator": {"kind": "pls", "components": 10},  # "auto" takes too few here
+}
 
 
 def against_pls(name, recording, targets, share, peer=PLS):

@@ -58,8 +58,8 @@ def test_a_target_that_rests_gets_a_floor(side):
     dynamics, _ = learn_dynamics(*session(0), FOLDS, UNBROKEN)
     truth, scores = session(1)
     outputs = run(dynamics, scores)
-    assert correlation(truth, scores) < 0.8 < 0.95 < correlation(truth, outputs)
-    assert rmse(truth, outputs) < rmse(truth, scores) / 2
+    assert correlation(truth, outputs) > correlation(truth, scores) + 0.1
+    assert rmse(truth, outputs) < 0.8 * rmse(truth, scores)
 
 
 def test_a_folds_own_targets_do_not_touch_the_outputs_that_are_scored_on_it():
