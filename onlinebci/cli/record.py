@@ -7,6 +7,7 @@ import click
 
 from onlinebci.cli.options.common import PATH, local_option
 from onlinebci.cli.options.live import overwrite_option, seconds_option, stream_option, unit_option
+from onlinebci.cli.options.reading import rename_option
 
 
 @click.command()
@@ -14,8 +15,13 @@ from onlinebci.cli.options.live import overwrite_option, seconds_option, stream_
     "-o", "--output", type=PATH, required=True, metavar="FILE.xdf", help="Where to record."
 )
 @stream_option
-@click.option("--markers", metavar="NAME", help="The stream of cues. By default, the only one.")
+@click.option(
+    "--markers",
+    metavar="NAME",
+    help="The stream or trigger channel of cues. By default, the only marker stream.",
+)
 @unit_option
+@rename_option
 @overwrite_option
 @seconds_option
 @local_option
@@ -24,6 +30,7 @@ def record(
     stream: tuple[str, ...],
     markers: str | None,
     unit: str | None,
+    rename: tuple[str, ...],
     overwrite: bool,
     seconds: float | None,
 ) -> None:
@@ -31,6 +38,9 @@ def record(
     with suppress(KeyboardInterrupt):
         from onlinebci.live.options import Wanted
         from onlinebci.live.wiring import record_live
+        from onlinebci.recordings.naming import parse_renames
 
-        wanted = Wanted.of(stream, markers=markers, any_markers=True, unit=unit)
+        wanted = Wanted.of(
+            stream, markers=markers, any_markers=True, unit=unit, renames=parse_renames(rename)
+        )
         record_live(output, wanted, overwrite=overwrite, seconds=seconds)

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from onlinebci.cli.options.common import PATH, control_options, local_option
+from onlinebci.cli.options.common import PATH, control_options, local_option, save_adapted_option
 from onlinebci.cli.options.live import (
     DEFAULT_OUT,
     overwrite_option,
@@ -20,7 +20,11 @@ from onlinebci.cli.options.reading import rename_option
 @click.command()
 @click.argument("models", metavar="MODEL...", nargs=-1, required=True, type=PATH)
 @stream_option
-@click.option("--markers", metavar="NAME", help="The stream of cues, for a decision on each trial.")
+@click.option(
+    "--markers",
+    metavar="NAME",
+    help="The stream or trigger channel of cues, for a decision on each trial.",
+)
 @click.option(
     "--name",
     default=DEFAULT_OUT,
@@ -38,6 +42,7 @@ from onlinebci.cli.options.reading import rename_option
 )
 @click.option("--monitor", is_flag=True, help="Open a window that shows the run.")
 @seconds_option
+@save_adapted_option
 @control_options
 @local_option
 def run(models: tuple[Path, ...], **options: Any) -> None:

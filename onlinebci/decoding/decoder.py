@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from onlinebci.compiled import specialised
 from onlinebci.decoding.control import Control, classify, follow, pace, recenter
 from onlinebci.decoding.learning import TargetLearner, TrialLearner, learner_for
+from onlinebci.decoding.resampling import Rates, Resampler
 from onlinebci.decoding.self_paced import Pacer
 from onlinebci.decoding.tangent import aligner_for
 from onlinebci.decoding.tracking import Tracker
@@ -28,6 +29,8 @@ class Decoder:
         columns: Where each of the model's channels is in a chunk. By default a chunk has just
             those channels, in order.
         scale: What to multiply each of the model's channels by to get microvolts.
+        sfreq: The chunks' rate in Hz, if it is not the model's. They are then resampled, but
+            samples are still counted as they are given.
     """
 
     def __init__(
@@ -37,16 +40,19 @@ class Decoder:
         *,
         columns: ArrayLike | None = None,
         scale: ArrayLike | None = None,
+        sfreq: float | None = None,
     ) -> None:
         self.model = model
         control = control or Control()
         hop_seconds = model.hop_samples / model.sfreq
+        self.resampler = None if sfreq is None else Resampler.if_needed(model, sfreq, columns)
+        self.rates = self.resampler.rates if self.resampler else Rates()
         self._extractor = Extractor(
             model.features,
             model.channels,
             model.window_samples,
             model.hop_samples,
-            columns=columns,
+            columns=None if self.resampler else columns,
             scale=scale,
             max_excursion=control.reject,
             max_level=model.max_level,
@@ -91,6 +97,8 @@ class Decoder:
         `skip`: outputs due within that many of the chunk's first samples are not computed.
         """
         extractor = self._extractor
+        if resampler := self.resampler:
+            skip, chunk = resampler.yield_of(skip), resampler.process(chunk)
         pieces = extractor.pieces(chunk, skip)
         if self._learner:  # the readout may change between any two outputs
             hop = self.model.hop_samples
@@ -141,6 +149,8 @@ class Decoder:
     def reset(self) -> None:
         """Make a fresh start, as after a gap. What it has aligned to or learned is kept."""
         self._extractor.reset()
+        if self.resampler:
+            self.resampler.reset()
         self._steering["primed"] = self._steering["streak"] = 0
         if self._tracker:
             self._tracker.reset()
@@ -155,7 +165,7 @@ class Decoder:
         Samples are counted from the first ever given. Other labels are ignored.
         """
         if isinstance(self._learner, TrialLearner) and (name := class_of(label, self.model.cues)):
-            self._learner.cue(sample, name)
+            self._learner.cue(self.rates.count(sample), name)
 
     def teach(self, sample: int, targets: ArrayLike) -> None:
         """With `Control.adapt`, learn from `targets` (samples, targets), which begin at `sample`.
@@ -170,6 +180,9 @@ class Decoder:
                     f"Expected targets of shape (samples, {len(self.model.targets)}), got "
                     f"{values.shape}; give a column for each of the model's targets."
                 )
+            if (rates := self.rates).differ:
+                made = np.arange(rates.count(sample), rates.count(sample + len(values)))
+                sample, values = rates.count(sample), values[rates.newest(made) - sample]
             self._learner.teach(sample, values)
 
     def adapted(self) -> Model:
@@ -198,6 +211,11 @@ class Decoder:
     @property
     def samples(self) -> np.ndarray:
         """For each output just returned, the index of its newest sample among all ever given."""
+        return self.rates.newest(self.model_samples) if self.resampler else self.model_samples
+
+    @property
+    def model_samples(self) -> np.ndarray:
+        """As `samples`, but counted at the model's rate."""
         return self._latest[0][: self._n_latest].copy()
 
     @property
@@ -208,7 +226,8 @@ class Decoder:
     @property
     def due_in(self) -> int:
         """Samples until the next output."""
-        return self._extractor.due_in
+        due_in = self._extractor.due_in
+        return self.resampler.needed_for(due_in) if self.resampler else due_in
 
     @property
     def n_skipped(self) -> int:

@@ -3,16 +3,17 @@
 import logging
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from onlinebci.decoding.control import Control
 from onlinebci.decoding.decoder import Decoder
+from onlinebci.decoding.resampling import Rates, check_rate
 from onlinebci.decoding.trials import TrialDecision, TrialJudge
 from onlinebci.electrodes.condition import Condition
 from onlinebci.electrodes.guard import UNIT_MISMATCH, amplitude
-from onlinebci.errors import InputError, listing
+from onlinebci.errors import listing
 from onlinebci.model.model import Model
 from onlinebci.recordings.channels import find_columns
 from onlinebci.recordings.recording import Recording
@@ -47,15 +48,26 @@ def decode_recordings(
 ) -> tuple[list[Decoded], Model]:
     """Each recording decoded, and the model as it ended. With `adapt` they are one run."""
     layouts = [_columns_for(model, recording) for recording in recordings]
-    learning = Decoder(model, control) if control and control.adapt else None
-    decoded, first = [], 0
+    adapting = bool(control and control.adapt)
+    decoder: Decoder | None = None
+    decoded, first, n_learned = [], 0, 0
     for recording, columns in zip(recordings, layouts, strict=True):
-        if learning:
-            _teach(learning, recording, first)
-        decoder = learning or Decoder(model, control)
-        decoded.append(_decode(decoder, recording, columns, first, learning is not None))
-        first += recording.n_samples if learning else 0
-    return decoded, learning.adapted() if learning else model
+        if not (adapting and decoder and decoder.rates == Rates.of(model, recording.sfreq)):
+            if adapting and decoder:  # a decoder has one rate, so another goes on from its model
+                model, n_learned = decoder.adapted(), n_learned + decoder.n_learned
+            decoder, first = Decoder(model, control, sfreq=recording.sfreq), 0
+        if decoder.resampler:
+            logger.warning("%s is %s.", recording.name, decoder.resampler)
+        if adapting:
+            _teach(decoder, recording, first)
+        decoded.append(_decode(decoder, recording, columns, first, adapting))
+        first += recording.n_samples
+    if adapting and decoder:
+        model = decoder.adapted()
+        if not n_learned + decoder.n_learned:
+            lacking = "cued trial" if model.classes else "target"
+            logger.warning("--adapt found no %s with a valid signal to learn from.", lacking)
+    return decoded, model
 
 
 def _teach(decoder: Decoder, recording: Recording, first: int) -> None:
@@ -71,9 +83,9 @@ def _decode(
     decoder: Decoder, recording: Recording, columns: list[int], first: int, adapting: bool
 ) -> Decoded:
     """`first` is how many samples `decoder` has been given before."""
-    judge = TrialJudge(decoder.model)
+    judge = TrialJudge(decoder.model, decoder.rates)
     for event in recording.events:
-        judge.cue(event.sample, event.label)
+        judge.cue(first + event.sample, event.label)
     outputs = [decoder.process(recording.data[:0, columns])]
     samples, evidence, trials = [decoder.samples], [decoder.evidence], []
     conditions: Counter[Condition] = Counter()
@@ -85,15 +97,21 @@ def _decode(
             outputs.append(decoder.process(recording.data[position:end].take(columns, axis=1)))
             samples.append(decoder.samples - first)
             evidence.append(decoder.evidence)
-            judge.add(samples[-1], evidence[-1])
-            trials += judge.decide(end)
+            judge.add(decoder.model_samples, evidence[-1])
+            trials += judge.decide(first + end)
             conditions[decoder.condition] += end - position
         if recording.stored_trials:  # one that is too short must not borrow from the next
-            trials += judge.cut_off(stop)
+            trials += judge.cut_off(first + stop)
+    trials = [_counted_from(first, trial) for trial in trials]
     replaced = _report(conditions, recording, adapting)
     return Decoded(
         np.concatenate(samples), np.vstack(outputs), np.vstack(evidence), trials, replaced
     )
+
+
+def _counted_from(first: int, trial: TrialDecision) -> TrialDecision:
+    samples = np.maximum(trial.samples - first, -1)
+    return replace(trial, cue=trial.cue - first, sample=trial.sample - first, samples=samples)
 
 
 def _report(
@@ -130,16 +148,12 @@ def _columns_for(model: Model, recording: Recording) -> list[int]:
     """Where the model's channels are, in a recording that suits it."""
     if not isinstance(model, Model):
         raise TypeError(f"Expected a Model, as `load_model` returns; got {type(model)}.")
-    if not np.isclose(recording.sfreq, model.sfreq, rtol=1e-4):
-        raise InputError(
-            f"{recording.name} is sampled at {recording.sfreq:g} Hz but the model at "
-            f"{model.sfreq:g} Hz; calibrate again with --sfreq {recording.sfreq:g}, or score it "
-            f"with `evaluate --sfreq {model.sfreq:g}`."
-        )
+    check_rate(model, recording.sfreq, recording.name)
     columns = find_columns(model.channels, recording.channels, recording.name)
     if model.electrodes:  # the decoder itself then tells a wrong unit
         return columns
-    found = np.median(amplitude(recording.data[:_CHUNK, columns]))
+    stride = max(round(recording.sfreq / model.sfreq), 1)
+    found = np.median(amplitude(recording.data[: _CHUNK * stride : stride, columns]))
     expected = np.median(model.amplitudes)
     if 0 < min(found, expected) < max(found, expected) / UNIT_MISMATCH:
         logger.warning(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from onlinebci.decoding.resampling import Rates
 from onlinebci.labels import class_of
 from onlinebci.model.model import Model
 
@@ -17,6 +18,7 @@ class TrialDecision:
 
     `decision` indexes the model's classes, and is -1 when too few windows were valid.
     `evidence` is (windows, classes) log-probabilities, a hop apart; NaN where invalid or missing.
+    `samples` is (windows,): the newest sample of each, as in `Decoder.samples`; -1 where missing.
     """
 
     cue: int
@@ -25,6 +27,7 @@ class TrialDecision:
     sample: int
     probabilities: np.ndarray
     evidence: np.ndarray
+    samples: np.ndarray
 
 
 def windows_per_trial(trial: tuple[int, int], window: int, hop: int) -> int:
@@ -37,10 +40,13 @@ def windows_per_trial(trial: tuple[int, int], window: int, hop: int) -> int:
 
 
 class TrialJudge:
-    """Matches cues with a class decoder's evidence, in whichever order the two arrive."""
+    """Matches cues with a class decoder's evidence, in whichever order the two arrive.
 
-    def __init__(self, model: Model) -> None:
-        self._model = model
+    Samples are the input's, whose `rates` are the decoder's, unless said otherwise.
+    """
+
+    def __init__(self, model: Model, rates: Rates | None = None) -> None:
+        self._model, self._rates = model, rates or Rates()
         trial = model.trial or (0, model.window_samples)
         self._stop = trial[1]
         self._n_windows = windows_per_trial(trial, model.window_samples, model.hop_samples)
@@ -56,16 +62,16 @@ class TrialJudge:
         self._open = sorted([*self._open, (sample, truth)])
         return True
 
-    def add(self, samples: np.ndarray, evidence: np.ndarray) -> None:
-        """Note a decoder's latest `samples` and `evidence`."""
-        self._outputs.extend(zip(samples.tolist(), evidence, strict=True))
+    def add(self, model_samples: np.ndarray, evidence: np.ndarray) -> None:
+        """Note a decoder's latest `model_samples` and `evidence`."""
+        self._outputs.extend(zip(model_samples.tolist(), evidence, strict=True))
 
     def decide(self, n_samples: int) -> list[TrialDecision]:
         """Close the trials that have ended, now that `n_samples` have been decoded."""
-        decisions = []
-        while self._open and self._open[0][0] + self._stop <= n_samples:
-            decisions.append(self._decision(*self._open.pop(0), n_samples))
-        oldest = n_samples - self._reach - _LATEST_CUE_SECONDS * self._model.sfreq
+        decisions, n_made = [], self._rates.count(n_samples)
+        while self._open and self._rates.count(self._open[0][0]) + self._stop <= n_made:
+            decisions.append(self._decision(*self._open.pop(0), n_made))
+        oldest = n_made - self._reach - _LATEST_CUE_SECONDS * self._model.sfreq
         while self._outputs and self._outputs[0][0] < oldest:
             self._outputs.popleft()
         return decisions
@@ -77,20 +83,26 @@ class TrialJudge:
         """
         begun = [(cue, truth) for cue, truth in self._open if cue < n_samples]
         del self._open[: len(begun)]
-        decisions = [self._decision(cue, truth, n_samples) for cue, truth in begun]
-        while self._outputs and self._outputs[0][0] < n_samples:
+        n_made = self._rates.count(n_samples)
+        decisions = [self._decision(cue, truth, n_made) for cue, truth in begun]
+        while self._outputs and self._outputs[0][0] < n_made:
             self._outputs.popleft()
         return decisions
 
-    def _decision(self, cue: int, truth: str, n_samples: int) -> TrialDecision:
-        last, n_classes = cue + self._stop - 1, len(self._model.classes)
+    def _decision(self, cue: int, truth: str, n_made: int) -> TrialDecision:
+        rates, n_classes = self._rates, len(self._model.classes)
+        last = rates.count(cue) + self._stop - 1
         evidence = np.full((self._n_windows, n_classes), np.nan)
-        for sample, row in self._outputs:
-            if sample < n_samples and 0 <= last - sample < self._reach:
-                evidence[-1 - (last - sample) // self._model.hop_samples] = row
+        samples = np.full(self._n_windows, -1)
+        for made, row in self._outputs:
+            if made < n_made and 0 <= last - made < self._reach:
+                window = -1 - (last - made) // self._model.hop_samples
+                evidence[window], samples[window] = row, rates.newest(made)
         valid = evidence[np.isfinite(evidence).all(axis=1)]
-        if 2 * len(valid) < self._n_windows:
-            return TrialDecision(cue, truth, -1, last, np.full(n_classes, 1 / n_classes), evidence)
-        pooled = valid.mean(axis=0)
-        odds = np.exp(self._model.trial_gain * (pooled - pooled.max()))
-        return TrialDecision(cue, truth, int(pooled.argmax()), last, odds / odds.sum(), evidence)
+        decision, odds = -1, np.ones(n_classes)
+        if 2 * len(valid) >= self._n_windows:
+            pooled = valid.mean(axis=0)
+            decision = int(pooled.argmax())
+            odds = np.exp(self._model.trial_gain * (pooled - pooled.max()))
+        end = rates.newest(last)
+        return TrialDecision(cue, truth, decision, end, odds / odds.sum(), evidence, samples)

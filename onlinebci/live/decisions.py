@@ -4,9 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from onlinebci.decoding.resampling import Rates
 from onlinebci.decoding.trials import TrialDecision, TrialJudge
 from onlinebci.errors import listing
 from onlinebci.labels import class_of
+from onlinebci.live.input.connections import Block
 from onlinebci.live.outputs import OutputQueue
 from onlinebci.live.publisher import Sent
 from onlinebci.live.recorder import Recorder
@@ -14,12 +16,16 @@ from onlinebci.live.status import Status
 from onlinebci.lsl.outlets import marker_outlet
 from onlinebci.model.model import Model
 from onlinebci.recordings.gaps import LONG_GAP
+from onlinebci.recordings.recording import Event
 from onlinebci.recordings.stream_choice import OUTPUT_SOURCE
 
+OWN_MARKERS = frozenset({"start", "fixation", "rest", "end", "track"})  # from `onlinebci cue`
+
 _HISTORY_SECONDS = 60.0
+_RECENT_PARTS = 20  # of the history; the last is searched first
 _MOST_NOTICES = 5
 _MOST_WITHOUT_CUE = 10  # markers; a protocol may well begin with a few others
-_FARTHEST_CUE = 0.3  # seconds of signal from the nearest sample
+_FARTHEST_CUE = 0.25  # seconds of signal from the nearest sample, as in reading a recording
 
 
 class Timeline:
@@ -47,8 +53,12 @@ class Timeline:
         return float(self._stamps[max(min(sample - self._first, self._n_held - 1), 0)])
 
     def nearest(self, stamp: float) -> int:
-        distances = np.nan_to_num(np.abs(self._stamps[: self._n_held] - stamp), nan=np.inf)
-        return self._first + int(distances.argmin())
+        held = self._stamps[: self._n_held]
+        # Most cues are recent, and at a high rate a search of all would delay the next output.
+        start = max(len(held) - self._length // _RECENT_PARTS, 0)
+        start = start if len(held) and held[start] < stamp - LONG_GAP else 0
+        distances = np.nan_to_num(np.abs(held[start:] - stamp), nan=np.inf)
+        return self._first + start + int(distances.argmin())
 
 
 class Decisions:
@@ -81,18 +91,18 @@ class Decisions:
         self._n_ignored = 0
         self._may_lack_cues = bool(model.cues)
         self._ignored: set[str] = set()
-        self.connect(0, 1.0)
+        self.connect(0, model.sfreq, 1.0)
 
-    def connect(self, n_samples: int, speed: float) -> None:
+    def connect(self, n_samples: int, sfreq: float, speed: float) -> None:
         """Start on a new connection, after `n_samples` in all. No trial carries over to it."""
-        self._judge = TrialJudge(self._model)
-        self._timeline = Timeline(round(_HISTORY_SECONDS * self._model.sfreq), n_samples)
+        self._judge = TrialJudge(self._model, Rates.of(self._model, sfreq))
+        self._timeline = Timeline(round(_HISTORY_SECONDS * sfreq), n_samples)
         self._tolerance, self._long_gap = _FARTHEST_CUE / speed, LONG_GAP / speed
         self._cues: list[tuple[float, str]] = []
 
     def add(self, sent: Sent) -> None:
         """Take note of the model's latest outputs."""
-        self._judge.add(sent.samples, sent.evidence)
+        self._judge.add(sent.model_samples, sent.evidence)
         if self._send_changes:
             for decision, stamp in zip(sent.rows[:, -2].tolist(), sent.stamps, strict=True):
                 self.hold(int(decision), stamp)
@@ -103,25 +113,42 @@ class Decisions:
             self._held = decision
             self._send(decision, "idle", stamp)
 
-    def judge(self, stamps: np.ndarray, markers: Sequence[tuple[float, str]]) -> None:
-        """Decide the trials that have ended, given the next samples' stamps and any new markers."""
-        self._timeline.extend(stamps)
+    def judge(
+        self, block: Block, markers: Sequence[tuple[float, str]], triggers: Sequence[Event]
+    ) -> list[Event]:
+        """Decide the trials that have ended, given the next samples and any new markers.
+
+        `markers` have a stamp, and `triggers` a sample. Returns the cues that it has now placed.
+        """
+        timeline, first = self._timeline, self._timeline.end
+        timeline.extend(block.stamps)
+        cues = [event for event in triggers if self._is_cue(event.label)]
         self._cues += [(stamp, label) for stamp, label in markers if self._is_cue(label)]
         if self._cues:
-            newest = self._timeline.stamp_of(self._timeline.end - 1)
-            for stamp, label in self._cues:
-                if stamp <= newest:
-                    self._open_trial(stamp, label)
+            newest = timeline.stamp_of(timeline.end - 1)
+            cues += filter(None, (self._placed(*cue) for cue in self._cues if cue[0] <= newest))
             self._cues = [cue for cue in self._cues if not cue[0] <= newest]
-        for trial in self._judge.decide(self._timeline.end):
+        for cue in cues:
+            self._judge.cue(cue.sample, cue.label)
+        for index in block.gaps:
+            step = timeline.stamp_of(first + index) - timeline.stamp_of(first + index - 1)
+            if step > self._long_gap:  # as between stored trials
+                for trial in self._judge.cut_off(first + index):
+                    self._report(trial)
+        for trial in self._judge.decide(timeline.end):
             self._report(trial)
+        return cues
 
     def _is_cue(self, label: str) -> bool:
         cues = self._model.cues
         if class_of(label, cues):
             self._may_lack_cues = False
             return True
-        if cues and label not in self._ignored and len(self._ignored) < _MOST_NOTICES:
+        if label in OWN_MARKERS:
+            self._ignored.add(label)
+        elif (
+            cues and label not in self._ignored and len(self._ignored - OWN_MARKERS) < _MOST_NOTICES
+        ):
             self._ignored.add(label)
             self._status.send("notice", f"Ignoring {label!r} markers; the cues are {self._known}.")
         self._n_ignored += 1
@@ -131,7 +158,8 @@ class Decisions:
 
     @property
     def _known(self) -> str:
-        return listing(cue for labels in self._model.cues.values() for cue in labels)
+        cues = (cue for labels in self._model.cues.values() for cue in labels)
+        return listing(cue for cue in cues if not cue.startswith("(not "))
 
     def report_lack_of_cues(self) -> None:
         """Say so if markers have come, but no cue."""
@@ -147,18 +175,12 @@ class Decisions:
     def close(self) -> None:
         self.outlet = None  # an outlet closes when it is let go
 
-    def _open_trial(self, stamp: float, label: str) -> None:
+    def _placed(self, stamp: float, label: str) -> Event | None:
         sample = self._timeline.nearest(stamp)
-        at = self._timeline.stamp_of(sample)
-        if abs(at - stamp) > self._tolerance:
-            self._status.send(
-                "notice", f"Ignoring the cue {label!r}: there is no signal at its time."
-            )
-            return
-        if at - self._timeline.stamp_of(sample - 1) > self._long_gap:  # as between stored trials
-            for trial in self._judge.cut_off(sample):
-                self._report(trial)
-        self._judge.cue(sample, label)
+        if abs(self._timeline.stamp_of(sample) - stamp) <= self._tolerance:
+            return Event(sample, label)
+        self._status.send("notice", f"Ignoring the cue {label!r}: there is no signal at its time.")
+        return None
 
     def _report(self, trial: TrialDecision) -> None:
         self._send(trial.decision, "none", self._timeline.stamp_of(trial.sample))

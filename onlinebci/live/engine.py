@@ -1,6 +1,7 @@
 """Live decoding: sleep until a hop's samples have come, push its outputs, then keep the books."""
 
 import math
+import sys
 import time
 from collections.abc import Sequence
 from itertools import pairwise
@@ -8,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from onlinebci.errors import listing
+from onlinebci.live.adapting import LONGEST_PULL_SECONDS, Teacher
 from onlinebci.live.decisions import Decisions
 from onlinebci.live.health import Health
 from onlinebci.live.input.channel_map import UnitCheck, columns_of, scales_of
@@ -20,7 +22,7 @@ from onlinebci.live.publisher import LiveDecoder
 from onlinebci.live.recorder import Recorder
 from onlinebci.live.status import Status
 from onlinebci.lsl.library import load_pylsl
-from onlinebci.recordings.channels import unique_names
+from onlinebci.recordings.naming import unique_names
 
 _REPORT_SECONDS = 1.0
 _ASIDE_SECONDS = 0.001
@@ -38,18 +40,20 @@ class Engine:
         status: Status,
         recorder: Recorder | None,
         outputs: OutputQueue | None,
+        teacher: Teacher | None,
     ) -> None:
         self.receiver = Receiver(sources, status, recorder)
         self._decoders, self._decisions = decoders, decisions
         self._sources, self._status, self._recorder = sources, status, recorder
-        self._outputs = outputs
-        self._health = Health(decoders, status)
+        self._outputs, self._teacher = outputs, teacher
+        self._health = Health(decoders, status, adapting=teacher is not None)
         self._now = load_pylsl().local_clock
         self._connection: SignalConnection | None = None
         self._backlog = Backlog()
         self._unit_check: UnitCheck | None = None
         self._channels: list[str] = []
-        self._shortest_hop = min(live.model.hop_samples for live in decoders)
+        self._aside_seconds = _ASIDE_SECONDS
+        self._largest_batch = sys.maxsize
         self._due_in = 1
         self._report_at = -math.inf
 
@@ -92,6 +96,8 @@ class Engine:
                     self._outputs.put_rows(live.kind, times, sent.rows, live.labels)
                 if live.model.classes:
                     self._decisions.add(sent)
+                elif self._teacher:
+                    self._teacher.note_outputs(sent.samples.tolist())
                 if self._recorder:
                     self._recorder.write(live.kind, sent.rows, sent.stamps)
         self._health.check_decoders()
@@ -102,15 +108,15 @@ class Engine:
         That thread often wakes on this core, where it would wait for all the bookkeeping.
         """
         if (connection := self._connection) and not connection.inlet.available():
-            time.sleep(min(_ASIDE_SECONDS, _ASIDE_SHARE * self._shortest_hop / connection.rate))
+            time.sleep(self._aside_seconds)
 
     def _check_unit(self, check: UnitCheck, samples: np.ndarray) -> np.ndarray:
-        """`samples`, or NaN while they are in a unit that nobody has stated and cannot be right."""
+        """`samples`, or NaN while they are in a unit that cannot be right and was not given."""
         check.add(samples)
         if check.ratio is None:
             return samples
         if mismatch := check.mismatch:
-            if not (check.is_declared or self._sources.wanted.unit):
+            if not self._sources.wanted.unit:
                 self._health.report_fault("unit", f"{mismatch} Until then outputs are invalid.")
                 return np.full_like(samples, np.nan)
             self._status.send("fault", mismatch, kind="unit")
@@ -125,9 +131,14 @@ class Engine:
     def _keep_books(self, block: Block) -> None:
         receiver, backlog = self.receiver, self._backlog
         markers = receiver.attend(block)
-        if connection := self._connection:
-            self._decisions.judge(block.stamps, markers)
+        connection = self._connection
+        cues = self._decisions.judge(block, markers, receiver.triggers) if connection else ()
+        if self._teacher:
+            self._teacher.teach(block, cues, receiver.readings)
+        if connection:
             if len(block.stamps):
+                for live in self._decoders:
+                    live.decoder.settle()
                 backlog.update(block.stamps, receiver.n_waiting, self._now())
             elif receiver.stalled and receiver.flowing:
                 self._decisions.hold(-1, connection.clock.newest)
@@ -143,7 +154,8 @@ class Engine:
         if self._unit_check:
             self._due_in = min(due_in, self._unit_check.due_in)
         else:
-            self._due_in = max(due_in, self._backlog.batch if len(block.stamps) else 0)
+            batch = min(self._backlog.batch, self._largest_batch) if len(block.stamps) else 0
+            self._due_in = max(due_in, batch)
 
     def _switch(self, connection: SignalConnection | None) -> None:
         if self._connection:
@@ -153,8 +165,14 @@ class Engine:
             return
         stream, models = connection.description, [live.model for live in self._decoders]
         self._backlog = Backlog()
-        self._unit_check = UnitCheck(models, layout, stream)
-        self._decisions.connect(self.receiver.n_samples, stream.speed)
+        unwatched = [model for model in models if not model.electrodes]
+        self._unit_check = UnitCheck(unwatched, layout, stream) if unwatched else None
+        self._decisions.connect(self.receiver.n_samples, layout.sfreq, stream.speed)
+        hop = min(model.hop_samples / model.sfreq for model in models) / stream.speed
+        self._aside_seconds = min(_ASIDE_SECONDS, _ASIDE_SHARE * hop)
+        if self._teacher:
+            self._teacher.connect(layout)
+            self._largest_batch = math.ceil(LONGEST_PULL_SECONDS * layout.sfreq)
         columns = sorted({column for model in models for column in columns_of(model, stream)})
         names, scales = unique_names(stream.labels), scales_of(stream)
         mapping = [
@@ -166,6 +184,11 @@ class Engine:
             "notice" if self._channels else "start",
             f"Decoding {stream} at {stream.sfreq:g} Hz: {listing(mapping, 32)}.",
         )
+        resamplers = [] if self._channels else [live.decoder.resampler for live in self._decoders]
+        for what, resampler in {str(each): each for each in resamplers if each}.items():
+            self._status.send(
+                "notice", f"The signal is {what}.", kind="resampled", delay=resampler.delay
+            )
         self._channels = [stream.labels[at] for at in columns]
 
     @property
@@ -186,6 +209,7 @@ class Engine:
             input=stream
             and {"name": stream.name, "source_id": stream.source_id, "host": stream.host},
             markers=markers and markers.description.name,
+            companions=[feed.layout.name for one in self._sources.companions if (feed := one.feed)],
             channels=self._channels,
             classes=models[0].classes,
             targets=models[-1].targets,
@@ -193,6 +217,7 @@ class Engine:
             window=models[0].window_samples / models[0].sfreq,
             trials=self._decisions.n_trials,
             correct=self._decisions.n_correct,
+            learned=sum(live.decoder.n_learned for live in self._decoders),
             **timing,
         )
 

@@ -15,10 +15,10 @@ _OLDEST_PLAUSIBLE = 2.0  # seconds; anything older would have been skipped, so i
 class Health:
     """Counts the outputs of all models, and reports their faults and skips."""
 
-    def __init__(self, decoders: Sequence[LiveDecoder], status: Status) -> None:
+    def __init__(self, decoders: Sequence[LiveDecoder], status: Status, *, adapting: bool) -> None:
         self.n_outputs = self.n_invalid = self.n_skipped = 0
         self.latency_ms: dict[str, float] | None = None
-        self._decoders, self._status = decoders, status
+        self._decoders, self._status, self._adapting = decoders, status, adapting
         self._fault: str | None = None
         self._conditions = [Condition()] * len(decoders)
         self._repairs = Condition()
@@ -66,7 +66,8 @@ class Health:
             self._status.send("repair", message, replaced=list(replaced))
         said = {None, *(condition.notice for condition in self._conditions)}
         for notice in {condition.notice for condition in conditions} - said:
-            self._status.send("notice", str(notice), kind="shift")
+            if not self._adapting:  # which is all that it would advise
+                self._status.send("notice", str(notice), kind="shift")
         self._conditions = conditions
 
     def report_skipped(self) -> None:

@@ -18,7 +18,8 @@ class Wanted:
 
     Attributes:
         stream: As `stream_choice.matching` takes it; None is the only plausible signal.
-        markers: Likewise; None is no markers, or the only marker stream if `any_markers`.
+        markers: Likewise, or a channel of the signal. None is no markers, or the only marker
+            stream if `any_markers`.
         unit: The signal's, overruling what it declares.
         companions: Other streams, such as a tracker, each of which keeps its own rate.
         renames: The new name of each of the signal's channels that is to have one.
@@ -60,6 +61,7 @@ class RunOptions:
     name: str
     record: Path | None
     overwrite: bool
+    save_adapted: Path | None
     numeric_decisions: bool
     monitor: bool
     seconds: float | None
@@ -70,8 +72,10 @@ class RunOptions:
             raise InputError("The output streams need a name; give one with --name.")
         if self.classes and not self.wanted.markers:
             raise InputError("--classes maps cues, but there are none; give --markers too.")
-        if self.wanted.companions and not self.record:
+        if self.save_adapted and not self.control.adapt:
+            raise InputError("--save-adapted saves what --adapt learns; give both.")
+        if self.wanted.companions and not (self.record or self.control.adapt):
             raise InputError(
                 f"Only the first --stream is decoded, so {self.wanted.companions[0]!r} would go "
-                "unused; give --record to keep it, or leave it out."
+                "unused; give --record to keep it or --adapt to learn from it, or leave it out."
             )

@@ -16,15 +16,20 @@ from onlinebci.recordings.stream_choice import OUTPUT_SOURCE, StreamDescription
 
 
 class Sent(NamedTuple):
-    """Outputs that have been pushed: `rows`, with `Decoder.samples` and `Decoder.evidence`.
+    """Outputs that have been pushed: `rows`, with the sender's `stamps`.
 
-    `stamps` are the sender's.
+    The rest are as the `Decoder` gave them.
     """
 
     rows: np.ndarray
     stamps: np.ndarray
     samples: np.ndarray
+    model_samples: np.ndarray
     evidence: np.ndarray
+
+
+def kind_of(model: Model) -> str:
+    return "class" if model.classes else "trajectory"
 
 
 class LiveDecoder:
@@ -33,11 +38,12 @@ class LiveDecoder:
     Attributes:
         due_in: Samples until the next output, as of the last `collect`.
         latest: The newest output since the last fresh start.
+        n_taken: All the samples that have been collected.
     """
 
     def __init__(self, model: Model, control: Control, name: str) -> None:
         self.model = model
-        self.kind = "class" if model.classes else "trajectory"
+        self.kind = kind_of(model)
         self.labels = model.outputs
         self.decoder = Decoder(model, control)  # loads the kernels while the stream is awaited
         self.due_in = self.decoder.due_in
@@ -50,7 +56,7 @@ class LiveDecoder:
             source=OUTPUT_SOURCE,
         )
         self._control = control
-        self._n_taken = 0
+        self.n_taken = 0
         self._rows: np.ndarray | None = None
         # liblsl is called directly, as pylsl converts a row value by value.
         signature = ctypes.CFUNCTYPE(
@@ -59,18 +65,21 @@ class LiveDecoder:
         self._push = signature(("lsl_push_sample_ft", load_pylsl().lib.lib))
 
     def prepare(self, stream: StreamDescription) -> None:
-        """Read the model's channels from where `stream` has them, in its units."""
+        """Read the model's channels from where `stream` has them, in its units and rate."""
         columns = columns_of(self.model, stream)
         scale = scales_of(stream)[columns]
-        self.decoder = Decoder(self.model, self._control, columns=columns, scale=scale)
+        self.decoder = Decoder(
+            self.model, self._control, columns=columns, scale=scale, sfreq=stream.sfreq
+        )
+        self.due_in = self.decoder.due_in
 
     def send(self, samples: np.ndarray, stamps: np.ndarray, offset: float, skip: int) -> int:
         """Decode unbroken samples, and push and count the outputs. `offset` moves their stamps."""
         rows = self._rows = self.decoder.process(samples, skip)
-        if len(stamps) == self.due_in and len(rows):
+        if len(stamps) == self.due_in and len(rows) == 1:
             self._push(self.outlet.obj, rows.tobytes(), stamps.item(-1) + offset)
         elif len(rows):
-            newest = stamps[self.decoder.samples - self._n_taken]
+            newest = stamps[self.decoder.samples - self.n_taken]
             self.outlet.push_chunk(rows, (newest + offset).tolist())
         return len(rows)
 
@@ -78,10 +87,11 @@ class LiveDecoder:
         """What the last `send`, of these stamps, pushed."""
         rows, sent = self._rows, None
         if rows is not None and len(rows):
-            samples = self.decoder.samples
-            sent = Sent(rows, stamps[samples - self._n_taken], samples, self.decoder.evidence)
+            decoder, samples = self.decoder, self.decoder.samples
+            newest = stamps[samples - self.n_taken]
+            sent = Sent(rows, newest, samples, decoder.model_samples, decoder.evidence)
             self.latest = rows[-1]
-        self._n_taken += len(stamps)
+        self.n_taken += len(stamps)
         self.due_in = self.decoder.due_in
         return sent
 

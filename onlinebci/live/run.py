@@ -32,7 +32,8 @@ class LiveRun(Background):
 
     Args:
         models: A class model, a trajectory model or one of each, as `Model`s or paths.
-        stream: The signal. In a list, the signal and then other streams to record.
+        stream: The signal. In a list, the signal and then other streams, to record or to hold
+            the target of `adapt`.
         control: Smoothing, thresholds and the like. Its fields may also be given as keywords.
         reconnect: Whether to wait for a signal that has ended to return, or to end with it.
         buffer: How many outputs may wait to be taken. Beyond that the oldest are dropped, and an
@@ -52,6 +53,7 @@ class LiveRun(Background):
         unit: str | None = None,
         record: str | PathLike[str] | None = None,
         overwrite: bool = False,
+        save_adapted: str | PathLike[str] | None = None,
         numeric_decisions: bool = False,
         monitor: bool = False,
         seconds: float | None = None,
@@ -78,6 +80,7 @@ class LiveRun(Background):
             name=name,
             record=None if record is None else Path(record),
             overwrite=overwrite,
+            save_adapted=None if save_adapted is None else Path(save_adapted),
             numeric_decisions=numeric_decisions,
             monitor=monitor,
             seconds=seconds,

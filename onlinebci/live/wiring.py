@@ -14,6 +14,7 @@ from onlinebci.children import ONLINEBCI, Child
 from onlinebci.errors import InputError, listing
 from onlinebci.interrupts import on_interrupt
 from onlinebci.labels import class_of, parse_classes
+from onlinebci.live.adapting import Teacher, destinations
 from onlinebci.live.decisions import Decisions
 from onlinebci.live.engine import Engine
 from onlinebci.live.input.receiver import Receiver
@@ -21,7 +22,7 @@ from onlinebci.live.input.sources import Sources
 from onlinebci.live.interpreter import tuning
 from onlinebci.live.options import RunOptions, Wanted
 from onlinebci.live.outputs import OutputQueue
-from onlinebci.live.publisher import LiveDecoder
+from onlinebci.live.publisher import LiveDecoder, kind_of
 from onlinebci.live.recorder import Recorder, check_destination
 from onlinebci.live.status import Status
 from onlinebci.lsl.discovery import describe, look_ahead
@@ -47,6 +48,11 @@ def set_up_run(
         models[0] = _with_cues(models[0], options.classes)
     if options.record:
         check_destination(options.record, options.overwrite)
+    saved: dict[str, Path] = {}
+    if options.save_adapted:
+        originals = [Path(model) for model in given_models if isinstance(model, str | PathLike)]
+        kinds = list(map(kind_of, models))
+        saved = destinations(options.save_adapted, kinds, originals, options.record)
     if options.monitor:
         stack.enter_context(Child([*ONLINEBCI, "monitor", f"--name={name}"]))
     GapDetector(models[0].sfreq)  # loads its kernel
@@ -68,7 +74,9 @@ def set_up_run(
         recorder,
         outputs,
         numeric=options.numeric_decisions,
-        send_changes=bool(not wanted.markers or control.threshold or control.dwell),
+        send_changes=bool(
+            not wanted.markers or control.threshold or control.dwell or control.self_paced
+        ),
     )
     closing.callback(decisions.close)
     if recorder:
@@ -84,7 +92,8 @@ def set_up_run(
         tuning.freeze()
 
     sources = Sources(wanted, first_look, status, models, prepare)
-    engine = Engine(decoders, decisions, sources, status, recorder, outputs)
+    teacher = Teacher(decoders, wanted, status) if control.adapt else None
+    engine = Engine(decoders, decisions, sources, status, recorder, outputs, teacher)
     status.live_line = engine.summary
 
     def decode() -> None:
@@ -97,7 +106,11 @@ def set_up_run(
                 status.send_quietly("stop", str(error))
                 raise
             finally:
-                engine.let_go()
+                try:
+                    engine.let_go()
+                finally:
+                    if teacher:
+                        teacher.finish(saved)
         _report_empty_companions(sources, status)
         engine.report_stop()
 
@@ -137,9 +150,6 @@ def _class_model_first(models: Sequence[Model]) -> list[Model]:
             "One run takes at most one class model and one trajectory model; "
             "start another with its own --name."
         )
-    if len({model.sfreq for model in models}) > 1:
-        rates = " and ".join(f"{model.sfreq:g} Hz" for model in models)
-        raise InputError(f"The models are for {rates}; calibrate both with the same --sfreq.")
     return sorted(models, key=lambda model: not model.classes)
 
 

@@ -3,11 +3,12 @@
 import socket
 import time
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from onlinebci.errors import InputError
 from onlinebci.lsl.library import load_pylsl, stays_local
-from onlinebci.lsl.relay import relay_queries
+from onlinebci.lsl.relay import relayed
 
 _LINGER_SECONDS = 0.3
 
@@ -67,14 +68,10 @@ def _stream_info(
 
 
 def _outlet(info: Any) -> Any:
-    if stays_local():
-        relay_queries()
+    open_outlet = partial(load_pylsl().StreamOutlet, info)
     try:
-        outlet = load_pylsl().StreamOutlet(info)
+        return relayed(open_outlet) if stays_local() else open_outlet()
     except RuntimeError as error:
         raise InputError(
             f"LSL could not open the stream {info.name()!r}; check the network and lsl_api.cfg."
         ) from error
-    if stays_local():
-        relay_queries()
-    return outlet

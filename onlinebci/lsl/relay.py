@@ -6,7 +6,10 @@ them. Newer clients also ask each outlet's own port; for the others we pass the 
 
 import socket
 import threading
+import weakref
+from collections.abc import Callable
 from contextlib import suppress
+from typing import Any
 
 _HOST = "127.0.0.1"
 _SHARED_PORT = 16571
@@ -14,14 +17,28 @@ _OUTLET_PORTS = range(16572, 16604)
 _QUERY = b"LSL:shortinfo"
 
 _listeners: list[socket.socket] = []
-_lock = threading.Lock()
+_outlets: set[object] = set()  # a token for each that is open
+_lock = threading.RLock()  # an outlet may be collected while it is held
 
 
-def relay_queries() -> None:
-    """Call before and after opening an outlet.
+def relayed(open_outlet: Callable[[], Any]) -> Any:
+    """Open an outlet, and relay queries until it and all others have been let go."""
+    token = object()
+    with _lock:
+        _outlets.add(token)
+    try:
+        # Some systems give a shared port's packets to its first socket, and others to its last.
+        _listen()
+        outlet = open_outlet()
+        _listen()
+    except BaseException:
+        _release(token)
+        raise
+    weakref.finalize(outlet, _release, token).atexit = False
+    return outlet
 
-    Some systems give a shared port's packets to its first socket, and others to its last.
-    """
+
+def _listen() -> None:
     with _lock:
         listener = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         try:
@@ -33,8 +50,19 @@ def relay_queries() -> None:
         _listeners.append(listener)
         threading.Thread(target=_pass_on, args=(listener,), name="relay", daemon=True).start()
         if len(_listeners) > 2:
-            with _listeners.pop(1) as outdated, suppress(OSError):
-                outdated.shutdown(socket.SHUT_RD)  # wakes its thread
+            _close(_listeners.pop(1))
+
+
+def _release(token: object) -> None:
+    with _lock:
+        _outlets.discard(token)
+        while _listeners and not _outlets:
+            _close(_listeners.pop())
+
+
+def _close(listener: socket.socket) -> None:
+    with listener, suppress(OSError):
+        listener.shutdown(socket.SHUT_RD)  # wakes its thread
 
 
 def _pass_on(listener: socket.socket) -> None:

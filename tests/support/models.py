@@ -1,11 +1,14 @@
 """Small models with seeded weights, for tests that need no calibration."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from onlinebci.features.description import Feature, Signal, Source
 from onlinebci.features.filters import band_pass
 from onlinebci.model.model import Model
 from onlinebci.model.readout import Readout
+from onlinebci.model.readout_statistics import ReadoutStatistics
 
 
 def band_powers(channels, sfreq, length, bands=((8, 12), (16, 24))):
@@ -63,3 +66,13 @@ def trajectory_model(
 ):
     features = band_powers(channels, sfreq, window)
     return linear_model(features, channels, window, hop, len(targets), seed, targets=tuple(targets))
+
+
+def learning(model, worth=20.0):
+    """The model with statistics of unrelated features, so that `adapt` can go on from it."""
+    n, n_scores = len(model.features), model.readout.n_scores
+    X = 0.3 * np.random.default_rng(0).standard_normal((60, n))
+    Y = model.readout.scores(X)
+    Y = np.eye(n_scores)[Y.argmax(axis=1)] if model.classes else Y
+    statistics = ReadoutStatistics.of(X, Y, np.full(60, worth / 60), np.ones(n))
+    return replace(model, statistics=statistics)

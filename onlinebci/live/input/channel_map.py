@@ -6,16 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from onlinebci.decoding.resampling import check_rate
 from onlinebci.electrodes.guard import UNIT_MISMATCH, amplitude
 from onlinebci.errors import InputError, listing
 from onlinebci.model.model import Model
-from onlinebci.recordings.channels import (
-    VOLTAGE_TYPES,
-    channel_key,
-    find_columns,
-    infer_type,
-    unique_names,
-)
+from onlinebci.recordings.channels import VOLTAGE_TYPES, infer_type
+from onlinebci.recordings.naming import find_columns, matching_columns, unique_names
 from onlinebci.recordings.stream_choice import StreamDescription
 from onlinebci.recordings.units import microvolts_per
 
@@ -33,11 +29,7 @@ def fit_stream(
             "name the amplifier's with --stream."
         )
     for model in models:
-        if not math.isclose(stream.sfreq, model.sfreq, rel_tol=1e-4):
-            raise InputError(
-                f"The stream {stream.name!r} is sampled at {stream.sfreq:g} Hz but the model at "
-                f"{model.sfreq:g} Hz; calibrate again with --sfreq {stream.sfreq:g}."
-            )
+        check_rate(model, stream.sfreq, f"The stream {stream.name!r}")
     if models and not any(stream.labels):
         stream = replace(stream, labels=_labels_by_position(stream, models))
     if unit:
@@ -78,10 +70,8 @@ def columns_of(model: Model, stream: StreamDescription) -> list[int]:
     """Where each of the model's channels is in the stream."""
     where = f"the stream {stream.name!r}"
     # Numbered names make repeated labels distinct, but which is which would be a guess.
-    keys = set(map(channel_key, stream.labels))
-    find_columns(
-        [name for name in model.channels if channel_key(name) in keys], stream.labels, where
-    )
+    fitting = zip(model.channels, matching_columns(model.channels, stream.labels), strict=True)
+    find_columns([name for name, columns in fitting if columns], stream.labels, where)
     return find_columns(model.channels, unique_names(stream.labels), where)
 
 
@@ -94,11 +84,10 @@ class Relayout:
     """Gives the samples of a restarted source the columns and units that it had at first."""
 
     def __init__(self, first: StreamDescription, current: StreamDescription) -> None:
-        places = {channel_key(name): at for at, name in enumerate(unique_names(current.labels))}
-        keys = [channel_key(name) for name in unique_names(first.labels)]
-        self._columns = np.array([places.get(key, 0) for key in keys])
+        fitting = matching_columns(unique_names(first.labels), unique_names(current.labels))
+        self._columns = np.array([columns[0] if columns else 0 for columns in fitting])
         factors = scales_of(current)[self._columns] / scales_of(first)
-        self._factors = np.where([key in places for key in keys], factors, np.nan)
+        self._factors = np.where([len(columns) == 1 for columns in fitting], factors, np.nan)
 
     def __call__(self, samples: np.ndarray) -> np.ndarray:
         return samples.take(self._columns, axis=1) * self._factors
@@ -107,9 +96,10 @@ class Relayout:
 class UnitCheck:
     """Compares the signal's size with the calibration's, before the first output is due.
 
+    It is for models without `electrodes`; the decoder of any other tells a wrong unit itself.
+
     Attributes:
         due_in: Samples until the next comparison.
-        is_declared: Whether the stream and the calibration both state their units.
         ratio: The signal's size over the calibration's; None until a live signal has been seen.
     """
 
@@ -121,13 +111,12 @@ class UnitCheck:
         some = slice(None, None, math.ceil(len(columns) / _MOST_COMPARED))
         self._columns = columns[some]
         self._scales = scales_of(layout)[self._columns]
-        units = [stream.units[at] for model in models for at in columns_of(model, stream)]
-        self._taken_as = microvolts_per(units[0]) or 1.0
-        self.is_declared = all(map(microvolts_per, units)) and all(
-            model.unit == "uV" for model in models
-        )
+        self._taken_as = microvolts_per(stream.units[columns_of(models[0], stream)[0]]) or 1.0
         self._expected = np.concatenate([model.amplitudes for model in models])[some]
-        self._length = max(min(model.window_samples for model in models) // 2, 4)
+        window = min(model.window_samples / model.sfreq for model in models)
+        # An amplitude is a step between samples, so these must be as far apart as they were.
+        self._stride = max(round(stream.sfreq / models[0].sfreq), 1)
+        self._length = max(round(window * stream.sfreq) // 2, 4 * self._stride)
         self._seen: list[np.ndarray] = []
         self.due_in = self._length
         self.ratio: float | None = None
@@ -139,7 +128,9 @@ class UnitCheck:
         if self.due_in > 0:
             return
         with np.errstate(all="ignore"):
-            ratios = amplitude(np.vstack(self._seen)) * self._scales / self._expected
+            ratios = (
+                amplitude(np.vstack(self._seen)[:: self._stride]) * self._scales / self._expected
+            )
         usable = ratios[np.isfinite(ratios) & (ratios > 0)]
         if len(usable):
             self.ratio = float(np.median(usable))

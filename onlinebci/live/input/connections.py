@@ -5,6 +5,7 @@ import socket
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from onlinebci.lsl.inlets import Inlet, UnreachableError
 from onlinebci.lsl.library import load_pylsl
 from onlinebci.recordings.gaps import GapDetector
 from onlinebci.recordings.stream_choice import StreamDescription
+from onlinebci.recordings.trigger_line import TriggerDecoder
 
 # Between calls of `close_if_ended`: well within the 1.5 s after which liblsl reconnects unchecked.
 WATCH_SECONDS = 0.5
@@ -126,35 +128,60 @@ class SignalConnection(Connection):
 
 
 class MarkerConnection(Connection):
-    def __init__(self, inlet: Inlet) -> None:
+    """`idle` holds the numbers that are no marker."""
+
+    def __init__(self, inlet: Inlet, idle: Sequence[float] = (0,)) -> None:
+        stream = inlet.description
+        self._idle_codes = idle
         self._previous: tuple[float, list[Any]] = (-math.inf, [])
-        super().__init__(inlet, inlet.description)
+        # A stream may declare a rate and yet send only its events, so a pause ends any code.
+        self._pause = max(_HELD_SECONDS, 2 / stream.sfreq) if stream.sfreq > 0 else -math.inf
+        numeric = stream.format != "string" and stream.type != "annotations"
+        self._is_line = numeric and stream.sfreq > 0 and stream.n_channels == 1
+        self._line = TriggerDecoder(idle)
+        self._n_fed = 0
+        super().__init__(inlet, stream)
 
     def pull(self) -> list[tuple[float, str]]:
         """The corrected stamp and the label of each marker that is waiting."""
-        if self.description.format == "int64":  # pylsl cannot pull these on Windows
-            rows, stamps = self.pull_numbers()
-            samples = list(zip(stamps.tolist(), rows.astype(np.int64).tolist(), strict=True))
-        else:
-            samples = self.inlet.pull_markers()
-        if not samples and not self.idle.is_set():
+        if not self.inlet.available():
+            if not self.idle.is_set():
+                self.idle.set()
+            return []
+        markers = self._pull_line() if self._is_line else self._pull_events()
+        return [(stamp + self.correction, label) for stamp, label in markers]
+
+    def _pull_line(self) -> list[tuple[float, str]]:
+        rows, stamps = self.pull_numbers()
+        if not len(stamps):
             self.idle.set()
+            return []
+        resumed = np.diff(stamps, prepend=self._previous[0]) >= self._pause
+        self._previous = stamps.item(-1), []
         markers = []
+        for start, stop in pairwise(sorted({0, *resumed.nonzero()[0].tolist(), len(stamps)})):
+            if resumed[start]:
+                self._line, self._n_fed = TriggerDecoder(self._idle_codes), 0
+            for event in self._line.feed(rows[start:stop, 0]):
+                markers.append((stamps.item(start + event.sample - self._n_fed), event.label))
+            self._n_fed += stop - start
+        return markers
+
+    def _pull_events(self) -> list[tuple[float, str]]:
+        markers = []
+        if not (samples := self.inlet.pull_markers()):
+            self.idle.set()
         for stamp, values in samples:
-            if not self._is_held(stamp, values):
-                markers += [(stamp + self.correction, label) for label in self._labels(values)]
+            if values != self._previous[1] or stamp - self._previous[0] >= self._pause:
+                markers += [(stamp, label) for label in self._labels(values)]
             self._previous = stamp, values
         return markers
 
-    def _is_held(self, stamp: float, values: list[Any]) -> bool:
-        """Whether this is a sampled trigger line that still shows the last code."""
-        earlier, same = self._previous[0], self._previous[1] == values
-        return same and self.description.sfreq > 0 and stamp - earlier < _HELD_SECONDS
-
     def _labels(self, values: list[Any]) -> list[str]:
-        """Empty texts and the number 0 are no markers: old senders end with one."""
+        """Empty texts are no markers, nor is the number 0 unless it is a cue."""
         labels = self.description.labels
         if self.description.type == "annotations":  # mne-lsl sends a channel for each label
             channels = zip(labels, values, strict=True)
             return [label_text(name) for name, value in channels if value]
-        return [label] if any(values) and (label := marker_label(values, labels)) else []
+        is_idle = all(value in self._idle_codes for value in values)
+        return [label] if not is_idle and (label := marker_label(values, labels)) else []

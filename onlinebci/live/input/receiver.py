@@ -4,7 +4,7 @@ import math
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,10 +14,14 @@ from onlinebci.live.input.companions import Reading
 from onlinebci.live.input.connections import Block, SignalConnection
 from onlinebci.live.input.pace import PULL_SECONDS, RateMeter
 from onlinebci.live.input.sources import Sources
+from onlinebci.live.input.triggers import as_marker_stream
 from onlinebci.live.recorder import Recorder
 from onlinebci.live.status import Status
 from onlinebci.lsl.clock import SourceClock
 from onlinebci.lsl.library import load_pylsl
+from onlinebci.recordings.recording import Event
+from onlinebci.recordings.stream_choice import StreamDescription
+from onlinebci.recordings.trigger_line import TriggerDecoder
 
 _STALL_SECONDS = 1.2  # some amplifiers send only once a second
 _RATE_SPOILING_GAP = 0.25  # seconds; shorter gaps count as a low rate
@@ -35,6 +39,7 @@ class Receiver:
         flowing: Whether this connection has delivered any.
         has_ended: Whether a source that delivered some has ended.
         readings: What the last `attend` found on each companion stream, by its `--stream`.
+        triggers: What it found in the signal's trigger channel, with samples as in `n_samples`.
     """
 
     def __init__(self, sources: Sources, status: Status, recorder: Recorder | None) -> None:
@@ -46,7 +51,9 @@ class Receiver:
         self.stalled = False
         self.has_ended = False
         self.readings: dict[str, list[Reading]] = {}
+        self.triggers: Sequence[Event] = ()
         self._sources, self._status, self._recorder = sources, status, recorder
+        self._line, self._line_start = TriggerDecoder(), 0
         self._now = load_pylsl().local_clock
         self._silence = 0.0  # counted in pulls, so that a freeze of this process is no stall
         self._last_stamp = math.nan
@@ -63,6 +70,7 @@ class Receiver:
 
     def attend(self, block: Block) -> list[tuple[float, str]]:
         """Report and record the last block. Returns new markers, stamped as the signal is."""
+        self.triggers = ()
         if self.connection and len(block.stamps):
             self._note_samples(block, self.connection)
         elif self.connection:
@@ -86,6 +94,8 @@ class Receiver:
             if not self.flowing:
                 self._recorder.connect(self._sources.layout, connection.clock, block.stamps[0])
             self._recorder.write_signal(block)
+        if (column := self._sources.trigger) is not None:
+            self._read_trigger(block, column)
         if self.stalled:
             self._status.send("recovered", "Samples are arriving again.", kind="stall")
         for index in block.gaps:
@@ -104,6 +114,24 @@ class Receiver:
                 kind="rate",
                 rate=rate,
             )
+
+    def _read_trigger(self, block: Block, column: int) -> None:
+        if not self.flowing:
+            self._line, self._line_start = TriggerDecoder(self._sources.idle_codes), self.n_samples
+        events = self._line.feed(block.samples[:, column])
+        self.triggers = [Event(self._line_start + event.sample, event.label) for event in events]
+        self.n_markers += len(events)
+        if events and self._recorder and (layout := self._sources.layout):
+            self._declare_markers(as_marker_stream(layout, column))
+            stamps = block.stamps[[event.sample - self.n_samples for event in self.triggers]]
+            self._recorder.write("markers", [[event.label] for event in events], stamps)
+
+    def _declare_markers(self, stream: StreamDescription) -> None:
+        if self._recorder:
+            as_text = replace(
+                stream, format="string", n_channels=1, labels=("marker",), units=("",)
+            )
+            self._recorder.declare("markers", as_text)
 
     def _report_gap(self, sample: int, step: float, connection: SignalConnection) -> None:
         n_lost = max(round(step * connection.rate) - 1, 1)
@@ -137,15 +165,8 @@ class Receiver:
     def _take_markers(self, now: float) -> list[tuple[float, str]]:
         if source := self._sources.markers:
             self._unplaced += source.pull()
-            if self._recorder and self._unplaced:
-                as_text = replace(
-                    source.description,
-                    format="string",
-                    n_channels=1,
-                    labels=("marker",),
-                    units=("",),
-                )
-                self._recorder.declare("markers", as_text)
+            if self._unplaced:
+                self._declare_markers(source.description)
         # Until samples flow, the signal's clock is unknown.
         if not (self._unplaced and self.connection and self.flowing):
             return []

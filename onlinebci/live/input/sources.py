@@ -1,5 +1,6 @@
 """Finding the input streams, and finding them again when they restart, off the decoding thread."""
 
+import math
 import threading
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -8,9 +9,11 @@ from dataclasses import replace
 from typing import Self
 
 from onlinebci.errors import InputError, listing
+from onlinebci.labels import class_of
 from onlinebci.live.input.channel_map import Relayout, fit_stream
 from onlinebci.live.input.companions import Companion
 from onlinebci.live.input.connections import WATCH_SECONDS, MarkerConnection, SignalConnection
+from onlinebci.live.input.triggers import trigger_column
 from onlinebci.live.options import Wanted
 from onlinebci.live.status import Status
 from onlinebci.lsl.discovery import find_streams
@@ -31,6 +34,8 @@ class Sources:
     Attributes:
         companions: The other streams, each of which keeps itself connected.
         layout: The first connection's channels. Those of later ones are brought to match.
+        trigger: The column of `layout` that `--markers` names, if it names no stream.
+        idle_codes: The numbers that are no marker.
         failure: What the reading thread must raise. Once a signal has been accepted, a stream
             that does not fit is only reported.
     """
@@ -48,6 +53,8 @@ class Sources:
         self.signal: SignalConnection | None = None
         self.markers: MarkerConnection | None = None
         self.layout: StreamDescription | None = None
+        self.trigger: int | None = None
+        self.idle_codes = () if any(class_of("0", model.cues) for model in models) else (0,)
         self.failure: Exception | None = None
         self.connected = threading.Event()
         self._status, self._models, self._prepare = status, models, prepare
@@ -91,7 +98,8 @@ class Sources:
 
     @property
     def _lacks_markers(self) -> bool:
-        return not self.markers and bool(self.wanted.markers or self.wanted.any_markers)
+        wanted = bool(self.wanted.markers or self.wanted.any_markers)
+        return wanted and not self.markers and self.trigger is None
 
     def _drop_ended(self) -> None:
         # Held here, so that the slow work of destroying an inlet falls to this thread.
@@ -139,7 +147,7 @@ class Sources:
         if self._lacks_markers and (found := choose_markers(streams, self._marker_name)):
             if found.n_channels > 1 and not found.is_markers:
                 raise InputError(f"{found.name!r} is a signal; give --markers the stream of cues.")
-            self.markers = MarkerConnection(Inlet(found))
+            self.markers = MarkerConnection(Inlet(found), self.idle_codes)
             self._marker_name = self._marker_name or found.name
             self._status.send("notice", f"Reading markers from {found.name!r}.")
 
@@ -164,7 +172,7 @@ class Sources:
         self.signal = self._open_signal(found)
         self.connected.set()
         self._said.clear()
-        if self.wanted.markers and not self.markers:
+        if self.wanted.markers and self._lacks_markers:
             self._status.send(
                 "waiting",
                 f"Going on without the markers {self.wanted.markers!r}, until they appear.",
@@ -184,6 +192,16 @@ class Sources:
                 f"{listing(stream.labels)}.",
             )
         first = self.layout or stream
+        if not math.isclose(stream.sfreq, first.sfreq, rel_tol=1e-4):
+            raise InputError(
+                f"The stream {stream.name!r} is back at {stream.sfreq:g} Hz instead of "
+                f"{first.sfreq:g} Hz; set its rate back, or start again."
+            )
+        if self.wanted.markers and self._lacks_markers and not self.layout:
+            self.trigger = trigger_column(stream, self.wanted.markers)
+            if self.trigger is not None:
+                message = f"Reading markers from the channel {self.wanted.markers!r}."
+                self._status.send("notice", message)
         if self._prepare and not self.layout:
             self._prepare(stream)
         same = (stream.labels, stream.units) == (first.labels, first.units)

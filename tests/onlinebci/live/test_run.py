@@ -19,6 +19,7 @@ from tests.support.commands import wait_until
 from tests.support.models import class_model, trajectory_model
 from tests.support.processes import Listener, unique_name
 from tests.support.rig import CHANNELS, SFREQ, assert_same, noise
+from tests.support.runs import rows, values
 
 MODEL = class_model()
 CUES = [Event(0, "left"), Event(1000, "right")]
@@ -36,18 +37,8 @@ def nothing_is_left_behind():
     yield
     assert interpreter() == before
     for thread in set(threading.enumerate()) - threads:
-        if thread.name == "relay":  # serves the whole process
-            continue
         thread.join(10)
         assert not thread.is_alive(), thread
-
-
-def values(outputs, kind):
-    return [output.value for output in outputs if output.kind == kind]
-
-
-def rows(outputs, kind):
-    return [list(value.values()) for value in values(outputs, kind)]
 
 
 def test_a_run_in_another_thread_gives_the_offline_outputs_and_ends_with_its_stream(tmp_path):

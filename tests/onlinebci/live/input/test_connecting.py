@@ -14,7 +14,7 @@ from onlinebci.lsl.discovery import find_streams
 from onlinebci.lsl.inlets import Inlet
 from onlinebci.recordings.stream_choice import StreamDescription
 from tests.support.commands import run_command, run_json, wait_until
-from tests.support.models import class_model, trajectory_model
+from tests.support.models import class_model
 from tests.support.processes import unique_name
 from tests.support.rig import (
     CHANNELS,
@@ -80,7 +80,7 @@ def test_no_labels_and_no_unit(tmp_path):
 @pytest.mark.parametrize(
     ("settings", "reason"),
     [
-        ([{"sfreq": 256}], "256 Hz but the model at 250 Hz; calibrate again with --sfreq 256"),
+        ([{"sfreq": 40}], "40 Hz, too low .* up to 24 Hz; .* again with --sfreq 40"),
         ([{"labels": ["C3", "Cz", "Pz"]}], "no channel C4 .* it has C3, Cz, Pz"),
         ([{}, {}], "2 streams match"),
     ],
@@ -109,10 +109,7 @@ def test_waiting_in_vain_fails_and_leaves_no_recording(model_path):
 
 
 def test_models_that_cannot_share_a_run(model_path):
-    other = model_path.with_name("other")
-    save_model(trajectory_model(sfreq=500.0), other)
     assert "at most one class" in run_command("run", model_path, model_path, status=1).stderr
-    assert "250 Hz and 500 Hz" in run_command("run", model_path, other, status=1).stderr
 
 
 def test_a_blank_name_is_refused(model_path):
@@ -158,6 +155,7 @@ def test_markers_of_every_kind_become_labels():
     kinds = [
         ("Markers", 0, "string", [[b"\xb5"], [""], [" T1"], ["T1"]], ["µ", "T1", "T1"]),
         ("Markers", 100, "int16", [[0], [7], [7], [0], [7], [8]], ["7", "7", "8"]),
+        ("Markers", 100, "int32", [[65536], [65543], [131079], [65536]], ["7"]),
         ("annotations", 0, "double64", [[0, 2.5], [-1, 0]], ["right", "left"]),
     ]
     names, outlets = [unique_name() for _ in kinds], []

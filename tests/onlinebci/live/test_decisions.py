@@ -1,0 +1,81 @@
+"""Where a live run's cues come from, and what it says of them and of its electrodes."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from calibration.data.resampling import resampled
+from calibration.electrodes.excerpts import Excerpts
+from calibration.electrodes.fitting import fit_statistics
+from onlinebci import Event, LiveRun, Player, Recording, read_recording
+from onlinebci.cueing.protocol import PAUSES, TRACK
+from onlinebci.decoding.offline import decode_recording
+from onlinebci.simulation.subject import simulate
+from tests.support.models import class_model
+from tests.support.processes import unique_name
+from tests.support.rig import CHANNELS, SFREQ, assert_same, noise
+from tests.support.runs import events, rows
+
+
+def played(model, recording, markers="{}-markers", faults=(), **options):
+    amp = unique_name("amp")
+    options |= {"markers": markers and markers.format(amp), "reconnect": False}
+    with (
+        Player(recording, amp, wait=True, speed=10, faults=faults),
+        LiveRun(model, stream=amp, name=unique_name(), **options) as run,
+    ):
+        return list(run)
+
+
+def assert_trials_alike(outputs, expected):
+    trials = events(outputs, "trial")
+    assert [trial["truth"] for trial in trials] == [trial.truth for trial in expected]
+    assert_same([t["probabilities"] for t in trials], [t.probabilities for t in expected])
+
+
+def test_a_trigger_channel_cues_trials_and_its_recording_keeps_the_choice(tmp_path):
+    model, line = class_model(trial=(0.0, 1.5)), np.full(2000, 2.0**20)
+    line[101:140] += 1
+    line[1003] += 2
+    names, types = ["Line", *CHANNELS], ["misc"] + ["eeg"] * 3
+    recording = Recording.from_arrays(np.c_[line, noise(8)], SFREQ, names, types=types)
+    path = tmp_path / "run.xdf"
+    outputs = played(model, recording, "line", classes="1=left,2=right", record=path)
+    cued = replace(recording, events=(Event(101, "left"), Event(1003, "right")))
+    assert_trials_alike(outputs, decode_recording(model, cued).trials)
+    for markers in (None, "Line"):
+        found = read_recording(path, markers=markers).events
+        assert [(event.sample, event.label) for event in found] == [(101, "1"), (1003, "2")]
+
+
+def test_a_stored_trial_ends_at_its_gap_and_our_own_markers_pass_unremarked():
+    cues = {"left": ("left", "(not 1)"), "right": ("right",)}
+    model = replace(class_model(trial=(0.0, 4.0)), cues=cues)
+    others = [Event(5, label) for label in (*PAUSES, TRACK, "beep")]
+    trials = [Event(50, "left"), Event(850, "right"), Event(1650, "left")]
+    recording = Recording.from_arrays(noise(11), SFREQ, CHANNELS, [*others, *trials])
+    recording = replace(recording, starts=(0, 700, 1500), stored_trials=True)
+    outputs = played(model, recording)
+    assert_trials_alike(outputs, decode_recording(model, recording).trials)
+    ignored = [e["message"] for e in events(outputs, "notice") if "Ignoring" in e["message"]]
+    assert ignored == ["Ignoring 'beep' markers; the cues are left, right."]
+
+
+def test_a_declared_unit_that_cannot_be_right_makes_outputs_invalid_unless_it_is_the_users():
+    volts = Recording.from_arrays(noise(2) / 1e6, SFREQ, CHANNELS)
+    for unit in (None, "uV"):
+        outputs = played(class_model(), volts, None, unit=unit)
+        assert {row[-1] for row in rows(outputs, "class")} == {int(bool(unit))}
+        assert [event["kind"] for event in events(outputs, "fault")] == ["unit"]
+
+
+def test_repairs_and_a_wrong_signal_are_reported_also_after_resampling():
+    session = simulate(seconds=80, sfreq=2 * SFREQ, n_channels=16)
+    calibration = resampled(session, SFREQ).data[4000:]
+    statistics = fit_statistics(Excerpts.of(calibration, [0], SFREQ))
+    model = replace(class_model(session.channels), electrodes=statistics)
+    recording = Recording.from_arrays(session.data[:8000], session.sfreq, session.channels)
+    outputs = played(model, recording, None, ["flat:C3@3+2", "cap-off@11"])
+    assert [event["replaced"] for event in events(outputs, "repair")][:2] == [["C3"], []]
+    assert all(row[-1] for row in rows(outputs, "class")[:90])
+    assert "cap_off" in [event["kind"] for event in events(outputs, "fault")]
