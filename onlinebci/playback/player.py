@@ -94,7 +94,11 @@ class _Sender:
         self._period = 1 / (recording.sfreq * playback.speed)
         # Markers first: whoever finds the signal then finds them too.
         self._markers = marker_outlet(f"{name}-markers", source=_SOURCE)
-        self._signal = self._open_signal()
+        try:
+            self._signal = self._open_signal()
+        except InputError:
+            self.close()  # or the error's traceback would keep the markers open
+            raise
         self._origin = 0.0
         self._fate = Fate.SENT
 

@@ -91,7 +91,9 @@ def test_a_target_stream_teaches_as_its_recording_does_through_dropouts_and_a_re
         wait_until(lambda: rig.status.events("timing")[-1]["companions"] == [hand])
         rig.run.process.send_signal(signal.SIGINT)
         assert "Wrote the adapted model" in rig.run.finish()
-    (expected,), adapted = decode_recordings(REACH, [read_recording(record)], ADAPT)
+    (expected,), adapted = decode_recordings(
+        REACH, [read_recording(record, stream=rig.name)], ADAPT
+    )
     assert_same(rig.outputs.rows, expected.outputs)
     assert_learned_alike(saved, adapted)
     assert 100 < adapted.provenance["adapted"] < 135

@@ -70,7 +70,7 @@ def test_a_declared_unit_that_cannot_be_right_makes_outputs_invalid_unless_it_is
 
 
 def test_repairs_and_a_wrong_signal_are_reported_also_after_resampling():
-    session = simulate(seconds=80, sfreq=2 * SFREQ, n_channels=16)
+    session = simulate(seconds=80, sfreq=2 * SFREQ, n_channels=32)
     calibration = resampled(session, SFREQ).data[4000:]
     statistics = fit_statistics(Excerpts.of(calibration, [0], SFREQ))
     model = replace(class_model(session.channels), electrodes=statistics)
