@@ -8,6 +8,7 @@ import numpy as np
 
 from onlinebci.compiled import specialised
 from onlinebci.decoding import tangent_kernels as kernels
+from onlinebci.lanes import WIDTH, aligned_zeros, padded
 from onlinebci.model.alignment import Alignment, Block, covariance_blocks
 from onlinebci.model.model import Model
 
@@ -29,9 +30,12 @@ class Aligner:
             self._states["memory"] = max(MEMORY_SECONDS / hop_seconds, 2.0)
         self._records = np.zeros(len(blocks), kernels.BLOCK)
         self._vectors = np.tile(alignment.reference, (3, 1))
-        self._matrices = np.zeros(2 * len(alignment.blurs))
-        largest = max((block.size for block in blocks), default=1)
-        self._work = np.zeros(kernels.N_SCRATCH_MATRICES * largest**2), np.zeros((4, largest))
+        side = max(padded(max((block.size for block in blocks), default=0)), 2 * WIDTH)
+        self._matrices = aligned_zeros(len(blocks), 2, side, side)  # whiteners, and blurs turned
+        self._work = (
+            aligned_zeros(kernels.N_SCRATCH_MATRICES, side, side),
+            aligned_zeros(kernels.N_LINES, side),
+        )
         self._state = self._states, self._records, self._vectors, self._matrices, *self._work
         self._align, self._follow = _compiled()
         self.restart()
@@ -44,15 +48,10 @@ class Aligner:
         for index, (block, n) in enumerate((block, block.size) for block in self._blocks):
             trace = _traces(means[block.columns], n)
             means[block.columns] /= trace
-            self._records[index] = (
-                *block,
-                2 * position,
-                alignment.rereferenced[index],
-                np.log(trace),
-            )
-            blur = alignment.blurs[position : position + n * n]
-            self._matrices[2 * position + n * n : 2 * (position + n * n)] = blur
-            kernels.whiten(self._records[index], means, self._matrices, *self._work)
+            self._records[index] = *block, alignment.rereferenced[index], np.log(trace)
+            whitener, blur = self._matrices[index]
+            blur[:n, :n] = alignment.blurs[position : position + n * n].reshape(n, n).T
+            kernels.whiten(self._records[index], means, whitener, *self._work)
             position += n * n
 
     def map(self, rows: np.ndarray, n_rows: int) -> None:
@@ -81,13 +80,13 @@ class Aligner:
 
 @cache
 def _compiled() -> tuple[Callable[..., None], Callable[..., None]]:
-    matrix, vector = np.zeros((2, 2)), np.zeros(2)
+    matrix = np.zeros((2, 2))
     state = (
         np.zeros(1, kernels.FOLLOWING),
         np.zeros(1, kernels.BLOCK),
         matrix,
-        vector,
-        vector,
+        np.zeros((2, 2, 2, 2)),
+        np.zeros((2, 2, 2)),
         matrix,
     )
     return specialised(kernels.align, matrix, 0, *state), specialised(kernels.follow, *state)

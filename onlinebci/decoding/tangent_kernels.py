@@ -1,17 +1,20 @@
 """The arithmetic of the tangent space, on matrices so small that LAPACK's overhead would dominate.
 
-A symmetric matrix is packed as its upper triangle, row by row. The kernels allocate nothing.
+A symmetric matrix is packed as its upper triangle, row by row. Unpacked, it is the corner of a
+square whose rows are padded with zeros to whole lanes. The kernels allocate nothing.
 """
 
 from typing import Any
 
 import numpy as np
+from numba.extending import register_jitable
 
 from onlinebci.compiled import ANY_SUM_ORDER, kernel
+from onlinebci.lanes import WIDTH, full, load, spread, store, total
 
-# A covariance: its first column in a row of features, and where its whitener and blur begin.
+# A covariance: its first column in a row of features, and the number of its signals.
 BLOCK = np.dtype(
-    [(name, np.int64) for name in ("start", "size", "matrices", "rereferenced")]
+    [(name, np.int64) for name in ("start", "size", "rereferenced")]
     + [("level", np.float64)]  # the mean logarithm of its trace
 )
 # `seen` counts the rows followed, and `waiting` is whether the last is still to be followed.
@@ -20,6 +23,7 @@ FOLLOWING = np.dtype(
     + [(name, np.int64) for name in ("seen", "waiting")]
 )
 N_SCRATCH_MATRICES = 3
+N_LINES = 4  # the diagonal, the one beside it, and two to work in
 
 # Of the mean power, added to the reference: directions far weaker than that hold only noise.
 RIDGE = 0.03
@@ -27,69 +31,84 @@ LEAST_POWER = 1e-30
 _EPSILON = 2.0**-52
 _MOST_SWEEPS = 60
 
+# Gauss-Legendre rules of 1, 2, ... lanes' worth of points: (rules, points and weights, points).
+_N_RULES, _LOG_ERROR = 8, np.log(1e-11)
+_RULES = np.zeros((_N_RULES, 2, _N_RULES * WIDTH))
+for _count in range(WIDTH, _N_RULES * WIDTH + 1, WIDTH):
+    _RULES[_count // WIDTH - 1, :, :_count] = np.polynomial.legendre.leggauss(_count)
 
-@kernel(fastmath=ANY_SUM_ORDER)
-def _multiply(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
-    """out = a @ b, four terms a pass."""
-    n = len(a)
-    for i in range(n):
-        for j in range(n):
-            out[i, j] = 0.0
-        for k in range(0, n - 3, 4):
-            p, q, r, s = a[i, k], a[i, k + 1], a[i, k + 2], a[i, k + 3]
-            for j in range(n):
-                out[i, j] += p * b[k, j] + q * b[k + 1, j] + r * b[k + 2, j] + s * b[k + 3, j]
-        for k in range(n - n % 4, n):
-            p = a[i, k]
-            for j in range(n):
-                out[i, j] += p * b[k, j]
+# Without reference counts, the views that these take cost nothing.
+_part = register_jitable(
+    error_model="numpy", fastmath={"contract"}, _nrt=False, no_cfunc_wrapper=True
+)
 
 
-@kernel(fastmath=ANY_SUM_ORDER)
-def _tridiagonalize(a: np.ndarray, basis: np.ndarray, lines: np.ndarray) -> None:
+@_part
+def _multiply(a: np.ndarray, b: np.ndarray, out: np.ndarray, n: int, upper: bool) -> None:
+    """out = a' b, four rows at a time in registers. With `upper`, only that triangle is wanted."""
+    for i in range(0, n, 4):
+        for j in range(i - i % WIDTH if upper else 0, n, WIDTH):
+            p = q = r = s = full(0.0)
+            for k in range(n):
+                row = load(b, k, j)
+                p, q = p + spread(a, k, i) * row, q + spread(a, k, i + 1) * row
+                r, s = r + spread(a, k, i + 2) * row, s + spread(a, k, i + 3) * row
+            store(out, i, j, p)
+            store(out, i + 1, j, q)
+            store(out, i + 2, j, r)
+            store(out, i + 3, j, s)
+
+
+@register_jitable(forceinline=True, _nrt=False)
+def _combined(a: np.ndarray, column: int, lines: np.ndarray, count: int) -> Any:
+    """Lanes of the first `count` rows of `a`, weighted by `lines[2]`, which is 0 after them."""
+    even = odd = full(0.0)
+    for j in range(0, count, 2):
+        even = even + spread(lines, 2, j) * load(a, j, column)
+        odd = odd + spread(lines, 2, j + 1) * load(a, j + 1, column)
+    return even + odd
+
+
+@_part
+def _tridiagonalize(a: np.ndarray, basis: np.ndarray, lines: np.ndarray, n: int) -> None:
     """Reflect symmetric `a` into `lines[0]` and `lines[1]`, and the rows of `basis` with it."""
-    n, v, w = len(a), lines[2], lines[3]
     for i in range(n - 1, 0, -1):
-        square = 0.0
-        for k in range(i):
-            v[k] = a[i, k]
-            square += v[k] * v[k]
-        lines[0, i], lines[1, i - 1] = a[i, i], v[i - 1]
+        for k in range(0, i + 1, WIDTH):
+            store(lines, 2, k, load(a, i, k))
+        for k in range(i, i - i % WIDTH + WIDTH):
+            lines[2, k] = 0.0
+        squares = full(0.0)
+        for k in range(0, i, WIDTH):
+            squares = squares + load(lines, 2, k) * load(lines, 2, k)
+        square, last = total(squares), a[i, i - 1]
+        lines[0, i], lines[1, i - 1] = a[i, i], last
         if i == 1 or square < LEAST_POWER:
             continue
-        norm = -np.sqrt(square) if v[i - 1] >= 0 else np.sqrt(square)
-        gain = 1 / (square - v[i - 1] * norm)
-        lines[1, i - 1], v[i - 1] = norm, v[i - 1] - norm
-        along = 0.0
-        for j in range(i):
-            total = 0.0
-            for k in range(i):
-                total += a[j, k] * v[k]
-            w[j] = gain * total
-            along += w[j] * v[j]
-        for k in range(i):
-            w[k] -= 0.5 * gain * along * v[k]
-        for j in range(i):
-            vj, wj = v[j], w[j]
-            for k in range(i):
-                a[j, k] -= vj * w[k] + wj * v[k]
-        for k in range(n):
-            w[k] = 0.0
-        for j in range(i):
-            vj = gain * v[j]
-            for k in range(n):
-                w[k] += vj * basis[j, k]
-        for j in range(i):
-            vj = v[j]
-            for k in range(n):
-                basis[j, k] -= vj * w[k]
+        norm = -np.sqrt(square) if last >= 0 else np.sqrt(square)
+        gain = 1 / (square - last * norm)
+        lines[1, i - 1], lines[2, i - 1] = norm, last - norm
+        along = full(0.0)
+        for k in range(0, i, WIDTH):
+            w = full(gain) * _combined(a, k, lines, i)
+            along = along + w * load(lines, 2, k)
+            store(lines, 3, k, w)
+        for k in range(0, n, WIDTH):
+            w = full(gain) * _combined(basis, k, lines, i)
+            for j in range(i):
+                store(basis, j, k, load(basis, j, k) - spread(lines, 2, j) * w)
+        along = full(0.5 * gain * total(along))
+        for k in range(0, i, WIDTH):
+            store(lines, 3, k, load(lines, 3, k) - along * load(lines, 2, k))
+        for k in range(0, i, WIDTH):
+            v, w = load(lines, 2, k), load(lines, 3, k)
+            for j in range(i):
+                store(a, j, k, load(a, j, k) - spread(lines, 2, j) * w - spread(lines, 3, j) * v)
     lines[0, 0], lines[1, n - 1] = a[0, 0], 0.0
 
 
-@kernel(fastmath={"contract"})
-def _diagonalize(basis: np.ndarray, d: np.ndarray, e: np.ndarray) -> None:
+@_part
+def _diagonalize(basis: np.ndarray, d: np.ndarray, e: np.ndarray, n: int) -> None:
     """QL sweeps with Wilkinson's shift: the diagonal `d` ends as the eigenvalues."""
-    n = len(basis)
     for low in range(n):
         for _ in range(_MOST_SWEEPS):
             high = low
@@ -108,114 +127,181 @@ def _diagonalize(basis: np.ndarray, d: np.ndarray, e: np.ndarray) -> None:
                 mixed = (d[i] - below) * sine + 2 * cosine * kept
                 moved = sine * mixed
                 d[i + 1], lead = below + moved, cosine * mixed - kept
-                _rotate(basis[i], basis[i + 1], sine, cosine)
+                for k in range(0, n, WIDTH):
+                    x, y = load(basis, i, k), load(basis, i + 1, k)
+                    store(basis, i, k, full(cosine) * x - full(sine) * y)
+                    store(basis, i + 1, k, full(sine) * x + full(cosine) * y)
             d[low], e[low], e[high] = d[low] - moved, lead, 0.0
 
 
-@kernel(inline="always")
-def _rotate(first: np.ndarray, second: np.ndarray, sine: float, cosine: float) -> None:
-    for k in range(len(first)):
-        x, y = first[k], second[k]
-        first[k], second[k] = cosine * x - sine * y, sine * x + cosine * y
+@_part
+def _logarithm(lines: np.ndarray, n: int, least: float, out: np.ndarray, work: np.ndarray) -> bool:
+    """Of the tridiagonal matrix T in `lines`, whose eigenvalues are at least `least`.
 
-
-@kernel(inline="always")
-def _square(flat: np.ndarray, start: int, n: int) -> np.ndarray:
-    return flat[start : start + n * n].reshape(n, n)
-
-
-@kernel
-def _unpack(packed: np.ndarray, out: np.ndarray) -> None:
-    part = 0
-    for i in range(len(out)):
-        for j in range(i, len(out)):
-            out[i, j] = out[j, i] = packed[part]
-            part += 1
-
-
-@kernel(inline="always")
-def _trace(packed: np.ndarray, n: int) -> float:
-    total, part = LEAST_POWER, 0
+    A logarithm is an integral of 1 / (T + shift), and a tridiagonal inverse takes n * n steps, with
+    no waiting on eigenvalues. False if those are too far apart for the longest rule.
+    """
+    most = least
     for i in range(n):
-        total += packed[part]
+        most = max(most, lines[0, i] + abs(lines[1, i]) + (abs(lines[1, i - 1]) if i else 0.0))
+    middle, root = np.sqrt(least * most), (most / least) ** 0.25
+    needed = _LOG_ERROR / (2 * np.log((root - 1) / (root + 1)))
+    if not 0 <= needed < _N_RULES * WIDTH:
+        return False
+    rule, level = int(needed) // WIDTH, np.log(middle)
+    for i in range(n):
+        for j in range(0, n, WIDTH):
+            store(out, i, j, full(0.0))
+    for first in range(0, (rule + 1) * WIDTH, WIDTH):
+        point, weight = load(_RULES[rule], 0, first), load(_RULES[rule], 1, first)
+        weight = weight / (full(1.0) + point)
+        shift = full(middle) * (full(1.0) - point) / (full(1.0) + point)
+        level += total(weight)
+        _add_inverses(lines, n, shift, weight * (full(-middle) - shift), out, work)
+    for i in range(n):
+        out[i, i] += level
+        for j in range(i):
+            out[i, j] = out[j, i]
+    return True
+
+
+@register_jitable(forceinline=True, error_model="numpy", _nrt=False)
+def _add_inverses(
+    lines: np.ndarray, n: int, shifts: Any, weights: Any, out: np.ndarray, work: np.ndarray
+) -> None:
+    """Add weight / (T + shift), for each lane's, to the upper triangle of `out`.
+
+    Row i of `work` holds the ratio of an inverse's row i to its next, and then its diagonal.
+    """
+    carried = full(0.0)
+    for i in range(n):
+        inverse = full(1.0) / (spread(lines, 0, i) + shifts + carried)
+        ratio = full(-lines[1, i]) * inverse
+        carried = ratio * spread(lines, 1, i)
+        store(work, i, 0, ratio)
+        store(work, i, WIDTH, weights * inverse)
+    diagonal = full(0.0)
+    for j in range(n - 1, -1, -1):
+        entry = diagonal = load(work, j, WIDTH) + load(work, j, 0) * load(work, j, 0) * diagonal
+        out[j, j] += total(entry)
+        for i in range(j - 1, -1, -1):
+            entry = entry * load(work, i, 0)
+            out[np.uint64(i), np.uint64(j)] += total(entry)
+
+
+@_part
+def _unpack(packed: np.ndarray, out: np.ndarray, n: int) -> None:
+    part = np.uint64(0)
+    for i in range(n):
+        for j in range(np.uint64(i), np.uint64(n)):
+            out[i, j] = out[j, i] = packed[part]
+            part += np.uint64(1)
+
+
+@_part
+def _trace(packed: np.ndarray, n: int) -> float:
+    trace, part = LEAST_POWER, 0
+    for i in range(n):
+        trace += packed[part]
         part += n - i
-    return total
+    return trace
 
 
-@kernel
-def _remove_average(a: np.ndarray) -> None:
+@_part
+def _remove_average(a: np.ndarray, n: int) -> None:
     """Take each row's mean from it, and then each column's."""
-    n = len(a)
     for _ in range(2):
         for i in range(n):
-            mean = a[i].sum() / n
+            mean = 0.0
             for j in range(n):
-                a[i, j] -= mean
+                mean += a[i, j]
+            for j in range(n):
+                a[i, j] -= mean / n
         for i in range(n):
             for j in range(i):
                 a[i, j], a[j, i] = a[j, i], a[i, j]
 
 
-@kernel
+@_part
+def _scale_rows(a: np.ndarray, lines: np.ndarray, out: np.ndarray, n: int) -> None:
+    """By the gains in `lines[0]`."""
+    for i in range(n):
+        for j in range(0, n, WIDTH):
+            store(out, i, j, spread(lines, 0, i) * load(a, i, j))
+
+
+@kernel(_nrt=False)
 def whiten(
-    block: Any, means: np.ndarray, matrices: np.ndarray, scratch: np.ndarray, lines: np.ndarray
+    block: Any, means: np.ndarray, whitener: np.ndarray, scratch: np.ndarray, lines: np.ndarray
 ) -> None:
     """Make a block's whitener from its shape in `means` and its level."""
-    n = block.size
-    a, basis = _square(scratch, 0, n), _square(scratch, n * n, n)
-    _unpack(means[block.start :], a)
+    n, a, basis = block.size, scratch[0], scratch[1]
+    a.fill(0.0)
+    basis.fill(0.0)
+    _unpack(means[block.start :], a, n)
     if block.rereferenced:
-        _remove_average(a)
+        _remove_average(a, n)
     ridge = LEAST_POWER
     for i in range(n):
         ridge += RIDGE * abs(a[i, i]) / n
-        for j in range(n):
-            basis[i, j] = i == j
-    _tridiagonalize(a, basis, lines)
-    _diagonalize(basis, lines[0], lines[1])
+        basis[i, i] = 1.0
+    _tridiagonalize(a, basis, lines, n)
+    _diagonalize(basis, lines[0], lines[1], n)
     for k in range(n):
-        gain = 1 / np.sqrt((max(lines[0, k], 0.0) + ridge) * np.exp(block.level))
-        for i in range(n):
-            a[i, k] = gain * basis[k, i]
-    whitener = _square(matrices, block.matrices, n)
-    _multiply(a, basis, whitener)
+        lines[0, k] = 1 / np.sqrt((max(lines[0, k], 0.0) + ridge) * np.exp(block.level))
+    _scale_rows(basis, lines, a, n)
+    _multiply(a, basis, whitener, n, False)
     if block.rereferenced:
-        _remove_average(whitener)
+        _remove_average(whitener, n)
 
 
-@kernel(fastmath=ANY_SUM_ORDER)
+@_part
 def _map(
-    block: Any,
     packed: np.ndarray,
+    n: int,
     shrinkage: float,
     matrices: np.ndarray,
     scratch: np.ndarray,
     lines: np.ndarray,
 ) -> None:
-    n = block.size
-    a, b, basis = _square(scratch, 0, n), _square(scratch, n * n, n), _square(scratch, 2 * n * n, n)
-    whitener, blur = _square(matrices, block.matrices, n), matrices[block.matrices + n * n :]
-    _unpack(packed, a)
-    _multiply(whitener, a, b)
-    _multiply(b, whitener, a)
-    for i in range(n):
-        for j in range(n):
-            basis[j, i] = blur[i * n + j]
-    _tridiagonalize(a, basis, lines)
-    _diagonalize(basis, lines[0], lines[1])
+    a, b, basis, whitener, blur = scratch[0], scratch[1], scratch[2], matrices[0], matrices[1]
+    for i in range(0, n, WIDTH):  # padding too, which another block may have left anything in
+        for k in range(i, i + WIDTH):
+            for j in range(0, n, WIDTH):
+                store(a, k, j, full(0.0))
+                store(basis, k, j, load(blur, k, j))
+    _unpack(packed, a, n)
+    _multiply(a, whitener, b, n, False)
+    _multiply(whitener, b, a, n, False)
+    _tridiagonalize(a, basis, lines, n)
     for k in range(n):
-        gain = np.log((1 - shrinkage) * abs(lines[0, k]) + shrinkage)
-        for i in range(n):
-            a[i, k] = gain * basis[k, i]
-    _multiply(a, basis, b)
+        lines[0, k] = (1 - shrinkage) * lines[0, k] + shrinkage
+        lines[1, k] *= 1 - shrinkage
+    if _logarithm(lines, n, shrinkage, a, b):
+        _multiply(a, basis, b, n, False)
+    else:
+        _diagonalize(basis, lines[0], lines[1], n)
+        for k in range(n):
+            lines[0, k] = np.log(abs(lines[0, k] - shrinkage) + shrinkage)
+        _scale_rows(basis, lines, b, n)
+    _multiply(basis, b, a, n, True)
     part = 0
     for i in range(n):
-        for j in range(i, n):
-            packed[part] = b[i, j] if i == j else np.sqrt(2.0) * b[i, j]  # which keeps the norm
-            part += 1
+        row, place = a[i, i:n], packed[part:]
+        for j in range(len(row)):
+            place[j] = np.sqrt(2.0) * row[j]  # which keeps the norm
+        place[0], part = row[0], part + len(row)
 
 
-@kernel
+@register_jitable(fastmath=ANY_SUM_ORDER, _nrt=False)
+def _sum(values: np.ndarray) -> float:
+    result = 0.0
+    for k in range(len(values)):
+        result += values[k]
+    return result
+
+
+@kernel(_nrt=False)
 def follow(
     states: np.ndarray,
     blocks: np.ndarray,
@@ -244,10 +330,10 @@ def follow(
         means[k] += pace * (row[k] - means[k])
     for index in range(len(blocks)):
         if state.seen == 1 or state.seen % len(blocks) == index:
-            whiten(blocks[index], means, matrices, scratch, lines)
+            whiten(blocks[index], means, matrices[index, 0], scratch, lines)
 
 
-@kernel
+@kernel(_nrt=False)
 def align(
     rows: np.ndarray,
     n_rows: int,
@@ -261,7 +347,7 @@ def align(
     """Map the first `n_rows` of `rows` in place, but for those that are not finite."""
     state = states[0]
     for row in rows[:n_rows]:
-        if not np.isfinite(row.sum()):
+        if not np.isfinite(_sum(row)):
             continue
         if state.memory:
             follow(states, blocks, vectors, matrices, scratch, lines)
@@ -277,4 +363,5 @@ def align(
             if index < len(blocks):
                 block = blocks[index]
                 position = block.start + block.size * (block.size + 1) // 2
-                _map(block, row[block.start : position], state.shrinkage, matrices, scratch, lines)
+                packed = row[block.start : position]
+                _map(packed, block.size, state.shrinkage, matrices[index], scratch, lines)

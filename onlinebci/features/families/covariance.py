@@ -15,7 +15,7 @@ from onlinebci.features.family import Context, Setup, measurement
 
 MOST_SIGNALS = 64
 _FEWEST_SAMPLES = 2
-_TANGENT_NS = 80.0  # for each cell of the matrix
+_TANGENT_NS = 30.0  # for each cell of the matrix
 
 
 @dataclass(frozen=True)
