@@ -1,7 +1,8 @@
 """The genetic search over bands and groups of electrodes, which starts from anatomy.
 
 With a few dozen trials, the best of many subsets is mostly the luckiest. So the genes are few, and
-each one that differs from the start must pay for itself in held-out log-likelihood.
+a subset must beat the start in held-out log-likelihood by more than luck would, and by a toll for
+each gene that it changes.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,6 +14,8 @@ from calibration.data.folds import Split
 from calibration.search.genome import Genome, Subset
 from calibration.selection.genetic import evolve
 
+_STANDARD_ERRORS = 1.5
+
 
 def evolve_from_anatomy(
     genome: Genome,
@@ -23,16 +26,19 @@ def evolve_from_anatomy(
     """The fittest subset, judged on `splits` of the table's trials, and `Choice.account`."""
     table, start, settings = genome.table, genome.start, genome.recipe.selection
     accuracies: dict[bytes, float] = {}
-    # The odds against any one gene being worth changing, and a nat more for the folds' own luck.
-    toll = (np.log(len(start)) + 1) / len(table.y)
+    doubts: dict[bytes, float] = {}
+    toll = np.log(len(start)) / len(table.y)  # the odds against any one gene being worth changing
+    usual = table.evidence(table.held_out(*genome.subset(start), splits))
 
     def evidence(mask: np.ndarray) -> float:
         scores = table.held_out(*genome.subset(mask), splits)
+        found = table.evidence(scores)
         accuracies[mask.tobytes()] = table.accuracy(scores)
-        return table.evidence(scores)
+        doubts[mask.tobytes()] = _STANDARD_ERRORS * table.standard_error(found - usual)
+        return float(found.mean())
 
     def penalty(masks: np.ndarray) -> np.ndarray:
-        lost = toll * genome.changes(masks)
+        lost = toll * genome.changes(masks) + [doubts[mask.tobytes()] for mask in masks]
         if settings.cost_weight or settings.channel_weight:
             prices = np.array([genome.price(genome.subset(mask)) for mask in masks])
             lost += prices @ [0.0, settings.channel_weight, settings.cost_weight]

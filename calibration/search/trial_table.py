@@ -189,11 +189,22 @@ class TrialTable:
                 )
         return scores
 
-    def evidence(self, scores: np.ndarray) -> float:
-        """The mean log-probability of the true class, with `scores` at their best sharpness."""
+    def evidence(self, scores: np.ndarray) -> np.ndarray:
+        """(trials,): the true class's log-probability, with `scores` at their best sharpness.
+
+        The trials are weighted so that each class counts equally.
+        """
         tried = _GAINS[:, np.newaxis, np.newaxis] * scores / (scores.std() or 1.0)
         fits = log_softmax(tried, axis=2)[:, np.arange(len(scores)), self.y]
-        return float(np.max(fits @ balancing_weights(self.y)) / len(scores))
+        fits *= balancing_weights(self.y)
+        return fits[fits.sum(axis=1).argmax()]
+
+    def standard_error(self, gains: np.ndarray) -> float:
+        """Of the mean of `gains` (trials,). Among several people, each person is one draw."""
+        draws = self.people if len(np.unique(self.people)) > 2 else np.arange(len(gains))
+        n = len(np.unique(draws))
+        totals = np.bincount(draws, gains - gains.mean())
+        return float(np.sqrt(totals @ totals * n / (n - 1)) / len(gains))
 
     def accuracy(self, scores: np.ndarray) -> float:
         return float(np.mean((scores.argmax(axis=1) == self.y) * balancing_weights(self.y)))

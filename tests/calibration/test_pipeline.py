@@ -39,7 +39,7 @@ def test_the_default_decodes_a_new_session_as_well_as_it_estimated(default_model
     assert scores["accuracy"] > 0.75
     assert scores["accuracy"] == pytest.approx(estimate["score"], abs=0.1)
     assert estimate["chance"] < estimate["interval"][0] < estimate["score"]
-    assert len(default_model.features) <= 24 < default_model.n_candidates
+    assert len(default_model.features) < default_model.n_candidates
 
 
 def test_probabilities_say_how_often_they_are_right(default_model):

@@ -215,7 +215,9 @@ def selections(genome, rng):
     forward = np.zeros(len(each), bool)
     for _ in TEXTBOOK:
         tried = [forward | one for one in each[~forward]]
-        forward = max(tried, key=lambda used: found.evidence(found.held_out(strands, used, splits)))
+        forward = max(
+            tried, key=lambda used: found.evidence(found.held_out(strands, used, splits)).sum()
+        )
     names = np.char.lower(found.electrodes)
     return {
         "GA from anatomy": evolve_from_anatomy(genome, splits, rng)[0],

@@ -75,18 +75,20 @@ def test_a_trigger_channel_is_no_input():
     assert chosen.signal.channels == ("C3", "C4")
 
 
-def test_bad_stretches_and_dead_channels_are_left_out_and_counted():
+def test_faults_are_repaired_or_left_out_and_counted():
     recording, cues = imagery(), [event.sample for event in imagery().events]
     recording = edited(recording, slice(None), 3, 0.0)
-    recording = edited(recording, cues[4] + 200, 0, np.nan)
+    recording = edited(recording, cues[4] + 200, slice(None), np.nan)
     recording = edited(recording, slice(cues[9] + 200, cues[9] + 210), 1, 3000.0)
     events = sorted(
         [*recording.events, Event(cues[20] + 99, "BAD_blink", 1)], key=lambda e: e.sample
     )
     dataset = dataset_of(replace(recording, events=tuple(events)))
     assert dataset.left_out["channels"] == [recording.channels[3]]
-    assert list(dataset.left_out["counts"].values()) == [1, 2]
-    assert set(range(len(cues))) - set(dataset.examples.groups) == {4, 9, 20}
+    assert list(dataset.left_out["counts"].values()) == [1, 1]
+    assert set(range(len(cues))) - set(dataset.examples.groups) == {4, 20}
+    assert recording.channels[1] in dataset.left_out["replaced"]
+    assert np.nanmax(np.abs(np.diff(dataset.signal.data[:, 1]))) < 100
 
 
 def test_a_trial_across_a_gap_is_left_out():
