@@ -17,6 +17,7 @@ from onlinebci.recordings.recording import Recording
 
 _SLOWEST_FOR_MUSCLE = 80.0  # samples a second
 _FAR_STRONGER = 1.5
+_PLAIN = 0.6  # of the way from chance to perfect: a gaze that no other explanation excuses
 
 
 def audit(recordings: Sequence[Recording], dataset: Dataset) -> Audit:
@@ -47,7 +48,8 @@ def audit(recordings: Sequence[Recording], dataset: Dataset) -> Audit:
         return Finding.judged(score, p_value, chance, witnesses.channels, witnesses.reach)
 
     eyes = finding(eye_witnesses(places, eog))
-    if eyes.reach != "near" and (eyes.suspected or eyes.beyond_chance):
+    plain = eyes.reach == "near" and (eyes.score or 0.0) - chance >= _PLAIN * (1 - chance)
+    if not plain and (eyes.suspected or eyes.beyond_chance):
         others = [name for name in usable if types[name] == "eeg" and name not in eyes.channels]
         if stronger := _far_stronger(recordings, excerpts, examples, others, eyes.channels):
             eyes = replace(eyes, beyond_chance=False, suspected=False, stronger_on=stronger)

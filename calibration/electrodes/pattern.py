@@ -7,6 +7,7 @@ from onlinebci.electrodes.statistics import MANY_CHANNELS
 _LARGE_CAP = 20  # channels; its pattern holds better from day to day, and fewer pairs will do
 _AT_EACH_END = 3
 _SPANS_A_VERDICT = 3
+_MOST_LAPSES = 0.15
 
 
 def fit_pattern(spread: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
@@ -29,7 +30,8 @@ def fit_pattern(spread: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
     # Their spread is taken from the upper side, which faults in the calibration do not reach.
     median, one_deviation_up = np.quantile(verdicts, [0.5, 0.84])
     limit = min(0.45 if n >= _LARGE_CAP else 0.25, median - 2.5 * (one_deviation_up - median))
-    return partners, pattern, float(limit) if limit > 0.1 and median > 0.6 else 0.0
+    steady = np.mean(verdicts < limit) < _MOST_LAPSES  # one that comes and goes proves nothing
+    return partners, pattern, float(limit) if limit > 0.1 and median > 0.6 and steady else 0.0
 
 
 def _pattern(units: np.ndarray, chance: float) -> tuple[np.ndarray, np.ndarray]:

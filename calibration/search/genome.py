@@ -18,7 +18,7 @@ from onlinebci.model.readout_statistics import MOST_FEATURES
 MOST_ELECTRODES = 48  # in a covariance, whose cost grows as their cube
 _MOST_AT_START = 32
 _SMALL_MONTAGE = 16  # has no electrode to spare
-_FEWEST_FOR_PAIRS = 4
+_FEWEST_CENTRAL = 4
 _FEW_FEATURES = 128  # so few that every band of the rhythms can be afforded
 
 
@@ -56,7 +56,7 @@ class Genome:
     def _favoured(self) -> np.ndarray:
         """A mask of the electrodes to start from, where nothing limits them."""
         central = anatomy.sensorimotor(self._places)
-        spare = len(central) > _SMALL_MONTAGE and central.sum() >= _FEWEST_FOR_PAIRS
+        spare = len(central) > _SMALL_MONTAGE and central.sum() >= _FEWEST_CENTRAL
         return central if spare else np.ones(len(central), np.bool_)
 
     @cached_property
@@ -76,8 +76,8 @@ class Genome:
         return np.array([[key == own for own in keys] for key in ranked])
 
     def _has_room_for_pairs(self) -> bool:
-        four = np.arange(len(self._favoured)) < _FEWEST_FOR_PAIRS
-        return self._fits(Subset(self._first_strands(four), four))
+        three = np.arange(len(self._favoured)) < 3  # a pair, and one on the midline
+        return self._fits(Subset(self._first_strands(three), three))
 
     def telling(self) -> np.ndarray:
         """For each electrode, the largest share of a feature's variance that the class explains."""

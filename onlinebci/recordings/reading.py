@@ -104,10 +104,10 @@ def as_recording(source: Any) -> Recording:
 
 def recordings_in(folder: Path) -> list[Path]:
     """The files of a folder that are recordings; or the folder itself, if it is one."""
-    if is_neurotycho(folder):
-        return [folder]
     known = tuple(ending for *_, endings in _READERS for ending in endings)
     files = [path for path in sorted(folder.iterdir()) if path.is_file() and path.name[0] != "."]
+    if any(map(is_neurotycho, files)):
+        return [folder]
     files = [path for path in files if path.name.casefold().endswith(known)]
     files = [path for path in files if path.suffix.casefold() not in (".vmrk", ".eeg", ".fdt")]
     # Beside recordings of another format, text is notes and side files.

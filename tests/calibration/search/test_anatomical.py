@@ -88,7 +88,8 @@ def test_a_gaze_is_reported_and_avoided_unless_allowed():
     default, allowed = calibrate(train), calibrate(train, allow_artifacts=True)
     assert default.provenance["artifacts"]["eyes"] > 0.9
     assert not {"F7", "F8", "Fp1", "Fp2"} & set(default.channels)
-    assert evaluate(allowed, test)["accuracy"] < 0.1 < 0.3 < evaluate(default, test)["accuracy"]
+    assert evaluate(allowed, test)["accuracy"] < 0.1
+    assert evaluate(default, test)["accuracy"] > 0.3
     assert any("lean on the eyes" in warning for warning in allowed.provenance["warnings"])
 
 
