@@ -8,7 +8,7 @@ import click
 from calibration.cli.options import classes_option, files_argument, report_option, sfreq_option
 from onlinebci.cli.options.common import PATH, POSITIVE, json_option, seed_option
 from onlinebci.cli.options.reading import reading_options
-from onlinebci.files import check_writable
+from onlinebci.files import check_writable, written_whole
 
 _COUNT = click.IntRange(min=1)
 
@@ -49,6 +49,8 @@ def _names_option(*declarations: str, help: str) -> Any:
 @click.option("--jobs", type=int, default=-1, metavar="N", help="Cores to use. By default, all.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run the searches on this Dask cluster.")
 @click.option("--each", is_flag=True, help="Make a model of each FILE, in the folder given by -o.")
+@click.option("--maps", type=PATH, hidden=True, help="Write the scalp maps to this PNG file.")
+@click.option("--log-progress", is_flag=True, hidden=True, help="Print the progress as lines.")
 @report_option
 @json_option
 @reading_options
@@ -66,6 +68,8 @@ def calibrate(
     jobs: int,
     scheduler: str | None,
     each: bool,
+    maps: Path | None,
+    log_progress: bool,
     report: Path | None,
     as_json: bool,
     reading: dict[str, Any],
@@ -83,12 +87,15 @@ def calibrate(
     if each and report:
         raise click.UsageError("--report is for one model; with --each, use `evaluate --report`.")
 
+    from calibration.cli import progress_bar
     from calibration.cli.model_files import calibrate_each, calibrate_together
     from calibration.data.preparing import Task
     from calibration.jobs.gathering import gathering
     from calibration.jobs.workers import Workers
     from calibration.request import request_for
 
+    if log_progress:
+        progress_bar.log_progress()
     limits = {"max_features": max_features, "max_channels": max_channels, "budget_us": budget_us}
     with gathering():
         request = request_for(
@@ -104,6 +111,18 @@ def calibrate(
         if each:
             calibrate_each(request, files, Workers(jobs, scheduler), output, as_json)
             return
-        for path in filter(None, (output, report)):
+        for path in filter(None, (output, report, maps)):
             check_writable(path, inputs=[*files, *filter(None, [from_model])])
         calibrate_together(request, files, Workers(jobs, scheduler), output, report, as_json)
+    if maps:
+        _write_maps(maps, output, files, reading)
+
+
+def _write_maps(path: Path, model: Path, files: tuple[Path, ...], reading: dict[str, Any]) -> None:
+    from calibration.data.sources import as_recordings
+    from calibration.report.brain.maps import scalp_maps_png
+    from onlinebci.model.file import load_model
+
+    if image := scalp_maps_png(load_model(model), as_recordings(files, reading)):
+        with written_whole(path) as scratch:
+            scratch.write_bytes(image)

@@ -1,5 +1,6 @@
 """The progress bar of `calibrate`, and what Ctrl-C does while it is up."""
 
+import logging
 import math
 import signal
 import sys
@@ -12,8 +13,16 @@ from tqdm import tqdm
 
 from calibration.jobs.progress import Progress
 
+logger = logging.getLogger(__name__)
+
+_LOGGED_STEP = 5  # percent
 _FORMAT = "Searching {percentage:3.0f}% |{bar:20}| {desc}{remaining} left"
 _STOPPING = "Stopping with the best model so far; Ctrl-C again drops it."
+
+
+def log_progress() -> None:
+    """Also give the progress as lines of the log, for a program that draws its own bar."""
+    logger.setLevel(logging.DEBUG)
 
 
 class ProgressBar(Progress):
@@ -23,8 +32,12 @@ class ProgressBar(Progress):
         super().__init__()
         self._can_stop_early = can_stop_early
         self._bar: tqdm | None = None
+        self._logged: int | None = None
 
     def show(self) -> None:
+        if (percent := int(100 * self.share_done) // _LOGGED_STEP * _LOGGED_STEP) != self._logged:
+            self._logged = percent
+            logger.debug("Searched %d%%", percent)
         if self._bar is None:
             # miniters=0 redraws by time alone; smoothing=0 judges the time left by the whole run.
             self._bar = tqdm(

@@ -11,6 +11,7 @@ from typing import Any
 import click
 
 from onlinebci import __version__
+from onlinebci.children import end_with_parent
 from onlinebci.errors import InputError
 
 _BUILT_IN = (
@@ -18,6 +19,7 @@ _BUILT_IN = (
     "cue",
     "decode",
     "demo",
+    "experiment",
     "info",
     "latency",
     "monitor",
@@ -53,7 +55,8 @@ class _Commands(click.Group):
 def commands() -> None:
     """Calibrate a brain-computer interface decoder, and run it live over LSL.
 
-    New here? `onlinebci demo` does the whole job on a simulated subject.
+    New here? `onlinebci demo` does the whole job on a simulated subject, and
+    `onlinebci experiment FOLDER` leads through it with a real one.
     """
 
 
@@ -72,4 +75,5 @@ def main() -> None:
     for name in ("SIGINT", "SIGTERM", "SIGBREAK"):
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.default_int_handler)
+    end_with_parent()
     commands(prog_name="onlinebci")

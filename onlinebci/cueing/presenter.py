@@ -52,6 +52,14 @@ class Presenter:
         unheard = f"; nothing was listening to {self._n_unheard}" if self._n_unheard else ""
         logger.info(f"Presented {self._n_cues} of {self.n_trials} cues{unheard}.")
 
+    def close(self) -> None:
+        """Withdraw its streams, so that another presenter can take their names."""
+        del self._outlet  # an outlet closes when it is let go
+
+    def is_heard(self) -> bool:
+        """Whether each of its streams has a listener."""
+        return self._outlet.have_consumers()
+
     def advance(self, show: Callable[[Step], None]) -> None:
         """If the next step is due, `show` it, and stamp its marker when that returns."""
         self._waiting = self._waiting and not self._has_listener()

@@ -41,7 +41,7 @@ def plan_steps(
 
     Each rest is up to half as long again, so that the subject cannot fall into a rhythm.
     """
-    _check_classes(classes)
+    check_classes(classes)
     generator = random.Random(seed)
     order = _balanced_order(classes, trials, generator)
     return _steps(order, fixation, duration, rest, generator)
@@ -82,7 +82,7 @@ def _balanced_order(classes: Sequence[str], trials: int, generator: random.Rando
     return order
 
 
-def _check_classes(classes: Sequence[str]) -> None:
+def check_classes(classes: Sequence[str]) -> None:
     keys = [name.casefold() for name in classes]
     if len(keys) < 2 or len(set(keys)) < len(keys) or not all(keys):
         raise InputError(

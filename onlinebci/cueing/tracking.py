@@ -73,6 +73,13 @@ class TargetPresenter(Presenter):
         self._target_outlet.push_sample(self._target.tolist(), self._stamp)
         self._frame_due += self._period
 
+    def close(self) -> None:
+        super().close()
+        del self._target_outlet
+
+    def is_heard(self) -> bool:
+        return super().is_heard() and self._target_outlet.have_consumers()
+
     def _has_listener(self) -> bool:
         return super()._has_listener() or self._target_outlet.have_consumers()
 

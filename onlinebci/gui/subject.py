@@ -40,11 +40,14 @@ def present_in_window(presenter: Presenter, feedback: str | None, *, fullscreen:
     run_window(view, watch, tick, POLL_MS)
 
 
-def view_for(presenter: Presenter, watch: Watch) -> Stage:
-    """The view that suits the task. Call its `present` every `POLL_MS`, after updating `watch`."""
+def view_for(presenter: Presenter, watch: Watch, *, commands: bool = False) -> Stage:
+    """The view that suits the task. Call its `present` every `POLL_MS`, after updating `watch`.
+
+    With `commands`, a class's bar is full while it is the decision, and empty otherwise.
+    """
     if isinstance(presenter, TargetPresenter):
         return TrackingView(watch, presenter)
-    return SubjectView(watch, presenter.n_trials)
+    return SubjectView(watch, presenter.n_trials, commands=commands)
 
 
 class SubjectView(Stage):
@@ -55,11 +58,11 @@ class SubjectView(Stage):
         cursor_at: The first two targets, from -1 to 1 over their recent range, or None.
     """
 
-    def __init__(self, watch: Watch, n_trials: int) -> None:
+    def __init__(self, watch: Watch, n_trials: int, *, commands: bool = False) -> None:
         super().__init__(n_trials)
         self.bars: list[float] = []
         self.cursor_at: list[float] | None = None
-        self._watch = watch
+        self._watch, self._commands = watch, commands
         self._note = ""
         self._points: deque[list[float]] = deque(maxlen=_CURSOR_MEMORY)
 
@@ -77,6 +80,8 @@ class SubjectView(Stage):
         if (row := self._valid_row(self._watch.probabilities)) is None:
             return []
         probabilities = row[:-1]
+        if self._commands:
+            return [float(index == row[-1]) for index in range(len(probabilities))]
         chance = 1 / len(probabilities)
         return ((probabilities - chance) / (1 - chance)).clip(0, 1).tolist()
 

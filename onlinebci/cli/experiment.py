@@ -1,0 +1,122 @@
+"""`onlinebci experiment`."""
+
+import logging
+import os
+import uuid
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import click
+
+from onlinebci.cli.options.common import PATH, NumberRange, json_option, local_option, print_json
+from onlinebci.cli.options.live import DEFAULT_OUT, unit_option
+from onlinebci.errors import InputError
+
+logger = logging.getLogger(__name__)
+
+_CARRY_ON = "The same command carries on from what is in the folder."
+
+
+@click.command()
+@click.argument("path", metavar="FOLDER", type=PATH)
+@click.option(
+    "--task",
+    type=click.Choice(["classes", "track"]),
+    help="Cue classes, or move a target for the subject to track.  [default: classes]",
+)
+@click.option("--classes", metavar="A,B,...", help="What to cue.  [default: left,right]")
+@click.option(
+    "--dimensions", type=click.IntRange(1, 3), metavar="N", help="The target's axes.  [default: 2]"
+)
+@click.option(
+    "--trials",
+    type=click.IntRange(1, 1000),
+    metavar="N",
+    help="Trials of each class to calibrate on.  [default: 30; to track, 12]",
+)
+@click.option("--from", "start", type=PATH, metavar="MODEL", help="Go straight to feedback.")
+@click.option(
+    "--stream", metavar="NAME", help="The signal. By default, it is chosen in the window."
+)
+@unit_option
+@click.option("--recipe", metavar="NAME|FILE.toml", help="The method; see `onlinebci recipes`.")
+@click.option("--name", metavar="OUT", help=f"Begins the streams' names.  [default: {DEFAULT_OUT}]")
+@click.option("--two-screens", is_flag=True, help="Give the subject a window of their own.")
+@click.option("--fullscreen", is_flag=True, help="Fill the screen, as F11 does.")
+@click.option("--simulate", is_flag=True, help="Rehearse with a simulated subject.")
+@click.option(
+    "--speed", type=NumberRange(0.1, 20), metavar="X", help="With --simulate, times real time."
+)
+@click.option(
+    "--seed", type=click.IntRange(0, 2**32 - 1), metavar="N", help="The order of the cues."
+)
+@click.option("--yes", is_flag=True, help="Never wait for a key.")
+@json_option
+@local_option
+def experiment(
+    path: Path,
+    start: Path | None,
+    two_screens: bool,
+    fullscreen: bool,
+    yes: bool,
+    as_json: bool,
+    **options: Any,
+) -> None:
+    """Check the signal, record, calibrate and give feedback, in one window.
+
+    FOLDER keeps every recording, model and report, and nothing in it is overwritten. After Esc or
+    a crash, the same command carries on from what is there.
+    """
+    from onlinebci.experiment import results
+    from onlinebci.experiment.folder import Folder
+    from onlinebci.experiment.settings import settle
+    from onlinebci.lsl.library import load_pylsl, stay_local
+    from onlinebci.model.file import load_model
+
+    given = {key: value for key, value in options.items() if value is not None}
+    if "classes" in given:
+        given["classes"] = tuple(part.strip() for part in given["classes"].split(","))
+    folder = Folder(path)
+    settings = settle(given, folder.saved_settings(), load_model(start) if start else None)
+    if settings.simulate:
+        stay_local(f"experiment-{uuid.uuid4().hex}")
+    load_pylsl()
+    _check_display(unattended=settings.simulate and yes)
+    folder.create()
+    if start:
+        folder.take_model(start, settings)
+
+    with suppress(KeyboardInterrupt):
+        from onlinebci.experiment.course import Course
+        from onlinebci.experiment.window import Window
+
+        window = Window(folder.path.name, simulated=settings.simulate, two_screens=two_screens)
+        if fullscreen:
+            window.showFullScreen()
+        try:
+            Course(folder, settings, window, yes=yes).run()
+        except InputError as error:
+            raise InputError(f"{error} {_CARRY_ON}") from error
+        except OSError as error:
+            raise InputError(f"{error}. {_CARRY_ON}") from error
+    facts = results.as_json(folder, settings)
+    if not facts["finished"]:
+        logger.info(f"Stopped. {_CARRY_ON}")
+    if as_json:
+        print_json(facts)
+    elif facts["finished"]:
+        click.echo(results.of_experiment(folder, settings))
+
+
+def _check_display(*, unattended: bool) -> None:
+    """A rehearsal that needs no key can do without one."""
+    from onlinebci.gui.availability import why_no_gui
+
+    if not (reason := why_no_gui()):
+        return
+    if unattended:
+        os.environ["QT_QPA_PLATFORM"] = "offscreen"
+    if not unattended or why_no_gui():
+        raise InputError(reason)
+    logger.info(f"Rehearsing with no window on view. {reason}")

@@ -1,0 +1,1 @@
+"""A whole experiment in one window, with the other commands at work behind it."""

@@ -1,0 +1,130 @@
+"""One block of trials: the cues in this process, and `record` or `run` in another."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from typing import Any
+
+from onlinebci.children import ONLINEBCI, Child
+from onlinebci.cueing.presenter import Presenter
+from onlinebci.cueing.tracking import TargetPresenter, target_stream
+from onlinebci.errors import InputError
+from onlinebci.experiment.amplifier import Amplifier
+from onlinebci.experiment.blocks import Block
+from onlinebci.experiment.folder import RECORD, SELF_PACED, Entry
+from onlinebci.experiment.pages import Notice
+from onlinebci.experiment.waiting import Waiting, failure, has_ended, until
+from onlinebci.experiment.window import Window
+from onlinebci.gui.listener import listening
+from onlinebci.gui.monitor import Monitor
+from onlinebci.gui.subject import view_for
+from onlinebci.gui.watch import Watch
+from onlinebci.lsl.library import load_pylsl
+
+_START_SECONDS = 120.0  # the first run on a computer compiles its kernels
+_END_SECONDS = 30.0
+_NEWS_SECONDS = 3.0
+
+
+class BlockRun:
+    """`command` is `record` or `run` with its files; the streams are added here."""
+
+    def __init__(
+        self, block: Block, entry: Entry, command: Sequence[object], amplifier: Amplifier
+    ) -> None:
+        self._block, self._entry, self._amplifier = block, entry, amplifier
+        self._settings = settings = block.settings
+        self._decodes = block.kind != RECORD
+        self._what = "The decoder" if self._decodes else "The recording"
+        self._watch = Watch(settings.name if self._decodes else None)
+        self._child: Child | None = None
+        self._now = load_pylsl().local_clock
+        self._command = [*ONLINEBCI, *command, f"--stream={settings.stream}"]
+        self._command += [f"--stream={target_stream(settings.cues)}"] if settings.tracks else []
+        self._command += [f"--markers={settings.cues}"]
+        self._command += [f"--unit={settings.unit}"] if settings.unit else []
+
+    def run(self, window: Window) -> Waiting[dict[str, Any]]:
+        """Its scores, or an InputError if it did not reach its end."""
+        window.display(Notice("Starting…"), Notice("Starting…"))
+        with ExitStack() as stack:
+            presenter = self._block.presenter()
+            stack.callback(presenter.close)
+            stack.enter_context(presenter)
+            self._check_listener = stack.enter_context(listening(self._watch.feeds))
+            if self._settings.simulate:  # once the recorder listens, nothing tells the two apart
+                yield from until(lambda: self._attend() or presenter.is_heard(), _START_SECONDS)
+            child = self._child = Child(self._command, log=self._entry.file("log"))
+            stack.enter_context(child)  # left first, so it records no cue that was not seen
+            yield from self._start(window, presenter)
+            yield from self._present(window, presenter)
+            yield from self._finish(child, presenter)
+            return self._scores(presenter)
+
+    def _listen(self) -> None:
+        self._check_listener()
+        self._watch.update(self._now())
+
+    def _attend(self) -> None:
+        self._listen()
+        self._amplifier.check()
+        if self._child and has_ended(self._child):
+            raise failure(self._child, self._what)
+
+    def _start(self, window: Window, presenter: Presenter) -> Waiting[None]:
+        def is_ready() -> bool:
+            self._attend()
+            if not (presenter.is_heard() and self._entry.has("xdf")):
+                return False
+            if not self._decodes:
+                return True
+            watch = self._watch
+            state, detail = watch.headline()
+            if state == "invalid" or watch.status.problem:
+                window.advise(detail, trouble=True)
+            outputs = watch.trajectory if self._settings.tracks else watch.probabilities
+            return state == "decoding" and bool(watch.timing.markers and outputs.trace)
+
+        if not (yield from until(is_ready, _START_SECONDS)):
+            reason = window.advice.text() or f"See {self._entry.file('log')}."
+            raise InputError(f"{self._what} was not ready after {_START_SECONDS:g} s. {reason}")
+
+    def _present(self, window: Window, presenter: Presenter) -> Waiting[None]:
+        view = view_for(presenter, self._watch, commands=self._block.kind == SELF_PACED)
+        watched = self._watch if self._decodes else self._amplifier.watch
+        assert watched
+        window.display_cues(view, lambda: Monitor(watched))
+        while not presenter.finished:
+            self._attend()
+            view.present(presenter)
+            # Nothing may change beside the cues on a screen that the subject shares.
+            trial = presenter.step.trial if window.subjects and presenter.step else 0
+            window.advise(f"Trial {trial} of {presenter.n_trials}. " * bool(trial) + "Esc stops.")
+            yield
+
+    def _finish(self, child: Child, presenter: Presenter) -> Waiting[None]:
+        watch = self._watch
+        if self._decodes and not self._settings.tracks:
+            yield from until(
+                lambda: self._attend() or watch.timing.trials >= presenter.n_trials, _NEWS_SECONDS
+            )
+        child.ask_to_end()
+        if not (yield from until(lambda: self._listen() or has_ended(child), _END_SECONDS)):
+            child.stop()
+        if child.process.returncode:
+            raise failure(child, self._what)
+
+    def _scores(self, presenter: Presenter) -> dict[str, Any]:
+        scores: dict[str, Any] = {"trials": presenter.n_trials}
+        if isinstance(presenter, TargetPresenter):
+            error = presenter.error
+            return scores | {
+                "error": error.rms if error.n_valid else None,
+                "error_at_centre": error.rms_at_centre if error.n_valid else None,
+                "valid": error.n_valid / max(error.n_frames, 1),
+            }
+        correct = self._watch.timing.correct
+        return scores | {
+            "correct": correct,
+            "accuracy": correct / presenter.n_trials,  # a cue that got no decision is wrong
+            "chance": 1 / len(self._settings.classes),
+        }

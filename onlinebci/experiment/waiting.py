@@ -1,0 +1,41 @@
+"""The experiment is written as generators that yield whenever they wait, to let the window live."""
+
+import math
+import time
+from collections.abc import Callable, Generator
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from onlinebci.children import Child
+from onlinebci.errors import InputError
+
+Result = TypeVar("Result")
+Waiting = Generator[None, None, Result]
+
+
+def until(condition: Callable[[], object], seconds: float = math.inf) -> Waiting[bool]:
+    """Whether `condition` came true in time."""
+    deadline = time.monotonic() + seconds
+    while not condition():
+        if time.monotonic() >= deadline:
+            return False
+        yield
+    return True
+
+
+def in_background(work: Callable[[], Result]) -> Waiting[Result]:
+    with ThreadPoolExecutor(1) as thread:
+        future = thread.submit(work)
+        yield from until(future.done)
+        return future.result()
+
+
+def has_ended(child: Child) -> bool:
+    return child.process.poll() is not None
+
+
+def failure(child: Child, what: str) -> InputError:
+    """Why a child that has ended did so. `what` begins the sentence."""
+    if (status := child.process.returncode) > 0 and (reason := child.last_words()):
+        return InputError(f"{what} failed. {reason}")
+    return InputError(f"{what} was ended from outside, with status {status}; try again.")
