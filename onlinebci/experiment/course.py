@@ -30,7 +30,7 @@ _SIGNAL_SECONDS = 60.0
 _MOST_LOSSES = 3
 
 _ON, _MORE, _AGAIN = "Go on to feedback", "Record another block", "Try again"
-_FINISH, _CUED, _PACED = "Finish", "More feedback", "More self-paced control"
+_FINISH, _CUED, _PACED = "Close", "Feedback again", "Self-paced again"
 _TITLES = {RECORD: "Recording", FEEDBACK: "Feedback", SELF_PACED: "Self-paced control"}
 
 

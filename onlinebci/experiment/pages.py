@@ -80,7 +80,9 @@ class Check(QWidget):
     def __init__(self, amplifier: Amplifier) -> None:
         super().__init__()
         self._amplifier, self._watch = amplifier, amplifier.watch
-        self.streams = QComboBox(minimumWidth=320, placeholderText="None is chosen")
+        self.streams = QComboBox(placeholderText="None is chosen")
+        self.streams.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
+        self.streams.setMinimumWidth(320)
         self.streams.setFont(theme.font(15))
         self.streams.textActivated.connect(amplifier.choose)
         self._monitor = Monitor(self._watch or SignalWatch(""))

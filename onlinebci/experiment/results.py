@@ -35,7 +35,7 @@ class Findings:
 def of_calibration(entry: Entry) -> Findings:
     facts = entry.result
     is_useful = facts["better_than_chance"]
-    title = "The model is ready" if is_useful else "The model is no better than guessing"
+    title = "The model is ready" if is_useful else "The model may be no better than guessing"
     findings = Findings(title, [_estimate(facts)], facts["warnings"])
     findings.figures.append(Figure("Chance", _score(facts, facts["chance"]), "what guessing gives"))
     for name, score in facts["artifacts"].items():
@@ -51,7 +51,9 @@ def of_calibration(entry: Entry) -> Findings:
 
 
 def of_experiment(folder: Folder, settings: Settings) -> Findings:
-    findings = Findings("The rehearsal is complete" if settings.simulate else "All is done")
+    findings = Findings(
+        "The rehearsal is complete" if settings.simulate else "The experiment is complete"
+    )
     if (origin := folder.origin) and origin.kind == CALIBRATE:
         findings.figures.append(_estimate(origin.result))
         findings.warnings += origin.result["warnings"]

@@ -4,6 +4,9 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import Any
 
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QWidget
+
 from onlinebci.children import ONLINEBCI, Child
 from onlinebci.cueing.presenter import Presenter
 from onlinebci.cueing.tracking import TargetPresenter, target_stream
@@ -11,9 +14,10 @@ from onlinebci.errors import InputError
 from onlinebci.experiment.amplifier import Amplifier
 from onlinebci.experiment.blocks import Block
 from onlinebci.experiment.folder import RECORD, SELF_PACED, Entry
-from onlinebci.experiment.pages import Notice
+from onlinebci.experiment.pages import label
 from onlinebci.experiment.waiting import Waiting, failure, has_ended, until
 from onlinebci.experiment.window import Window
+from onlinebci.gui import theme
 from onlinebci.gui.listener import listening
 from onlinebci.gui.monitor import Monitor
 from onlinebci.gui.subject import view_for
@@ -45,14 +49,14 @@ class BlockRun:
 
     def run(self, window: Window) -> Waiting[dict[str, Any]]:
         """Its scores, or an InputError if it did not reach its end."""
-        window.display(Notice("Starting…"), Notice("Starting…"))
+        window.display(_starting(), _starting())
         with ExitStack() as stack:
             presenter = self._block.presenter()
             stack.callback(presenter.close)
             stack.enter_context(presenter)
             self._check_listener = stack.enter_context(listening(self._watch.feeds))
             if self._settings.simulate:  # once the recorder listens, nothing tells the two apart
-                yield from until(lambda: self._attend() or presenter.is_heard(), _START_SECONDS)
+                yield from until(presenter.is_heard, _START_SECONDS, self._attend)
             child = self._child = Child(self._command, log=self._entry.file("log"))
             stack.enter_context(child)  # left first, so it records no cue that was not seen
             yield from self._start(window, presenter)
@@ -72,7 +76,6 @@ class BlockRun:
 
     def _start(self, window: Window, presenter: Presenter) -> Waiting[None]:
         def is_ready() -> bool:
-            self._attend()
             if not (presenter.is_heard() and self._entry.has("xdf")):
                 return False
             if not self._decodes:
@@ -84,7 +87,7 @@ class BlockRun:
             outputs = watch.trajectory if self._settings.tracks else watch.probabilities
             return state == "decoding" and bool(watch.timing.markers and outputs.trace)
 
-        if not (yield from until(is_ready, _START_SECONDS)):
+        if not (yield from until(is_ready, _START_SECONDS, self._attend)):
             reason = window.advice.text() or f"See {self._entry.file('log')}."
             raise InputError(f"{self._what} was not ready after {_START_SECONDS:g} s. {reason}")
 
@@ -105,10 +108,10 @@ class BlockRun:
         watch = self._watch
         if self._decodes and not self._settings.tracks:
             yield from until(
-                lambda: self._attend() or watch.timing.trials >= presenter.n_trials, _NEWS_SECONDS
+                lambda: watch.timing.trials >= presenter.n_trials, _NEWS_SECONDS, self._attend
             )
         child.ask_to_end()
-        if not (yield from until(lambda: self._listen() or has_ended(child), _END_SECONDS)):
+        if not (yield from until(lambda: has_ended(child), _END_SECONDS, self._listen)):
             child.stop()
         if child.process.returncode:
             raise failure(child, self._what)
@@ -128,3 +131,9 @@ class BlockRun:
             "accuracy": correct / presenter.n_trials,  # a cue that got no decision is wrong
             "chance": 1 / len(self._settings.classes),
         }
+
+
+def _starting() -> QWidget:
+    words = label("Starting…", 40, theme.MUTED)
+    words.setAlignment(Qt.AlignmentFlag.AlignCenter)
+    return words

@@ -13,12 +13,17 @@ Result = TypeVar("Result")
 Waiting = Generator[None, None, Result]
 
 
-def until(condition: Callable[[], object], seconds: float = math.inf) -> Waiting[bool]:
+def until(
+    condition: Callable[[], object],
+    seconds: float = math.inf,
+    meanwhile: Callable[[], None] = lambda: None,
+) -> Waiting[bool]:
     """Whether `condition` came true in time."""
     deadline = time.monotonic() + seconds
     while not condition():
         if time.monotonic() >= deadline:
             return False
+        meanwhile()
         yield
     return True
 

@@ -19,7 +19,7 @@ CHECK, DONE = "check", "done"
 _STAGES = (CHECK, RECORD, CALIBRATE, FEEDBACK, SELF_PACED)
 _SIZE = (1280, 820)
 _FRAME_SECONDS = 1 / 15  # leaves time for the subject's view, which is drawn by the same thread
-_KEYS = ("Space", "R", "S")  # of the buttons, from the usual choice on
+_MOST_CHOICES = 3
 _BUTTON = (
     "QPushButton {{background: {}; color: {}; border: 0; border-radius: 6px; padding: 11px 20px}}"
     f"QPushButton:disabled {{{{background: {theme.CARD}; color: {theme.MUTED}}}}}"
@@ -62,7 +62,7 @@ class Window(_Screen):
         self.chosen: str | None = None
         self.stages = _Stages(f"{title}  ·  simulated subject" if simulated else title)
         self.advice = label("", 15, theme.MUTED)
-        self.buttons = [QPushButton() for _ in _KEYS]
+        self.buttons = [QPushButton() for _ in range(_MOST_CHOICES)]
         self.subjects = _Screen("Subject – onlinebci experiment") if two_screens else None
         self._choices: tuple[str, ...] = ()
         self._refreshed = -math.inf
@@ -75,10 +75,10 @@ class Window(_Screen):
             button.setFont(theme.font(15, bold=not index))
             button.setFocusPolicy(Qt.FocusPolicy.NoFocus)
             button.clicked.connect(partial(self._choose, index))
-            self._on_key(_KEYS[index], partial(self._choose, index))
             foot.addWidget(button)
-        for key in ("Return", "Enter"):
+        for key in ("Space", "Return", "Enter"):
             self._on_key(key, partial(self._choose, 0))
+        self._keys = [self._on_key("", partial(self._choose, at)) for at in range(_MOST_CHOICES)]
         self._on_key("Esc", QApplication.exit)
         self._on_key("F11", _toggle_full_screen)
         self.rows.insertWidget(0, self.stages)
@@ -87,10 +87,11 @@ class Window(_Screen):
         if self.subjects:
             self._place(self.subjects)
 
-    def _on_key(self, key: str, action: Callable[[], object]) -> None:
+    def _on_key(self, key: str, action: Callable[[], object]) -> QShortcut:
         shortcut = QShortcut(QKeySequence(key), self, autoRepeat=False)
         shortcut.setContext(Qt.ShortcutContext.ApplicationShortcut)
         shortcut.activated.connect(action)
+        return shortcut
 
     def _place(self, subjects: _Screen) -> None:
         """Fill another screen. With only one, the operator can drag it where it belongs."""
@@ -124,11 +125,15 @@ class Window(_Screen):
             self.advice.setStyleSheet(f"color: {theme.YELLOW if trouble else theme.MUTED}")
 
     def offer(self, *choices: str) -> None:
+        """Each choice has its first letter for a key, and the first choice has Space too."""
         self.chosen, self._choices = None, choices
         for index, button in enumerate(self.buttons):
             button.setVisible(index < len(choices))
             if index < len(choices):
-                button.setText(f"{choices[index]}  ({_KEYS[index]})")
+                letter = choices[index][0]
+                button.setText(f"{choices[index]}  ({letter if index else 'Space'})")
+                self._keys[index].setKey(QKeySequence(letter))
+            self._keys[index].setEnabled(index < len(choices))
 
     def _choose(self, index: int, *checked: bool) -> None:
         if index < len(self._choices) and self.buttons[index].isEnabled():

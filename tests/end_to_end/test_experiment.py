@@ -1,0 +1,94 @@
+import json
+import os
+
+import psutil
+import pytest
+
+from onlinebci import load_model
+from onlinebci.experiment.folder import RECORD, Folder
+from onlinebci.experiment.settings import Settings
+from onlinebci.gui.availability import why_no_gui
+from onlinebci.model.file import save_model
+from tests.support.commands import run_command, run_json, wait_until
+from tests.support.models import class_model
+from tests.support.processes import Background, unique_name
+
+
+@pytest.fixture(scope="module", autouse=True)
+def needs_qt():
+    if reason := why_no_gui():
+        pytest.skip(reason)
+
+
+def contents(folder):
+    return {file.name: file.read_bytes() for file in folder.iterdir()}
+
+
+def has_ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def test_a_rehearsal_carries_on_after_a_crash_and_overwrites_nothing(tmp_path):
+    command = ["experiment", tmp_path, "--simulate", "--yes"]
+    with Background(*command, "--trials", 8, "--speed", 8) as first:
+        recording = tmp_path / "01-record.xdf"
+        wait_until(lambda: recording.exists() and recording.read_bytes().count(b"fixation") > 5)
+        children = psutil.Process(first.process.pid).children()
+        first.process.kill()
+    assert len(children) == 2
+    wait_until(lambda: all(map(has_ended, children)), timeout=15)
+    before = contents(tmp_path)
+
+    result = run_json(*command)
+    after = contents(tmp_path)
+    assert before.items() <= after.items()
+    salvaged, added = (json.loads(after[f"0{n}-record.json"])["trials"] for n in (1, 2))
+    assert salvaged >= 2 and salvaged + added == 8
+    assert {"03-calibrate.html", "03-calibrate.png", "04-feedback.xdf"} <= after.keys()
+    assert b"Searched 100%" in after["03-calibrate.log"]
+    assert result["finished"] and result["feedback"]["trials"] == 16
+    assert result["accuracy"] >= 0.7
+    assert result["self_paced"].keys() & {"hit_rate", "skipped"}
+    assert load_model(result["model"]).provenance["adapted"]
+
+    assert run_json(*command) == result
+    assert contents(tmp_path) == after
+
+
+def test_feedback_from_a_model_is_begun_again_when_the_amplifier_returns(tmp_path):
+    save_model(class_model(), model := tmp_path / "old.model")
+    amp, folder = unique_name("amp"), tmp_path / "day2"
+    amplifier = ["simulate", "--name", amp, "--sfreq", 250, "--n-channels", 4]
+    options = ["--from", model, "--stream", amp, "--name", unique_name(), "--yes", "--json"]
+    with Background("experiment", folder, *options) as experiment:
+        with Background(*amplifier):
+            wait_until((folder / "02-feedback.xdf").exists)
+        experiment.wait_for(f"The amplifier's stream {amp!r} has stopped")
+        with Background(*amplifier):
+            experiment.wait_for("Feedback. Next", count=2)
+            result = json.loads(experiment.stop().splitlines()[-1])
+    assert (result["finished"], result["accuracy"]) == (False, None)
+    assert (folder / "01-given.model").read_bytes() == model.read_bytes()
+
+
+def test_a_failed_calibration_gives_its_reason_and_loses_nothing(tmp_path):
+    entry = Folder(tmp_path).begin(RECORD, Settings(trials=5, recipe="no-such-recipe"))
+    entry.file("xdf").write_bytes(b"XDF:")
+    entry.conclude({"trials": 5})
+    before = contents(tmp_path)
+    failed = run_command("experiment", tmp_path, "--yes", "--json", status=1)
+    assert "Calibration failed" in failed.stderr and "no-such-recipe" in failed.stderr
+    assert not failed.stdout
+    assert before.items() <= contents(tmp_path).items()
+
+
+@pytest.mark.skipif(not psutil.LINUX, reason="other systems always have a display")
+def test_a_real_subject_needs_a_display(tmp_path):
+    hidden = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
+    environment = {name: value for name, value in os.environ.items() if name not in hidden}
+    failed = run_command("experiment", tmp_path / "new", "--yes", status=1, env=environment)
+    assert "no display" in failed.stderr
+    assert not (tmp_path / "new").exists()
