@@ -1,9 +1,11 @@
-"""Hours of faulty, simulated signal through a real `onlinebci run`, accelerated.
+"""A day of faulty, simulated signal through `onlinebci run --adapt --self-paced`, accelerated.
 
-    python tools/benchmarks/soak.py [--hours 8] [--speed 130]
+    python tools/benchmarks/soak.py [--hours 24] [--speed 330] [--task classes|reach]
 
-Fails if the decoder's resident memory grows by 5 MB, or if its outputs are not those that an
-offline decoder gives for the samples that were sent. Needs psutil. LSL stays on this computer.
+Fails if the run's resident memory grows by 5 MB, if its outputs are not those that an offline
+decoder gives for the samples that were sent, or if it behaves otherwise at the end than early on.
+Cues and targets are channels of the signal, since at this speed another stream could come seconds
+of signal late. Needs psutil. LSL stays on this computer.
 """
 
 import argparse
@@ -14,52 +16,112 @@ import threading
 import time
 import uuid
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import psutil
-from live_work import band_power_model
 
-from onlinebci import Decoder, save_model
+from calibration import calibrate
+from calibration.recipes.loading import load_recipe
+from onlinebci import Control, Decoder, load_model, save_model
 from onlinebci.children import ONLINEBCI, Child
 from onlinebci.latency.listener import Listener, connected
 from onlinebci.lsl.library import stay_local
+from onlinebci.playback.faults import with_faults
 from onlinebci.playback.player import play
 from onlinebci.playback.schedule import Fate, Playback, plan
+from onlinebci.simulation.reach import TARGETS, add_beta_reach
 from onlinebci.simulation.subject import simulate
 
-PASS_SECONDS = 360
+SFREQ, N_CHANNELS, HOP_SECONDS, PASS_SECONDS = 128, 12, 0.25, 360
 MOST_GROWTH_MB = 5.0
+MOST_DRIFT = 0.05  # in each measure of `behaviour`
 DISCONNECTS = 8  # on average; each takes seconds of real time
+FAULTS = (
+    "flat:{0}@30+15",
+    "noisy:{1}@80+20",
+    "popping:{2}@130+15",
+    "nan:{3}@180+5",
+    "mains:{4}@220+15",
+    "cap-off@270+8",
+    "unit@320+5",
+)
 
 
-def faulty_session():
-    recording = simulate(seconds=PASS_SECONDS, sfreq=250, n_channels=16)
-    recording.data[20_000:20_100] = np.nan
-    recording.data[40_000:41_000, 0] = 0.0
-    recording.data[60_000, 1] = np.inf
-    return recording
+def session(task, seed):
+    """Its last channel is a trigger with each cue's class from 1, or its last three the target."""
+    recording = simulate(seconds=PASS_SECONDS, sfreq=SFREQ, n_channels=N_CHANNELS, seed=seed)
+    if task == "reach":
+        return add_beta_reach(replace(recording, events=()), seed=seed, rests=True, strength=0.4)
+    line = np.zeros(recording.n_samples, np.float32)
+    for event in recording.events:
+        line[event.sample] = {"left": 1, "right": 2}.get(event.label, 0)
+    channels, types = (*recording.channels, "Trigger"), (*recording.types, "stim")
+    return replace(recording, data=np.c_[recording.data, line], channels=channels, types=types)
 
 
-def expected_outputs(model, recording, playback):
-    """What a decoder gives for the pieces that are sent, starting afresh after each break."""
-    decoder, outputs, position = Decoder(model), [], None
+def calibrated(task):
+    """By the default recipe, but for its hop."""
+    recipe = load_recipe("trajectory" if task == "reach" else "classes").model_dump(
+        exclude_unset=True
+    )
+    recipe["timing"]["hop"] = HOP_SECONDS
+    model = calibrate(
+        session(task, 0),
+        recipe,
+        targets=TARGETS * (task == "reach"),
+        allow_artifacts=True,
+        n_jobs=1,
+    )
+    return model if model.targets else replace(model, cues={"left": ("1",), "right": ("2",)})
+
+
+def offline(model, recording, playback):
+    """What a decoder gives for the pieces that are sent, and the class or target at each output."""
+    columns = [recording.channels.index(name) for name in model.channels]
+    decoder = Decoder(model, Control(adapt=True, self_paced=True), columns=columns)
+    meant = recording.data[:, -3:]
+    if model.classes:
+        line = recording.data[:, -1]
+        meant = line[np.maximum.accumulate(np.arange(len(line)) * (line > 0))] - 1
+    outputs, truth, position, n_sent = [], [], None, 0
     for piece in plan(recording, playback):
         if piece.fate is Fate.SENT:
             if piece.start != position:
                 decoder.reset()
-            outputs.append(decoder.process(recording.data[piece.start : piece.stop]))
+            samples = recording.data[piece.start : piece.stop]
+            decoder.teach(n_sent, samples[:, -3:])
+            for at in samples[:, -1].nonzero()[0] if model.classes else ():
+                decoder.cue(n_sent + at, f"{samples[at, -1]:g}")
+            outputs.append(decoder.process(samples))
+            truth.append(meant[piece.start + decoder.samples - n_sent])
+            n_sent += len(samples)
         position = piece.stop if piece.fate is Fate.SENT else None
-    return np.vstack(outputs)
+    return np.vstack(outputs), np.concatenate(truth)
 
 
-def soak(path, recording, playback):
-    """The outputs, the status events, and the resident megabytes of each second."""
-    run = [*ONLINEBCI, "run", path, "--stream", "amp", "--markers", "amp-markers", "--name", "soak"]
-    megabytes, events = [], []
+def behaviour(model, outputs, truth):
+    """Shares of the time that are valid and active, and the accuracy or correlation while so."""
+    valid = outputs[:, -1] == 1
+    if model.classes:
+        active = outputs[:, -2] >= 0
+        score = np.mean(outputs[active, -2] == truth[active])
+    else:
+        active = np.diff(outputs[:, :-1], axis=0, prepend=outputs[:1, :-1]).any(axis=1)
+        score = np.corrcoef(outputs[active, :-1].T, truth[active].T).diagonal(3).mean()
+    return {"valid": valid.mean(), "active": active.mean(), "score": score}
+
+
+def soak(path, model, recording, playback):
+    """The outputs, the counts of status events, and the resident megabytes of each second."""
+    run = [*ONLINEBCI, "run", path, "--stream", "amp", "--name", "soak", "--adapt", "--self-paced"]
+    run += ["--save-adapted", path.with_stem("adapted")]
+    run += ["--markers", "Trigger"] * bool(model.classes)
+    kind, megabytes, counts = "class" if model.classes else "trajectory", [], Counter()
     with (
         Child(run, quiet=True) as child,
-        connected(child, "soak-class", "soak-status") as (outputs, status),
+        connected(child, f"soak-{kind}", "soak-status") as (outputs, status),
         Listener(outputs) as listener,
     ):
         process = psutil.Process(child.process.pid)
@@ -68,23 +130,28 @@ def soak(path, recording, playback):
         player.start()
         while player.is_alive():
             child.check()
-            megabytes.append(process.memory_info().rss / 1e6)
-            events += [json.loads(text) for _, (text,) in status.pull_markers()]
+            if counts["start"]:
+                megabytes.append(process.memory_info().rss / 1e6)
+            counts.update(json.loads(text)["event"] for _, (text,) in status.pull_markers())
             time.sleep(1.0)
-    return listener.heard().values, events, np.array(megabytes)
+    return listener.heard().values, counts, np.array(megabytes)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--hours", type=float, default=8.0)
-    parser.add_argument("--speed", type=float, default=130.0)
+    parser.add_argument("--hours", type=float, default=24.0, help="at least 1")
+    parser.add_argument(
+        "--speed", type=float, default=330.0, help="lower it if outputs are skipped"
+    )
+    parser.add_argument("--task", choices=("classes", "reach"), default="classes")
     arguments = parser.parse_args()
     stay_local(f"soak-{uuid.uuid4().hex}")
-    recording = faulty_session()
-    model = band_power_model(recording, len(recording.channels), 0.1)
+    model = calibrated(arguments.task)
+    faults = [fault.format(*model.channels * 5) for fault in FAULTS]
+    recording = with_faults(replace(session(arguments.task, 1), events=()), faults)
     playback = Playback(
         speed=arguments.speed,
-        chunk=100,
+        chunk=SFREQ,
         passes=round(arguments.hours * 3600 / PASS_SECONDS),
         wait=True,
         jitter=5.0,
@@ -93,18 +160,24 @@ def main():
     )
     with tempfile.TemporaryDirectory() as folder:
         save_model(model, path := Path(folder, "soak.model"))
-        outputs, events, megabytes = soak(path, recording, playback)
+        outputs, counts, megabytes = soak(path, model, recording, playback)
+        model, adapted = load_model(path), load_model(path.with_stem("adapted"))
 
-    expected = expected_outputs(model, recording, playback)
-    equal = outputs.shape == expected.shape and np.allclose(outputs, expected, atol=1e-5)
-    settled = megabytes[len(megabytes) // 10 :]  # the first tenth connects and fills buffers
+    expected, truth = offline(model, recording, playback)
+    equal = outputs.shape == expected.shape and np.allclose(outputs, expected, atol=1e-4)
+    settled = megabytes[len(megabytes) // 10 :]  # the first tenth fills buffers
     growth = settled[-1] - settled[0]
-    counts = Counter(event["event"] for event in events)
-    print(f"{arguments.hours:g} hours of signal in {len(megabytes)} s")
+    fifths = np.array_split(np.arange(len(expected)), 5)  # it is still learning in the first
+    early, late = (behaviour(model, expected[rows], truth[rows]) for rows in fifths[1::3])
+    steady = all(abs(late[name] - early[name]) < MOST_DRIFT for name in early)
+    print(f"{arguments.hours:g} hours of simulated signal in {len(megabytes)} s")
     print("Status:", ", ".join(f"{count} {event}" for event, count in sorted(counts.items())))
     print(f"Outputs: {len(outputs)} of {len(expected)} due; equal to offline: {equal}")
+    print(f"Learned from {adapted.provenance['adapted']} {'trials' if model.cues else 'outputs'}")
+    changes = (f"{name} {early[name]:.3f} to {late[name]:.3f}" for name in early)
+    print("From the second fifth to the last:", ", ".join(changes))
     print(f"Memory: {settled[0]:.1f} MB, growth {growth:+.1f} MB, peak {settled.max():.1f} MB")
-    sys.exit(0 if equal and growth < MOST_GROWTH_MB else 1)
+    sys.exit(0 if equal and steady and growth < MOST_GROWTH_MB else 1)
 
 
 if __name__ == "__main__":
