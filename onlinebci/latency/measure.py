@@ -11,6 +11,7 @@ import numpy as np
 from onlinebci.errors import InputError, listing
 from onlinebci.latency.listener import Listener
 from onlinebci.latency.probe import drive, echo_command, open_lane, output_name, run_command
+from onlinebci.latency.stand_in import StandIn
 from onlinebci.latency.statistics import Spread
 from onlinebci.lsl.discovery import find_streams
 from onlinebci.lsl.inlets import Inlet, UnreachableError
@@ -20,7 +21,7 @@ from onlinebci.recordings.stream_choice import only_one
 logger = logging.getLogger(__name__)
 
 _LOOK_SECONDS = 2.0
-_NOISE_SAMPLES = 10_007
+_STAND_IN_SECONDS = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +36,7 @@ class Measurement:
 
 def measure_run(model: Model, path: Path, seconds: float) -> Measurement:
     """Time `onlinebci run` on the model saved at `path`, in turns with an echo."""
-    noise = np.random.default_rng(0).standard_normal((_NOISE_SAMPLES, len(model.channels)))
-    signal = (noise * [amplitude or 1.0 for amplitude in model.amplitudes]).astype(np.float32)
+    signal = StandIn(model, round(_STAND_IN_SECONDS * model.sfreq)).signal()
     logger.info(f"Starting `onlinebci run` and an echo, to time them for {seconds:g} s.")
     with (
         open_lane(run_command(path), model, model.channels) as run_lane,
