@@ -40,7 +40,7 @@ def run_python(script, folder):
 def session(tmp_path_factory):
     """A folder in which the manual's offline session has been run."""
     folder = tmp_path_factory.mktemp("manual")
-    for arguments in command_lines(blocks(ROOT / "docs/commands.md", "sh")):
+    for arguments in command_lines(blocks(ROOT / "docs/own-data.md", "sh")):
         run_command(*arguments, cwd=folder)
     return folder
 
