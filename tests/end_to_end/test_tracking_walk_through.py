@@ -9,7 +9,8 @@ from onlinebci import load_model
 from tests.support.commands import run_command
 from tests.support.processes import Background
 
-PAGE = Path(__file__).parents[2] / "docs/tracking.md"
+PAGE = Path(__file__).parents[2] / "docs/trajectories.md"
+SECTION = "From recording to feedback"
 REHEARSAL = {
     "simulate": ["--speed", 6, "--n-channels", 16, "--sfreq", 250],
     "cue": ["--speed", 6, "--trials", 4, "--no-gui"],
@@ -19,9 +20,11 @@ READY = {"simulate": "Waiting for a listener", "record": "Recording to", "run": 
 
 
 def test_from_record_to_feedback(tmp_path):
+    sections = PAGE.read_text("utf-8").split("\n## ")
+    (walk_through,) = [text for text in sections if text.startswith(SECTION)]
     printed, waiting = {}, {}
     with ExitStack() as stack:
-        for line in re.findall(r"^onlinebci (.*)", PAGE.read_text("utf-8"), re.MULTILINE):
+        for line in re.findall(r"^onlinebci (.*)", walk_through, re.MULTILINE):
             name, *arguments = shlex.split(line.removesuffix("&"))
             arguments += REHEARSAL.get(name, [])
             if line.endswith("&"):
