@@ -8,9 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
+from onlinebci.decoding.control import Control
+from onlinebci.decoding.decoder import Decoder
 from onlinebci.errors import InputError, listing
 from onlinebci.latency.listener import Listener
 from onlinebci.latency.probe import drive, echo_command, open_lane, output_name, run_command
+from onlinebci.latency.response import NoResponseError, Response, write_script
 from onlinebci.latency.stand_in import StandIn
 from onlinebci.latency.statistics import Spread
 from onlinebci.lsl.discovery import find_streams
@@ -26,26 +29,44 @@ _STAND_IN_SECONDS = 10.0
 
 @dataclass(frozen=True, eq=False)
 class Measurement:
-    """Seconds for each output, NaN where it never came; `echo` is the same for a bare echo."""
+    """Seconds for each output, NaN where it never came; `echo` is the same for a bare echo.
+
+    `response` is the response time, or else the reason why there is none.
+    """
 
     latencies: np.ndarray
     echo: np.ndarray | None
     computation_ms: float | None
     hop_seconds: float
+    n_invalid: int = 0
+    response: Response | str = "--attach only listens, so it cannot switch the signal."
 
 
-def measure_run(model: Model, path: Path, seconds: float) -> Measurement:
+def measure_run(model: Model, path: Path, seconds: float, control: Control) -> Measurement:
     """Time `onlinebci run` on the model saved at `path`, in turns with an echo."""
-    signal = StandIn(model, round(_STAND_IN_SECONDS * model.sfreq)).signal()
+    Decoder(model, control)  # refuses options that the model cannot serve
+    script, reason = None, ""
+    try:
+        script = write_script(model, control, seconds)
+        signal = script.signal
+    except NoResponseError as error:
+        signal, reason = StandIn(model, round(_STAND_IN_SECONDS * model.sfreq)).signal(), str(error)
     logger.info(f"Starting `onlinebci run` and an echo, to time them for {seconds:g} s.")
     with (
-        open_lane(run_command(path), model, model.channels) as run_lane,
+        open_lane(run_command(path, control), model, model.channels) as run_lane,
         open_lane(echo_command(model), model, model.channels) as echo_lane,
     ):
         run, echo = drive([run_lane, echo_lane], model, signal, seconds)
     # Noise can put a quick decoder's median just under the echo's.
     computation = max(Spread.of(run.latencies).median - Spread.of(echo.latencies).median, 0.0)
-    return Measurement(run.latencies, echo.latencies, computation, model.hop_samples / model.sfreq)
+    return Measurement(
+        latencies=run.latencies,
+        echo=echo.latencies,
+        computation_ms=computation,
+        hop_seconds=model.hop_samples / model.sfreq,
+        n_invalid=_count_invalid(run.outputs),
+        response=script.response(model, run.outputs, run.latencies) if script else reason,
+    )
 
 
 def measure_attached(name: str, model: Model | None, seconds: float) -> Measurement:
@@ -70,7 +91,12 @@ def measure_attached(name: str, model: Model | None, seconds: float) -> Measurem
         echo=None,
         computation_ms=float(np.median(computing)) / 1000 if computing else None,
         hop_seconds=1 / outputs.description.sfreq,
+        n_invalid=_count_invalid(heard.values),
     )
+
+
+def _count_invalid(outputs: np.ndarray) -> int:
+    return int(np.sum(outputs[:, -1] == 0))
 
 
 def _attach(name: str, model: Model | None) -> tuple[Inlet, Inlet]:

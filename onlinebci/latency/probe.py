@@ -4,13 +4,14 @@ import time
 import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 
 from onlinebci.children import ONLINEBCI, PYTHON_MODULE, Child
+from onlinebci.decoding.control import Control
 from onlinebci.latency.listener import Listener, connected
 from onlinebci.lsl.library import load_pylsl
 from onlinebci.lsl.outlets import signal_outlet
@@ -28,9 +29,24 @@ def output_name(model: Model, name: str) -> str:
     return f"{name}-class" if model.classes else f"{name}-trajectory"
 
 
-def run_command(model_path: Path) -> Command:
+def run_command(model_path: Path, control: Control | None = None) -> Command:
     path = model_path.absolute()  # so that it cannot be taken for an option
-    return lambda source, name: (*ONLINEBCI, "run", path, "--stream", source, "--name", name)
+    program = (*ONLINEBCI, "run", path, *_flags(control or Control()))
+    return lambda source, name: (*program, "--stream", source, "--name", name)
+
+
+def _flags(control: Control) -> Iterator[str]:
+    defaults = asdict(Control())
+    for name, value in asdict(control).items():
+        if value != defaults[name]:
+            flag = name.replace("_", "-")
+            yield (
+                f"--{flag}"
+                if value is True
+                else f"--no-{flag}"
+                if value is False
+                else f"--{flag}={value}"
+            )
 
 
 def echo_command(model: Model) -> Command:

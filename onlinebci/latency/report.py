@@ -9,7 +9,9 @@ import numpy as np
 from onlinebci.errors import InputError
 from onlinebci.files import check_writable, written_whole
 from onlinebci.latency.measure import Measurement
+from onlinebci.latency.response import Response
 from onlinebci.latency.statistics import Spread, count_missed
+from onlinebci.model.delay import Delay
 from onlinebci.model.model import Model
 
 _PLOT_SUFFIXES = (".png", ".svg", ".pdf")
@@ -19,8 +21,8 @@ def summarize(measurement: Measurement, model: Model | None) -> dict[str, Any]:
     """The object that `--json` prints."""
     echo, delay = measurement.echo, None
     if model:
-        filters, window = 1000 * model.filter_delay, 500 * model.window_samples / model.sfreq
-        delay = {"filters": filters, "window": window, "total": filters + window}
+        delay = {part: 1000 * seconds for part, seconds in Delay.of(model)._asdict().items()}
+        delay["total"] = delay["filters"] + delay["window"]
     return {
         "n_outputs": len(measurement.latencies),
         "missed_deadlines": count_missed(measurement.latencies, measurement.hop_seconds),
@@ -29,7 +31,20 @@ def summarize(measurement: Measurement, model: Model | None) -> dict[str, Any]:
         "transport_ms": None if echo is None else asdict(Spread.of(echo)),
         "computation_ms": measurement.computation_ms,
         "model_delay_ms": delay,
+        "invalid_outputs": measurement.n_invalid,
+        **_response(measurement.response),
     }
+
+
+def _response(response: Response | str) -> dict[str, Any]:
+    if isinstance(response, str):
+        return {"response_ms": None, "no_response": response}
+    if not len(times := 1000 * response.times[np.isfinite(response.times)]):
+        return _response("The live outputs followed no switch; try again on an idle computer.")
+    least, median, most = np.percentile(times, [0, 50, 100]).tolist()
+    counts = {"n_switches": len(response.times), "n_followed": len(times)}
+    found = {"median": median, "min": least, "max": most, **counts, "until": response.change}
+    return {"response_ms": found, "no_response": None}
 
 
 def summary_lines(summary: dict[str, Any]) -> list[str]:
@@ -48,12 +63,24 @@ def summary_lines(summary: dict[str, Any]) -> list[str]:
         f"Missed deadlines: {summary['missed_deadlines']} of {summary['n_outputs']} outputs "
         f"(the deadline is one hop, {summary['deadline_ms']:.4g} ms)."
     )
+    if n_invalid := summary["invalid_outputs"]:
+        lines.append(f"{n_invalid} outputs were invalid, and those can take less work than others.")
     if delay := summary["model_delay_ms"]:
         lines.append(
             f"The model's own delay adds {delay['total']:.0f} ms: {delay['filters']:.0f} from "
             f"its filters and {delay['window']:.0f} from half its window."
         )
-    return lines
+        if delay["dynamics"]:
+            lines.append(f"Its learned dynamics add {delay['dynamics']:.0f} ms more.")
+    if not (response := summary["response_ms"]):
+        return [*lines, f"The response time was not measured. {summary['no_response']}"]
+    return [
+        *lines,
+        "Response time: {median:.0f} ms ({min:.0f} to {max:.0f}) from a switch in the simulated "
+        "signal until {until}; {n_followed} of {n_switches} switches were followed.".format(
+            **response
+        ),
+    ]
 
 
 def over_limit(measurement: Measurement, max_p99: float) -> str | None:

@@ -4,7 +4,7 @@ import sys
 import numpy as np
 import pytest
 
-from onlinebci import Decoder, InputError, save_model
+from onlinebci import Control, Decoder, InputError, save_model
 from onlinebci.latency import report
 from onlinebci.latency.measure import Measurement
 from onlinebci.latency.probe import drive, open_lane
@@ -52,19 +52,20 @@ def test_lost_outputs_cannot_pass_a_limit():
 
 def test_the_probe_pairs_each_output_with_its_chunk_and_sees_a_known_delay(tmp_path):
     model, signal = class_model(window=260), continuous(10).data[:, :3]
+    control = Control(smooth=0.3, threshold=0.6, repair=False)
     save_model(model, path := tmp_path / "class.model")
 
     def slow(source, name):
         return sys.executable, "-c", SLOW_ECHO, source, name
 
     with (
-        open_lane(run_model(path), model, model.channels) as run_lane,
+        open_lane(run_model(path, control), model, model.channels) as run_lane,
         open_lane(slow, model, model.channels) as slow_lane,
     ):
         run, delayed = drive([run_lane, slow_lane], model, signal, seconds=1)
     came = np.isfinite(run.latencies)
     assert came.any() and (run.latencies[came] > 0).all()
-    assert np.allclose(run.outputs[came], Decoder(model).process(signal)[:10][came])
+    assert np.allclose(run.outputs[came], Decoder(model, control).process(signal)[:10][came])
     assert np.nanmin(delayed.latencies) >= 0.03
 
 
@@ -84,8 +85,18 @@ def test_the_command_reports_plots_and_fails_a_limit(tmp_path):
     assert (summary["n_outputs"], summary["deadline_ms"]) == (25, 40)
     for spread in (summary["latency_ms"], summary["transport_ms"]):
         assert 0 < spread["median"] <= spread["p95"] <= spread["p99"] <= spread["max"]
+    assert summary["response_ms"] is None and "give --seconds" in summary["no_response"]
     assert "over the limit" in result.stderr
     assert plot.read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_command_measures_the_response_with_the_options_in_force(tmp_path):
+    save_model(class_model(window=50, hop=5), path := tmp_path / "class.model")
+    summary = run_json("latency", path, "--seconds", 4.5, "--dwell", 0.3)
+    response = summary["response_ms"]
+    assert summary["invalid_outputs"] == 0 and summary["no_response"] is None
+    # No decision can change in fewer samples than the dwell, however quick the computer is.
+    assert response["n_followed"] > 0 and response["min"] > 300
 
 
 def test_attach_measures_a_running_decoder(model_path):
@@ -107,6 +118,7 @@ def test_attach_measures_a_running_decoder(model_path):
     [
         ((), 2, "Give a MODEL"),
         (("--attach", "--name", "nobody"), 1, "no stream nobody-class"),
+        (("--attach", "--smooth", 1), 2, "only listens"),
         (("--attach", "--plot", "latency.doc"), 1, ".png"),
     ],
 )
