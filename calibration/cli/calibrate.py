@@ -39,6 +39,9 @@ def _names_option(*declarations: str, help: str) -> Any:
     "--budget-us", type=POSITIVE, metavar="N", help="Take at most N microseconds for a hop."
 )
 @click.option(
+    "--max-delay", type=POSITIVE, metavar="SECONDS", help="Trail the brain by at most this long."
+)
+@click.option(
     "--pool", is_flag=True, help="The files are several people's: a folder each, or a file each."
 )
 @click.option(
@@ -61,6 +64,7 @@ def calibrate(
     max_features: int | None,
     max_channels: int | None,
     budget_us: float | None,
+    max_delay: float | None,
     pool: bool,
     from_model: Path | None,
     allow_artifacts: bool,
@@ -106,6 +110,7 @@ def calibrate(
             from_model=from_model,
             seed=seed,
             pool=pool,
+            max_delay=max_delay,
             reading=reading,
         )
         if each:
