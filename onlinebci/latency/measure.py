@@ -44,7 +44,8 @@ class Measurement:
 
 def measure_run(model: Model, path: Path, seconds: float, control: Control) -> Measurement:
     """Time `onlinebci run` on the model saved at `path`, in turns with an echo."""
-    Decoder(model, control)  # refuses options that the model cannot serve
+    Decoder(model, control)  # refuses, or warns of, options that the model cannot serve
+    logger.info("Preparing a simulated signal that the model responds to.")
     script, reason = None, ""
     try:
         script = write_script(model, control, seconds)

@@ -1,5 +1,6 @@
 """Response time: a signal that switches at known samples, and when the outputs follow it."""
 
+import logging
 from dataclasses import dataclass
 from math import ceil
 
@@ -13,6 +14,7 @@ from onlinebci.model.delay import Delay
 from onlinebci.model.model import Model
 
 _MOST_SWITCHES = 16  # before the signal repeats
+_MOST_VALUES = 4_000_000  # of the signal, but for four switches; the search decodes it many times
 _STEADY_SECONDS = 0.5  # for which each state's outputs stay settled
 _COMMAND_SECONDS = 1.5  # more, for evidence of intent to gather
 _TIME_CONSTANTS = 3
@@ -83,7 +85,8 @@ def write_script(model: Model, control: Control, seconds: float) -> Script:
         raise NoResponseError(
             f"The test is too short for a switch and back; give --seconds {ceil(least)} or more."
         )
-    count = min(2 * ceil(seconds * model.sfreq / hold / 2), _MOST_SWITCHES)
+    n_pairs = min(ceil(seconds * model.sfreq / hold / 2), _MOST_SWITCHES // 2)
+    count = 2 * min(n_pairs, max(_MOST_VALUES // (2 * hold * len(model.channels)), 2))
     # A person does not keep time with the hops, so the switches fall all over one.
     switches = hold * np.arange(1, count) + (hop * (0.618 * np.arange(1, count) % 1)).astype(int)
     stand_in, search = StandIn(model, count * hold), Search(model, control)
@@ -113,12 +116,23 @@ def write_script(model: Model, control: Control, seconds: float) -> Script:
 
 def _rehearse(model: Model, control: Control, signal: np.ndarray) -> tuple[np.ndarray, bool]:
     """The outputs, and whether all are valid with no electrode ever replaced."""
-    decoder, outputs, sound = Decoder(model, control), [], True
+    decoder, outputs, sound = _quiet_decoder(model, control), [], True
     for start in range(0, len(signal), model.hop_samples):
         outputs.append(decoder.process(signal[start : start + model.hop_samples]))
         sound &= not decoder.condition.replaced
     rows = np.concatenate(outputs)
     return rows, sound and bool(rows[:, -1].all())
+
+
+def _quiet_decoder(model: Model, control: Control) -> Decoder:
+    """Or else each rehearsal would repeat any warning about the options."""
+    logger = logging.getLogger("onlinebci.decoding")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        return Decoder(model, control)
+    finally:
+        logger.setLevel(level)
 
 
 def _settling(model: Model, control: Control) -> int:

@@ -180,5 +180,8 @@ def _knobs(model: Model) -> list[tuple[int, int]]:
             shares = np.square(source.weights) / (np.square(source.weights).sum() or 1.0)
             columns = [column_of[name] for name in source.channels]
             uses[:, columns] += counts[key] / len(feature.signals) * np.outer(rows, shares)
-    order = np.argsort(-uses, axis=None, kind="stable")[: min(_MOST_KNOBS, np.count_nonzero(uses))]
-    return [divmod(int(index), len(model.channels)) for index in order]
+    # Ties go source by source, so that a wide model's knobs are not all of one band.
+    order = np.argsort(-uses.T, axis=None, kind="stable")[
+        : min(_MOST_KNOBS, np.count_nonzero(uses))
+    ]
+    return [(index % len(uses), index // len(uses)) for index in order.tolist()]
