@@ -2,14 +2,34 @@
 
 import numpy as np
 
+from calibration import calibrate
+from calibration.electrodes.rehearsal import with_electrodes
 from onlinebci import Model
 from onlinebci.electrodes.guard import amplitude
 from onlinebci.features.description import Feature, Signal, Source
 from onlinebci.features.filters import band_pass
 from onlinebci.model.readout import Readout
+from onlinebci.simulation.hand import TARGETS
+from onlinebci.simulation.subject import simulate
 
 BAND = (8.0, 30.0)
 ORDER = 4
+CALIBRATION = {"seconds": 240, "sfreq": 1000, "n_channels": 64}
+
+
+def default_model(task):
+    """What `calibrate` makes of a simulated session of "classes" or of a "reach"."""
+    recording = simulate(task, **CALIBRATION)
+    if task == "classes":
+        return calibrate(recording)
+    # The simulated reach is in high gamma, which on a scalp would be taken for muscle.
+    return calibrate(recording, targets=TARGETS, allow_artifacts=True)
+
+
+def repairing_model(recording, n_channels, hop_seconds):
+    """A `band_power_model` that watches and repairs its electrodes, as a calibrated one does."""
+    model = band_power_model(recording, n_channels, hop_seconds)
+    return with_electrodes(model, recording.data[:, :n_channels], recording.starts)
 
 
 def band_power_model(recording, n_channels, hop_seconds):
