@@ -14,10 +14,15 @@ _LOCAL_SESSION = "ONLINEBCI_LOCAL_SESSION"
 # liblsl reports each connection, and the end of any source as an error. We say what matters.
 _QUIET_CONFIG = "[log]\nlevel = -3\n"
 
+# An ended outlet's port stays taken for a minute, so liblsl's 32 run out if runs follow quickly.
+# An outlet beyond them could never be found without multicast.
+LOCAL_PORTS = range(16572, 16572 + 160)
+
 # liblsl falls back to multicast on any syntax slip: no comments, no indentation, no repeated key.
 _LOCAL_CONFIG = """\
 [ports]
 IPv6 = disable
+PortRange = {n_ports}
 [multicast]
 ResolveScope = machine
 MachineAddresses = {{127.0.0.1}}
@@ -33,7 +38,7 @@ def local_config(session: str) -> str:
     """The text of an `lsl_api.cfg` under which every packet goes to 127.0.0.1."""
     if not (session.strip() and session.isprintable()):
         raise InputError(f"The LSL SessionID {session!r} is not a line of text; choose another.")
-    return _LOCAL_CONFIG.format(session=session) + _QUIET_CONFIG
+    return _LOCAL_CONFIG.format(session=session, n_ports=len(LOCAL_PORTS)) + _QUIET_CONFIG
 
 
 def stay_local(session: str | None = None) -> None:

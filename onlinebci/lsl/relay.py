@@ -11,9 +11,10 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+from onlinebci.lsl.library import LOCAL_PORTS
+
 _HOST = "127.0.0.1"
 _SHARED_PORT = 16571
-_OUTLET_PORTS = range(16572, 16604)
 _QUERY = b"LSL:shortinfo"
 
 _listeners: list[socket.socket] = []
@@ -72,6 +73,6 @@ def _pass_on(listener: socket.socket) -> None:
             query = listener.recv(65536)
             if not query and listener not in _listeners:
                 return
-            for port in _OUTLET_PORTS if query.startswith(_QUERY) else ():
+            for port in LOCAL_PORTS if query.startswith(_QUERY) else ():
                 with suppress(OSError):
                     sender.sendto(query, (_HOST, port))
