@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from calibration.data.dataset import Dataset
-from calibration.data.signal import JoinedSignal
 from calibration.recipes.schema import FrontEndSettings
 from onlinebci.errors import InputError
 from onlinebci.features import filters
@@ -81,7 +80,7 @@ def fit_front_end(dataset: Dataset, settings: FrontEndSettings, train: np.ndarra
     mixing = np.eye(len(signal.inputs), len(signal.channels))
     if signal.eog:
         mixing[:, len(signal.inputs) :] = -_eog_leakage(dataset, tuple(shared), train)
-    references = _averages(signal, mixing) if settings.reference == "average" else {}
+    references = _averages(dataset, mixing) if settings.reference == "average" else {}
     sources = tuple(
         weighted_source(name, signal.channels, weights, references.get(signal.types[name]))
         for name, weights in zip(signal.inputs, mixing, strict=True)
@@ -98,15 +97,19 @@ def weighted_source(
     return Source(name, tuple(channels[k] for k in used), tuple(weights[used].tolist()), reference)
 
 
-def _averages(signal: JoinedSignal, mixing: np.ndarray) -> dict[str, Source]:
-    """An average for each type of channel, since a depth lead shares little with a surface grid."""
-    types = np.array([signal.types[name] for name in signal.inputs])
+def _averages(dataset: Dataset, mixing: np.ndarray) -> dict[str, Source]:
+    """An average for each type of channel, since a depth lead shares little with a surface grid.
+
+    Withheld channels stay out of it, or the eyes would reach every source through it.
+    """
+    signal = dataset.signal
+    types = np.array(["" if n in dataset.withheld else signal.types[n] for n in signal.inputs])
     return {
         kind: weighted_source(
             f"{kind} average", signal.channels, mixing[types == kind].mean(axis=0)
         )
         for kind in np.unique(types).tolist()
-        if np.sum(types == kind) > 2
+        if kind and np.sum(types == kind) > 2
     }
 
 

@@ -4,6 +4,7 @@ Positions are (right, forward) on a flattened head: Cz is (0, 0) and the ears ar
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -16,6 +17,7 @@ _SCALP = """
 _ROWS = {"Fp": 4, "AF": 3, "F": 2, "FC": 1, "FT": 1, "C": 0, "T": 0}
 _ROWS |= {"CP": -1, "TP": -1, "P": -2, "PO": -3, "O": -4, "I": -5}
 _STEP = 0.2
+_CROWN = 0.58  # the radius through F3 and P3
 
 
 def scalp_position(name: str) -> tuple[float, float]:
@@ -23,6 +25,13 @@ def scalp_position(name: str) -> tuple[float, float]:
     number = 0 if name.endswith("z") else int(name.removeprefix(row))
     column = math.ceil(number / 2) * (-1 if number % 2 else 1)
     return column * _STEP, _ROWS[row] * _STEP
+
+
+def clear_of_muscle(names: Sequence[str]) -> list[int]:
+    """Which of these are on the crown, or nowhere on the scalp. All, if fewer than three are."""
+    outer = {name for name in _SCALP.split() if math.hypot(*scalp_position(name)) > _CROWN}
+    clear = [index for index, name in enumerate(names) if name not in outer]
+    return clear if len(clear) >= 3 else list(range(len(names)))
 
 
 def electrodes(n_channels: int) -> tuple[tuple[str, ...], np.ndarray]:

@@ -126,7 +126,7 @@ class _Reaching:
         self, sample: np.ndarray, subject: int, session: np.random.Generator, sfreq: float
     ) -> None:
         gamma, n_channels = reach.gamma_band(sfreq), sample.shape[1]
-        self._directions, tuned = reach.gamma_tuning(subject, list(range(n_channels)))
+        self._directions, tuned = reach.gamma_tuning(subject, electrodes(n_channels)[0])
         self._gains = np.zeros((reach.N_GAMMA_SOURCES, n_channels))
         for source, column in enumerate(tuned):
             self._gains[source, column] = band_amplitude(sample[:, column], gamma, sfreq)

@@ -1,10 +1,13 @@
 """Activity that follows a reaching hand: high gamma on a few electrodes, or beta on all."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from onlinebci.errors import InputError
 from onlinebci.recordings.recording import Recording
 from onlinebci.simulation.hand import REACH_CM, TARGETS, move, tunable_columns
+from onlinebci.simulation.layout import clear_of_muscle
 from onlinebci.simulation.noise import band, band_amplitude, peak, shaped_noise, waxing_and_waning
 
 __all__ = ["TARGETS", "add_beta_reach", "add_reach"]
@@ -32,7 +35,9 @@ def add_reach(
     """
     n_samples, sfreq = background.n_samples, background.sfreq
     gamma = gamma_band(sfreq)
-    directions, tuned = gamma_tuning(subject, tunable_columns(background))
+    brain = tunable_columns(background)
+    directions, places = gamma_tuning(subject, [background.channels[k] for k in brain])
+    tuned = np.take(brain, places)
     session = np.random.default_rng([subject, seed, *b"reach"])
 
     movement = move(session, n_samples, sfreq, rests=rests)
@@ -88,15 +93,16 @@ def gamma_band(sfreq: float) -> tuple[float, float]:
     return _GAMMA_HZ[0], min(_GAMMA_HZ[1], 0.48 * sfreq)
 
 
-def gamma_tuning(subject: int, columns: list[int]) -> tuple[np.ndarray, np.ndarray]:
-    """The (3, sources) preferred directions, and the columns that the first sources lie under.
+def gamma_tuning(subject: int, names: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+    """The (3, sources) preferred directions, and which of `names` the first sources lie under.
 
-    The directions are unit vectors in perpendicular threes, so that no axis is left out.
+    The directions are unit vectors in perpendicular threes, so that no axis is left out. No source
+    lies at the scalp's rim, where calibration would rightly take high gamma for muscle.
     """
     anatomy = np.random.default_rng([subject, *b"tuning"])
     frames, _ = np.linalg.qr(anatomy.standard_normal((N_GAMMA_SOURCES // 3, 3, 3)))
     directions = np.hstack(list(frames)).astype(np.float32)
-    return directions, anatomy.permutation(columns)[:N_GAMMA_SOURCES]
+    return directions, anatomy.permutation(clear_of_muscle(names))[:N_GAMMA_SOURCES]
 
 
 def gamma_gains(intended: np.ndarray, effort: np.ndarray, directions: np.ndarray) -> np.ndarray:

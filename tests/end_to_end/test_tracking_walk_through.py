@@ -14,7 +14,7 @@ SECTION = "From recording to feedback"
 REHEARSAL = {
     "simulate": ["--speed", 6, "--n-channels", 16, "--sfreq", 250],
     "cue": ["--speed", 6, "--trials", 4, "--no-gui"],
-    "calibrate": ["--jobs", 1, "--allow-artifacts"],
+    "calibrate": ["--jobs", 1],
 }
 READY = {"simulate": "Waiting for a listener", "record": "Recording to", "run": "Recording to"}
 

@@ -132,8 +132,7 @@ def main():
     stay_local(f"benchmark-{uuid.uuid4().hex}")
     with tempfile.TemporaryDirectory() as folder:
         if not (path := arguments.keep or Path(folder, "reach.model")).exists():
-            # The subject's high gamma must not be taken for muscle.
-            model = calibrate(session(0, 120), targets=TARGETS, allow_artifacts=True, n_jobs=1)
+            model = calibrate(session(0, 120), targets=TARGETS, n_jobs=1)
             save_model(model, path)
         passed = compare(path, session(1, arguments.seconds), arguments.widths)
     sys.exit(0 if passed else 1)

@@ -73,8 +73,7 @@ def calibrate(options: argparse.Namespace, folder: Path) -> Path:
     with subject(options) as person, command("record", "-o", session, *INPUTS, *TARGET) as recorder:
         present(options, options.calibration_trials, 0, [person, recorder])
     targets = ",".join(AXES[: options.dimensions])
-    allowed = "--allow-artifacts"  # or the subject's high gamma is taken for muscle
-    with command("calibrate", session, "--target", targets, allowed, "-o", model) as calibration:
+    with command("calibrate", session, "--target", targets, "-o", model) as calibration:
         calibration.finish()
     return model
 
