@@ -63,7 +63,7 @@ def commands_in(
     hop, window = model.hop_samples / model.sfreq, model.window_samples / model.sfreq
     activities, decisions = [], []
     for recording, found in zip(recordings, decoded, strict=True):
-        times = found.samples / model.sfreq
+        times = found.samples / recording.sfreq
         if model.trial:
             stop = model.trial[1] / model.sfreq
             activities.append(cued_activity(recording, model.cues, stop, times, window))

@@ -132,12 +132,9 @@ def _class_results(
 
 def _decisions(model: Model, decoded: Decoded, trial: TrialDecision) -> np.ndarray:
     """(windows,): the `decision` output at each window of a trial, and -1 where there is none."""
-    decisions, hop = np.full(len(trial.evidence), -1), model.hop_samples
-    bounds = trial.sample - len(decisions) * hop, trial.sample
-    rows = slice(*np.searchsorted(decoded.samples, bounds, "right"))
-    windows = -1 - (trial.sample - decoded.samples[rows]) // hop
-    decisions[windows] = decoded.outputs[rows, model.outputs.index("decision")]
-    return np.where(np.isnan(trial.evidence).any(axis=1), -1, decisions)
+    rows = np.searchsorted(decoded.samples, trial.samples)
+    decisions = decoded.outputs[rows, model.outputs.index("decision")].astype(np.int64)
+    return np.where(np.isnan(trial.evidence).any(axis=1) | (trial.samples < 0), -1, decisions)
 
 
 def _trajectory_results(

@@ -9,6 +9,7 @@ import pytest
 
 from calibration import calibrate, evaluate
 from calibration.data.folds import outer_folds
+from calibration.data.resampling import resampled
 from calibration.freezing import freeze
 from calibration.recipes.loading import parse_recipe
 from calibration.search.choosing import choose
@@ -124,8 +125,16 @@ def test_mne_raw_and_epochs_calibrate_like_a_recording(quick):
 def test_a_model_can_be_built_for_another_rate(quick):
     model = calibrate(imagery(), quick, sfreq=200)
     assert evaluate(model, simulate(seconds=300, sfreq=200, n_channels=8, seed=1))["accuracy"] > 0.7
-    with pytest.raises(InputError, match=r"128 Hz.*200 Hz"):
-        evaluate(model, imagery(1))
+
+
+def test_every_score_is_about_the_same_at_another_rate(default_model):
+    slow = imagery(1)
+    fast = resampled(slow, 3 * slow.sfreq)
+    own, other = (evaluate(default_model, each, Control(self_paced=True)) for each in (slow, fast))
+    assert "resampled from 384 Hz" in other["warnings"][-1]
+    for name in ("accuracy", "hit_rate", "wrong_rate", "decision_output"):
+        assert other[name] == pytest.approx(own[name], abs=0.1), name
+    assert other["rest_minutes"] == pytest.approx(own["rest_minutes"], rel=0.05)
 
 
 def test_recentering_helps_on_a_drifted_session(default_model):
