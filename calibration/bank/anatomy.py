@@ -11,7 +11,7 @@ RHYTHMS: Band = (7.0, 32.0)  # mu and beta
 
 # In the units of `scalp_positions`, where neighbours of the 10-10 system are 0.2 apart.
 _HAND = (0.4, -0.05)
-_FOOT_HANDICAP = 0.16  # the foot area, under Cz, serves fewer tasks
+_FOOT_HANDICAP = 0.18  # the foot area, under Cz, serves fewer tasks
 _SPREAD, _EMPHASIS_WIDTH = 0.11, 0.35
 _RIM, _FRONT, _BACK = 0.7, 0.3, -0.5
 _ROW_EDGES = (_BACK, -0.3, -0.1, 0.1, _FRONT)

@@ -82,7 +82,7 @@ def calibrate(
     """Select features, fit a decoder and freeze it as a model.
 
     It decodes the classes that the events cue, or with --target a trajectory. The estimate that
-    it prints is what to expect on new data: the whole calibration is redone for each fold.
+    it prints is what to expect on new data: the search and the fit are redone for each fold.
     """
     if jobs == 0:
         raise click.BadParameter("give 1 or more, or -1 for all cores.", param_hint="--jobs")

@@ -7,7 +7,7 @@ from onlinebci.electrodes.statistics import MANY_CHANNELS
 _LARGE_CAP = 20  # channels; its pattern holds better from day to day, and fewer pairs will do
 _AT_EACH_END = 3
 _SPANS_A_VERDICT = 3
-_MOST_LAPSES = 0.15
+_MOST_LAPSES = 0.25
 
 
 def fit_pattern(spread: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:

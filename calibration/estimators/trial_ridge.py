@@ -15,6 +15,7 @@ from onlinebci.model.alignment import covariance_blocks
 from onlinebci.model.readout_statistics import ReadoutStatistics
 
 ALPHA = 0.3  # the ridge, where a window's variance over all features is 1
+_FEWEST_SHARES = 400  # however few the features, no one of them is expected to say more
 _MOST_WINDOWS = 8000
 _LEAST_VARIANCE = 1e-30
 
@@ -58,7 +59,8 @@ def penalties(variances: np.ndarray, features: Sequence[Feature] = ()) -> np.nda
     kinds: dict[object, int] = {}
     kind = np.array([kinds.setdefault((f.family, f.band), len(kinds)) for f in features] or [0])
     sizes = np.bincount(kind)[kind] if features else len(variances)
-    return ALPHA * max(len(kinds), 1) * sizes * _nonzero(variances)
+    scarcity = max(_FEWEST_SHARES / len(variances), 1.0)
+    return ALPHA * scarcity * max(len(kinds), 1) * sizes * _nonzero(variances)
 
 
 def _nonzero(variances: np.ndarray) -> np.ndarray:

@@ -66,7 +66,7 @@ def _selection_rules(recipe: Recipe) -> Iterator[_Rule]:
     table = recipe.selection
     if table.genes == "anatomy":
         keys = ["estimator", "metric", "repeats", "greedy_start", "relevance_weight", "size_weight"]
-        yield "selection", table, keys, 'with genes = "anatomy"'
+        yield "selection", table, [*keys, "agreement"], 'with genes = "anatomy"'
     if table.method != "genetic":
         keys = list(_GENETIC_KEYS)
         if not any(step.by == "score" for step in recipe.screening):

@@ -648,7 +648,8 @@ def _survey(watch: Watch) -> None:
         record.doubts = 0
     # A size that is far off is bounded, so that the mean soon recovers.
     record.size = _towards(record.size, min(max(size, -14.0), 14.0), _QUICK, count)
-    record.agreement = _towards(record.agreement, agreement, _QUICK, count)
+    pace = _QUICK if n >= MANY_CHANNELS else _QUICK / 2  # few pairs say little in one span
+    record.agreement = _towards(record.agreement, agreement, pace, count)
     pace = _QUICK if common < -_MOST_COMMON else _STEADY  # an artifact can only raise it
     record.common = _towards(record.common, common, pace, count)
     record.slow_common = _towards(record.slow_common, common, _SLOW, count)

@@ -79,7 +79,8 @@ def test_it_calibrates_at_2_khz_on_three_channels(name):
     ids=["multidomain", "OS-SVM", "OS-ED", "VQ-SVM", "VQ-ED"],
 )
 def test_imagery_is_decoded_in_a_new_session(name, edits):
-    assert evaluate(calibrated(name, *edits), session(400, seed=1))["accuracy"] > 0.65
+    model = calibrated(name, *edits, seconds=400)
+    assert evaluate(model, session(400, seed=1))["accuracy"] > 0.65
 
 
 @pytest.mark.parametrize(

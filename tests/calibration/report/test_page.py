@@ -11,7 +11,7 @@ import pytest
 
 from calibration.audit.findings import Audit, Finding
 from calibration.report.page import write_report
-from calibration.scoring.evaluation import results_on
+from calibration.scoring.evaluation import assess
 from calibration.scoring.results import ClassResults, TrajectoryResults
 from onlinebci import load_model
 from onlinebci.features.description import Feature, Signal, Source
@@ -131,7 +131,7 @@ def test_the_signal_is_shown_with_its_names_as_text(report):
     events = [replace(e, label=e.label.replace("left", "_$a$<")) for e in recording.events]
     recording = replace(recording, channels=names, events=tuple(events))
     model = class_model(names[:2], 128.0, 128, 16, classes=("_$a$<", "right"))
-    page = report(model, "m", results_on(model, [recording], None), ["f"], [recording])
+    page = report(model, "m", assess(model, [recording], None).results, ["f"], [recording])
     assert "script" not in page.tags
     assert "positions are unknown" in page.text
     assert "right against _$a$<" in page.images["Maps of the model's patterns"]
@@ -141,7 +141,7 @@ def test_the_signal_is_shown_with_its_names_as_text(report):
 
 def test_a_recording_without_valid_outputs_still_gets_a_page(report):
     dead, model = edited(imagery(0), slice(None), 0, 0.0), class_model(("C3",), 128.0, 128, 16)
-    page = report(model, "m", results_on(model, [dead], None), ["f"], [dead])
+    page = report(model, "m", assess(model, [dead], None).results, ["f"], [dead])
     assert "They cannot be drawn" in page.text
 
 

@@ -23,10 +23,10 @@ def estimate_of(confusion):
     return ClassResults(("a", "b"), truth, decided, evidence, np.ones(1)).estimate()
 
 
-def test_trained_at_one_to_four_it_decodes_as_well_as_trained_evenly(quick):
+def test_trained_at_one_to_four_it_decodes_as_well_as_trained_evenly():
     session, new = imagery(seconds=600), imagery(1, 900)
-    even = evaluate(calibrate(session, quick), new)
-    model = calibrate(thinned(session, "left", 4), quick, classes="left,right")
+    even = evaluate(calibrate(session, n_jobs=1), new)
+    model = calibrate(thinned(session, "left", 4), classes="left,right", n_jobs=1)
     assert evaluate(model, new)["accuracy"] > even["accuracy"] - 0.05
     assert model.provenance["estimate"]["better_than_chance"]
 

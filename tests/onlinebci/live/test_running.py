@@ -69,7 +69,7 @@ def test_two_models_on_a_played_file_equal_offline(tmp_path):
     assert timing["correct"] == sum(trial["truth"] == trial["decision"] for trial in trials)
     assert (timing["channels"], timing["targets"]) == (list(CHANNELS), ["x", "y", "z"])
     assert "Trial 6" in output
-    assert output.count("Ignoring 'rest' markers; the cues are left, right.") == 1
+    assert "Ignoring" not in output  # `rest` is one of our own markers
     assert "\r" not in output
     assert not rig.status.events("gap")
 
