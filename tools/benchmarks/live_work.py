@@ -43,7 +43,9 @@ def band_power_model(recording, n_channels, hop_seconds):
         channels=channels,
         window_samples=window,
         hop_samples=round(hop_seconds * sfreq),
-        features=tuple(Feature("band_power", "power", (one,), sfreq, window) for one in signals),
+        features=tuple(
+            Feature("band_power", "power", (one,), sfreq, window, band=BAND) for one in signals
+        ),
         readout=Readout("linear", {"weights": weights, "bias": np.zeros(2)}),
         centers=(0.0,) * n_channels,
         amplitudes=tuple(amplitude(recording.data[:window, :n_channels]).tolist()),
