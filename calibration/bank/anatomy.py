@@ -11,7 +11,7 @@ RHYTHMS: Band = (7.0, 32.0)  # mu and beta
 
 # In the units of `scalp_positions`, where neighbours of the 10-10 system are 0.2 apart.
 _HAND = (0.4, -0.05)
-_FOOT_HANDICAP = 0.18  # the foot area, under Cz, serves fewer tasks
+_FOOT_HANDICAP = 0.15  # the foot area, under Cz, serves fewer tasks
 _SPREAD, _EMPHASIS_WIDTH = 0.11, 0.35
 _RIM, _FRONT, _BACK = 0.7, 0.3, -0.5
 _ROW_EDGES = (_BACK, -0.3, -0.1, 0.1, _FRONT)
@@ -31,9 +31,14 @@ def sensorimotor(places: np.ndarray) -> np.ndarray:
 
 
 def remoteness(places: np.ndarray) -> np.ndarray:
-    """Each place's distance from the nearest hand or foot area; infinite where it is unknown."""
-    from_foot = np.hypot(*places.T) + _FOOT_HANDICAP
-    return np.nan_to_num(np.minimum(_from_hand(places), from_foot), nan=np.inf)
+    """Each place's distance from the nearest hand or foot area; infinite where it is unknown.
+
+    Sideways counts double. A source in the central sulcus shows in front of it and behind it,
+    whereas the electrode beside it adds little.
+    """
+    x, behind = np.abs(places[:, 0]), places[:, 1] - _HAND[1]
+    from_hand, from_foot = np.hypot(2 * (x - _HAND[0]), behind), np.hypot(2 * x, behind)
+    return np.nan_to_num(np.minimum(from_hand, from_foot + _FOOT_HANDICAP), nan=np.inf)
 
 
 def regions(places: np.ndarray) -> list[object]:

@@ -65,7 +65,7 @@ class FrontEnd:
             return (filters.decimator(factor, self.sfreq), *notch, passing)
         passing = filters.band_pass(band, self.sfreq, self.settings.order)
         # A notch costs as much as the band's own filter, which may leave it nothing to do.
-        needless = self.notched and filters.stops(passing, self.notched, self.sfreq)
+        needless = bool(self.notched and filters.stops(passing, self.notched, self.sfreq))
         return (*(() if needless else self.shared), *(() if band[0] else self.baseline), passing)
 
 

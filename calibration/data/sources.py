@@ -2,7 +2,6 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from functools import partial
 from os import PathLike
 from typing import Any
 
@@ -22,8 +21,10 @@ def as_recordings(sources: Any, reading: Mapping[str, Any] | None = None) -> lis
             "onlinebci.Recording.from_trials(X, y, sfreq, channels), or for a continuous signal "
             "Recording.from_arrays."
         )
-    read = partial(read_recording, **reading or {})
-    found = [read(s) if isinstance(s, str | PathLike) else as_recording(s) for s in sources]
+    found = [
+        read_recording(s, **(reading or {})) if isinstance(s, str | PathLike) else as_recording(s)
+        for s in sources
+    ]
     if not found:
         raise InputError("No recording was given; give at least one.")
     return found

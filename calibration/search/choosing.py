@@ -19,7 +19,7 @@ from calibration.search.cost import CHANNELS, FEATURES, MICROSECONDS, LiveCost
 from calibration.search.genome import Genome, Subset
 from calibration.search.screening import (
     best_first,
-    correlations,
+    by_correlation,
     fewer_inputs,
     screen,
     screen_inputs,
@@ -83,7 +83,8 @@ def choose_by_anatomy(
 ) -> Choice:
     """Without the genetic method, the choice is the anatomical start."""
     table, settings = genome.table, genome.recipe.selection
-    subset, account = genome.subset(genome.start), {}
+    subset = genome.subset(genome.start)
+    account: dict[str, Any] = {}
     if settings.method == "genetic":
         splits = table.splits(settings.folds, rng if shuffle else None)
         subset, account = evolve_from_anatomy(genome, splits, rng, on_generation)
@@ -143,7 +144,7 @@ def _search(
         merit = np.array([weights[columns].sum() for columns in units])
         chosen = cost.fill(best_first(merit)[: None if settings.max_features else sum(merit > 0)])
     else:
-        chosen = cost.fill(best_first(correlations(contenders, units)))
+        chosen = cost.fill(by_correlation(contenders, units)[0])
     return Choice(
         tuple(genes[k] for k in np.flatnonzero(chosen)), len(contenders.candidates), account
     )

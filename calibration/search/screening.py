@@ -64,16 +64,13 @@ def screen(contenders: Contenders, recipe: Recipe) -> Contenders:
     for step in recipe.screening:
         if step.by != "power_difference":
             units = contenders.units(step.unit, step.length)
-            by_score = step.by == "score"
-            scores = (
-                scores_alone(contenders, recipe, units)
-                if by_score
-                else correlations(contenders, units)
-            )
-            ranked = best_first(scores)[: step.keep]
-            passing = ranked[
-                : max(1, np.sum(scores[ranked] > _threshold(step, contenders, recipe)))
-            ]
+            if step.by == "score":
+                scores = scores_alone(contenders, recipe, units)
+                ranked = best_first(scores)
+            else:
+                ranked, scores = by_correlation(contenders, units)
+            passing = ranked[scores[ranked] > _threshold(step, contenders, recipe)][: step.keep]
+            passing = passing if len(passing) else ranked[:1]
             contenders = contenders.only([column for unit in passing for column in units[unit]])
     return contenders
 
@@ -89,12 +86,19 @@ def scores_alone(contenders: Contenders, recipe: Recipe, units: list[list[int]])
     return np.concatenate([score(batch[:, np.newaxis] == each) for batch in batches])
 
 
-def correlations(contenders: Contenders, units: list[list[int]]) -> np.ndarray:
-    """Each unit's largest absolute correlation of a feature with a target or a class."""
-    strength = relevance.correlations(
-        Scaling.of(contenders.X).apply(contenders.X), contenders.examples.y
-    ).max(axis=0)
-    return np.array([strength[columns].max() for columns in units])
+def by_correlation(contenders: Contenders, units: list[list[int]]) -> tuple[np.ndarray, np.ndarray]:
+    """The units in order, and each one's largest absolute correlation with a target or a class.
+
+    Targets take turns to name their best, or the easiest would have every place.
+    """
+    X, examples = Scaling.of(contenders.X).apply(contenders.X), contenders.examples
+    each = relevance.correlations(X, examples.y)
+    strength = np.array([each[:, columns].max(axis=1) for columns in units])
+    largest = strength.max(axis=1)
+    if examples.in_trials:
+        return best_first(largest), largest
+    turns = np.argsort(np.argsort(-strength, axis=0, kind="stable"), axis=0).min(axis=1)
+    return np.lexsort((-largest, turns)), largest
 
 
 def _threshold(step: ScreeningStep, contenders: Contenders, recipe: Recipe) -> float:

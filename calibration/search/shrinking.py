@@ -7,7 +7,7 @@ import numpy as np
 from calibration.recipes.schema import Selection
 from calibration.search.contenders import Contenders
 from calibration.search.cost import LiveCost
-from calibration.search.screening import best_first, correlations
+from calibration.search.screening import by_correlation
 from onlinebci.features.description import Feature
 from onlinebci.features.plan import measurement_key
 
@@ -31,7 +31,7 @@ def with_other_lags(
 
 def _ranked(contenders: Contenders) -> list[Feature]:
     columns = [[column] for column in range(len(contenders.candidates))]
-    order = best_first(correlations(contenders, columns))
+    order = by_correlation(contenders, columns)[0]
     return [contenders.candidates[column].feature for column in order]
 
 

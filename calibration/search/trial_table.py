@@ -210,7 +210,7 @@ class TrialTable:
         return float(np.mean((scores.argmax(axis=1) == self.y) * balancing_weights(self.y)))
 
     def _within(self, strand: Strand, used: np.ndarray) -> np.ndarray:
-        return ~self.readers[strand][:, ~used].any(axis=1)
+        return np.asarray(~self.readers[strand][:, ~used].any(axis=1))
 
     def _features(self, strand: Strand, used: np.ndarray) -> np.ndarray:
         """(trials, features), centred on each person, with a total variance of 1."""

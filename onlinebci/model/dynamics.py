@@ -43,7 +43,7 @@ class Dynamics(FrozenArrays):
     @property
     def filtered(self) -> np.ndarray:
         """A mask of the targets whose outputs depend on earlier ones."""
-        return self.transition.any(axis=(1, 2))
+        return np.asarray(self.transition.any(axis=(1, 2)))
 
     @property
     def settled(self) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import logging
 import time
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -27,7 +28,7 @@ ONSET = 0.25  # of the way through a test recording
 WIDTHS = (16, 64, 256, 1024)
 
 
-def cases(four, sizes=None):
+def cases(model, four, sizes=None):
     """Each row's name, fault and control. One electrode's fault is on the first of `four`."""
     sizes = sizes or {}
     yield "clean", None, Control()
@@ -37,6 +38,9 @@ def cases(four, sizes=None):
     loose = Fault("noisy", four, size=sizes.get("noisy"))
     yield "four loose", loose, Control()
     yield "four loose, --no-repair", loose, Control(repair=False)
+    seed = len(model.features) + round(1e6 * model.amplitudes[0])  # another four for each model
+    any_four = np.random.default_rng(seed).choice(model.channels, 4, replace=False).tolist()
+    yield "four loose, at random", Fault("noisy", any_four, size=sizes.get("noisy")), Control()
     for kind in WRONG_SIGNALS:
         yield kind, Fault(kind), Control()
 
@@ -72,7 +76,7 @@ def table(title, problems):
             rows.setdefault(name, []).append(np.ravel(both))
     print(f"{title:34}score  valid  (range)       unwatched: score  valid")
     for name, found in rows.items():
-        (score, valid, before, valid_before), shares = np.mean(found, 0), np.array(found)[:, 1]
+        (score, valid, before, valid_before), shares = np.nanmean(found, 0), np.array(found)[:, 1]
         print(
             f"  {name:32}{score:5.3f}  {valid:5.3f}  ({shares.min():.3f}-{shares.max():.3f})"
             f"{before:17.3f}  {valid_before:5.3f}",
@@ -90,14 +94,14 @@ def eegmmidb(data):
             runs = [read_recording(data / f"eegmmidb/{person}/R{run:02}.npz") for run in task]
             for test in runs:
                 model = calibrate([run for run in runs if run is not test], classes="T1,T2")
-                yield model, test, cases(["C3", "C4", "CP3", "FC4"])
+                yield model, test, cases(model, ["C3", "C4", "CP3", "FC4"])
 
 
 def headset(data):
     for day in HEADSET_DAYS:
         *train, test = map(read_recording, sorted((data / "headset").glob(f"{day}-*.npz")))
         model = calibrate(train)
-        yield model, test, cases(most_relied_on(model))
+        yield model, test, cases(model, most_relied_on(model))
 
 
 def other_days(data):
@@ -116,7 +120,7 @@ def ecog(data):
         whole = add_reach(background, subject=subject)
         train, test = (replace(whole, data=part) for part in np.split(whole.data, [half]))
         model = calibrate(train, targets=["x", "y", "z"])
-        yield model, test, cases(most_relied_on(model), sizes)
+        yield model, test, cases(model, most_relied_on(model), sizes)
 
 
 def hop_microseconds(model, signal):
@@ -158,6 +162,7 @@ PARTS = {
 @click.option("--only", type=click.Choice(list(PARTS)), multiple=True, help="Run just this part.")
 def main(data, only):
     logging.disable(logging.WARNING)
+    warnings.filterwarnings("ignore", "Mean of empty slice")
     for name in only or PARTS:
         PARTS[name](data)
 

@@ -22,8 +22,7 @@ def default_model(task):
     recording = simulate(task, **CALIBRATION)
     if task == "classes":
         return calibrate(recording)
-    # The simulated reach is in high gamma, which on a scalp would be taken for muscle.
-    return calibrate(recording, targets=TARGETS, allow_artifacts=True)
+    return calibrate(recording, targets=TARGETS)
 
 
 def repairing_model(recording, n_channels, hop_seconds):

@@ -71,7 +71,6 @@ def calibrated(task):
         session(task, 0),
         recipe,
         targets=TARGETS * (task == "reach"),
-        allow_artifacts=True,
         n_jobs=1,
     )
     return model if model.targets else replace(model, cues={"left": ("1",), "right": ("2",)})
