@@ -243,7 +243,7 @@ class Decoder:
     def fault(self) -> tuple[str, str] | None:
         """What spoils the current window, if anything: a kind and the name of a channel.
 
-        The kinds are "missing" (NaN or infinite), "flat" (or clipped), "artifact" (beyond
-        `Control.reject`) and "offset" (beyond `Model.max_level`).
+        The kinds are those of `Problem`, such as "missing", "flat", "noisy" or "cap_off". The
+        channel is "" if the signal as a whole is wrong.
         """
         return self._extractor.fault

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from onlinebci import Decoder, InputError, load_model, save_model
+from onlinebci import Control, Decoder, InputError, load_model, save_model
 from tests.support.commands import run_command, run_json
 from tests.support.models import class_model
 
@@ -56,6 +56,10 @@ def test_models_of_every_released_format_give_their_recorded_outputs(path):
         columns = [list(expected["channels"]).index(name) for name in model.channels]
         outputs = Decoder(model, columns=columns).process(expected["signal"])
         np.testing.assert_allclose(outputs, expected[path.stem], rtol=1e-4, atol=1e-5)
+        if model.rest:
+            decoder = Decoder(model, Control(self_paced=True), columns=columns)
+            paced = expected[f"{path.stem}-self-paced"]
+            np.testing.assert_allclose(decoder.process(expected["signal"]), paced, 1e-4, 1e-4)
     assert outputs[:, -1].all()
 
 
