@@ -161,7 +161,7 @@ def trial_samples(
     if not 2 <= (stop - start) * sfreq < np.inf:
         raise InputError(f"A trial from {start:g} to {stop:g} s is empty; give --trial START STOP.")
     longest = [max(end - begin for begin, end in found.stretches) for found in recordings]
-    trial = round(start * sfreq), round(stop * sfreq)
+    trial = _from_time_zero((round(start * sfreq), round(stop * sfreq)), recordings[0], cues)
     for recording in recordings:
         if recording.stored_trials and (extent := _stored_extent(recording, cues)):
             first, last = extent
@@ -177,6 +177,23 @@ def trial_samples(
             "give --trial in seconds from the cue."
         )
     return trial
+
+
+def _from_time_zero(trial: tuple[int, int], recording: Recording, cues: Cues) -> tuple[int, int]:
+    """A trial that fits epochs only if it counts from their first sample is taken to do so."""
+    if not (recording.stored_trials and (extent := _stored_extent(recording, cues))):
+        return trial
+    (start, stop), (first, last) = trial, extent
+    if not (first < 0 <= start and last < stop <= last - first):
+        return trial
+    logger.warning(
+        "The trial passes the end of the epochs of %s, so it was counted from their first sample: "
+        "that is %g to %g s from their time zero.",
+        recording.name,
+        (start + first) / recording.sfreq,
+        (stop + first) / recording.sfreq,
+    )
+    return start + first, stop + first
 
 
 def _stored_extent(recording: Recording, cues: Cues) -> tuple[int, int] | None:

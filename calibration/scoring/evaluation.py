@@ -61,6 +61,8 @@ def evaluate(
     `recordings` and `classes` are as for `calibrate`. Give `classes` where these recordings cue
     the model's classes by other labels.
     """
+    if not isinstance(model, Model):
+        raise InputError(f"Cannot evaluate {model!r}; give a model from calibrate or load_model.")
     with gathering() as warnings:
         found = as_recordings(recordings)
         model = with_cues(model, classes, found) if classes else model

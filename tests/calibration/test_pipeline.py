@@ -122,6 +122,16 @@ def test_mne_raw_and_epochs_calibrate_like_a_recording(quick):
     assert evaluate(calibrate(epochs, quick), imagery(1))["accuracy"] > 0.7
 
 
+def test_a_trial_counted_from_the_start_of_epochs_still_means_the_same(quick):
+    recording = imagery()
+    cues = [[event.sample, 0, 1 + (event.label == "right")] for event in recording.events]
+    raw = mne.io.RawArray(recording.data.T * 1e-6, mne.create_info(8, 128, "eeg"), verbose="error")
+    epochs = mne.Epochs(raw, cues, tmin=-2, tmax=4, baseline=None, verbose="error")
+    model = calibrate(epochs, quick, trial=(2.5, 6))
+    assert model.trial == (64, 512)
+    assert "0.5 to 4 s from their time zero" in " ".join(model.provenance["warnings"])
+
+
 def test_a_model_can_be_built_for_another_rate(quick):
     model = calibrate(imagery(), quick, sfreq=200)
     assert evaluate(model, simulate(seconds=300, sfreq=200, n_channels=8, seed=1))["accuracy"] > 0.7

@@ -20,6 +20,8 @@ from onlinebci.recordings.writing import write_recording
 from onlinebci.simulation.subject import simulate
 
 TASKS = {"classes": (), "trajectory": ("--target", "x,y,z")}
+CLASSES = ("--classes", "T1=left,T2=right")
+CROWDS = (25, 100)
 
 
 def timed(title, *arguments):
@@ -41,7 +43,19 @@ def public(data, folder):
     peak_memory("calibrate", graz, *output)  # compiles the kernels, if they are not cached yet
     timed("graz-2b B01", graz, *output)
     runs = sorted((data / "physionet").glob("*.edf"))
-    timed("three PhysioNet runs", *runs, "--classes", "T1=left,T2=right", *output)
+    timed("three PhysioNet runs", *runs, *CLASSES, *output)
+
+
+def pools(data, folder):
+    output = ("--pool", "-o", folder / "pool.model")
+    people = sorted((data / "eegmmidb").glob("S*"))
+    files = [person / f"R{run:02}.npz" for person in people for run in (3, 4, 7, 8, 11, 12)]
+    timed(f"a pool of {len(people)} from eegmmidb", *files, *CLASSES, *output)
+    files = [folder / f"person-{number}.npz" for number in range(max(CROWDS))]
+    for number, path in enumerate(files):
+        write_recording(simulate(seconds=120, sfreq=160, n_channels=32, subject=number), path)
+    for size in CROWDS:
+        timed(f"a pool of {size} simulated people", *files[:size], *output)
 
 
 def growth(folder):
@@ -82,15 +96,22 @@ def hop_times(folder):
         )
 
 
+def simulated_sizes(data, folder):
+    growth(folder)
+    decoding(folder)
+    hop_times(folder)
+
+
+PARTS = {part.__name__: part for part in (public, pools, simulated_sizes)}
+
+
 @click.command(help=__doc__)
+@click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
 @click.option("--data", envvar="ONLINEBCI_DATA", required=True, type=click.Path(path_type=Path))
-def main(data):
+def main(parts, data):
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        public(data, folder)
-        growth(folder)
-        decoding(folder)
-        hop_times(folder)
+        for part in parts or PARTS:
+            PARTS[part](data, Path(name))
 
 
 if __name__ == "__main__":

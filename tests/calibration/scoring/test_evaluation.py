@@ -46,7 +46,7 @@ def test_a_stored_trial_is_counted_from_its_event(model):
     assert evaluate(made, imagery(1))["accuracy"] > 0.7
     assert evaluate(model, as_stored_trials(imagery(1), -2, 4))["accuracy"] > 0.7
     assert calibrate(as_stored_trials(imagery(), -2, 3), PLAIN).trial == (64, 384)
-    for outside in [(2.5, 6), (-3, 1)]:
+    for outside in [(2.5, 7), (-3, 1)]:
         with pytest.raises(InputError, match="run from -2 to 4 s"):
             calibrate(epochs, PLAIN, trial=outside)
 
