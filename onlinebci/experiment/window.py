@@ -14,6 +14,7 @@ from onlinebci.experiment.pages import Notice, label
 from onlinebci.gui import theme
 from onlinebci.gui.application import start_qt
 from onlinebci.gui.panels import Panel, write
+from onlinebci.gui.stage import Stage
 
 CHECK, DONE = "check", "done"
 _STAGES = (CHECK, RECORD, CALIBRATE, FEEDBACK, SELF_PACED)
@@ -140,6 +141,8 @@ class Window(_Screen):
             self.chosen = self._choices[index]
 
     def refresh(self) -> None:
+        if isinstance(self.page, Stage):  # its block draws it, and it outlives that block's streams
+            return
         if (now := time.monotonic()) - self._refreshed >= _FRAME_SECONDS:
             self._refreshed = now
             if refresh := getattr(self.page, "refresh", None):

@@ -2,8 +2,14 @@ from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QLabel
 
+from onlinebci.experiment.blocks import Block
+from onlinebci.experiment.folder import RECORD
 from onlinebci.experiment.pages import Notice
+from onlinebci.experiment.settings import Settings
 from onlinebci.experiment.window import Window
+from onlinebci.gui.subject import view_for
+from onlinebci.gui.watch import Watch
+from tests.support.processes import unique_name
 
 
 def shown(two_screens):
@@ -41,3 +47,13 @@ def test_a_subject_with_a_screen_of_their_own_sees_the_cues_but_no_results():
     assert window.subjects.page.findChild(QLabel).text() == "Please relax"
     window.close()
     assert not window.subjects.isVisible()
+
+
+def test_a_target_stays_on_view_after_its_stream_has_closed():
+    window = shown(two_screens=False)
+    presenter = Block(Settings(task="track", name=unique_name()), RECORD, 1, 0).presenter()
+    window.display_cues(view := view_for(presenter, Watch(None)), QLabel)
+    presenter.close()
+    window.refresh()
+    assert view.isVisible()
+    window.close()
