@@ -14,7 +14,7 @@ from matplotlib.patheffects import withStroke
 from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 from scipy.interpolate import RBFInterpolator
-from scipy.spatial import ConvexHull
+from scipy.spatial import ConvexHull, KDTree
 
 from calibration.report.brain.study import Study, study_of
 from calibration.report.drawing import GREY, INK, band_title, image_bytes, plain
@@ -95,9 +95,9 @@ def _surface(axes: Axes, points: np.ndarray, values: np.ndarray, limit: float) -
     """A thin-plate spline, drawn only as far as the electrodes reach."""
     line = np.linspace(-1.1, 1.1, _PIXELS)
     pixels = np.stack(np.meshgrid(line, line), axis=2).reshape(-1, 2)
-    surface = RBFInterpolator(points, values, smoothing=1e-3)(pixels).reshape(_PIXELS, _PIXELS)
+    spline = RBFInterpolator(points, values, smoothing=1e-3)
     image = axes.imshow(
-        surface,
+        spline(_drawn_in(pixels, points)).reshape(_PIXELS, _PIXELS),
         _COLORS,
         Normalize(-limit, limit),
         origin="lower",
@@ -109,6 +109,18 @@ def _surface(axes: Axes, points: np.ndarray, values: np.ndarray, limit: float) -
     around /= np.maximum(np.linalg.norm(around, axis=1, keepdims=True) / 1.03, 1)
     (outline,) = axes.fill(*around[ConvexHull(around).vertices].T, visible=False)
     image.set_clip_path(outline)
+
+
+def _drawn_in(pixels: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """The nearest places within the electrodes' hull.
+
+    Beyond it a spline keeps climbing, and paints a rim that would be taken for muscle.
+    """
+    hull = ConvexHull(points)
+    outside = (pixels @ hull.equations[:, :2].T + hull.equations[:, 2] > 0).any(axis=1)
+    starts, stops = points[hull.simplices.T]
+    border = np.linspace(starts, stops, _PIXELS).reshape(-1, 2)
+    return np.where(outside[:, np.newaxis], border[KDTree(border).query(pixels)[1]], pixels)
 
 
 def _grid(axes: Axes, study: Study, values: np.ndarray, limit: float) -> None:

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 from calibration.report.brain import sample
-from calibration.report.brain.maps import scalp_maps_png
+from calibration.report.brain.maps import _surface, scalp_maps_png
 from calibration.report.brain.study import study_of
 from onlinebci.model.readout import Readout
 from onlinebci.recordings.recording import Event, Recording
@@ -104,3 +105,11 @@ def test_the_maps_by_themselves(imagined):
     model, recording = imagined
     assert scalp_maps_png(model, [recording]).startswith(b"\x89PNG")
     assert scalp_maps_png(model, [replace(recording, events=())]) is None
+
+
+def test_a_slope_is_not_continued_beyond_the_outermost_electrodes():
+    line = np.linspace(-0.5, 0.5, 4)
+    points = np.stack(np.meshgrid(line, line), axis=2).reshape(-1, 2)
+    _surface(axes := Figure().subplots(), points, points[:, 0], 1.0)
+    surface = axes.images[0].get_array()
+    assert (surface.min(), surface.max()) == pytest.approx((-0.5, 0.5), abs=0.01)
