@@ -1,6 +1,7 @@
 """The state of each electrode of a watched signal. There is no Qt here."""
 
 import math
+from collections import Counter
 
 import numpy as np
 
@@ -57,6 +58,15 @@ class ElectrodeCheck:
         factors = [microvolts_per(trace.stream.units[column]) for column in self.columns]
         self.scales = np.array([factor or 1.0 for factor in factors])
         self.in_microvolts, self._judged = all(factors), -math.inf
+
+    def counts(self) -> Counter[str]:
+        """Of each quality. An electrode that is being replaced is not good, however it looks."""
+        replaced = self.replaced()
+        return Counter(
+            quality
+            for label, quality in zip(self.labels, self.qualities, strict=False)
+            if quality != lights.GOOD or label not in replaced
+        )
 
     def replaced(self) -> frozenset[str]:
         """The `labels` of the electrodes that the decoder is replacing."""

@@ -43,7 +43,7 @@ class ElectrodeCard(Card):
         check = self._check
         check.refresh()
         self.map.set_content(Electrodes(check.labels, tuple(check.qualities), check.replaced()))
-        good = check.qualities.count(lights.GOOD)
+        good = check.counts()[lights.GOOD]
         self.set_heading(f"{good} of {len(check.labels)} good" if check.qualities else "")
 
 

@@ -1,7 +1,5 @@
 """The scrolling signals, with the model's channels marked and a quality light for each."""
 
-from collections import Counter
-
 from PySide6.QtCore import QRect, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPaintEvent
 from PySide6.QtWidgets import QFrame, QScrollArea, QWidget
@@ -31,7 +29,7 @@ class SignalCard(Card):
 
     def refresh(self) -> None:
         self.lanes.refresh()
-        counts = Counter(self._check.qualities)
+        counts = self._check.counts()
         legend = [
             (*look, f"{counts[kind]} {kind}") for kind, look in theme.LIGHTS.items() if counts[kind]
         ]

@@ -30,7 +30,7 @@ def test_a_flat_and_a_replaced_electrode_show_in_their_places_until_the_repair_e
     watch.signal.trace = Trace(described("C3 Cz C4 Fz EOG", 100))
     noise = np.random.default_rng(0).normal(size=(100, 5)) * [0, 1, 1, 1, 1]
     watch.signal.trace.add(np.linspace(-1, 0, 100), noise)
-    card = ElectrodeCard(ElectrodeCheck(watch))
+    card = ElectrodeCard(check := ElectrodeCheck(watch))
     card.resize(400, 400)
     card.show()
     report(watch, replaced=["FZ"])
@@ -41,8 +41,10 @@ def test_a_flat_and_a_replaced_electrode_show_in_their_places_until_the_repair_e
     assert middle_of(card.map, theme.VERMILION) == pytest.approx(c3, abs=2)
     assert middle_of(card.map, theme.SKY) == pytest.approx(fz, abs=2)
     assert "Replacing FZ" in watch.headline().detail
+    assert check.counts() == {"good": 3, "flat": 1}
     tell(watch, "repair", replaced=[])
     card.refresh()
+    assert check.counts() == {"good": 4, "flat": 1}
     assert not pixels_of(card.map, theme.SKY).any()
     card.close()
 
