@@ -1,6 +1,6 @@
 """One block of trials: the cues in this process, and `record` or `run` in another."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from typing import Any
 
@@ -87,7 +87,7 @@ class BlockRun:
             outputs = watch.trajectory if self._settings.tracks else watch.probabilities
             return state == "decoding" and bool(watch.timing.markers and outputs.trace)
 
-        if not (yield from until(is_ready, _START_SECONDS, self._attend)):
+        if not (yield from until(is_ready, _START_SECONDS, _at_rest(presenter, self._attend))):
             reason = window.advice.text() or f"See {self._entry.file('log')}."
             raise InputError(f"{self._what} was not ready after {_START_SECONDS:g} s. {reason}")
 
@@ -111,7 +111,8 @@ class BlockRun:
                 lambda: watch.timing.trials >= presenter.n_trials, _NEWS_SECONDS, self._attend
             )
         child.ask_to_end()
-        if not (yield from until(lambda: has_ended(child), _END_SECONDS, self._listen)):
+        meanwhile = _at_rest(presenter, self._listen)
+        if not (yield from until(lambda: has_ended(child), _END_SECONDS, meanwhile)):
             child.stop()
         if child.process.returncode:
             raise failure(child, self._what)
@@ -131,6 +132,17 @@ class BlockRun:
             "accuracy": correct / presenter.n_trials,  # a cue that got no decision is wrong
             "chance": 1 / len(self._settings.classes),
         }
+
+
+def _at_rest(presenter: Presenter, meanwhile: Callable[[], None]) -> Callable[[], None]:
+    """Keeps any target at the centre, or calibration would warn of a signal without one."""
+
+    def step() -> None:
+        if isinstance(presenter, TargetPresenter):
+            presenter.move(lambda target: None)
+        meanwhile()
+
+    return step
 
 
 def _starting() -> QWidget:
