@@ -117,6 +117,8 @@ def _check_display(*, unattended: bool) -> None:
         return
     if unattended:
         os.environ["QT_QPA_PLATFORM"] = "offscreen"
+        # That platform warns of a missing window manager's feature at every page.
+        os.environ.setdefault("QT_LOGGING_RULES", "default.warning=false")
     if not unattended or why_no_gui():
         raise InputError(reason)
     logger.info(f"Rehearsing with no window on view. {reason}")

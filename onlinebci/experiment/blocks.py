@@ -21,6 +21,7 @@ _LONG_REST = 10.0  # twice in each recorded block, for self-paced control to lea
 _LONGEST = {RECORD: (20, 10), FEEDBACK: (20, 6), SELF_PACED: (6, 2)}
 
 _STILL = "Keep your eyes on the middle of the screen, and your face and body still."
+_HANDS = "An arrow to the left or the right means the hand on that side."
 _INSTRUCTIONS = {
     ("classes", RECORD): "A cross warns you that a cue is coming. Imagine the movement that the "
     f"cue asks for, for as long as it shows, and then rest.\n\n{_STILL}",
@@ -73,7 +74,10 @@ class Block:
 
     @property
     def instructions(self) -> str:
-        return _INSTRUCTIONS[self.settings.task, self.kind]
+        words = _INSTRUCTIONS[self.settings.task, self.kind]
+        if not self.settings.tracks and {"left", "right"} <= set(self.settings.classes):
+            return f"{_HANDS}\n\n{words}"
+        return words
 
     @property
     def extent(self) -> str:

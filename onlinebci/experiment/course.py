@@ -96,7 +96,7 @@ class Course:
         amplifier.switch_on(self._next_seed, load_model(path) if path else None)
         window.stages.set_content(CHECK)
         window.display(Check(amplifier))
-        window.advise("Every electrode should be green. Esc stops at any time, and loses nothing.")
+        window.advise("Every electrode should be green. Esc stops; the same command carries on.")
         logger.info("Checking the signal.")
 
         def is_ready() -> bool:
@@ -128,9 +128,10 @@ class Course:
         logger.info(findings)
         self._window.stages.set_content(CALIBRATE)
         self._window.display(Outcome(findings, calibration.file("png")))
-        self._window.advise("Another block is added to the others, and all are calibrated again.")
+        self._window.advise("If you record another block, the model is calibrated on all of them.")
         goes_on = self._yes or calibration.result["better_than_chance"]
-        return (yield from self._ask(*((_ON, _MORE) if goes_on else (_MORE, _ON))))
+        choices = (_ON, _MORE) if goes_on else (_MORE, _ON)
+        return (yield from self._ask(*choices, seconds=_READING_SECONDS))
 
     def _give_feedback(self, kind: str) -> Waiting[None]:
         folder, settings, path = self._folder, self._settings, self._folder.model
@@ -162,7 +163,7 @@ class Course:
         logger.info(f"{words[0]}. {words[2]}")
         window.stages.set_content(block.kind)
         window.display(Briefing(Notice(*words), amplifier.watch), Notice(*words))
-        window.advise("Take a break, and start when the subject is ready.")
+        window.advise("Nothing is being recorded now. Start when the subject is ready.")
         yield from self._ask("Start", seconds=seconds, is_ready=amplifier.is_sending)
 
     def _conclude(self) -> Waiting[str]:
@@ -179,12 +180,13 @@ class Course:
         title = "The signal was lost" if isinstance(error, SignalLost) else "That did not work"
         note = "All that was recorded is kept. You can also stop with Esc, and carry on later."
         window.display(Notice(title, str(error), note, theme.YELLOW))
-        return (yield from self._ask(_AGAIN, *[_MORE] * (window.stages.content == CALIBRATE)))
+        choices = [_AGAIN] + [_MORE] * (window.stages.content == CALIBRATE)
+        return (yield from self._ask(*choices, seconds=_READING_SECONDS))
 
     def _ask(
         self,
         *choices: str,
-        seconds: float = _READING_SECONDS,
+        seconds: float,
         is_ready: Callable[[], bool] = lambda: True,
     ) -> Waiting[str]:
         """The operator's choice. With --yes it is the first, once `is_ready` for `seconds`."""

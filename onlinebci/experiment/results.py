@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from onlinebci.experiment.folder import CALIBRATE, FEEDBACK, SELF_PACED, Entry, Folder
 from onlinebci.experiment.settings import Settings
+from onlinebci.model.file import load_model
 
 FALSE_PER_MINUTE = 2.0
 _NOTHING = "–"
@@ -38,9 +39,10 @@ def of_calibration(entry: Entry) -> Findings:
     title = "The model is ready" if is_useful else "The model may be no better than guessing"
     findings = Findings(title, [_estimate(facts)], facts["warnings"])
     findings.figures.append(Figure("Chance", _score(facts, facts["chance"]), "what guessing gives"))
-    for name, score in facts["artifacts"].items():
-        remark = "these electrodes cannot tell" if score is None else "should be near chance"
-        findings.figures.append(Figure(f"From {name} alone", _score(facts, score), remark))
+    audit = load_model(entry.file("model")).provenance.get("artifacts", {})
+    for name, finding in audit.get("details", {}).items():
+        score = _score(facts, finding["score"])
+        findings.figures.append(Figure(f"From {name} alone", score, *_verdict(finding)))
     if entry.has("png"):
         findings.notes.append(
             "The maps show where the signal changes with the task. Hand movements belong near C3 "
@@ -114,6 +116,19 @@ def _estimate(facts: Mapping[str, Any]) -> Figure:
         f"95% interval {low} to {high}",
         not facts["better_than_chance"],
     )
+
+
+def _verdict(finding: Mapping[str, Any]) -> tuple[str, bool]:
+    """The audit's own, since with few trials a score far from chance can be luck."""
+    if finding["score"] is None:
+        return "these electrodes cannot tell", finding["suspected"]
+    if finding["stronger_on"]:
+        return "seems to come from the brain", False
+    if finding["beyond_chance"]:
+        return "more than luck; see the report", finding["suspected"]
+    if finding["suspected"]:
+        return "suspect, but it could be luck", True
+    return "no more than luck could give", False
 
 
 def _score(facts: Mapping[str, Any], value: float | None) -> str:
