@@ -1,5 +1,6 @@
 import json
 import os
+import sys
 
 import psutil
 import pytest
@@ -12,6 +13,14 @@ from onlinebci.model.file import save_model
 from tests.support.commands import run_command, run_json, wait_until
 from tests.support.models import class_model
 from tests.support.processes import Background, unique_name
+
+# The command, without the seconds that --yes leaves for a person to read each page.
+HURRIED = """
+from onlinebci.cli.main import main
+from onlinebci.experiment import course
+course._GLANCE_SECONDS = course._READING_SECONDS = 0.2
+main()
+"""
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -33,23 +42,24 @@ def has_ended(process):
 
 def test_a_rehearsal_carries_on_after_a_crash_and_overwrites_nothing(tmp_path):
     command = ["experiment", tmp_path, "--simulate", "--yes"]
-    with Background(*command, "--trials", 8, "--speed", 8) as first:
+    # Speed saves the time. With fewer trials, luck alone would now and then fail the accuracy.
+    with Background(*command, "--trials", 10, "--speed", 16) as first:
         recording = tmp_path / "01-record.xdf"
         wait_until(lambda: recording.exists() and recording.read_bytes().count(b"fixation") > 5)
         children = psutil.Process(first.process.pid).children()
         first.process.kill()
     assert len(children) == 2
-    wait_until(lambda: all(map(has_ended, children)), timeout=15)
+    wait_until(lambda: all(map(has_ended, children)))
     before = contents(tmp_path)
 
     result = run_json(*command)
     after = contents(tmp_path)
     assert before.items() <= after.items()
     salvaged, added = (json.loads(after[f"0{n}-record.json"])["trials"] for n in (1, 2))
-    assert salvaged >= 2 and salvaged + added == 8
+    assert salvaged >= 2 and salvaged + added == 10
     assert {"03-calibrate.html", "03-calibrate.png", "04-feedback.xdf"} <= after.keys()
     assert b"Searched 100%" in after["03-calibrate.log"]
-    assert result["finished"] and result["feedback"]["trials"] == 16
+    assert result["finished"] and result["feedback"]["trials"] == 20
     assert result["accuracy"] >= 0.7
     assert result["self_paced"].keys() & {"hit_rate", "skipped"}
     assert load_model(result["model"]).provenance["adapted"]
@@ -63,12 +73,13 @@ def test_feedback_from_a_model_is_begun_again_when_the_amplifier_returns(tmp_pat
     amp, folder = unique_name("amp"), tmp_path / "day2"
     amplifier = ["simulate", "--name", amp, "--sfreq", 250, "--n-channels", 4]
     options = ["--from", model, "--stream", amp, "--name", unique_name(), "--yes", "--json"]
-    with Background("experiment", folder, *options) as experiment:
+    hurried = [sys.executable, "-c", HURRIED]
+    with Background("experiment", folder, *options, program=hurried) as experiment:
         with Background(*amplifier):
             wait_until((folder / "02-feedback.xdf").exists)
         experiment.wait_for(f"The amplifier's stream {amp!r} has stopped")
         with Background(*amplifier):
-            experiment.wait_for("Feedback. Next", count=2)
+            wait_until((folder / "03-feedback.xdf").exists)
             result = json.loads(experiment.stop().splitlines()[-1])
     assert (result["finished"], result["accuracy"]) == (False, None)
     assert (folder / "01-given.model").read_bytes() == model.read_bytes()
