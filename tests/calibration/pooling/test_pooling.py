@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -54,6 +55,24 @@ def test_a_pool_decodes_a_new_person_without_labels(pooled, pool):
     assert pool.provenance["estimate"]["folds"] == len(pool.provenance["people"]) == 4
     assert min(pooled["estimate"], scores["accuracy"]) > 0.65
     assert scores["valid"] > 0.97
+
+
+def test_a_dask_cluster_makes_the_same_pool(pooled, tmp_path):
+    from distributed import LocalCluster
+
+    local = Path(pooled["model"])
+    people = sorted(local.parent.glob("p?"))
+    with LocalCluster(
+        n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    ) as cluster:
+        options = "--scheduler", cluster.scheduler_address, "-o", tmp_path / "pool.model"
+        run_json("calibrate", "--pool", *people, *options)
+        assert cluster.scheduler.n_tasks >= 3 * len(people)
+    outputs = (
+        decode_recording(load_model(path), person(5, seconds=20)).outputs
+        for path in (local, tmp_path / "pool.model")
+    )
+    np.testing.assert_allclose(*outputs, atol=1e-5)
 
 
 def test_it_aligns_causally_and_without_the_cues(pool):
