@@ -14,7 +14,7 @@ from onlinebci.live.decisions import Decisions
 from onlinebci.live.health import Health
 from onlinebci.live.input.channel_map import UnitCheck, columns_of, scales_of
 from onlinebci.live.input.connections import Block, SignalConnection
-from onlinebci.live.input.pace import Backlog
+from onlinebci.live.input.pace import Alarm, Backlog
 from onlinebci.live.input.receiver import Receiver
 from onlinebci.live.input.sources import Sources
 from onlinebci.live.outputs import OutputQueue
@@ -49,7 +49,7 @@ class Engine:
         self._health = Health(decoders, status, adapting=teacher is not None)
         self._now = load_pylsl().local_clock
         self._connection: SignalConnection | None = None
-        self._backlog = Backlog()
+        self._backlog, self._alarm = Backlog(), Alarm()
         self._unit_check: UnitCheck | None = None
         self._channels: list[str] = []
         self._aside_seconds = _ASIDE_SECONDS
@@ -58,8 +58,8 @@ class Engine:
         self._report_at = -math.inf
 
     def step(self) -> None:
-        """Handle one pull. Caches are cold after its sleep, so the path to the push is short."""
-        block = self.receiver.pull(self._due_in)
+        """Handle one pull. The path from it to the push is kept short."""
+        block = self._pull()
         if connection := self._connection:
             skip = self._backlog.n_stale(block.stamps, block.woke, connection.clock.offset)
             if block.gaps:
@@ -67,6 +67,15 @@ class Engine:
             elif len(block.stamps):
                 self._decode(block, connection.clock.offset, skip)
         self._keep_books(block)
+
+    def _pull(self) -> Block:
+        if (connection := self._connection) and (nap := self._alarm.nap(self._now())):
+            early = connection.pull(self._due_in, nap)
+            if len(early.stamps):
+                return early
+            for live in self._decoders:  # no samples, but it brings the code into the caches
+                live.send(early.samples, early.stamps, 0.0, 0)
+        return self.receiver.pull(self._due_in)
 
     def _decode_around_gaps(self, block: Block, offset: float, skip: int) -> None:
         for start, stop in pairwise([0, *block.gaps]):
@@ -151,6 +160,8 @@ class Engine:
             self._report_at = block.woke + _REPORT_SECONDS
             self._report_timing()
         due_in = min([live.due_in for live in self._decoders])
+        if connection and len(block.stamps) == self._due_in and not receiver.n_waiting:
+            self._alarm.set(block.stamps.item(-1), block.woke, due_in / connection.rate)
         if self._unit_check:
             self._due_in = min(due_in, self._unit_check.due_in)
         else:
@@ -164,7 +175,7 @@ class Engine:
         if connection is None or (layout := self._sources.layout) is None:
             return
         stream, models = connection.description, [live.model for live in self._decoders]
-        self._backlog = Backlog()
+        self._backlog, self._alarm = Backlog(), Alarm()
         unwatched = [model for model in models if not model.electrodes]
         self._unit_check = UnitCheck(unwatched, layout, stream) if unwatched else None
         self._decisions.connect(self.receiver.n_samples, layout.sfreq, stream.speed)

@@ -118,9 +118,9 @@ class SignalConnection(Connection):
         super().update_correction(timeout)
         self.clock.correction = self.correction
 
-    def pull(self, n_samples: int) -> Block:
-        """Sleep until that many samples have come, or `PULL_SECONDS` are up."""
-        samples, stamps = self.inlet.pull(n_samples, PULL_SECONDS)
+    def pull(self, n_samples: int, timeout: float = PULL_SECONDS) -> Block:
+        """Sleep until that many samples have come, or `timeout` seconds are up."""
+        samples, stamps = self.inlet.pull(n_samples, timeout)
         woke = self._now()
         if self._relayout:
             samples = self._relayout(samples)

@@ -1,6 +1,7 @@
-"""Whether the decoder keeps up with its source, and the source with its nominal rate."""
+"""When samples will come, whether the decoder keeps up, and whether they come at their rate."""
 
 import math
+from collections import deque
 
 import numpy as np
 
@@ -9,8 +10,34 @@ PULL_SECONDS = 0.1  # the longest sleep, and so how soon a silence or a request 
 _MOST_WAIT = 0.5  # seconds that a sample may wait in the queue
 _FRESH = 0.1  # seconds of the backlog that are still decoded when catching up
 _BATCH_SECONDS = 0.02  # of work between two looks at the backlog
+_LEAD = 0.0008  # seconds; a timer wakes some tenths of a millisecond late
+_LAGS_KEPT = 8
 _RATE_SECONDS = 2.0
 _RATE_TOLERANCE = 0.1
+
+
+class Alarm:
+    """Rings just before a hop's last sample is expected.
+
+    After a long sleep the core is slow to wake and its caches are cold. Waking early pays for both
+    while nothing waits, and the samples that have come by then can be filtered in advance.
+    """
+
+    def __init__(self) -> None:
+        self._lags: deque[float] = deque(maxlen=_LAGS_KEPT)
+        self._rings_at = -math.inf
+
+    def set(self, newest: float, woke: float, due_in_seconds: float) -> None:
+        """After a hop whose last sample had the stamp `newest`, and was pulled at `woke`."""
+        self._lags.append(woke - newest)
+        self._rings_at = newest + min(self._lags) + due_in_seconds - _LEAD
+
+    def nap(self, now: float) -> float | None:
+        """Seconds until it rings, once; None unless one pull can wait for that."""
+        if not _LEAD < (left := self._rings_at - now) < PULL_SECONDS:
+            return None
+        self._rings_at = -math.inf
+        return left
 
 
 class Backlog:
