@@ -3,7 +3,8 @@
     python tools/benchmarks/latency_peers.py PEER MODEL INPUT OUTPUT
 
 Each is set up for its lowest latency: no clock processing, no worker threads or graph, a buffer
-of one window, and only the model's channels. None of them watches or repairs the electrodes.
+of one window, one BLAS thread, and only the model's channels. None of them watches or repairs the
+electrodes.
 """
 
 import sys
@@ -11,7 +12,9 @@ import time
 from functools import partial
 
 import numpy as np
+import scipy.linalg  # noqa: F401 (its BLAS must be loaded before it can be limited)
 from live_work import BAND, ORDER
+from threadpoolctl import threadpool_limits
 
 from onlinebci import load_model
 from onlinebci.decoding.tangent_kernels import RIDGE
@@ -160,4 +163,5 @@ PEERS = BAND_POWER_PEERS | COVARIANCE_PEERS
 
 if __name__ == "__main__":
     peer, path, source, name = sys.argv[1:]
-    PEERS[peer](load_model(path), source, name)
+    with threadpool_limits(1):
+        PEERS[peer](load_model(path), source, name)
