@@ -17,10 +17,11 @@ ENVIRONMENT = ROOT / ".venv"
 PROGRAMS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
 PYTHON = PROGRAMS / "python"
 
-# For each job: the extra that it needs, and its commands. Options go to the last.
+# For each job: the extra that it needs, and its commands. Options go to the last. Live tests
+# mostly wait, so three at once suit even two cores.
 JOBS = {
     "demo": ("gui", [[PYTHON, "-m", "onlinebci", "demo"]]),
-    "test": ("test", [[PYTHON, "-m", "pytest", "--numprocesses=2", "--dist=loadfile"]]),
+    "test": ("test", [[PYTHON, "-m", "pytest", "--numprocesses=3", "--dist=loadfile"]]),
     "check": (
         "test",
         [

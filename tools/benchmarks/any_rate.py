@@ -1,6 +1,6 @@
 """A 1 kHz model reads its 64 electrodes out of a wide, simulated 30 kHz stream over real LSL.
 
-    python tools/benchmarks/any_rate.py [--widths 256 512 1024 2048] [--seconds 30]
+    python tools/benchmarks/any_rate.py [--widths 256 1024 2048 3072 4096] [--seconds 30]
 
 The stream is a simulated reach brought up to 30 kHz, with noise above 1 kHz that would fold into
 the model's bands, among other channels of noise. A width holds if it was sent on time, and every
@@ -125,7 +125,7 @@ def limit(trial, decoding_cores):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--widths", type=int, nargs="+", default=[256, 512, 1024, 2048])
+    parser.add_argument("--widths", type=int, nargs="+", default=[256, 1024, 2048, 3072, 4096])
     parser.add_argument("--seconds", type=int, default=30)
     parser.add_argument("--keep", type=Path, help="a file for the model, which is then reused")
     arguments = parser.parse_args()
