@@ -12,7 +12,7 @@ from calibration.estimators.preparation import Scaling
 from calibration.recipes.schema import Recipe, ScreeningStep
 from calibration.search.contenders import Contenders
 from calibration.selection import relevance
-from onlinebci.features.description import Feature, Signal
+from onlinebci.features.description import Band, Feature, Signal
 
 _MASKS_AT_ONCE = 256
 # A feature of mere noise is new about this often, and among thousands some correlate this well.
@@ -31,10 +31,7 @@ def screen_inputs(
     y = dataset.examples.y[train]
     for step in recipe.screening:
         for band in front_end.usable([step.band]) if step.by == "power_difference" else ():
-            signals = [Signal(front_end.sources[k], front_end.chain(band)) for k in inputs]
-            sfreq, window = dataset.signal.sfreq, dataset.window
-            features = [Feature("band_power", "power", (s,), sfreq, window) for s in signals]
-            power = np.exp(dataset.matrix(features, train))
+            power = np.exp(_log_powers(dataset, front_end, inputs, band, train))
             difference = np.ptp([power[y == k].mean(axis=0) for k in np.unique(y)], axis=0)
             inputs = np.sort(inputs[best_first(difference)[: step.keep]])
     return inputs
@@ -50,13 +47,19 @@ def fewer_inputs(bank: Bank, train: np.ndarray, most: int) -> Bank:
     if np.isinf(merit).all():
         merit[:], y = 0.0, dataset.examples.y[train]
         for band in (band for band in _TELLING_BANDS if band[1] < 0.45 * front_end.sfreq):
-            signals = [Signal(source, front_end.chain(band)) for source in sources]
-            sfreq, window = dataset.signal.sfreq, dataset.window
-            X = dataset.matrix(
-                [Feature("band_power", "", (s,), sfreq, window) for s in signals], train
-            )
+            X = _log_powers(dataset, front_end, bank.inputs, band, train)
             merit = np.maximum(merit, relevance.correlations(Scaling.of(X).apply(X), y).max(axis=0))
     return replace(bank, inputs=np.sort(bank.inputs[best_first(merit)[:most]]))
+
+
+def _log_powers(
+    dataset: Dataset, front_end: FrontEnd, inputs: np.ndarray, band: Band, train: np.ndarray
+) -> np.ndarray:
+    """(train, inputs): each input's log power in `band`, over the whole window."""
+    signals = [Signal(front_end.sources[k], front_end.chain(band)) for k in inputs]
+    sfreq, window = dataset.signal.sfreq, dataset.window
+    features = [Feature("band_power", "power", (s,), sfreq, window) for s in signals]
+    return dataset.matrix(features, train)
 
 
 def screen(contenders: Contenders, recipe: Recipe) -> Contenders:
