@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from calibration.request import calibrate
     from calibration.scoring.evaluation import evaluate
-    from calibration.selection.selectors import GeneticSelector, QPFSSelector
+    from calibration.search.selectors import GeneticSelector, QPFSSelector
 
 __all__ = ["GeneticSelector", "QPFSSelector", "calibrate", "evaluate"]
 
 # Imported on first use, so that `onlinebci --help` does not load scikit-learn.
 _HOMES = {
-    "GeneticSelector": "selection.selectors",
-    "QPFSSelector": "selection.selectors",
+    "GeneticSelector": "search.selectors",
+    "QPFSSelector": "search.selectors",
     "calibrate": "request",
     "evaluate": "scoring.evaluation",
 }

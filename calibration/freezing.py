@@ -5,18 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from calibration.bank.aligning import aligned, fit_alignment
-from calibration.bank.structure import column_structure
+from calibration.bad_channels.cleaning import helpers
+from calibration.bad_channels.excerpts import Excerpts
+from calibration.bad_channels.fitting import fit_statistics
+from calibration.bad_channels.reliance import with_electrodes
+from calibration.candidates.aligning import aligned, fit_alignment
+from calibration.candidates.structure import column_structure
 from calibration.data.dataset import Dataset
 from calibration.data.examples import Examples
-from calibration.electrodes.cleaning import helpers
-from calibration.electrodes.excerpts import Excerpts
-from calibration.electrodes.fitting import fit_statistics
-from calibration.electrodes.rehearsal import with_electrodes
-from calibration.estimators.dynamics import unchanging
-from calibration.estimators.fitting import fit_readout
-from calibration.estimators.regression import expected_sizes
-from calibration.estimators.trial_ridge import row_statistics, trial_statistics
+from calibration.readouts.dynamics import unchanging
+from calibration.readouts.fitting import fit_readout
+from calibration.readouts.regression import expected_sizes
+from calibration.readouts.trial_ridge import row_statistics, trial_statistics
 from calibration.recipes.schema import Recipe, Selection
 from calibration.search.choosing import Choice
 from onlinebci.electrodes.statistics import MANY_CHANNELS
@@ -45,7 +45,7 @@ def freeze(
     """
     features, signal, examples = choice.features, dataset.signal, dataset.examples[train]
     channels = earlier.channels if earlier else channels_read(features, signal.channels)
-    # Filters restart after a fault on any channel that is read, so the bank's values may differ.
+    # Filters restart after a fault on any channel that is read, so the space's values may differ.
     same = len(channels) == len(signal.channels) or not signal.has_faults
     X = dataset.matrix(features) if same else dataset.extract(features, channels)
     final, alignment, statistics = not len(test), None, None

@@ -1,8 +1,8 @@
 """Calibration from end to end, in the order of its work.
 
-    recordings -> examples -> audit -> candidate bank -> screening -> GA -> fit -> rest -> model
+    recordings -> examples -> audit -> candidate space -> screening -> GA -> fit -> rest -> model
 
-Everything from the bank on is done again within each outer fold, to score that fold.
+Everything from the space on is done again within each outer fold, to score that fold.
 """
 
 import logging
@@ -15,23 +15,23 @@ from typing import Any
 
 import numpy as np
 
-from calibration.audit.auditing import audit
+from calibration.artifacts.auditing import audit
+from calibration.artifacts.restricting import restricted
 from calibration.data.dataset import Dataset
 from calibration.data.folds import Split, outer_folds
 from calibration.data.preparing import Task, prepare_dataset
-from calibration.estimators.given import GivenEstimator
 from calibration.freezing import freeze, with_repair
+from calibration.idle_state.stage import Judge, hops_of, with_rest
 from calibration.jobs.gathering import gathered_so_far, gathering
 from calibration.jobs.progress import Progress
 from calibration.jobs.workers import Workers
 from calibration.provenance import described, inputs_of
+from calibration.readouts.given import GivenEstimator
 from calibration.recipes.schema import Recipe
-from calibration.rest.stage import Judge, hops_of, with_rest
 from calibration.scoring.results import Results
 from calibration.scoring.validation import validated
 from calibration.search.choosing import Choice, agree, choose, measure_candidates
 from calibration.search.cost import MICROSECONDS, LiveCost, time_hop
-from calibration.search.restricting import restricted
 from onlinebci.errors import InputError
 from onlinebci.model.model import Model
 from onlinebci.recordings.recording import Recording

@@ -4,8 +4,8 @@ import logging
 from collections.abc import Sequence
 from dataclasses import replace
 
-from calibration.audit.findings import Audit
-from calibration.audit.policy import leaning_warnings
+from calibration.artifacts.findings import Audit
+from calibration.artifacts.policy import leaning_warnings
 from calibration.data.dataset import Dataset
 from calibration.data.sources import digest, refuse_repeats
 from calibration.jobs.gathering import gathered_so_far

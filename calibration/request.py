@@ -9,17 +9,17 @@ from numbers import Integral, Real
 from os import PathLike
 from typing import Any
 
-from calibration.bank.delays import filter_delay
+from calibration.candidates.delays import filter_delay
 from calibration.checking import checked
 from calibration.data.preparing import Task
 from calibration.data.sources import as_recordings
-from calibration.estimators.given import GivenEstimator
 from calibration.jobs.gathering import gathering
 from calibration.jobs.progress import Progress
 from calibration.jobs.workers import Workers
 from calibration.pipeline import Outcome, run_calibration
 from calibration.pooling.people import people_of
 from calibration.pooling.pipeline import run_pooling
+from calibration.readouts.given import GivenEstimator
 from calibration.recipes.built_in import DEFAULT_FOR_CLASSES, DEFAULT_FOR_TRAJECTORY
 from calibration.recipes.delay import Trimmer, in_words
 from calibration.recipes.loading import RecipeSource, load_recipe

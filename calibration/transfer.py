@@ -10,9 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from calibration.audit.auditing import audit
+from calibration.artifacts.auditing import audit
 from calibration.data.cues import Cues, given_cues
-from calibration.data.preparing import Mould, Task, prepare_dataset, trial_samples
+from calibration.data.preparing import DatasetSpec, Task, prepare_dataset, trial_samples
 from calibration.data.resampling import resampled
 from calibration.jobs.gathering import gathered_so_far, gathering
 from calibration.jobs.workers import Workers
@@ -46,7 +46,7 @@ def run_transfer(
         task = replace(task, sfreq=earlier.sfreq, targets=task.targets or earlier.targets)
         recordings = [resampled(recording, earlier.sfreq) for recording in recordings]
         dataset = prepare_dataset(
-            recordings, recipe, task, _mould(earlier, recordings, recipe, task)
+            recordings, recipe, task, _spec(earlier, recordings, recipe, task)
         )
         splits = splits_of(dataset, recipe)
         choices = [Choice((earlier.features,), earlier.n_candidates)] * len(splits)
@@ -83,7 +83,9 @@ def _check(earlier: Model, task: Task) -> None:
         )
 
 
-def _mould(earlier: Model, recordings: Sequence[Recording], recipe: Recipe, task: Task) -> Mould:
+def _spec(
+    earlier: Model, recordings: Sequence[Recording], recipe: Recipe, task: Task
+) -> DatasetSpec:
     cues, trial, window = earlier.cues, earlier.trial, earlier.window_samples
     if trial:
         cues = _cues(earlier, recordings, task)
@@ -97,7 +99,9 @@ def _mould(earlier: Model, recordings: Sequence[Recording], recipe: Recipe, task
                 f"The trials are shorter than the model's window of {window / earlier.sfreq:g} s; "
                 "give a longer --trial."
             )
-    return Mould(earlier.channels, cues, trial, window, earlier.hop_samples, earlier.electrodes)
+    return DatasetSpec(
+        earlier.channels, cues, trial, window, earlier.hop_samples, earlier.electrodes
+    )
 
 
 def _cues(earlier: Model, recordings: Sequence[Recording], task: Task) -> Cues:

@@ -10,10 +10,10 @@ import click
 import numpy as np
 
 from calibration.cli.progress_bar import ProgressBar
+from calibration.idle_state.summary import self_paced_facts, self_paced_lines
 from calibration.jobs.gathering import gathered_so_far, gathering, with_warnings
 from calibration.jobs.workers import Workers
 from calibration.request import Request
-from calibration.rest.summary import self_paced_facts, self_paced_lines
 from calibration.scoring.commands import MEASURES
 from onlinebci.cli.options.common import print_json
 from onlinebci.errors import InputError, listing

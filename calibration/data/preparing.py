@@ -16,7 +16,7 @@ from calibration.data.examples import (
     trajectory_examples,
     trial_examples,
 )
-from calibration.data.mending import mended
+from calibration.data.interpolation import mended
 from calibration.data.resampling import resampled
 from calibration.data.signal import JoinedSignal, join
 from calibration.data.sources import names_of
@@ -48,7 +48,7 @@ class Task:
     sfreq: float | None = None
 
 
-class Mould(NamedTuple):
+class DatasetSpec(NamedTuple):
     """What a dataset must share with other people's, or with an earlier model.
 
     `trial`, `window` and `hop` are samples. `electrodes` describes the `channels`.
@@ -63,7 +63,7 @@ class Mould(NamedTuple):
 
 
 def prepare_dataset(
-    recordings: Sequence[Recording], recipe: Recipe, task: Task, mould: Mould | None = None
+    recordings: Sequence[Recording], recipe: Recipe, task: Task, spec: DatasetSpec | None = None
 ) -> Dataset:
     _check_task(recipe, task)
     recordings = [resampled(recording, task.sfreq) for recording in recordings]
@@ -72,11 +72,11 @@ def prepare_dataset(
         first.channels[k]
         for k in dict.fromkeys(find_columns(task.targets, first.channels, first.name))
     )
-    if mould:
-        signal = join(recordings, mould.channels, (), targets, False).named(mould.channels)
+    if spec:
+        signal = join(recordings, spec.channels, (), targets, False).named(spec.channels)
     else:
         signal = join(recordings, task.channels, task.exclude, targets, recipe.front_end.eog)
-    _, cues, trial, window, hop, earlier = mould or _own_mould(recordings, signal, recipe, task)
+    _, cues, trial, window, hop, earlier = spec or _own_spec(recordings, signal, recipe, task)
     if trial:
         examples, n_cut = trial_examples(recordings, signal, cues, trial, window, hop)
     else:
@@ -119,13 +119,15 @@ def prepare_dataset(
     )
 
 
-def _own_mould(
+def _own_spec(
     recordings: Sequence[Recording], signal: JoinedSignal, recipe: Recipe, task: Task
-) -> Mould:
+) -> DatasetSpec:
     cues = {} if task.targets else choose_cues(recordings, task.classes)
     trial = trial_samples(recordings, cues, recipe, task) if cues else None
     window = window_samples(recipe, signal.sfreq, trial[1] - trial[0] if trial else None)
-    return Mould(signal.channels, cues, trial, window, hop_samples(recipe, signal.sfreq), None)
+    return DatasetSpec(
+        signal.channels, cues, trial, window, hop_samples(recipe, signal.sfreq), None
+    )
 
 
 def left_out_lines(left_out: Mapping) -> list[str]:

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calibration.audit.findings import Audit
+from calibration.artifacts.findings import Audit
+from calibration.artifacts.restricting import restricted
 from calibration.data.dataset import Dataset
 from calibration.data.examples import Examples
-from calibration.estimators.trial_ridge import trial_statistics
 from calibration.pooling.survey import Common
+from calibration.readouts.trial_ridge import trial_statistics
 from calibration.search.choosing import trial_table
-from calibration.search.restricting import restricted
 from calibration.search.trial_table import TrialTable
-from onlinebci.decoding.tangent import Aligner
+from onlinebci.decoding.tangent import TangentSpace
 from onlinebci.features.description import Feature
 from onlinebci.model.alignment import Alignment, covariance_blocks
 from onlinebci.model.readout import Readout
@@ -31,13 +31,13 @@ class Following:
         """The examples among every `stride`th output, and their rows as a live run aligns them."""
         ends, signal = dataset.hops[::stride], dataset.signal
         hop_seconds = stride * dataset.hop / signal.sfreq
-        aligner = Aligner(self.alignment, covariance_blocks(self.features), hop_seconds)
+        tangent_space = TangentSpace(self.alignment, covariance_blocks(self.features), hop_seconds)
         examples = dataset.examples[np.isin(dataset.examples.ends, ends)]
         X = np.empty((len(examples), len(self.features)))
         for file in np.unique(signal.file_of(examples.ends - 1)):
             own = ends[signal.file_of(ends - 1) == file]
-            aligner.restart()
-            rows = aligner.mapped(dataset.extract(self.features, ends=own))
+            tangent_space.restart()
+            rows = tangent_space.transform(dataset.extract(self.features, ends=own))
             wanted = np.isin(examples.ends, own)
             X[wanted] = rows[np.searchsorted(own, examples.ends[wanted])]
         return examples, X

@@ -11,14 +11,14 @@ from functools import partial
 
 import numpy as np
 
-from calibration.audit.auditing import audit
-from calibration.audit.findings import Audit, Finding
-from calibration.bank.aligning import alignment_of
+from calibration.artifacts.auditing import audit
+from calibration.artifacts.findings import Audit, Finding
+from calibration.bad_channels.reliance import with_electrodes
+from calibration.candidates.aligning import alignment_of
 from calibration.data.examples import Examples
 from calibration.data.preparing import Task
-from calibration.electrodes.rehearsal import with_electrodes
-from calibration.estimators.trial_ridge import penalties
 from calibration.freezing import channels_read, model_of
+from calibration.idle_state.stage import with_rest
 from calibration.jobs.gathering import gathered_so_far, gathering
 from calibration.jobs.progress import Progress
 from calibration.jobs.workers import Workers
@@ -28,8 +28,8 @@ from calibration.pooling.people import Person
 from calibration.pooling.resting import pooled_hops
 from calibration.pooling.survey import Common, survey
 from calibration.provenance import described
+from calibration.readouts.trial_ridge import penalties
 from calibration.recipes.schema import Recipe
-from calibration.rest.stage import with_rest
 from calibration.scoring.validation import validated
 from calibration.search.choosing import Choice, choose_by_anatomy
 from calibration.search.genome import Genome
@@ -150,7 +150,7 @@ def _choices(
     jobs = (
         partial(
             choose_by_anatomy,
-            Genome.of(table.only(fold_of[table.people] != fold), common.recipe, common.mould.hop),
+            Genome.of(table.only(fold_of[table.people] != fold), common.recipe, common.spec.hop),
             np.random.default_rng([seed, fold]),
             False,
             None if workers.scheduler else progress.reporter(fold),
@@ -166,7 +166,7 @@ def _choices(
 
 def _following(choice: Choice, table: TrialTable) -> Following:
     """The reference to start from is the people's typical one. It needs no labels."""
-    alignment = alignment_of(choice.features, table.typical(choice.features), table.types)
+    alignment = alignment_of(choice.features, table.reference_mean(choice.features), table.types)
     return Following(choice.features, replace(alignment, follows=1))
 
 

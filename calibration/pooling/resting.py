@@ -7,14 +7,14 @@ from functools import partial
 import numpy as np
 
 from calibration.freezing import channels_read, model_of
+from calibration.idle_state.fitting import TooLittleRest
+from calibration.idle_state.hops import Hops
+from calibration.idle_state.stage import hops_of
 from calibration.jobs.gathering import speaking_of
 from calibration.jobs.workers import Workers
 from calibration.pooling.contributions import Following
 from calibration.pooling.people import Person
 from calibration.pooling.survey import Common
-from calibration.rest.fitting import TooLittleRest
-from calibration.rest.hops import Hops
-from calibration.rest.stage import hops_of
 from calibration.search.choosing import Choice
 from onlinebci.model.model import Model
 from onlinebci.model.readout import Readout

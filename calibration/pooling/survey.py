@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from calibration.bad_channels.excerpts import Excerpts
+from calibration.bad_channels.fitting import fit_statistics
 from calibration.data.cues import choose_cues, given_cues
 from calibration.data.dataset import Dataset
-from calibration.data.preparing import Mould, Task, prepare_dataset, trial_samples
+from calibration.data.preparing import DatasetSpec, Task, prepare_dataset, trial_samples
 from calibration.data.resampling import resampled
 from calibration.data.signal import join
 from calibration.data.sources import digest, refuse_repeats
-from calibration.electrodes.excerpts import Excerpts
-from calibration.electrodes.fitting import fit_statistics
 from calibration.jobs.gathering import speaking_of
 from calibration.jobs.workers import Workers
 from calibration.pooling.people import Person
@@ -36,7 +36,7 @@ class Common:
 
     recipe: Recipe
     task: Task
-    mould: Mould
+    spec: DatasetSpec
     excerpts: Excerpts
     inputs: list[dict[str, str]]
 
@@ -45,7 +45,7 @@ class Common:
     ) -> Dataset:
         """Each person's is made several times, so its messages are shown only when asked for."""
         with naming(person), speaking_of(None if quiet else person.name):
-            return prepare_dataset(recordings, self.recipe, self.task, self.mould)
+            return prepare_dataset(recordings, self.recipe, self.task, self.spec)
 
     def for_each(
         self,
@@ -116,7 +116,7 @@ def survey(people: Sequence[Person], recipe: Recipe, task: Task, workers: Worker
     for found in workers.map(partial(_excerpts, _quietly_read(p), task) for p in people):
         excerpts = excerpts.joined(found) if excerpts else found
     assert excerpts is not None
-    mould = Mould(
+    spec = DatasetSpec(
         task.channels,
         cues,
         trial,
@@ -124,7 +124,7 @@ def survey(people: Sequence[Person], recipe: Recipe, task: Task, workers: Worker
         hop_samples(recipe, sfreq),
         fit_statistics(excerpts),
     )
-    return Common(recipe, task, mould, excerpts, inputs)
+    return Common(recipe, task, spec, excerpts, inputs)
 
 
 def _glance(person: Person, recordings: Sequence[Recording], task: Task) -> _Glance:

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator
 
 from pydantic import BaseModel
 
-from calibration.estimators.settings import EstimatorSettings
+from calibration.readouts.settings import EstimatorSettings
+from calibration.recipes.genetic_settings import GeneticSettings
 from calibration.recipes.schema import Recipe
-from calibration.selection.genetic import GeneticSettings
 
 _Rule = tuple[str, BaseModel, Iterable[str], str]
 """A table's place, the table, those of its keys that are idle, and when that is so."""

@@ -9,7 +9,7 @@ from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 
-from calibration.estimators.given import GivenEstimator
+from calibration.readouts.given import GivenEstimator
 from calibration.recipes.built_in import built_in_recipes
 from calibration.recipes.idle_keys import idle_keys
 from calibration.recipes.schema import Recipe

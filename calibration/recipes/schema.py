@@ -17,9 +17,9 @@ from pydantic import (
 )
 
 from calibration.checking import checked
-from calibration.estimators.given import GivenEstimator
-from calibration.estimators.settings import EstimatorSettings
-from calibration.selection.genetic import GeneticSettings
+from calibration.readouts.given import GivenEstimator
+from calibration.readouts.settings import EstimatorSettings
+from calibration.recipes.genetic_settings import GeneticSettings
 from onlinebci.features.description import Band
 from onlinebci.features.family import family_names, load_family
 
@@ -150,9 +150,9 @@ class Recipe(_Table):
         return self.estimator.regresses
 
     @property
-    def judge(self) -> EstimatorSettings:
+    def search_estimator(self) -> EstimatorSettings:
         """The estimator that scores subsets."""
-        return self.selection.estimator or self.estimator.judge
+        return self.selection.estimator or self.estimator.search_estimator
 
     @property
     def plain_metric(self) -> Literal["accuracy", "correlation"]:
@@ -180,7 +180,7 @@ class Recipe(_Table):
 
     @model_validator(mode="after")
     def _suits_one_task(self) -> Self:
-        if self.judge.regresses != self.regresses:
+        if self.search_estimator.regresses != self.regresses:
             raise ValueError("[estimator] and [selection.estimator] must both regress or classify")
         metrics = _TRAJECTORY_METRICS if self.regresses else _CLASS_METRICS
         if self.selection.metric not in metrics:

@@ -8,13 +8,13 @@ from typing import Any
 import jinja2
 
 from calibration.data.preparing import left_out_lines
+from calibration.idle_state.summary import self_paced_lines
 from calibration.report import charts
 from calibration.report.brain.charts import detail_figure, r_squared_figure
 from calibration.report.brain.maps import pattern_figure
 from calibration.report.brain.study import study_of
 from calibration.report.drawing import data_url
 from calibration.report.features import feature_tables
-from calibration.rest.summary import self_paced_lines
 from calibration.scoring.commands import Commands, in_words
 from calibration.scoring.results import ClassResults, Results, TrajectoryResults
 from onlinebci import __version__

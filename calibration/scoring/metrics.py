@@ -8,7 +8,7 @@ A value that is undefined is NaN.
 import numpy as np
 from sklearn import metrics
 
-from calibration.estimators.preparation import Scaling, class_weights
+from calibration.readouts.preparation import Scaling, class_weights
 from onlinebci.compiled import kernel
 
 NEAR_ZERO = 0.01  # as a share of the target's root mean square

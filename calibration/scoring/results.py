@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from calibration.data.confounds import class_follows_run, matched_weights
-from calibration.estimators.preparation import class_weights
+from calibration.readouts.preparation import class_weights
 from calibration.scoring import metrics
 from calibration.scoring.intervals import correlation_interval, share_right
 from calibration.scoring.lag import lag

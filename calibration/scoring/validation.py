@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import log_softmax
 
 from calibration.data.examples import Examples
-from calibration.estimators.dynamics import learn_dynamics
-from calibration.estimators.probabilities import fit_temperature
+from calibration.readouts.dynamics import learn_dynamics
+from calibration.readouts.probabilities import fit_temperature
 from calibration.scoring.results import ClassResults, Results, TrajectoryResults, window_times
 from onlinebci.model.model import Model
 

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from calibration.data.folds import Split
+from calibration.search.genetic import evolve
 from calibration.search.genome import Genome, Subset
-from calibration.selection.genetic import evolve
 
 _STANDARD_ERRORS = 1.5
 

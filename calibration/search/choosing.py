@@ -1,4 +1,4 @@
-"""One whole selection on one training set: bank, screening, then the search itself."""
+"""One whole selection on one training set: space, screening, then the search itself."""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -8,15 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from calibration.bank.candidates import Bank
-from calibration.bank.front_end import fit_front_end
+from calibration.candidates.front_end import fit_front_end
+from calibration.candidates.space import CandidateSpace
 from calibration.data.dataset import Dataset
-from calibration.estimators.given import GivenEstimator
+from calibration.readouts.given import GivenEstimator
+from calibration.readouts.relevance import doubt
 from calibration.recipes.schema import Recipe, Selection
 from calibration.search.anatomical import evolve_from_anatomy
-from calibration.search.contenders import Contenders, make_contenders
+from calibration.search.candidate_matrix import CandidateMatrix, make_matrix
 from calibration.search.cost import CHANNELS, FEATURES, MICROSECONDS, LiveCost
+from calibration.search.genetic import Archive, Scorer, evolve
 from calibration.search.genome import Genome, Subset
+from calibration.search.qpfs import qpfs_weights
 from calibration.search.screening import (
     best_first,
     by_correlation,
@@ -26,9 +29,6 @@ from calibration.search.screening import (
 )
 from calibration.search.shrinking import strongest, with_other_lags
 from calibration.search.trial_table import TrialTable
-from calibration.selection.genetic import Archive, Scorer, evolve
-from calibration.selection.qpfs import qpfs_weights
-from calibration.selection.relevance import doubt
 from onlinebci.errors import InputError
 from onlinebci.features.description import Feature
 from onlinebci.features.families.covariance import MOST_SIGNALS
@@ -55,17 +55,19 @@ class Choice:
         return tuple(dict.fromkeys(feature for gene in self.genes for feature in gene))
 
 
-def make_bank(dataset: Dataset, recipe: Recipe, train: np.ndarray) -> Bank:
+def make_space(dataset: Dataset, recipe: Recipe, train: np.ndarray) -> CandidateSpace:
     settings = recipe.front_end
     if (recipe.selection.max_channels or np.inf) < len(dataset.signal.channels):
         settings = settings.model_copy(update={"reference": "none"})  # an average reads them all
     front_end = fit_front_end(dataset, settings, train)
-    return Bank(dataset, recipe, front_end, screen_inputs(dataset, recipe, front_end, train))
+    return CandidateSpace(
+        dataset, recipe, front_end, screen_inputs(dataset, recipe, front_end, train)
+    )
 
 
 def trial_table(dataset: Dataset, recipe: Recipe, train: np.ndarray) -> TrialTable:
-    bank = fewer_inputs(make_bank(dataset, recipe, train), train, MOST_SIGNALS)
-    return TrialTable.of(bank, train)
+    space = fewer_inputs(make_space(dataset, recipe, train), train, MOST_SIGNALS)
+    return TrialTable.of(space, train)
 
 
 def measure_candidates(dataset: Dataset, recipe: Recipe) -> None:
@@ -74,7 +76,7 @@ def measure_candidates(dataset: Dataset, recipe: Recipe) -> None:
     if recipe.selection.genes == "anatomy":
         trial_table(dataset, recipe, everything)
     else:
-        candidates = make_bank(dataset, recipe, everything).candidates(everything)
+        candidates = make_space(dataset, recipe, everything).candidates(everything)
         dataset.matrix([candidate.feature for candidate in candidates], everything[:0])
 
 
@@ -88,7 +90,7 @@ def choose_by_anatomy(
     if settings.method == "genetic":
         splits = table.splits(settings.folds, rng if shuffle else None)
         subset, account = evolve_from_anatomy(genome, splits, rng, on_generation)
-    everything = Subset(genome.strands, np.ones(len(table.electrodes), np.bool_))
+    everything = Subset(genome.bands, np.ones(len(table.electrodes), np.bool_))
     return Choice((genome.features(subset),), genome.n_features(everything), account)
 
 
@@ -106,25 +108,25 @@ def choose(
         table = trial_table(dataset, recipe, train)
         genome = Genome.of(table, recipe, dataset.hop, len(dataset.signal.eog))
         return choose_by_anatomy(genome, rng, restart > 0, on_generation)
-    contenders = make_contenders(make_bank(dataset, recipe, train), train, rng, shuffle=restart > 0)
+    matrix = make_matrix(make_space(dataset, recipe, train), train, rng, shuffle=restart > 0)
     shrinks = not isinstance(recipe.estimator, GivenEstimator)  # a caller's own may not
     # By all the rows, so that each fold is calibrated in the same way as the model that it scores.
     seconds = len(dataset.examples) * dataset.hop / dataset.signal.sfreq
     scarce = shrinks and settings.method == "genetic" and seconds < settings.search_from
-    if scarce and (picked := strongest(contenders, settings, dataset.hop)):
+    if scarce and (picked := strongest(matrix, settings, dataset.hop)):
         choice = Choice(tuple((feature,) for feature in picked), 0)
     else:
         limit = min(filter(None, [settings.picks, settings.max_features]), default=None)
         narrower = recipe.with_selection(max_features=limit)
-        choice = _search(screen(contenders, recipe), narrower, dataset.hop, rng, on_generation)
+        choice = _search(screen(matrix, recipe), narrower, dataset.hop, rng, on_generation)
     if scarce or (shrinks and settings.picks):
-        widened = with_other_lags(choice.features, contenders, settings, dataset.hop)
+        widened = with_other_lags(choice.features, matrix, settings, dataset.hop)
         choice = replace(choice, genes=tuple((feature,) for feature in widened))
-    return replace(choice, n_candidates=len(contenders.candidates))
+    return replace(choice, n_candidates=len(matrix.candidates))
 
 
 def _search(
-    contenders: Contenders,
+    matrix: CandidateMatrix,
     recipe: Recipe,
     hop: int,
     rng: np.random.Generator,
@@ -132,22 +134,20 @@ def _search(
 ) -> Choice:
     settings = recipe.selection
     if settings.max_features or settings.max_channels or settings.budget_us:
-        contenders = _affordable(contenders, recipe, hop)
-    units = contenders.units(settings.genes)
-    genes = _genes(contenders, units)
+        matrix = _affordable(matrix, recipe, hop)
+    units = matrix.units(settings.genes)
+    genes = _genes(matrix, units)
     cost = LiveCost(genes, hop, settings)
     account: dict[str, Any] = {}
     if settings.method == "genetic":
-        chosen, account = _evolve(contenders, units, recipe, cost, rng, on_generation)
+        chosen, account = _evolve(matrix, units, recipe, cost, rng, on_generation)
     elif settings.method == "qpfs":
-        weights = qpfs_weights(contenders.X, contenders.examples.y)
+        weights = qpfs_weights(matrix.X, matrix.examples.y)
         merit = np.array([weights[columns].sum() for columns in units])
         chosen = cost.fill(best_first(merit)[: None if settings.max_features else sum(merit > 0)])
     else:
-        chosen = cost.fill(by_correlation(contenders, units)[0])
-    return Choice(
-        tuple(genes[k] for k in np.flatnonzero(chosen)), len(contenders.candidates), account
-    )
+        chosen = cost.fill(by_correlation(matrix, units)[0])
+    return Choice(tuple(genes[k] for k in np.flatnonzero(chosen)), len(matrix.candidates), account)
 
 
 def agree(choices: Sequence[Choice], recipe: Recipe, hop: int) -> Choice:
@@ -162,24 +162,24 @@ def agree(choices: Sequence[Choice], recipe: Recipe, hop: int) -> Choice:
     return replace(fittest, genes=tuple(shared[k] for k in np.flatnonzero(kept)))
 
 
-def _genes(contenders: Contenders, units: list[list[int]]) -> list[Gene]:
-    return [tuple(contenders.candidates[column].feature for column in columns) for columns in units]
+def _genes(matrix: CandidateMatrix, units: list[list[int]]) -> list[Gene]:
+    return [tuple(matrix.candidates[column].feature for column in columns) for columns in units]
 
 
-def _affordable(contenders: Contenders, recipe: Recipe, hop: int) -> Contenders:
-    units = contenders.units(recipe.selection.genes)
-    cost = LiveCost(_genes(contenders, units), hop, recipe.selection)
+def _affordable(matrix: CandidateMatrix, recipe: Recipe, hop: int) -> CandidateMatrix:
+    units = matrix.units(recipe.selection.genes)
+    cost = LiveCost(_genes(matrix, units), hop, recipe.selection)
     if not (affordable := np.flatnonzero(cost.affordable())).size:
         features, channels, microseconds = cost.alone().min(axis=0)
         raise InputError(
             f"Nothing fits the limits: this recipe needs at least --max-features {features:.0f}, "
             f"--max-channels {channels:.0f} and --budget-us of about {np.ceil(microseconds):.0f}."
         )
-    return contenders.only([column for unit in affordable for column in units[unit]])
+    return matrix.only([column for unit in affordable for column in units[unit]])
 
 
 def _evolve(
-    contenders: Contenders,
+    matrix: CandidateMatrix,
     units: list[list[int]],
     recipe: Recipe,
     cost: LiveCost,
@@ -188,7 +188,7 @@ def _evolve(
 ) -> tuple[np.ndarray, dict[str, Any]]:
     settings = recipe.selection
     metric = recipe.plain_metric if settings.metric == "auto" else settings.metric
-    scorer = contenders.scorer(recipe.judge, metric, units)
+    scorer = matrix.scorer(recipe.search_estimator, metric, units)
     # The search itself caps the number of genes, which is enough where each is one feature.
     grouped_cap = settings.max_features and max(map(len, units)) > 1
     result = evolve(
@@ -196,13 +196,13 @@ def _evolve(
         len(units),
         settings,
         rng,
-        penalty=_penalty(contenders, units, settings, cost),
+        penalty=_penalty(matrix, units, settings, cost),
         repair=cost.repair if settings.max_channels or settings.budget_us or grouped_cap else None,
         on_generation=on_generation,
     )
     front = _front(result.archive, cost)
     if metric != recipe.plain_metric:
-        scorer = contenders.scorer(recipe.judge, recipe.plain_metric, units)
+        scorer = matrix.scorer(recipe.search_estimator, recipe.plain_metric, units)
         front = _front(Archive(front.masks, scorer(front.masks)), cost)
     return result.best, {
         "metric": metric,
@@ -214,17 +214,13 @@ def _evolve(
 
 
 def _penalty(
-    contenders: Contenders, units: list[list[int]], settings: Selection, cost: LiveCost
+    matrix: CandidateMatrix, units: list[list[int]], settings: Selection, cost: LiveCost
 ) -> Scorer:
     """What a subset loses for features that say little alone, and for what it costs live."""
-    each = np.zeros(len(contenders.candidates))
+    each = np.zeros(len(matrix.candidates))
     if settings.relevance_weight:
         n_wanted = min(settings.max_features or len(each), len(each))
-        each = (
-            settings.relevance_weight
-            * doubt(contenders.X, contenders.examples.y, n_wanted)
-            / n_wanted
-        )
+        each = settings.relevance_weight * doubt(matrix.X, matrix.examples.y, n_wanted) / n_wanted
     by_gene = np.array([each[columns].sum() for columns in units])
     if settings.cost_weight or settings.channel_weight:
         return lambda masks: masks @ by_gene + cost.penalty(masks)

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calibration.bank import anatomy
+from calibration.candidates import anatomy
 from calibration.recipes.schema import Recipe
 from calibration.search.cost import MICROSECONDS, LiveCost
-from calibration.search.trial_table import Strand, TrialTable
+from calibration.search.trial_table import BandGene, TrialTable
 from onlinebci.errors import InputError
 from onlinebci.features.description import Feature
 from onlinebci.model.readout_statistics import MOST_FEATURES
@@ -23,15 +23,15 @@ _FEW_FEATURES = 128  # so few that every band of the rhythms can be afforded
 
 
 class Subset(NamedTuple):
-    """`strands` on the electrodes of the mask `used`."""
+    """`bands` on the electrodes of the mask `used`."""
 
-    strands: tuple[Strand, ...]
+    bands: tuple[BandGene, ...]
     used: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
 class Genome:
-    """A mask over it has a gene for each strand, and then one for each group of electrodes."""
+    """A mask over it has a gene for each gene, and then one for each group of electrodes."""
 
     table: TrialTable
     recipe: Recipe
@@ -45,7 +45,7 @@ class Genome:
         return cls(table.screened(optional), recipe, hop, n_other_channels)
 
     @cached_property
-    def strands(self) -> tuple[Strand, ...]:
+    def bands(self) -> tuple[BandGene, ...]:
         return tuple(self.table.values)
 
     @cached_property
@@ -77,14 +77,14 @@ class Genome:
 
     def _has_room_for_pairs(self) -> bool:
         three = np.arange(len(self._favoured)) < 3  # a pair, and one on the midline
-        return self._fits(Subset(self._first_strands(three), three))
+        return self._fits(Subset(self._first_bands(three), three))
 
     def telling(self) -> np.ndarray:
         """For each electrode, the largest share of a feature's variance that the class explains."""
         table, best = self.table, np.zeros(len(self.table.electrodes))
-        for strand, values in table.values.items():
-            reads = table.readers.get(strand, np.eye(len(best), dtype=np.bool_))
-            if strand not in table.readers:
+        for gene, values in table.values.items():
+            reads = table.readers.get(gene, np.eye(len(best), dtype=np.bool_))
+            if gene not in table.readers:
                 values = np.log(np.diagonal(values, axis1=1, axis2=2) + 1e-30)
             between = np.var(
                 [values[table.y == k].mean(axis=0) for k in np.unique(table.y)], axis=0
@@ -93,18 +93,18 @@ class Genome:
             best = np.maximum(best, (reads * shares[:, np.newaxis]).max(axis=0))
         return best
 
-    def _first_strands(self, used: np.ndarray) -> tuple[Strand, ...]:
+    def _first_bands(self, used: np.ndarray) -> tuple[BandGene, ...]:
         """Those that are not optional; on the scalp, only the sensorimotor rhythms."""
         low, high = anatomy.RHYTHMS
-        rhythms = [s for s in self.strands if s.band and low <= s.band[0] and s.band[1] <= high]
-        usual = [s for s in self.strands if not self.recipe.features[s.entry].optional]
+        rhythms = [s for s in self.bands if s.band and low <= s.band[0] and s.band[1] <= high]
+        usual = [s for s in self.bands if not self.recipe.features[s.entry].optional]
         if np.isfinite(self._places).any():
-            usual = [strand for strand in usual if strand in rhythms] or usual
-        finer = [strand for strand in self.strands if strand in rhythms or strand in usual]
+            usual = [gene for gene in usual if gene in rhythms] or usual
+        finer = [gene for gene in self.bands if gene in rhythms or gene in usual]
         limits = self.recipe.selection
-        few = sum(self.table.n_features(strand, used) for strand in finer) <= _FEW_FEATURES
+        few = sum(self.table.n_features(gene, used) for gene in finer) <= _FEW_FEATURES
         affordable = few and not (limits.max_features or limits.budget_us)
-        return tuple((finer if affordable else usual) or self.strands)
+        return tuple((finer if affordable else usual) or self.bands)
 
     @cached_property
     def start(self) -> np.ndarray:
@@ -113,8 +113,8 @@ class Genome:
         sizes = np.cumsum(self.groups[wanted].sum(axis=1))
         wanted = wanted[sizes <= _MOST_AT_START]
         n_used = min(sizes[len(wanted) - 1], self.recipe.selection.max_channels or sizes[-1])
-        strands = self._first_strands(np.arange(len(self._favoured)) < n_used)
-        mask = self._filled([self.strands.index(strand) for strand in strands], wanted)
+        bands = self._first_bands(np.arange(len(self._favoured)) < n_used)
+        mask = self._filled([self.bands.index(gene) for gene in bands], wanted)
         if not self._fits(subset := self.subset(mask)):
             features, channels, microseconds = self.price(subset)
             raise InputError(
@@ -128,23 +128,23 @@ class Genome:
 
         Giving up all of its bands is one, since it says one thing: that this is no motor task.
         """
-        n = len(self.strands)
+        n = len(self.bands)
         abandoned = ~(masks[:, :n] & self.start[:n]).any(axis=1)
         return (masks != self.start).sum(axis=1) - abandoned * (self.start[:n].sum() - 1)
 
     def first_population(self) -> list[np.ndarray]:
-        """The start, the start with each gene changed, and each other strand by itself."""
-        n, each = len(self.strands), np.eye(len(self.start), dtype=np.bool_)
+        """The start, the start with each gene changed, and each other gene by itself."""
+        n, each = len(self.bands), np.eye(len(self.start), dtype=np.bool_)
         electrodes = self.start & (np.arange(len(self.start)) >= n)
         return [self.start, *(self.start ^ each), *(electrodes | each[:n][~self.start[:n]])]
 
     def subset(self, mask: np.ndarray) -> Subset:
-        n = len(self.strands)
-        strands = tuple(self.strands[k] for k in np.flatnonzero(mask[:n]))
-        return Subset(strands, self.groups[mask[n:]].any(axis=0))
+        n = len(self.bands)
+        bands = tuple(self.bands[k] for k in np.flatnonzero(mask[:n]))
+        return Subset(bands, self.groups[mask[n:]].any(axis=0))
 
     def features(self, subset: Subset, leading: bool = False) -> tuple[Feature, ...]:
-        found = (self.table.features(strand, subset.used, leading) for strand in subset.strands)
+        found = (self.table.features(gene, subset.used, leading) for gene in subset.bands)
         return tuple(feature for features in found for feature in features)
 
     def price(self, subset: Subset) -> tuple[int, int, float]:
@@ -153,7 +153,7 @@ class Genome:
 
     def repair(self, mask: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """An admissible mask like this one. The groups that are new to the start stay first."""
-        n = len(self.strands)
+        n = len(self.bands)
         if not (mask[:n].any() and mask[n:].any()):
             return self.start
         if self._fits(self.subset(mask)):
@@ -163,11 +163,11 @@ class Genome:
         repaired = self._filled(rng.permutation(np.flatnonzero(mask[:n])).tolist(), groups)
         return repaired if self._fits(self.subset(repaired)) else self.start
 
-    def _filled(self, strands: Sequence[int], groups: np.ndarray) -> np.ndarray:
-        """As many as fit, in this order: two groups, then the strands, then the other groups."""
-        n, mask = len(self.strands), np.zeros(len(self.strands) + len(self.groups), np.bool_)
-        mask[[strands[0], n + groups[0]]] = True
-        for gene in [*(n + groups[1:2]), *strands[1:], *(n + groups[2:])]:
+    def _filled(self, bands: Sequence[int], groups: np.ndarray) -> np.ndarray:
+        """As many as fit, in this order: two groups, then the bands, then the other groups."""
+        n, mask = len(self.bands), np.zeros(len(self.bands) + len(self.groups), np.bool_)
+        mask[[bands[0], n + groups[0]]] = True
+        for gene in [*(n + groups[1:2]), *bands[1:], *(n + groups[2:])]:
             mask[gene] = True
             mask[gene] = self._fits(self.subset(mask))
         return mask
@@ -182,15 +182,13 @@ class Genome:
         )
 
     def n_features(self, subset: Subset) -> int:
-        return sum(self.table.n_features(strand, subset.used) for strand in subset.strands)
+        return sum(self.table.n_features(gene, subset.used) for gene in subset.bands)
 
     def _n_channels(self, subset: Subset) -> int:
         return int(subset.used.sum()) + self.n_other_channels
 
     def _time(self, subset: Subset) -> float:
-        key = (
-            np.array([s in subset.strands for s in self.strands]).tobytes() + subset.used.tobytes()
-        )
+        key = np.array([s in subset.bands for s in self.bands]).tobytes() + subset.used.tobytes()
         if key not in self._times:
             cost = LiveCost([self.features(subset, leading=True)], self.hop, self.recipe.selection)
             self._times[key] = float(cost.alone()[0, MICROSECONDS])

@@ -5,34 +5,34 @@ from collections.abc import Sequence
 import numpy as np
 
 from calibration.recipes.schema import Selection
-from calibration.search.contenders import Contenders
+from calibration.search.candidate_matrix import CandidateMatrix
 from calibration.search.cost import LiveCost
 from calibration.search.screening import by_correlation
 from onlinebci.features.description import Feature
 from onlinebci.features.plan import measurement_key
 
 
-def strongest(contenders: Contenders, settings: Selection, hop: int) -> list[Feature]:
+def strongest(matrix: CandidateMatrix, settings: Selection, hop: int) -> list[Feature]:
     """Without a search: the best lag of each of the measurements that correlate best."""
     best: dict[Feature, Feature] = {}
-    for feature in _ranked(contenders):
+    for feature in _ranked(matrix):
         best.setdefault(measurement_key(feature, hop), feature)
     return _within_limits(list(best.values()), settings, hop)[: settings.picks]
 
 
 def with_other_lags(
-    picked: Sequence[Feature], contenders: Contenders, settings: Selection, hop: int
+    picked: Sequence[Feature], matrix: CandidateMatrix, settings: Selection, hop: int
 ) -> list[Feature]:
     """`picked`, and as many as the limits allow of the features that are measured with them."""
     measured = {measurement_key(feature, hop) for feature in picked}
-    free = [feature for feature in _ranked(contenders) if measurement_key(feature, hop) in measured]
+    free = [feature for feature in _ranked(matrix) if measurement_key(feature, hop) in measured]
     return _within_limits(list(dict.fromkeys([*picked, *free])), settings, hop)
 
 
-def _ranked(contenders: Contenders) -> list[Feature]:
-    columns = [[column] for column in range(len(contenders.candidates))]
-    order = by_correlation(contenders, columns)[0]
-    return [contenders.candidates[column].feature for column in order]
+def _ranked(matrix: CandidateMatrix) -> list[Feature]:
+    columns = [[column] for column in range(len(matrix.candidates))]
+    order = by_correlation(matrix, columns)[0]
+    return [matrix.candidates[column].feature for column in order]
 
 
 def _within_limits(features: list[Feature], settings: Selection, hop: int) -> list[Feature]:

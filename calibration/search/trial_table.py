@@ -11,14 +11,14 @@ from scipy.linalg import cho_factor, cho_solve
 from scipy.special import log_softmax
 from scipy.stats import f_oneway
 
-from calibration.bank.aligning import SHRINKAGE, share_a_reference
-from calibration.bank.anatomy import blur, places_of
-from calibration.bank.candidates import Bank
+from calibration.candidates.aligning import SHRINKAGE, share_a_reference
+from calibration.candidates.anatomy import blur, places_of
+from calibration.candidates.space import CandidateSpace
 from calibration.data.examples import Examples
 from calibration.data.folds import Split, folds
-from calibration.estimators.preparation import Scaling, trial_means
-from calibration.estimators.trial_ridge import balancing_weights
-from onlinebci.decoding.tangent import Aligner, typical
+from calibration.readouts.preparation import Scaling, trial_means
+from calibration.readouts.trial_ridge import balancing_weights
+from onlinebci.decoding.tangent import TangentSpace, reference_mean
 from onlinebci.errors import InputError
 from onlinebci.features.description import Band, Feature
 from onlinebci.model.alignment import COVARIANCE, Alignment, Block, covariance_blocks
@@ -29,7 +29,7 @@ _BY_LUCK = 0.003  # three standard errors
 _MOST_REMEMBERED = 2**24  # values of mapped features
 
 
-class Strand(NamedTuple):
+class BandGene(NamedTuple):
     """One band of one `[[features]]` table: a gene."""
 
     entry: int
@@ -41,48 +41,48 @@ class TrialTable:
     """A row a trial.
 
     Attributes:
-        offers: Each strand's features on all the electrodes; of a covariance, its first part.
-        values: For each strand, (trials, electrodes, electrodes) covariances, or else the mean of
+        offers: Each gene's features on all the electrodes; of a covariance, its first part.
+        values: For each gene, (trials, electrodes, electrodes) covariances, or else the mean of
             its features, as (trials, features).
         people: Whose each trial is. Each person is read against a reference of their own.
     """
 
     electrodes: tuple[str, ...]
     types: dict[str, str]
-    offers: dict[Strand, list[Feature]]
-    values: dict[Strand, np.ndarray]
+    offers: dict[BandGene, list[Feature]]
+    values: dict[BandGene, np.ndarray]
     y: np.ndarray
     people: np.ndarray
     _mapped: dict[object, np.ndarray] = field(default_factory=dict, init=False)
 
     @classmethod
-    def of(cls, bank: Bank, train: np.ndarray) -> Self:
-        """Of the whole trials among the rows `train`, on the bank's inputs."""
-        dataset, values = bank.dataset, {}
+    def of(cls, space: CandidateSpace, train: np.ndarray) -> Self:
+        """Of the whole trials among the rows `train`, on the space's inputs."""
+        dataset, values = space.dataset, {}
         groups = dataset.examples.groups
         train = train[~np.isin(groups[train], np.delete(groups, train))]
-        offers = _offers(bank, train)
-        for strand, features in offers.items():
+        offers = _offers(space, train)
+        for gene, features in offers.items():
             if features[0].family == COVARIANCE:
-                values[strand] = dataset.trial_products(features[0].signals, train)
+                values[gene] = dataset.trial_products(features[0].signals, train)
             else:
-                values[strand] = trial_means(dataset.matrix(features, train), groups[train])
-        names = tuple(bank.front_end.sources[k].name for k in bank.inputs)
+                values[gene] = trial_means(dataset.matrix(features, train), groups[train])
+        names = tuple(space.front_end.sources[k].name for k in space.inputs)
         y = dataset.trial_classes(train)
         return cls(names, dataset.signal.types, offers, values, y, np.zeros(len(y), int))
 
     @cached_property
-    def readers(self) -> dict[Strand, np.ndarray]:
-        """For each strand that is no covariance, a mask (features, electrodes) of those read."""
+    def readers(self) -> dict[BandGene, np.ndarray]:
+        """For each gene that is no covariance, a mask (features, electrodes) of those read."""
         return {
-            strand: np.array([np.isin(self.electrodes, each.sources) for each in features])
-            for strand, features in self.offers.items()
+            gene: np.array([np.isin(self.electrodes, each.sources) for each in features])
+            for gene, features in self.offers.items()
             if features[0].family != COVARIANCE
         }
 
     @classmethod
     def of_people(cls, tables: Sequence[Self]) -> Self:
-        """One person's table after another. They have the same electrodes and strands."""
+        """One person's table after another. They have the same electrodes and bands."""
         first = tables[0]
         return replace(
             first,
@@ -92,7 +92,7 @@ class TrialTable:
         )
 
     def only(self, trials: np.ndarray) -> Self:
-        values = {strand: found[trials] for strand, found in self.values.items()}
+        values = {gene: found[trials] for gene, found in self.values.items()}
         return replace(self, values=values, y=self.y[trials], people=self.people[trials])
 
     def screened(self, entries: Container[int]) -> Self:
@@ -101,52 +101,54 @@ class TrialTable:
         One that helps only by cancelling another's noise leans on that session's drifts.
         """
         offers, values = dict(self.offers), dict(self.values)
-        for strand in (strand for strand in self.readers if strand.entry in entries):
-            by_class = [values[strand][self.y == k] for k in np.unique(self.y)]
+        for gene in (gene for gene in self.readers if gene.entry in entries):
+            by_class = [values[gene][self.y == k] for k in np.unique(self.y)]
             telling = f_oneway(*by_class).pvalue < _BY_LUCK
             if telling.any():
-                offers[strand] = list(compress(offers[strand], telling))
-                values[strand] = values[strand][:, telling]
+                offers[gene] = list(compress(offers[gene], telling))
+                values[gene] = values[gene][:, telling]
             elif len(offers) > 1:
-                del offers[strand], values[strand]
+                del offers[gene], values[gene]
         return replace(self, offers=offers, values=values)
 
-    def n_features(self, strand: Strand, used: np.ndarray) -> int:
+    def n_features(self, gene: BandGene, used: np.ndarray) -> int:
         """How many features it has on the electrodes of the mask `used`."""
-        if strand in self.readers:
-            return int(self._within(strand, used).sum())
-        return len(self.offers[strand]) * int(used.sum() * (used.sum() + 1) // 2)
+        if gene in self.readers:
+            return int(self._within(gene, used).sum())
+        return len(self.offers[gene]) * int(used.sum() * (used.sum() + 1) // 2)
 
-    def features(self, strand: Strand, used: np.ndarray, leading: bool = False) -> list[Feature]:
+    def features(self, gene: BandGene, used: np.ndarray, leading: bool = False) -> list[Feature]:
         """Those features; with `leading`, only the first part of a covariance."""
-        if strand in self.readers:
-            return list(compress(self.offers[strand], self._within(strand, used)))
+        if gene in self.readers:
+            return list(compress(self.offers[gene], self._within(gene, used)))
         n, found = int(used.sum()), []
-        for offer in self.offers[strand]:
+        for offer in self.offers[gene]:
             first = replace(offer, signals=tuple(compress(offer.signals, used)), params=(float(n),))
             found += [first.with_part(k) for k in range(1 if leading else n * (n + 1) // 2)]
         return found
 
-    def measured(self, strand: Strand, used: np.ndarray) -> np.ndarray:
+    def measured(self, gene: BandGene, used: np.ndarray) -> np.ndarray:
         """(trials, features), as the extractor would give them for a window as long as a trial."""
-        if strand in self.readers:
-            return self.values[strand][:, self._within(strand, used)].astype(np.float64)
+        if gene in self.readers:
+            return self.values[gene][:, self._within(gene, used)].astype(np.float64)
         rows, columns = np.flatnonzero(used)[np.array(np.triu_indices(used.sum()))]
-        return self.values[strand][:, rows, columns].astype(np.float64)
+        return self.values[gene][:, rows, columns].astype(np.float64)
 
-    def typical(self, features: Sequence[Feature]) -> np.ndarray:
+    def reference_mean(self, features: Sequence[Feature]) -> np.ndarray:
         """The reference (features,) over all the trials, for features that `features` gave."""
         at = {name: k for k, name in enumerate(self.electrodes)}
         columns: dict[Feature, np.ndarray] = {}
-        for strand, offered in self.offers.items():
-            if strand in self.readers:
-                columns |= zip(offered, self.values[strand].T, strict=True)
+        for gene, offered in self.offers.items():
+            if gene in self.readers:
+                columns |= zip(offered, self.values[gene].T, strict=True)
         by_band = {s.band: self.values[s] for s in self.offers if s not in self.readers}
         for feature in features:
             if feature.family == COVARIANCE:
                 pair = feature.sources
                 columns[feature] = by_band[feature.band][:, at[pair[0]], at[pair[-1]]]
-        return typical(np.column_stack([columns[f] for f in features]), covariance_blocks(features))
+        return reference_mean(
+            np.column_stack([columns[f] for f in features]), covariance_blocks(features)
+        )
 
     def splits(self, n_folds: int, rng: np.random.Generator | None = None) -> list[Split]:
         """Whole people if there are several, or else neighbouring trials or, with `rng`, any."""
@@ -159,11 +161,11 @@ class TrialTable:
         return folds(Examples(trials, self.y, trials, self.people), 1, n_folds, rng)
 
     def held_out(
-        self, strands: Sequence[Strand], used: np.ndarray, splits: Sequence[Split]
+        self, bands: Sequence[BandGene], used: np.ndarray, splits: Sequence[Split]
     ) -> np.ndarray:
         """Each trial's scores (trials, classes), by the trial ridge of the split that tests it."""
-        strands = [strand for strand in strands if self.n_features(strand, used)]
-        X = np.hstack([self._features(strand, used) for strand in strands]) / np.sqrt(len(strands))
+        bands = [gene for gene in bands if self.n_features(gene, used)]
+        X = np.hstack([self._features(gene, used) for gene in bands]) / np.sqrt(len(bands))
         wanted = np.eye(self.y.max() + 1)[self.y]
         products = X @ X.T if X.shape[1] > len(X) / 2 else None
         scores = np.zeros(wanted.shape)
@@ -209,19 +211,19 @@ class TrialTable:
     def accuracy(self, scores: np.ndarray) -> float:
         return float(np.mean((scores.argmax(axis=1) == self.y) * balancing_weights(self.y)))
 
-    def _within(self, strand: Strand, used: np.ndarray) -> np.ndarray:
-        return np.asarray(~self.readers[strand][:, ~used].any(axis=1))
+    def _within(self, gene: BandGene, used: np.ndarray) -> np.ndarray:
+        return np.asarray(~self.readers[gene][:, ~used].any(axis=1))
 
-    def _features(self, strand: Strand, used: np.ndarray) -> np.ndarray:
+    def _features(self, gene: BandGene, used: np.ndarray) -> np.ndarray:
         """(trials, features), centred on each person, with a total variance of 1."""
-        if (key := (strand, used.tobytes())) in self._mapped:
+        if (key := (gene, used.tobytes())) in self._mapped:
             return self._mapped[key]
-        X = self.measured(strand, used)
+        X = self.measured(gene, used)
         for person in np.unique(self.people):
             own = X[self.people == person]
-            own = own if strand in self.readers else self._tangent(own, used)
+            own = own if gene in self.readers else self._tangent(own, used)
             X[self.people == person] = own - own.mean(axis=0)
-        if strand in self.readers:
+        if gene in self.readers:
             X = Scaling.of(X).apply(X)
         X /= np.sqrt(X.var(axis=0).sum()) or 1.0
         while sum(map(np.size, self._mapped.values())) > _MOST_REMEMBERED:
@@ -233,17 +235,19 @@ class TrialTable:
         names = np.array(self.electrodes)[used].tolist()
         blocks, mixing = [Block(0, len(names))], blur(places_of(names, self.types))
         rereferenced = np.array([share_a_reference(names, self.types)])
-        alignment = Alignment(typical(packed, blocks), mixing.ravel(), rereferenced, SHRINKAGE)
-        return Aligner(alignment, blocks).mapped(packed)
+        alignment = Alignment(
+            reference_mean(packed, blocks), mixing.ravel(), rereferenced, SHRINKAGE
+        )
+        return TangentSpace(alignment, blocks).transform(packed)
 
 
-def _offers(bank: Bank, train: np.ndarray) -> dict[Strand, list[Feature]]:
-    found: dict[Strand, list[Feature]] = {}
-    for feature, entry, _, learned in bank.candidates(train, leading=True):
+def _offers(space: CandidateSpace, train: np.ndarray) -> dict[BandGene, list[Feature]]:
+    found: dict[BandGene, list[Feature]] = {}
+    for feature, entry, _, learned in space.candidates(train, leading=True):
         if learned:
             raise InputError(
                 f'genes = "anatomy" cannot search {feature.family} features that learn from the '
                 'trials; leave them out of the recipe, or use genes = "feature".'
             )
-        found.setdefault(Strand(entry, feature.band), []).append(feature)
+        found.setdefault(BandGene(entry, feature.band), []).append(feature)
     return found

@@ -88,14 +88,14 @@ def experiment(
         folder.take_model(start, settings)
 
     with suppress(KeyboardInterrupt):
-        from onlinebci.experiment.course import Course
+        from onlinebci.experiment.session import Session
         from onlinebci.experiment.window import Window
 
         window = Window(folder.path.name, simulated=settings.simulate, two_screens=two_screens)
         if fullscreen:
             window.showFullScreen()
         try:
-            Course(folder, settings, window, yes=yes).run()
+            Session(folder, settings, window, yes=yes).run()
         except InputError as error:
             raise InputError(f"{error} {_CARRY_ON}") from error
         except OSError as error:

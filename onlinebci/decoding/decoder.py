@@ -7,11 +7,11 @@ from numpy.typing import ArrayLike
 
 from onlinebci.compiled import specialised
 from onlinebci.decoding.control import Control, classify, follow, pace, recenter
+from onlinebci.decoding.kalman import KalmanFilter
 from onlinebci.decoding.learning import TargetLearner, TrialLearner, learner_for
 from onlinebci.decoding.resampling import Rates, Resampler
-from onlinebci.decoding.self_paced import Pacer
-from onlinebci.decoding.tangent import aligner_for
-from onlinebci.decoding.tracking import Tracker
+from onlinebci.decoding.self_paced import IdleStateDetector
+from onlinebci.decoding.tangent import tangent_space_of
 from onlinebci.electrodes.condition import Condition
 from onlinebci.errors import InputError
 from onlinebci.features.extractor import Extractor
@@ -61,7 +61,7 @@ class Decoder:
         )
         rows = self._rows = self._extractor.rows
         self._learner = learner_for(model) if control.adapt else None
-        self._aligner = aligner_for(model, control.adapt)
+        self._tangent_space = tangent_space_of(model, control.adapt)
         self._scores = np.zeros((len(rows), model.readout.n_scores))
         self._out = np.zeros((len(rows), len(model.outputs)), np.float32)
         self._centers = np.array(model.centers)
@@ -70,13 +70,13 @@ class Decoder:
         self._steering = control.steering(hop_seconds)
         self._held = np.zeros(model.readout.n_scores)
         self._score = (self._learner or model).readout.bind(rows, self._scores)
-        self._tracker = Tracker(model.dynamics, self._scores) if model.dynamics else None
+        self._kalman = KalmanFilter(model.dynamics, self._scores) if model.dynamics else None
         self._state = self._steering, self._held, self._out
         respond = classify if model.classes else follow
         self._respond = specialised(respond, rows, self._scores, 0, *self._state)
-        self._pacer = None
+        self._idle_detector = None
         if control.self_paced:
-            self._pacer = Pacer(model, control, rows, self._scores, self._out)
+            self._idle_detector = IdleStateDetector(model, control, rows, self._scores, self._out)
         self._latest = self._extractor.samples, self._scores
         self._n_latest = self._n_taken = 0
         self._warm_up()
@@ -86,8 +86,8 @@ class Decoder:
         self._decide(1)
         self.reset()
         self._drift[:] = 0.0
-        if self._aligner:
-            self._aligner.restart()
+        if self._tangent_space:
+            self._tangent_space.restart()
         self._held[:] = self.model.readout.scores(self._centers[np.newaxis])[0]
 
     def process(self, chunk: ArrayLike, skip: int = 0) -> np.ndarray:
@@ -128,21 +128,21 @@ class Decoder:
         return self._out[:n_rows].copy()
 
     def _decide(self, n_rows: int) -> None:
-        if self._aligner:
-            self._aligner.map(self._rows, n_rows)
+        if self._tangent_space:
+            self._tangent_space.map(self._rows, n_rows)
         if self._drift_rate:
             recenter(self._rows, n_rows, self._centers, self._drift, self._drift_rate)
         self._score(n_rows)
-        if self._tracker:
-            self._tracker.step(n_rows)
+        if self._kalman:
+            self._kalman.step(n_rows)
         self._respond(self._rows, self._scores, n_rows, *self._state)
-        if self._pacer:
-            self._pacer.step(n_rows)
+        if self._idle_detector:
+            self._idle_detector.step(n_rows)
 
     def settle(self) -> None:
         """Do now the aligning and learning that the next output would otherwise wait for."""
-        if self._aligner:
-            self._aligner.settle()
+        if self._tangent_space:
+            self._tangent_space.settle()
         if self._learner:
             self._learner.settle()
 
@@ -152,10 +152,10 @@ class Decoder:
         if self.resampler:
             self.resampler.reset()
         self._steering["primed"] = self._steering["streak"] = 0
-        if self._tracker:
-            self._tracker.reset()
-        if self._pacer:
-            self._pacer.reset()
+        if self._kalman:
+            self._kalman.reset()
+        if self._idle_detector:
+            self._idle_detector.reset()
         if self._learner:
             self._learner.note_break(self._n_taken)
 
@@ -192,7 +192,7 @@ class Decoder:
         readout, statistics = self._learner.finish(self._n_taken)
         model, alignment = (
             self.model,
-            self._aligner.alignment if self._aligner else self.model.alignment,
+            self._tangent_space.alignment if self._tangent_space else self.model.alignment,
         )
         n_learned = model.provenance.get("adapted", 0) + self._learner.n_learned
         return replace(

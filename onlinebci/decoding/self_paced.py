@@ -36,7 +36,7 @@ def pacing(threshold: float, separation: float, hop: float, window: float) -> np
     )
 
 
-class Pacer:
+class IdleStateDetector:
     """Rewrites the decoder's outputs `out`, given its feature `rows` and their `scores`."""
 
     def __init__(

@@ -138,7 +138,7 @@ def replay(
     commands: np.ndarray,
     breaks: np.ndarray,
 ) -> np.ndarray:
-    """The commands (rows,) of a `Pacer` whose readout gave `intents` (rows,), NaN if invalid.
+    """The commands (rows,) of a detector whose readout gave `intents` (rows,), NaN if invalid.
 
     `evidence` is (rows, classes). `breaks` (rows,) is 1 after a reset, and 2 after a restart.
     """

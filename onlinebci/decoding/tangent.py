@@ -8,15 +8,15 @@ import numpy as np
 
 from onlinebci.compiled import specialised
 from onlinebci.decoding import tangent_kernels as kernels
-from onlinebci.lanes import WIDTH, aligned_zeros, padded
 from onlinebci.model.alignment import Alignment, Block, covariance_blocks
 from onlinebci.model.model import Model
+from onlinebci.simd import WIDTH, aligned_zeros, padded
 
 MEMORY_SECONDS = 120.0  # long enough for the classes to even out
 _HEAD_START_SECONDS = 2.0  # what the calibration's reference counts for, against a new signal
 
 
-class Aligner:
+class TangentSpace:
     """Maps rows of features. Given `hop_seconds`, its reference follows the rows, causally."""
 
     def __init__(
@@ -58,7 +58,7 @@ class Aligner:
         """Map the first `n_rows` of C-ordered float64 `rows` (rows, features) in place."""
         self._align(rows, n_rows, *self._state)
 
-    def mapped(self, rows: np.ndarray) -> np.ndarray:
+    def transform(self, rows: np.ndarray) -> np.ndarray:
         """A mapped copy of (rows, features)."""
         copy = np.array(rows, np.float64, order="C").reshape(-1, self._vectors.shape[1])
         self.map(copy, len(copy))
@@ -92,7 +92,7 @@ def _compiled() -> tuple[Callable[..., None], Callable[..., None]]:
     return specialised(kernels.align, matrix, 0, *state), specialised(kernels.follow, *state)
 
 
-def aligner_for(model: Model, adapt: bool) -> Aligner | None:
+def tangent_space_of(model: Model, adapt: bool) -> TangentSpace | None:
     """Classes come about equally often, so `adapt` can align by them; a position need not."""
     if not (alignment := model.alignment):
         return None
@@ -100,12 +100,14 @@ def aligner_for(model: Model, adapt: bool) -> Aligner | None:
     hop_seconds = model.hop_samples / model.sfreq
     blocks = covariance_blocks(model.features)
     return (
-        Aligner(alignment, blocks, hop_seconds if follows else None) if blocks or follows else None
+        TangentSpace(alignment, blocks, hop_seconds if follows else None)
+        if blocks or follows
+        else None
     )
 
 
-def typical(rows: np.ndarray, blocks: Sequence[Block]) -> np.ndarray:
-    """The reference (features,) of measured `rows`, as an `Aligner` would come to it."""
+def reference_mean(rows: np.ndarray, blocks: Sequence[Block]) -> np.ndarray:
+    """The reference (features,) of measured `rows`, as a `TangentSpace` would come to it."""
     reference = rows.mean(axis=0)
     for block in blocks:
         packed = rows[:, block.columns]

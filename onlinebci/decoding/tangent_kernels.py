@@ -10,7 +10,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 from onlinebci.compiled import ANY_SUM_ORDER, kernel
-from onlinebci.lanes import WIDTH, full, load, spread, store, total
+from onlinebci.simd import WIDTH, full, load, spread, store, total
 
 # A covariance: its first column in a row of features, and the number of its signals.
 BLOCK = np.dtype(

@@ -1,4 +1,4 @@
-"""What each step of an experiment does. `course` puts them in order."""
+"""What each step of an experiment does. `session` puts them in order."""
 
 import json
 import logging

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from onlinebci.compiled import specialised
 from onlinebci.electrodes.condition import Condition, channel_problem
 from onlinebci.electrodes.guard import FAULTS, Guard, admit
-from onlinebci.electrodes.mending import mend
+from onlinebci.electrodes.kernels import mend
 from onlinebci.electrodes.repairer import Repairer
 from onlinebci.electrodes.state import Watch
 from onlinebci.electrodes.statistics import ChannelStatistics

@@ -8,7 +8,7 @@ from math import log
 import numpy as np
 
 from onlinebci.decoding.control import Control
-from onlinebci.decoding.tangent import aligner_for
+from onlinebci.decoding.tangent import tangent_space_of
 from onlinebci.features.extractor import Extractor
 from onlinebci.latency.stand_in import EDGES, LEVEL, StandIn
 from onlinebci.model.model import Model
@@ -37,15 +37,15 @@ class Reader:
         self._model, self._rest = model, model.rest if control.self_paced else None
         sizes = model.window_samples, model.hop_samples
         self._extractor = Extractor(model.features, model.channels, *sizes, repaired=True)
-        self._aligner = aligner_for(model, control.adapt)
+        self._tangent_space = tangent_space_of(model, control.adapt)
 
     def rows(self, signal: np.ndarray) -> np.ndarray:
         self._extractor.reset()
         rows = self._extractor.process(signal)[0]
-        if not self._aligner:
+        if not self._tangent_space:
             return rows
-        self._aligner.restart()
-        return self._aligner.mapped(rows)
+        self._tangent_space.restart()
+        return self._tangent_space.transform(rows)
 
     def readings(self, signal: np.ndarray) -> np.ndarray:
         """(outputs, scores), those of classes less their mean; and if self-paced, then intent."""

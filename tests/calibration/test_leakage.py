@@ -6,8 +6,8 @@ import pytest
 from calibration import calibrate, pipeline
 from calibration.data.preparing import Task, prepare_dataset
 from calibration.recipes.loading import load_recipe
-from calibration.search.choosing import make_bank
-from calibration.search.contenders import make_contenders
+from calibration.search.candidate_matrix import make_matrix
+from calibration.search.choosing import make_space
 from calibration.search.screening import scores_alone
 from onlinebci import InputError
 from onlinebci.decoding.offline import decode_recording
@@ -15,7 +15,7 @@ from onlinebci.recordings.recording import Recording
 from tests.support.subjects import PLAIN, imagery, shuffled
 
 
-def contenders_of(recording, **feature):
+def matrix_of(recording, **feature):
     recipe = load_recipe(
         {
             "timing": {"window": "trial", "trial": [0.5, 1.5]},
@@ -26,7 +26,7 @@ def contenders_of(recording, **feature):
     )
     dataset = prepare_dataset([recording], recipe, Task())
     rows, rng = np.arange(len(dataset.examples)), np.random.default_rng(0)
-    return make_contenders(make_bank(dataset, recipe, rows), rows, rng, shuffle=False), recipe
+    return make_matrix(make_space(dataset, recipe, rows), rows, rng, shuffle=False), recipe
 
 
 @pytest.mark.parametrize(
@@ -41,17 +41,17 @@ def test_what_learns_scores_at_chance_on_shuffled_labels_within_a_search(feature
     scores = []
     for seed in range(3):
         recording = shuffled(imagery(seconds=200, n_channels=n_channels), seed)
-        contenders, recipe = contenders_of(recording, **feature)
-        scores += scores_alone(contenders, recipe, contenders.units("family")).tolist()
+        matrix, recipe = matrix_of(recording, **feature)
+        scores += scores_alone(matrix, recipe, matrix.units("family")).tolist()
     assert np.mean(scores) < 0.65
 
 
 @pytest.mark.parametrize(("family", "learns"), [("matched_filter", True), ("band_power", False)])
 def test_a_family_is_refitted_in_each_fold_if_it_asks_for_training_spans(family, learns):
-    contenders, _ = contenders_of(imagery(), family=family)
-    for columns in contenders.refitted:
-        assert list(columns) == (contenders.candidates if learns else [])
-        assert not learns or not np.array_equal(np.transpose([*columns.values()]), contenders.X)
+    matrix, _ = matrix_of(imagery(), family=family)
+    for columns in matrix.refitted:
+        assert list(columns) == (matrix.candidates if learns else [])
+        assert not learns or not np.array_equal(np.transpose([*columns.values()]), matrix.X)
 
 
 @pytest.mark.parametrize("selection", [{"method": "all"}, {"method": "all", "max_features": 10}])

@@ -8,8 +8,8 @@ import pytest
 
 from calibration import calibrate, evaluate
 from calibration.recipes.loading import load_recipe
-from calibration.search.choosing import make_bank
-from calibration.search.contenders import make_contenders
+from calibration.search.candidate_matrix import make_matrix
+from calibration.search.choosing import make_space
 from onlinebci import InputError, Recording
 from onlinebci.features.plan import measurement_key
 from onlinebci.model.summary import summary_lines
@@ -69,7 +69,7 @@ def test_a_filter_that_fits_noise_is_ranked_by_rows_that_it_did_not_see():
     dataset = dataset_of(recording, recipe=SPOC, targets=TARGETS)
     rows = np.arange(len(dataset.examples))
     recipe = load_recipe(quick(features=[quick()["features"][2] | {"lags": [0]}]))
-    found = make_contenders(make_bank(dataset, recipe, rows), rows, np.random.default_rng(0), False)
+    found = make_matrix(make_space(dataset, recipe, rows), rows, np.random.default_rng(0), False)
 
     def following(X):
         """The mean correlation of each filter with its target, in the direction that it claims."""

@@ -17,8 +17,8 @@ from tests.support.processes import Background, unique_name
 # The command, without the seconds that --yes leaves for a person to read each page.
 HURRIED = """
 from onlinebci.cli.main import main
-from onlinebci.experiment import course
-course._GLANCE_SECONDS = course._READING_SECONDS = 0.2
+from onlinebci.experiment import session
+session._GLANCE_SECONDS = session._READING_SECONDS = 0.2
 main()
 """
 

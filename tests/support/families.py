@@ -4,7 +4,7 @@ import numpy as np
 
 from calibration.data.preparing import Task, prepare_dataset
 from calibration.recipes.schema import Recipe
-from calibration.search.choosing import make_bank
+from calibration.search.choosing import make_space
 from onlinebci.features.extractor import Extractor
 from onlinebci.recordings.recording import Event, Recording
 
@@ -46,7 +46,7 @@ def features_of(family, training=None, **keys):
     recipe = recipe_of(family, **keys)
     dataset = prepare_dataset([training or cued(noise(20 * WINDOW))], recipe, Task())
     rows = np.arange(len(dataset.examples))
-    return [found.feature for found in make_bank(dataset, recipe, rows).candidates(rows)]
+    return [found.feature for found in make_space(dataset, recipe, rows).candidates(rows)]
 
 
 def measured(features, a, b=None):

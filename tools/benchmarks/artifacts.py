@@ -10,7 +10,7 @@ import click
 import numpy as np
 
 from calibration import calibrate, evaluate
-from calibration.audit.auditing import audit
+from calibration.artifacts.auditing import audit
 from calibration.data.preparing import Task, prepare_dataset
 from calibration.request import recipe_for
 from onlinebci import read_recording

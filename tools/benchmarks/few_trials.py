@@ -19,15 +19,15 @@ from accuracy import paired, peers
 from sklearn.base import clone
 
 from calibration import calibrate, evaluate
-from calibration.audit.findings import Audit, Finding
-from calibration.data.preparing import Mould, Task, prepare_dataset
-from calibration.electrodes.excerpts import Excerpts
-from calibration.electrodes.fitting import fit_statistics
+from calibration.artifacts.findings import Audit, Finding
+from calibration.artifacts.restricting import restricted
+from calibration.bad_channels.excerpts import Excerpts
+from calibration.bad_channels.fitting import fit_statistics
+from calibration.data.preparing import DatasetSpec, Task, prepare_dataset
 from calibration.request import recipe_for
 from calibration.search.anatomical import evolve_from_anatomy
 from calibration.search.choosing import trial_table
 from calibration.search.genome import Genome
-from calibration.search.restricting import restricted
 from calibration.search.trial_table import TrialTable
 from onlinebci import Control, load_model, read_recording, save_model
 
@@ -184,14 +184,14 @@ def curve(data, work):
 
 
 @cache
-def mould(folder):
+def spec(folder):
     """That of one person, so that everyone keeps the same electrodes."""
     task = Task(classes=CLASSES)
     found = prepare_dataset(runs_of(folder)[0], recipe_for(None, task), task)
     statistics = fit_statistics(
         Excerpts.of(found.signal.data, found.signal.starts, found.signal.sfreq)
     )
-    return Mould(
+    return DatasetSpec(
         found.signal.channels, found.cues, found.trial, found.window, found.hop, statistics
     )
 
@@ -201,7 +201,7 @@ def table_of(folder):
     """Every trial of a person, summed up as the search sees it."""
     task, recipe = Task(classes=CLASSES), recipe_for(None, Task()).with_front_end(mains=60.0)
     recordings = [read_recording(file) for file in files_of(folder)]
-    dataset = prepare_dataset(recordings, recipe, task, mould(folders(folder.parents[1])[0]))
+    dataset = prepare_dataset(recordings, recipe, task, spec(folders(folder.parents[1])[0]))
     both = Audit(Finding(suspected=True), Finding(suspected=True), "balanced_accuracy", 0.5)
     dataset = restricted(dataset, both, recipe, ())
     found = trial_table(dataset, recipe, np.arange(len(dataset.examples)))
@@ -210,21 +210,21 @@ def table_of(folder):
 
 def selections(genome, rng):
     """Masks of eight electrodes by each method, all from the same trials and fitness."""
-    found, strands = genome.table, genome.subset(genome.start).strands
+    found, bands = genome.table, genome.subset(genome.start).bands
     splits, each = found.splits(5), np.eye(len(found.electrodes), dtype=bool)
     forward = np.zeros(len(each), bool)
     for _ in TEXTBOOK:
         tried = [forward | one for one in each[~forward]]
         forward = max(
-            tried, key=lambda used: found.evidence(found.held_out(strands, used, splits)).sum()
+            tried, key=lambda used: found.evidence(found.held_out(bands, used, splits)).sum()
         )
     names = np.char.lower(found.electrodes)
     return {
         "GA from anatomy": evolve_from_anatomy(genome, splits, rng)[0],
-        "forward selection": (strands, forward),
-        "ranking": (strands, each[np.argsort(-genome.telling())[: len(TEXTBOOK)]].any(axis=0)),
-        "textbook montage": (strands, np.isin(names, np.char.lower(TEXTBOOK))),
-        "no selection": (strands, np.ones(len(each), bool)),
+        "forward selection": (bands, forward),
+        "ranking": (bands, each[np.argsort(-genome.telling())[: len(TEXTBOOK)]].any(axis=0)),
+        "textbook montage": (bands, np.isin(names, np.char.lower(TEXTBOOK))),
+        "no selection": (bands, np.ones(len(each), bool)),
     }
 
 

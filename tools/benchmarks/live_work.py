@@ -3,7 +3,7 @@
 import numpy as np
 
 from calibration import calibrate
-from calibration.electrodes.rehearsal import with_electrodes
+from calibration.bad_channels.reliance import with_electrodes
 from onlinebci import Model
 from onlinebci.electrodes.guard import amplitude
 from onlinebci.features.description import Feature, Signal, Source

@@ -17,11 +17,11 @@ from sklearn.preprocessing import scale
 from sklearn.svm import LinearSVC
 from threadpoolctl import threadpool_limits
 
-from calibration.estimators.fitting import fit_readout
-from calibration.estimators.settings import EstimatorSettings
+from calibration.readouts.fitting import fit_readout
+from calibration.readouts.settings import EstimatorSettings
 from calibration.scoring.metrics import correlation
-from calibration.selection.fitness import Fold, make_scorer
-from calibration.selection.selectors import GeneticSelector, QPFSSelector
+from calibration.search.fitness.scorer import Fold, make_scorer
+from calibration.search.selectors import GeneticSelector, QPFSSelector
 
 CV = RepeatedStratifiedKFold(n_splits=10, n_repeats=10, random_state=0)
 POPULATION = 20

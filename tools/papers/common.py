@@ -6,9 +6,9 @@ import numpy as np
 
 from calibration import evaluate
 from calibration.data.preparing import Task, prepare_dataset
-from calibration.estimators.settings import EstimatorSettings
 from calibration.freezing import freeze
-from calibration.search.choosing import Choice, choose, make_bank
+from calibration.readouts.settings import EstimatorSettings
+from calibration.search.choosing import Choice, choose, make_space
 from onlinebci import Recording, read_recording
 
 
@@ -31,7 +31,7 @@ class Study:
         self.rows = np.arange(len(self.dataset.examples))
 
     def candidates(self):
-        bank = make_bank(self.dataset, self.recipe, self.rows)
+        bank = make_space(self.dataset, self.recipe, self.rows)
         return [candidate.feature for candidate in bank.candidates(self.rows)]
 
     def choose(self, recipe, seed, rows=None):

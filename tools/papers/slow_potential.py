@@ -3,8 +3,8 @@
 import numpy as np
 
 from calibration.recipes.loading import load_recipe
-from calibration.search.choosing import make_bank
-from calibration.search.contenders import make_contenders
+from calibration.search.candidate_matrix import make_matrix
+from calibration.search.choosing import make_space
 from calibration.search.screening import scores_alone
 from papers.common import Study, paired_sessions, print_table, with_estimator
 
@@ -55,14 +55,12 @@ def report(sessions, seed):
 
 
 def _each_alone(study, seed):
-    bank = make_bank(study.dataset, RECIPE, study.rows)
-    contenders = make_contenders(
-        bank, study.rows, np.random.default_rng([seed, 0, 0]), shuffle=False
-    )
+    bank = make_space(study.dataset, RECIPE, study.rows)
+    matrix = make_matrix(bank, study.rows, np.random.default_rng([seed, 0, 0]), shuffle=False)
     table = {}
-    for units in (contenders.units("channel"), contenders.units("span", SPAN_SECONDS)[::-1]):
-        for columns, score in zip(units, scores_alone(contenders, RECIPE, units), strict=True):
-            features = [contenders.candidates[column].feature for column in columns]
+    for units in (matrix.units("channel"), matrix.units("span", SPAN_SECONDS)[::-1]):
+        for columns, score in zip(units, scores_alone(matrix, RECIPE, units), strict=True):
+            features = [matrix.candidates[column].feature for column in columns]
             tested = study.test(CLASSIFIERS[0], features)["accuracy"]
             table.setdefault(features[0].sources[0], []).append(f"{score:.2f} / {tested:.2f}")
     rows = [[channel, *cells] for channel, cells in table.items()]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calibration.audit.sites import scalp_places
+from calibration.artifacts.sites import scalp_places
 from calibration.report.brain.courses import Course, around_cues, by_lag
 from calibration.report.brain.sample import Sample, take_sample
 from calibration.report.brain.spectra import (

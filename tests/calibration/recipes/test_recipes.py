@@ -7,7 +7,7 @@ import pytest
 
 from calibration.recipes.built_in import built_in_recipes
 from calibration.recipes.loading import load_recipe, parse_recipe
-from calibration.search.choosing import choose, make_bank
+from calibration.search.choosing import choose, make_space
 from onlinebci import InputError
 from tests.support.commands import run_command
 from tests.support.subjects import QUICK, dataset_of, imagery
@@ -109,6 +109,6 @@ def test_eog_is_regressed_out_of_the_inputs():
     )
     text = POWER + "[front_end]\neog = true\n"
     dataset = dataset_of(recording, recipe=text)
-    bank = make_bank(dataset, parse_recipe(text), np.arange(len(dataset.examples)))
+    bank = make_space(dataset, parse_recipe(text), np.arange(len(dataset.examples)))
     assert [source.channels[1] for source in bank.front_end.sources] == ["VEOG"] * 8
     np.testing.assert_allclose([s.weights[1] for s in bank.front_end.sources], -leak, atol=0.005)

@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from calibration.audit.findings import Audit, Finding
+from calibration.artifacts.findings import Audit, Finding
 from calibration.report.page import write_report
 from calibration.scoring.evaluation import assess
 from calibration.scoring.results import ClassResults, TrajectoryResults

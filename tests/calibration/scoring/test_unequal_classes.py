@@ -6,12 +6,12 @@ from scipy.special import softmax
 from scipy.stats import binomtest
 
 from calibration import calibrate, evaluate
-from calibration.estimators.fitting import fit_readout
-from calibration.estimators.preparation import Scaling
-from calibration.estimators.probabilities import fit_temperature
-from calibration.estimators.settings import EstimatorSettings
+from calibration.readouts.fitting import fit_readout
+from calibration.readouts.preparation import Scaling
+from calibration.readouts.probabilities import fit_temperature
+from calibration.readouts.relevance import correlations
+from calibration.readouts.settings import EstimatorSettings
 from calibration.scoring.results import ClassResults
-from calibration.selection.relevance import correlations
 from onlinebci.model.summary import estimate_text
 from tests.support.problems import class_problem
 from tests.support.subjects import imagery, thinned

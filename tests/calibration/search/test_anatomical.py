@@ -8,7 +8,7 @@ from sklearn.linear_model import Ridge
 
 from calibration import calibrate, evaluate
 from calibration.data.preparing import Task, prepare_dataset
-from calibration.estimators.trial_ridge import balancing_weights
+from calibration.readouts.trial_ridge import balancing_weights
 from calibration.request import recipe_for
 from calibration.search.choosing import choose, trial_table
 from onlinebci import Event, Recording
@@ -68,10 +68,10 @@ def test_many_unnamed_electrodes_are_narrowed_to_those_that_tell():
 def test_the_fitness_is_a_balanced_ridge_by_either_route(n_electrodes):
     dataset = prepare_dataset([session(0, 10.0, ("FC3",))], RECIPE, Task())
     table = trial_table(dataset, RECIPE, np.arange(len(dataset.examples)))
-    strand, used = next(iter(table.offers)), np.arange(len(CAP)) < n_electrodes
-    X, train, test = table._features(strand, used), np.arange(25), np.arange(25, len(table.y))
+    gene, used = next(iter(table.offers)), np.arange(len(CAP)) < n_electrodes
+    X, train, test = table._features(gene, used), np.arange(25), np.arange(25, len(table.y))
     peer = Ridge(2.0).fit(X[train], table.y[train] - 0.5, balancing_weights(table.y[train]))
-    scores = table.held_out([strand], used, [(train, test)])
+    scores = table.held_out([gene], used, [(train, test)])
     np.testing.assert_allclose(scores[test, 1], peer.predict(X[test]), atol=1e-8)
 
 

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from pyriemann.geometry.tangentspace import tangent_space
 
-from onlinebci.decoding.tangent import Aligner, typical
+from onlinebci.decoding.tangent import TangentSpace, reference_mean
 from onlinebci.decoding.tangent_kernels import RIDGE
 from onlinebci.model.alignment import Alignment, Block
 
@@ -20,11 +20,13 @@ def packed(matrices):
     return matrices[:, *np.triu_indices(matrices.shape[1])]
 
 
-def aligner_of(matrices, rereferenced=0, blur=None, hop_seconds=None):
+def fitted_space(matrices, rereferenced=0, blur=None, hop_seconds=None):
     blocks = [Block(0, n := matrices.shape[1])]
     blur = np.eye(n) if blur is None else blur
-    alignment = Alignment(typical(packed(matrices), blocks), blur.ravel(), [rereferenced], 0.3)
-    return Aligner(alignment, blocks, hop_seconds)
+    alignment = Alignment(
+        reference_mean(packed(matrices), blocks), blur.ravel(), [rereferenced], 0.3
+    )
+    return TangentSpace(alignment, blocks, hop_seconds)
 
 
 @pytest.mark.parametrize("n", [1, 2, 3, 7, 28, 64])
@@ -36,7 +38,7 @@ def test_it_equals_pyriemann_on_the_shrunk_covariances(n, n_samples, scale):
     reference = np.exp(np.log(traces).mean()) * np.mean(matrices / traces[:, None, None], axis=0)
     reference += RIDGE * np.trace(reference) / n * np.eye(n)
     expected = tangent_space(0.7 * matrices + 0.3 * reference, reference)
-    assert_allclose(aligner_of(matrices).mapped(packed(matrices)), expected, atol=1e-9)
+    assert_allclose(fitted_space(matrices).transform(packed(matrices)), expected, atol=1e-9)
 
 
 def test_the_blur_mixes_the_logarithm():
@@ -44,8 +46,8 @@ def test_the_blur_mixes_the_logarithm():
     weights = np.where(np.equal(*np.triu_indices(5)), 1, np.sqrt(2))
     plain = np.zeros_like(matrices)
     for rows, columns in (np.triu_indices(5), np.triu_indices(5)[::-1]):
-        plain[:, rows, columns] = aligner_of(matrices).mapped(packed(matrices)) / weights
-    blurred = aligner_of(matrices, blur=blur).mapped(packed(matrices))
+        plain[:, rows, columns] = fitted_space(matrices).transform(packed(matrices)) / weights
+    blurred = fitted_space(matrices, blur=blur).transform(packed(matrices))
     assert_allclose(blurred, packed(blur @ plain @ blur.T) * weights, atol=1e-10)
 
 
@@ -53,21 +55,25 @@ def test_the_blur_mixes_the_logarithm():
 def test_another_reference_changes_nothing_though_it_costs_a_rank(reference):
     matrices, change = covariances(9, 100), np.eye(9) - reference
     changed = change @ matrices @ change.T
-    aligner = aligner_of(matrices, rereferenced=1)
-    assert_allclose(aligner.mapped(packed(changed)), aligner.mapped(packed(matrices)), atol=1e-9)
-    assert np.isfinite(aligner_of(changed).mapped(packed(changed))).all()
+    tangent_space = fitted_space(matrices, rereferenced=1)
+    assert_allclose(
+        tangent_space.transform(packed(changed)),
+        tangent_space.transform(packed(matrices)),
+        atol=1e-9,
+    )
+    assert np.isfinite(fitted_space(changed).transform(packed(changed))).all()
 
 
 def test_a_following_reference_removes_another_persons_mixing_for_any_batching():
     calibration, other = covariances(6, 100), 50 * covariances(6, 100, count=400, seed=1)
     rows = packed(other)
     rows[7] = np.nan
-    whole, piecewise = (aligner_of(calibration, hop_seconds=0.1) for _ in range(2))
-    mapped, pieces = whole.mapped(rows), []
+    whole, piecewise = (fitted_space(calibration, hop_seconds=0.1) for _ in range(2))
+    mapped, pieces = whole.transform(rows), []
     for piece in np.array_split(rows, 57):
-        pieces.append(piecewise.mapped(piece))
+        pieces.append(piecewise.transform(piece))
         piecewise.settle()
     assert_array_equal(np.vstack(pieces), mapped)
-    own = aligner_of(other).mapped(rows)
+    own = fitted_space(other).transform(rows)
     assert np.abs(mapped - own)[-100:].mean() < 0.1
-    assert np.abs(aligner_of(calibration).mapped(rows) - own)[-100:].mean() > 0.5
+    assert np.abs(fitted_space(calibration).transform(rows) - own)[-100:].mean() > 0.5

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from calibration.electrodes.rehearsal import with_electrodes
+from calibration.bad_channels.reliance import with_electrodes
 from onlinebci import Control, Decoder, load_model, save_model
 from onlinebci.electrodes.condition import Condition
 from onlinebci.playback.faults import inject

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from calibration.audit.findings import Audit, Finding
+from calibration.artifacts.findings import Audit, Finding
 from onlinebci.experiment.folder import CALIBRATE, Folder
 from onlinebci.experiment.results import of_calibration
 from onlinebci.experiment.settings import Settings

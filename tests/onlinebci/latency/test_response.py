@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from calibration.electrodes.rehearsal import with_electrodes
+from calibration.bad_channels.reliance import with_electrodes
 from onlinebci import Control, Decoder, load_model
 from onlinebci.latency.response import NoResponseError, Script, write_script
 from onlinebci.latency.stand_in import StandIn

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from calibration.bad_channels.excerpts import Excerpts
+from calibration.bad_channels.fitting import fit_statistics
 from calibration.data.resampling import resampled
-from calibration.electrodes.excerpts import Excerpts
-from calibration.electrodes.fitting import fit_statistics
 from onlinebci import Event, LiveRun, Player, Recording, read_recording
 from onlinebci.cueing.protocol import PAUSES, TRACK
 from onlinebci.decoding.offline import decode_recording

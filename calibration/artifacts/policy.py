@@ -1,0 +1,113 @@
+"""What a model may use if it is to avoid the eyes and muscle, and a warning if it does not.
+
+`types` is each recorded channel's type, as `dataset.signal.types` has it.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+
+from calibration.artifacts.findings import Audit
+from calibration.artifacts.measures import MUSCLE_FROM
+from calibration.artifacts.sites import by_the_eyes, on_the_rim, over_visual_cortex, scalp_places
+from onlinebci.errors import listing
+from onlinebci.features.description import Band, Feature, Source
+from onlinebci.recordings.channels import channel_key
+
+EYES_UP_TO = 7.0  # Hz
+_ENOUGH, _ENOUGH_INNER = 4, 2  # electrodes of any kind, or away from the rim, to decode from
+_HEAVY = 0.5  # of a spatial filter's largest weight
+_LEVELS = ("mean",)  # the families that have no band, yet measure only slow potentials
+
+
+def withheld_channels(
+    audit: Audit, inputs: Sequence[str], types: Mapping[str, str], named: Sequence[str] = ()
+) -> tuple[str, ...]:
+    """The `inputs` not to offer: those by the eyes, then the rim, while enough others are left.
+
+    The occipital rim is where visual tasks are decoded, so it goes only if muscle is suspected.
+    Channels that the user `named`, implanted ones and those of unknown position always stay.
+    """
+    places, chosen = scalp_places(types), set(map(channel_key, named))
+    free = [name for name in inputs if name in places and channel_key(name) not in chosen]
+    tiers: list[Callable[[float, float], bool]] = [
+        by_the_eyes,
+        lambda x, y: on_the_rim(x, y) and not over_visual_cortex(x, y),
+    ]
+    if audit.muscle.suspected:
+        tiers.append(on_the_rim)
+    withheld: set[str] = set()
+    for tier in tiers:
+        wider = withheld | {name for name in free if tier(*places[name])}
+        left = [name for name in inputs if name not in wider]
+        inner = [name for name in left if name in places and not on_the_rim(*places[name])]
+        if len(left) < _ENOUGH and len(inner) < _ENOUGH_INNER:
+            break
+        withheld = wider
+    return tuple(name for name in inputs if name in withheld)
+
+
+def allowed_range(audit: Audit, kind: str = "eeg") -> Band:
+    """The lowest and highest frequency to use on a channel of this type: 0 to infinity at most."""
+    if kind != "eeg":
+        return 0.0, math.inf
+    return (
+        EYES_UP_TO if audit.eyes.suspected else 0.0,
+        MUSCLE_FROM if audit.muscle.suspected else math.inf,
+    )
+
+
+def allows(audit: Audit, feature: Feature, types: Mapping[str, str]) -> bool:
+    """Whether `feature` keeps within `allowed_range` on each channel that it measures."""
+    low, high = _frequencies(feature)
+    ranges = [allowed_range(audit, types.get(name, "")) for name in _measured([feature], types)]
+    return all(lowest <= low and high <= highest for lowest, highest in ranges)
+
+
+def leaning_warnings(
+    audit: Audit, features: Sequence[Feature], types: Mapping[str, str]
+) -> list[str]:
+    """A warning for the eyes, and one for muscle, if suspected and within these features' reach."""
+    places = scalp_places(types)
+    everything = _measured(features, types)
+
+    def exposed(chosen: Iterable[Feature], own: str, at: Callable[..., bool]) -> list[str]:
+        """Channels close to the source, and then other scalp channels at its frequencies."""
+        close = [n for n in everything if types.get(n) == own or (n in places and at(*places[n]))]
+        distant = [name for name in _measured(chosen, types) if types.get(name) == "eeg"]
+        return list(dict.fromkeys(close + distant))
+
+    slow = (each for each in features if _frequencies(each)[0] < EYES_UP_TO)
+    fast = (each for each in features if _frequencies(each)[1] > MUSCLE_FROM)
+    found = []
+    if audit.eyes.suspected and (names := exposed(slow, "eog", by_the_eyes)):
+        found.append(
+            f"The model may lean on the eyes: they seem to follow the task, and reach what it "
+            f"measures on {listing(names)}. It may fail when the person looks elsewhere."
+        )
+    if audit.muscle.suspected and (names := exposed(fast, "emg", on_the_rim)):
+        found.append(
+            f"The model may lean on muscle: it seems to follow the task, and reaches what the "
+            f"model measures on {listing(names)}. It may fail when the person keeps still."
+        )
+    return found
+
+
+def _frequencies(feature: Feature) -> Band:
+    nyquist = feature.sfreq / feature.signals[0].step / 2
+    return feature.band or (0.0, EYES_UP_TO if feature.family in _LEVELS else nyquist)
+
+
+def _measured(features: Iterable[Feature], types: Mapping[str, str]) -> list[str]:
+    """The channels that the features are about: not their references, nor the EOG taken out."""
+    # By identity, since a thousand features may share their signals.
+    groups = {id(feature.signals): feature.signals for feature in features}
+    sources = {id(signal.source): signal.source for group in groups.values() for signal in group}
+    return list(dict.fromkeys(name for each in sources.values() for name in _main(each, types)))
+
+
+def _main(source: Source, types: Mapping[str, str]) -> list[str]:
+    if source.name in types:
+        return [source.name]
+    sizes = dict(zip(source.channels, map(abs, source.weights), strict=True))
+    heavy = _HEAVY * max(sizes.values(), default=0.0)
+    return sorted((name for name in sizes if sizes[name] >= heavy), key=lambda name: -sizes[name])

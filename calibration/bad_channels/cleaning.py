@@ -1,0 +1,122 @@
+"""Treating a calibration's own bad electrodes as a decoder would, so that none is learned."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from calibration.bad_channels.excerpts import Excerpts
+from calibration.bad_channels.fitting import fit_statistics, likeness
+from onlinebci.electrodes.guard import LARGEST
+from onlinebci.electrodes.kernels import mend
+from onlinebci.electrodes.repairer import Repairer
+from onlinebci.electrodes.state import FAILURES
+from onlinebci.electrodes.statistics import (
+    OWN,
+    RESIDUAL,
+    STEP,
+    STEP_RESIDUAL,
+    ChannelStatistics,
+)
+
+# In times the median channel's power. Muscle under an electrode stays well below these.
+_NOISY, _SWAMPED, _DEAD = 50.0, 2000.0, 1e-4
+_MOSTLY = 0.5
+_FEWEST_TO_COMPARE = 4  # channels
+_HELPERS_EACH, _LEAST_LIKENESS = 4, 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Repaired:
+    """A signal as a decoder's filters would get it.
+
+    Attributes:
+        data: (samples, channels) float32; NaN throughout the samples that are `bad`.
+        bad: For each sample, whether it is beyond repair.
+        failed: For each column that failed, the commonest kind of fault and its seconds in all.
+    """
+
+    data: np.ndarray
+    bad: np.ndarray
+    failed: dict[int, tuple[str, float]]
+
+
+def repaired(
+    data: np.ndarray,
+    starts: Sequence[int] | np.ndarray,
+    sfreq: float,
+    statistics: ChannelStatistics | None = None,
+    leveled: bool = False,
+) -> Repaired:
+    """Run the decoder's repair over `data` (samples, channels), afresh from each of `starts`.
+
+    Args:
+        statistics: By default, those of `data`.
+        leveled: Whether features may read the absolute level, which must then return after a fault.
+    """
+    statistics = statistics or fit_statistics(Excerpts.of(data, starts, sfreq))
+    n, block = data.shape[1], max(1, round(sfreq / 4))
+    names, max_level = [str(column) for column in range(n)], LARGEST if leveled else None
+    repairer = Repairer(
+        statistics, names, np.arange(n), np.ones(n), sfreq, round(sfreq), max_level=max_level
+    )
+    out, bad = np.empty(data.shape, np.float32), np.zeros(len(data), np.bool_)
+    scratch, seconds = np.empty((block, n)), np.zeros((n, len(FAILURES)))
+    readable = np.ascontiguousarray(data, np.float32).view()
+    readable.flags.writeable = (
+        False  # as a decoder's kernel takes it, which saves compiling another
+    )
+    for start, stop in pairwise([*map(int, starts), len(data)]):
+        repairer.reset()
+        for first in range(start, stop, block):
+            end = min(first + block, stop)
+            mend(repairer.watch, readable[first:end], scratch, bad[first:end])
+            scratch[: end - first][bad[first:end]] = np.nan
+            out[first:end] = scratch[: end - first]
+            seconds[np.arange(n), repairer.failures] += (end - first) / sfreq
+    failed = {
+        column: (FAILURES[1 + row.argmax()], float(row.sum()))
+        for column, row in enumerate(seconds[:, 1:])
+        if row.any()
+    }
+    return Repaired(out, bad, failed)
+
+
+def bad_throughout(excerpts: Excerpts) -> dict[int, str]:
+    """The columns that are bad for most of the time, each with the kind of its fault.
+
+    Nothing can be learned of such an electrode, not even how to replace it, so leave it out.
+    """
+    pieces = excerpts.pieces
+    missing = (~(np.abs(pieces) < LARGEST)).any(axis=1).mean(axis=0) > _MOSTLY
+    flat = (pieces[:, 1:] == pieces[:, :-1]).mean(axis=1) > 0.9
+    found = dict.fromkeys(np.flatnonzero(flat.mean(axis=0) > _MOSTLY).tolist(), "flat")
+    found |= dict.fromkeys(np.flatnonzero(missing).tolist(), "missing")
+    rest = [column for column in range(pieces.shape[2]) if column not in found]
+    if len(rest) >= _FEWEST_TO_COMPARE:
+        usual = fit_statistics(excerpts.of_channels(rest)).usual
+        ratio = usual / np.median(usual, axis=1, keepdims=True)
+        # Its own power must be high too: one that is merely far from the others is not bad.
+        kinds = {
+            "mains": (ratio[STEP_RESIDUAL] > _SWAMPED) & (ratio[STEP] > _NOISY),
+            "noisy": (ratio[RESIDUAL] > _NOISY) & (ratio[OWN] > 3),
+            "flat": ratio[OWN] < _DEAD,
+        }
+        for kind, marks in kinds.items():
+            found |= {rest[index]: kind for index in np.flatnonzero(marks)}
+    return dict(sorted(found.items()))
+
+
+def helpers(statistics: ChannelStatistics, columns: Sequence[int], most: int) -> list[int]:
+    """Up to `most` more columns for a model that reads `columns`, to replace those from.
+
+    Each of `columns` gets its nearest neighbour, then each its next, and so on.
+    """
+    alike, chosen = likeness(statistics.covariance), list(columns)
+    for rank in range(min(_HELPERS_EACH, statistics.length("neighbours"))):
+        for column in columns:
+            other = int(statistics.neighbours[column, rank])
+            if other not in chosen and alike[column, other] > _LEAST_LIKENESS:
+                chosen.append(other)
+    return chosen[len(columns) :][: max(most, 0)]

@@ -1,0 +1,173 @@
+"""Fitting the channels' statistics, unspoilt by the faults in the signal that they come from."""
+
+import numpy as np
+from scipy.signal import butter, ellip, sosfilt
+from scipy.sparse import csr_array
+
+from calibration.bad_channels.excerpts import Excerpts
+from calibration.bad_channels.pattern import fit_pattern
+from onlinebci.electrodes.guard import LARGEST
+from onlinebci.electrodes.statistics import (
+    LEAST_COMMON,
+    MANY_CHANNELS,
+    N_NEIGHBOURS,
+    OWN,
+    RESIDUAL,
+    SPAN,
+    SPREAD,
+    STEP_RESIDUAL,
+    ChannelStatistics,
+    local_covariances,
+    prediction_weights,
+    watch_step,
+)
+
+_BAND = (4.0, 36.0)  # Hz; 60 dB down by 49 Hz
+_N_LAGS = 13
+_OUTLYING = 10.0  # times a channel's power at its quieter times
+_BURSTS, _BURST_ALLOWED, _MOST_TOLERANCE = 0.97, 5.0, 4.0
+
+
+def fit_statistics(excerpts: Excerpts) -> ChannelStatistics:
+    """What the channels are like. Their `reliance` is 0 until there is a model to rehearse."""
+    sections = _band_filter(excerpts.sfreq / watch_step(excerpts.sfreq))
+    steps = steps_of(excerpts.pieces)
+    band, watched_steps = _watched(steps, sections, watch_step(excerpts.sfreq))
+    covariance = _covariance(band)
+    neighbours = _neighbours(covariance)
+    residual = Unpredicted(covariance, neighbours)
+    mean = band.mean(axis=2, keepdims=True)
+    spread = band - mean if band.shape[2] >= MANY_CHANNELS else band
+    signals = band, spread, residual(band), watched_steps, residual(watched_steps)
+    powers = np.array([_power(signal) for signal in signals])
+    alive = powers[OWN] > 1e-4 * np.quantile(powers[OWN], 0.9, axis=0)
+    usual = np.array([_typical(power, alive) for power in powers])
+    # Bridged electrodes predict each other perfectly, which a mere touch would end.
+    for kind in (RESIDUAL, STEP_RESIDUAL):
+        usual[kind] = np.maximum(usual[kind], 0.1 * np.median(usual[kind]))
+    common = _power(mean)[:, 0] / _positive(np.median(powers[SPREAD], axis=1))
+    partners, pattern, least_agreement = fit_pattern(spread)
+    return ChannelStatistics(
+        covariance=covariance,
+        sections=sections,
+        neighbours=neighbours,
+        usual=usual,
+        tolerance=np.array([_tolerance(powers[k] / usual[k]) for k in (RESIDUAL, STEP_RESIDUAL)]),
+        texture=_texture(residual(steps)),
+        partners=partners,
+        pattern=pattern,
+        least_agreement=least_agreement,
+        reliance=np.zeros(len(covariance)),
+        common=max(float(np.median(common)), LEAST_COMMON),
+        pooled=excerpts.n_people > 1,
+    )
+
+
+def steps_of(pieces: np.ndarray) -> np.ndarray:
+    """Each sample of (pieces, samples, channels) less the one before; 0 where one is missing."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        steps = np.diff(pieces, axis=1, prepend=pieces[:, :1])
+    steps[~(np.abs(steps) < LARGEST)] = 0
+    return steps
+
+
+class Unpredicted:
+    """Takes from each channel of (..., channels) what its neighbours predict."""
+
+    def __init__(self, covariance: np.ndarray, neighbours: np.ndarray) -> None:
+        n, k = neighbours.shape
+        weights = prediction_weights(local_covariances(covariance, neighbours)).astype(np.float32)
+        self._matrix = csr_array(
+            (weights.ravel(), neighbours.ravel(), k * np.arange(n + 1)), (n, n)
+        )
+
+    def __call__(self, signal: np.ndarray) -> np.ndarray:
+        rows = signal.reshape(-1, signal.shape[-1])
+        return signal - (self._matrix @ rows.T).T.reshape(signal.shape)
+
+
+def _band_filter(rate: float) -> np.ndarray:
+    high_pass = butter(2, min(_BAND[0], rate / 8), "highpass", fs=rate, output="sos")
+    if rate < 2.5 * _BAND[1]:
+        return high_pass
+    return np.vstack([high_pass, ellip(6, 0.5, 60, _BAND[1], fs=rate, output="sos")])
+
+
+def _watched(steps: np.ndarray, sections: np.ndarray, step: int) -> list[np.ndarray]:
+    """The band and the steps as a decoder watches them, each (spans, samples, channels)."""
+    n_pieces, length, n_channels = steps.shape
+    step = min(step, length)
+    whole = length - length % step
+    level = steps[:, :whole].cumsum(axis=1).reshape(n_pieces, -1, step, n_channels).mean(axis=2)
+    span = min(SPAN, max(1, level.shape[1] // 2))
+    kept = max(1, level.shape[1] // span - 1) * span
+    signals = sosfilt(sections, level, axis=1), steps[:, step - 1 : whole : step]
+    return [signal[:, -kept:].reshape(-1, span, n_channels) for signal in signals]
+
+
+def _power(spans: np.ndarray) -> np.ndarray:
+    return np.einsum("stc,stc->sc", spans, spans, dtype=np.float64) / spans.shape[1]
+
+
+def _positive(values: np.ndarray) -> np.ndarray:
+    return np.maximum(values, 1e-9 * np.median(values) or 1e-9 * values.max() or 1.0)
+
+
+def _typical(power: np.ndarray, alive: np.ndarray) -> np.ndarray:
+    """Each channel's median over spans, but for those in which it is dead or outlying."""
+    ordered = np.sort(np.where(alive, power, np.inf), axis=0)
+    channels = np.arange(power.shape[1])
+    quiet = ordered[alive.sum(axis=0) // 5, channels]
+    n_ordinary = (alive & (power <= _OUTLYING * quiet)).sum(axis=0)
+    return _positive(np.nan_to_num(ordered[n_ordinary // 2, channels], posinf=0))
+
+
+def _covariance(band: np.ndarray) -> np.ndarray:
+    """A span counts for less the further its worst channel is from its own typical power."""
+    power = _power(band)
+    alive = power > 1e-4 * np.quantile(power, 0.9, axis=0)
+    ratio = power / _typical(power, alive)
+    level = np.maximum(np.median(ratio, axis=1), 0.1)
+    excess = np.maximum(ratio.max(axis=1) / level / 3, 1)
+    weights = np.where((alive | ~alive.any(axis=0)).all(axis=1), 1, 1e-3) / excess**2
+    rows = (band * np.sqrt(weights / level)[:, np.newaxis, np.newaxis]).reshape(-1, band.shape[2])
+    covariance = rows.T @ rows / (weights.sum() * band.shape[1])
+    np.fill_diagonal(covariance, _positive(covariance.diagonal()))
+    return covariance
+
+
+def likeness(covariance: np.ndarray) -> np.ndarray:
+    """The channels' correlations under their average reference, with -inf for each with itself."""
+    centred = covariance - covariance.mean(0) - covariance.mean(1)[:, None] + covariance.mean()
+    sizes = np.sqrt(np.maximum(centred.diagonal(), 1e-9 * covariance.diagonal()))
+    correlation = centred / sizes / sizes[:, np.newaxis]
+    np.fill_diagonal(correlation, -np.inf)
+    return correlation
+
+
+def _neighbours(covariance: np.ndarray) -> np.ndarray:
+    order = np.argsort(-likeness(covariance), axis=1, kind="stable")
+    return order[:, : min(N_NEIGHBOURS, len(covariance) - 1)]
+
+
+def _tolerance(ratio: np.ndarray) -> np.ndarray:
+    """From each span's power over the usual. Its cap keeps a real fault from being tolerated."""
+    if ratio.shape[1] >= MANY_CHANNELS:
+        ratio = ratio / _positive(np.median(ratio, axis=1, keepdims=True))
+    return np.clip(np.quantile(ratio, _BURSTS, axis=0) / _BURST_ALLOWED, 1, _MOST_TOLERANCE)
+
+
+def _texture(residual: np.ndarray) -> np.ndarray:
+    """(channels, lags): the autocorrelation over each channel's ordinary pieces."""
+    length = residual.shape[1]
+    # Without a taper, the ends of a piece would spread strong mains over the whole spectrum.
+    taper = np.hanning(length + 2)[1:-1]
+    tapered = residual * (taper / np.linalg.norm(taper)).astype(np.float32)[:, np.newaxis]
+    products = np.zeros((_N_LAGS, len(residual), residual.shape[2]))
+    for lag in range(min(_N_LAGS, length)):
+        pair = tapered[:, lag:], tapered[:, : length - lag]
+        products[lag] = np.einsum("ptc,ptc->pc", *pair, dtype=np.float64)
+    ordinary = products[0] <= 3 * _typical(products[0], products[0] > 0)
+    texture = (products * ordinary).sum(axis=1).T / np.maximum(ordinary.sum(axis=0), 1)[:, None]
+    texture[:, 0] = _positive(texture[:, 0]) * (1 + 1e-7)
+    return texture

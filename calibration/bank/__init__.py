@@ -1,1 +1,0 @@
-"""The bank of candidate features, and the learned parts of their front end."""

@@ -1,0 +1,1 @@
+"""The space of candidate features, and the learned parts of their front end."""

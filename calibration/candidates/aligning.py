@@ -1,0 +1,65 @@
+"""The reference against which features are read, learned without labels."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from calibration.candidates.anatomy import blur, places_of
+from calibration.data.dataset import Dataset
+from calibration.data.folds import overlapping
+from onlinebci.decoding.tangent import TangentSpace, reference_mean
+from onlinebci.features.description import Feature
+from onlinebci.model.alignment import Alignment, covariance_blocks
+
+SHRINKAGE = 0.3
+_FEWEST_WINDOWS = 20
+FEWEST_TO_REREFERENCE = 8  # with fewer electrodes, their average holds too much of the signal
+
+
+def alignment_of(
+    features: Sequence[Feature], reference: np.ndarray, types: Mapping[str, str]
+) -> Alignment:
+    """`reference` is (features,), and `types` holds each recorded channel's type."""
+    blurs, rereferenced = [np.empty(0)], []
+    for block in covariance_blocks(features):
+        names = [signal.source.name for signal in features[block.start].signals]
+        blurs.append(blur(places_of(names, types)).ravel())
+        rereferenced.append(share_a_reference(names, types))
+    return Alignment(reference, np.concatenate(blurs), np.array(rereferenced, int), SHRINKAGE)
+
+
+def share_a_reference(names: Sequence[str], types: Mapping[str, str]) -> bool:
+    """Whether to take these against their own average, which makes the amplifier's irrelevant."""
+    kinds = {types.get(name) for name in names}
+    return len(names) >= FEWEST_TO_REREFERENCE and len(kinds) == 1 and None not in kinds
+
+
+def fit_alignment(dataset: Dataset, features: Sequence[Feature], train: np.ndarray) -> Alignment:
+    """From windows all over the signal, rest included, but none that meets a row outside `train`.
+
+    That is the reference that a live run would come to, so `--adapt` starts without a bias.
+    """
+    background, held_out = dataset.background, np.delete(dataset.examples.ends, train)
+    rows = background.matrix(features)[
+        ~overlapping(background.examples.ends, held_out, dataset.window)
+    ]
+    rows = rows[np.isfinite(rows.sum(axis=1))]
+    if len(rows) < _FEWEST_WINDOWS:
+        rows = dataset.matrix(features, train)
+    return alignment_of(
+        features, reference_mean(rows, covariance_blocks(features)), dataset.signal.types
+    )
+
+
+def aligned(features: Sequence[Feature], alignment: Alignment, rows: np.ndarray) -> np.ndarray:
+    """Measured (rows, features) as a readout gets them, against a reference that stays."""
+    blocks = covariance_blocks(features)
+    return TangentSpace(alignment, blocks).transform(rows) if blocks else rows
+
+
+def self_aligned(dataset: Dataset, features: Sequence[Feature], rows: np.ndarray) -> np.ndarray:
+    """Measured (rows, features) against their own reference."""
+    if not (blocks := covariance_blocks(features)):
+        return rows
+    alignment = alignment_of(features, reference_mean(rows, blocks), dataset.signal.types)
+    return aligned(features, alignment, rows)

@@ -1,0 +1,219 @@
+"""Building the candidates that a recipe describes, learning only from the training rows."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from calibration.candidates.csp import common_spatial_patterns, most_telling
+from calibration.candidates.front_end import FrontEnd, weighted_source
+from calibration.candidates.spoc import comodulating_filters, most_following, window_covariances
+from calibration.data.dataset import Dataset
+from calibration.recipes.schema import FeatureEntry, Recipe
+from calibration.recipes.spans import Span, entry_spans
+from onlinebci.errors import InputError
+from onlinebci.features.description import Band, Feature, Signal, Source
+from onlinebci.features.family import load_family
+from onlinebci.model.alignment import COVARIANCE
+
+_WINDOWS_TO_LEARN_FROM = 400
+
+
+class Candidate(NamedTuple):
+    """A feature, with the `[[features]]` table and the span of time that it came from.
+
+    `learned` is whether that table looked at the training rows to make its features.
+    """
+
+    feature: Feature
+    entry: int
+    span: Span
+    learned: bool = False
+
+    def unit(self, kind: str, length: float | None = None) -> object:
+        """Equal for the candidates that screening or a gene of this kind takes together.
+
+        With `length`, spans go together whose middles lie in one stretch of that many seconds.
+        """
+        feature, span = self.feature, self.span
+        time = (span.lag + span.length / 2) // (length * feature.sfreq) if length else span
+        if feature.family == COVARIANCE and kind not in ("band", "family"):
+            return self.entry, feature.band, span  # a covariance is taken whole
+        return {
+            "channel": feature.sources,
+            "band": feature.band,
+            "span": (self.entry, feature.sources, feature.band, time),
+            "family": self.entry,
+            "feature": feature,
+        }[kind]
+
+
+@dataclass(frozen=True, eq=False)
+class CandidateSpace:
+    """The makings of candidates. `inputs` indexes the front end's sources that may be used."""
+
+    dataset: Dataset
+    recipe: Recipe
+    front_end: FrontEnd
+    inputs: np.ndarray
+
+    def candidates(self, train: np.ndarray, leading: bool = False) -> list[Candidate]:
+        """With `leading`, only the first part of each covariance."""
+        entries = range(len(self.recipe.features))
+        found = [
+            candidate for entry in entries for candidate in self.of_entry(entry, train, leading)
+        ]
+        if not found and self.dataset.allows:
+            raise InputError(
+                "The recipe offers no feature that is clear of the eyes and muscle at this rate; "
+                "give it other bands, or use --allow-artifacts."
+            )
+        if not found:
+            raise InputError(
+                f"The recipe offers no feature at {self.front_end.sfreq:g} Hz. Pairs and CSP need "
+                f"two channels, and it has {len(self.inputs)}; give it more, or lower bands."
+            )
+        return found
+
+    def relearned(
+        self, candidates: Sequence[Candidate], train: np.ndarray
+    ) -> dict[Candidate, Feature]:
+        """What each learned one of all the `candidates` becomes, when it learns from `train`."""
+        features: dict[Candidate, Feature] = {}
+        for entry in dict.fromkeys(each.entry for each in candidates if each.learned):
+            before = [each for each in candidates if each.entry == entry]
+            after = [each.feature for each in self.of_entry(entry, train)]
+            if len(after) != len(before):
+                raise InputError(
+                    f"The family {before[0].feature.family} cannot be cross-validated: it must "
+                    "offer as many features, in the same order, whichever trials it learns from."
+                )
+            features.update(zip(before, after, strict=True))
+        return features
+
+    def of_entry(self, index: int, train: np.ndarray, leading: bool = False) -> list[Candidate]:
+        """The candidates of one `[[features]]` table. Any `train` gives as many, in like order."""
+        entry, dataset = self.recipe.features[index], self.dataset
+        spans = entry_spans(entry, dataset.signal.sfreq, dataset.window, dataset.hop)
+        context = _Context(self, entry, spans[0].length, train)
+        family = load_family(entry.family)
+        try:
+            features = list(family.candidates(entry.settings, context))
+            if leading and entry.family == COVARIANCE:
+                features = [feature for feature in features if feature.part == 0]
+            for params, n_samples in {(f.params, f.length // f.signals[0].step) for f in features}:
+                family.prepare(params, n_samples)
+        except InputError:
+            raise
+        except ValueError as error:
+            raise InputError(f"The recipe's {entry.family} cannot be used: {error}.") from error
+        if dataset.allows:
+            verdicts = {(id(f.signals), f.band): f for f in features}  # once for all its parts
+            barred = {key for key, feature in verdicts.items() if not dataset.allows(feature)}
+            features = [f for f in features if (id(f.signals), f.band) not in barred]
+        return [
+            Candidate(replace(feature, lag=feature.lag + span.lag), index, span, context.learned)
+            for span in spans
+            for feature in features
+        ]
+
+
+@dataclass(eq=False)
+class _Context:
+    """The `onlinebci.features.family.Context` of one `[[features]]` table.
+
+    Whatever learns gets its rows from `training_rows`, which is how it comes to be refitted in the
+    folds of a search.
+    """
+
+    space: CandidateSpace
+    entry: FeatureEntry
+    length: int
+    _train: np.ndarray
+    learned: bool = False
+
+    def training_rows(self) -> np.ndarray:
+        self.learned = True
+        return self._train
+
+    @property
+    def sfreq(self) -> float:
+        return self.space.front_end.sfreq
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        return tuple(self.space.dataset.cues)
+
+    def usable(self, bands: Iterable[Band]) -> list[Band]:
+        return self.space.front_end.usable(bands)
+
+    def signals(self, band: Band | None = None) -> list[Signal]:
+        front_end = self.space.front_end
+        sources = [front_end.sources[k] for k in self.space.inputs]
+        if self.entry.sources != "channels":
+            learn = self._csp_sources if self.entry.sources == "csp" else self._spoc_sources
+            sources = learn(band or (8.0, min(30.0, 0.45 * self.sfreq)))
+        chain = front_end.chain(band, slowed=self.entry.family == COVARIANCE)
+        return [Signal(source, chain) for source in sources]
+
+    def levels(self) -> list[Signal]:
+        return [signal.through(*self.space.front_end.baseline) for signal in self.signals()]
+
+    def training_spans(self, signals: Sequence[Signal]) -> tuple[np.ndarray, np.ndarray]:
+        dataset, rows = self.space.dataset, self.training_rows()
+        rows = rows[
+            np.linspace(0, len(rows) - 1, min(len(rows), _WINDOWS_TO_LEARN_FROM), dtype=int)
+        ]
+        rows = rows[np.argsort(dataset.examples.ends[rows], kind="stable")]
+        spans = dataset.spans(signals, dataset.examples.ends[rows], self.length)
+        return np.array(list(spans)), dataset.examples.y[rows]
+
+    def feature(
+        self,
+        label: str,
+        *signals: Signal,
+        band: Band | None = None,
+        params: Iterable[float] = (),
+        part: int = 0,
+    ) -> Feature:
+        if self.length < signals[0].step:
+            raise ValueError(f"its span is under one sample at {self.sfreq:g} Hz; lengthen it")
+        sfreq, numbers = self.space.dataset.signal.sfreq, tuple(map(float, params))
+        return Feature(
+            self.entry.family, label, signals, sfreq, self.length, 0, numbers, part, band
+        )
+
+    def _spoc_sources(self, band: Band) -> list[Source]:
+        dataset, front_end, train = self.space.dataset, self.space.front_end, self.training_rows()
+        inputs = self.space.inputs.tolist()
+        if dataset.allows:  # judged by channel, so that every fold offers as many
+            probes = {k: self.feature("", Signal(front_end.sources[k]), band=band) for k in inputs}
+            inputs = [k for k in inputs if dataset.allows(probes[k])]
+        if len(inputs) < 2:
+            return []
+        covariances, Y = window_covariances(dataset, front_end.chain(band), self.length, train)
+        mixing = front_end.mixing[inputs]
+        if not np.array_equal(mixing, np.eye(mixing.shape[1])):
+            covariances = mixing @ covariances @ mixing.T
+        limit = self.space.recipe.selection.max_channels or len(dataset.signal.channels)
+        if (count := max(1, limit - len(dataset.signal.eog))) < len(mixing):
+            used = most_following(covariances, Y, count)
+            covariances, mixing = covariances[:, used][:, :, used], mixing[used]
+        return [
+            weighted_source(f"SPoC {dataset.targets[k]}{rank}", dataset.signal.channels, w @ mixing)
+            for (k, rank), w in comodulating_filters(covariances, Y, self.entry.components).items()
+        ]
+
+    def _csp_sources(self, band: Band) -> list[Source]:
+        dataset, front_end, train = self.space.dataset, self.space.front_end, self.training_rows()
+        mixing, y = front_end.mixing[self.space.inputs], dataset.trial_classes(train)
+        covariances = mixing @ dataset.trial_covariances(front_end.chain(band), train) @ mixing.T
+        limit = self.space.recipe.selection.max_channels or len(dataset.signal.channels)
+        used = most_telling(covariances, y, max(1, limit - len(dataset.signal.eog)))
+        covariances, mixing = covariances[:, used][:, :, used], mixing[used]
+        found = common_spatial_patterns(covariances, y, len(self.classes), self.entry.components)
+        return [
+            weighted_source(f"CSP {self.classes[k]}{rank}", dataset.signal.channels, w @ mixing)
+            for (k, rank), w in found.items()
+        ]

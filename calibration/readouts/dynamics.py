@@ -1,0 +1,193 @@
+"""Learning a trajectory's dynamics stage from held-out scores, and whether it is worth having."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import partial
+
+import numpy as np
+from scipy.linalg import solve_discrete_are
+
+from onlinebci.decoding.kalman import KalmanFilter
+from onlinebci.model.dynamics import Dynamics
+
+_ORDER = 4  # earlier outputs that the target and the score each depend on
+_N_STATES = 2 * _ORDER
+_ROWS_A_COEFFICIENT = 10
+_SLOWEST = 0.995  # of the state, kept from one output to the next
+_RESTING_SKEW = 1.0  # a target this lopsided waits at one end of its range
+_BEND = 0.25  # of the score's standard deviation
+
+
+@dataclass(frozen=True, eq=False)
+class HeldOut:
+    """One target's `truth` and `scores` (rows,), in time order.
+
+    `folds` says which fold's model scored each row, and `stretches` numbers the runs of
+    consecutive rows within a fold.
+    """
+
+    truth: np.ndarray
+    scores: np.ndarray
+    folds: np.ndarray
+    stretches: np.ndarray
+
+    def __getitem__(self, rows: np.ndarray) -> "HeldOut":
+        return HeldOut(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    def through(self, dynamics: Dynamics) -> np.ndarray:
+        """The outputs (rows,) of the live stage, which starts afresh at each stretch."""
+        breaks = np.flatnonzero(np.diff(self.stretches)) + 1
+        values = np.insert(self.scores, breaks, np.nan)[:, np.newaxis].copy()
+        KalmanFilter(dynamics, values).step(len(values))
+        return np.delete(values[:, 0], breaks + np.arange(len(breaks)))
+
+    def centered(self, values: np.ndarray) -> np.ndarray:
+        """Less each fold's mean, which leans to the other folds' and so against its own truth."""
+        folds = np.unique(self.folds, return_inverse=True)[1]
+        return values - (np.bincount(folds, values) / np.bincount(folds))[folds]
+
+
+Step = Callable[[HeldOut, Dynamics], Dynamics]
+"""Fits one more part of a single target's dynamics, or returns them as they are."""
+
+
+def learn_dynamics(
+    truth: np.ndarray, scores: np.ndarray, folds: np.ndarray, stretches: np.ndarray
+) -> tuple[Dynamics | None, np.ndarray]:
+    """The dynamics that held-out `scores` (rows, targets) favour, if any, and outputs to score.
+
+    Each fold's outputs come from dynamics that were fitted, and kept or dropped, on the other
+    folds alone. `folds` and `stretches` are as in `HeldOut`.
+    """
+    stretches = np.cumsum(np.diff(stretches, prepend=0) | np.diff(folds, prepend=0) != 0)
+    outputs, learned = np.empty_like(scores), []
+    for k in range(truth.shape[1]):
+        rows = HeldOut(truth[:, k].astype(np.float64), scores[:, k], folds, stretches)
+        outputs[:, k] = _each_fold(rows, lambda others: _fit(others, _favoured(others)))
+        learned.append(_fit(rows, _favoured(rows)))
+    return None if all(each is _UNCHANGED for each in learned) else _joined(learned), outputs
+
+
+def unchanging(n_targets: int) -> Dynamics:
+    """Dynamics whose outputs are the scores."""
+    return _joined([_UNCHANGED] * n_targets)
+
+
+def _joined(by_target: Sequence[Dynamics]) -> Dynamics:
+    arrays = [each.arrays() for each in by_target]
+    return Dynamics(**{key: np.concatenate([each[key] for each in arrays]) for key in arrays[0]})
+
+
+def _fit(rows: HeldOut, steps: Sequence[Step]) -> Dynamics:
+    dynamics = _UNCHANGED
+    for step in steps:
+        dynamics = step(rows, dynamics)
+    return dynamics
+
+
+def _each_fold(rows: HeldOut, fit: Callable[[HeldOut], Dynamics]) -> np.ndarray:
+    outputs = np.empty(len(rows.truth))
+    for tested in rows.folds == np.unique(rows.folds)[:, np.newaxis]:
+        outputs[tested] = rows[tested].through(fit(rows[~tested]))
+    return outputs
+
+
+def _favoured(rows: HeldOut) -> list[Step]:
+    """Those steps that raise the correlation, and lower the error in all and in most folds."""
+    kept: list[Step] = []
+    folds, best = np.unique(rows.folds, return_inverse=True)[1], rows.scores
+    for step in (_kalman, _floor, _knee) if folds.any() else ():
+        outputs = _each_fold(rows, partial(_fit, steps=[*kept, step]))
+        before, after = (rows.centered(each - rows.truth) ** 2 for each in (best, outputs))
+        gains = np.bincount(folds, before - after)
+        closer = gains.sum() > 0 and np.sign(gains).sum() > 0
+        if closer and _agreement(rows, outputs) > _agreement(rows, best):
+            kept, best = [*kept, step], outputs
+    return kept
+
+
+def _agreement(rows: HeldOut, outputs: np.ndarray) -> float:
+    """In proportion to the correlation within folds."""
+    outputs = rows.centered(outputs)
+    return float(outputs @ rows.truth / (np.linalg.norm(outputs) or 1.0))
+
+
+def _kalman(rows: HeldOut, dynamics: Dynamics) -> Dynamics:
+    """The state is the last few targets and scores, of which only the newest score is seen.
+
+    Windows overlap, so a score's error lasts, and it describes the recent past. Having the scores
+    in the state allows for both, where the textbook filter would smooth too little or lag.
+    """
+    series = np.column_stack([rows.centered(rows.truth), rows.centered(rows.scores)])
+    spread = series.std(axis=0)
+    whole = np.flatnonzero(rows.stretches[_ORDER:] == rows.stretches[:-_ORDER]) + _ORDER
+    if len(whole) < _ROWS_A_COEFFICIENT * _N_STATES or not spread.all():
+        return dynamics
+    series /= spread
+    past = np.hstack([series[whole - age] for age in range(1, _ORDER + 1)])
+    motion, noise = np.eye(_N_STATES, k=-2), np.zeros((_N_STATES, _N_STATES))
+    motion[:2] = np.linalg.lstsq(past, series[whole], rcond=1e-6)[0].T
+    noise[:2, :2] = np.cov(series[whole].T - motion[:2] @ past.T) + 1e-9 * np.eye(2)
+    try:
+        doubt = solve_discrete_are(motion.T, np.eye(_N_STATES)[:, 1:2], noise, [[1e-9]])
+    except (np.linalg.LinAlgError, ValueError):  # a target that runs away has no steady state
+        return dynamics
+    gain = doubt[1] / doubt[1, 1]
+    transition = motion - np.outer(gain, motion[1])
+    if np.abs(np.linalg.eigvals(transition)).max() > _SLOWEST:
+        return dynamics
+    return _changed(
+        dynamics,
+        transition=transition,
+        gain=gain * spread[0] / spread[1],
+        center=rows.scores.mean(),
+        level=rows.truth.mean(),
+    )
+
+
+def _resting_side(truth: np.ndarray) -> int:
+    """1 if the target waits at the bottom of its range, -1 if at the top, and otherwise 0."""
+    deviations = truth - truth.mean()
+    skew = np.mean(deviations**3)
+    return int(np.sign(skew)) if abs(skew) > _RESTING_SKEW * truth.std() ** 3 else 0
+
+
+def _floor(rows: HeldOut, dynamics: Dynamics) -> Dynamics:
+    """Stop at the level where the target rests. This takes nothing from the scores to fit."""
+    if not (side := _resting_side(rows.truth)):
+        return dynamics
+    rest = side * np.quantile(side * rows.truth, 0.25)
+    bend = side * 0.01 * rows.truth.std()
+    return _changed(dynamics, knee=rest - dynamics.level[0], bend=bend, level=rest)
+
+
+def _knee(rows: HeldOut, dynamics: Dynamics) -> Dynamics:
+    """Flatten all that is on the resting side of the mean, and stretch the rest to make up for it.
+
+    A linear readout strays to both sides of rest, and falls short of the peaks. The outputs keep
+    their spread: a slope fitted to the few bouts of a recording would be mostly luck.
+    """
+    linear = _changed(dynamics, slope=1.0, bend=0.0, level=0.0)
+    values = rows.through(linear)
+    if not (bend := _resting_side(rows.truth) * _BEND * values.std()):
+        return dynamics
+    knee = values.mean()
+    curve = bend * np.logaddexp(0, (values - knee) / bend)
+    slope = values.std() / (curve.std() or np.inf)
+    level = rows.truth.mean() - slope * curve.mean()
+    return _changed(linear, slope=slope, knee=slope * knee, bend=slope * bend, level=level)
+
+
+def _changed(dynamics: Dynamics, **values: float | np.ndarray) -> Dynamics:
+    return replace(dynamics, **{name: np.array([value]) for name, value in values.items()})
+
+
+_UNCHANGED = Dynamics(
+    np.zeros((1, _N_STATES, _N_STATES)),
+    np.eye(1, _N_STATES),
+    center=np.zeros(1),
+    slope=np.ones(1),
+    knee=np.zeros(1),
+    bend=np.zeros(1),
+    level=np.zeros(1),
+)

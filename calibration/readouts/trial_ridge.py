@@ -1,0 +1,68 @@
+"""Ridge regression that counts trials, and the statistics from which a readout goes on.
+
+It is fitted to windows, but a trial's windows weigh 1 together, so that a fixed ridge is strong for
+a few dozen trials and fades as they grow.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from calibration.readouts.preparation import trial_classes
+from onlinebci.features.description import Feature
+from onlinebci.model.alignment import covariance_blocks
+from onlinebci.model.readout_statistics import ReadoutStatistics
+
+ALPHA = 0.3  # the ridge, where a window's variance over all features is 1
+_FEWEST_SHARES = 400  # however few the features, no one of them is expected to say more
+_MOST_WINDOWS = 8000
+_LEAST_VARIANCE = 1e-30
+
+
+def balancing_weights(y: np.ndarray) -> np.ndarray:
+    """Weights of mean 1 under which each class of `y` counts equally."""
+    counts = np.bincount(y)
+    return len(y) / (np.count_nonzero(counts) * counts[y])
+
+
+def trial_statistics(
+    X: np.ndarray, y: np.ndarray, trials: np.ndarray | None, features: Sequence[Feature] = ()
+) -> ReadoutStatistics:
+    """Of the windows `X` (rows, features), with the class and the trial of each."""
+    penalty = penalties(X.var(axis=0), features)
+    trials = np.arange(len(y)) if trials is None else trials
+    _, trial, sizes = np.unique(trials, return_inverse=True, return_counts=True)
+    if (stride := min(len(y) // _MOST_WINDOWS, sizes.min())) > 1:  # neighbours mostly overlap
+        return replace(
+            trial_statistics(X[::stride], y[::stride], trials[::stride]), penalty=penalty
+        )
+    weights = (balancing_weights(trial_classes(y, trials)) / sizes)[trial]
+    return ReadoutStatistics.of(X, y[:, np.newaxis] == np.arange(y.max() + 1), weights, penalty)
+
+
+def row_statistics(X: np.ndarray, Y: np.ndarray, alpha: float) -> ReadoutStatistics:
+    """Of a trajectory's rows, with the ridge `alpha` for each row of standardized columns."""
+    penalty = alpha * len(X) * _nonzero(X.var(axis=0))
+    return ReadoutStatistics.of(X, Y, np.ones(len(X)), penalty)
+
+
+def penalties(variances: np.ndarray, features: Sequence[Feature] = ()) -> np.ndarray:
+    """The ridge (features,) that gives each band of each family an equal say.
+
+    A covariance's parts keep their sizes, which are the tangent space's own. Other features are
+    standardized.
+    """
+    variances = np.array(variances)
+    for block in covariance_blocks(features):
+        variances[block.columns] = variances[block.columns].mean()
+    kinds: dict[object, int] = {}
+    kind = np.array([kinds.setdefault((f.family, f.band), len(kinds)) for f in features] or [0])
+    sizes = np.bincount(kind)[kind] if features else len(variances)
+    scarcity = max(_FEWEST_SHARES / len(variances), 1.0)
+    return ALPHA * scarcity * max(len(kinds), 1) * sizes * _nonzero(variances)
+
+
+def _nonzero(variances: np.ndarray) -> np.ndarray:
+    """A constant column gets an ordinary ridge, and so no weight."""
+    return np.where(variances > _LEAST_VARIANCE, variances, 1.0)

@@ -1,0 +1,245 @@
+"""LDA and ridge for any subset, by indexing each fold's covariances and solving a small system."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from calibration.readouts.preparation import Scaling
+from calibration.search.fitness.held_out import Fold, HeldOutTrials
+from onlinebci.compiled import ANY_SUM_ORDER, kernel
+
+JITTER = 1e-10  # on standardized columns: keeps constant and repeated ones solvable
+
+
+class FastLda:
+    """Held-out scores (subsets, classes, trials) of scikit-learn's LDA, with equal priors.
+
+    Ledoit and Wolf's shrinkage is a ratio of sums over pairs of columns, so it too can be
+    indexed. It is found for each class; a fixed shrinkage needs only the pooled covariance.
+    """
+
+    @staticmethod
+    def n_matrices(shrinkage: float | str, n_classes: int) -> int:
+        """How many (columns, columns) matrices it keeps for each fold."""
+        return n_classes if shrinkage == "auto" else 1
+
+    def __init__(
+        self, shrinkage: float | str, folds: Sequence[Fold], y: np.ndarray, held_out: HeldOutTrials
+    ) -> None:
+        n_columns, n_classes = folds[0].X.shape[1], held_out.n_classes
+        n_parts = self.n_matrices(shrinkage, n_classes)
+        self._shrinkage = -1.0 if isinstance(shrinkage, str) else float(shrinkage)
+        self._means = np.zeros((len(folds), n_classes, n_columns))
+        self._log_priors = np.full((len(folds), n_classes), -np.inf)
+        self._pairs = np.zeros((len(folds), n_parts, n_columns, n_columns))
+        self._scales = np.zeros((len(folds), n_parts, n_columns))
+        self._noise = np.zeros((len(folds), n_parts, n_columns))
+        self._tests, self._bounds = np.empty((n_columns, held_out.bounds[-1])), held_out.bounds
+        for index, (X, train, test) in enumerate(folds):
+            scaling = Scaling.of(X[train])
+            self._summarize(index, scaling.apply(X[train]), y[train])
+            self._tests[:, held_out.span(index)] = held_out.by_trial(index, scaling.apply(X[test]))
+
+    def _summarize(self, fold: int, Z: np.ndarray, y: np.ndarray) -> None:
+        seen = np.unique(y)
+        prior = 1 / len(seen)
+        for label in seen:
+            rows = Z[y == label]
+            scaling = Scaling.of(rows)
+            self._means[fold, label], self._log_priors[fold, label] = scaling.center, np.log(prior)
+            if self._shrinkage >= 0:
+                rows -= scaling.center
+                self._pairs[fold, 0] += prior * rows.T @ rows / len(rows)
+                self._scales[fold, 0] = 1
+                continue
+            unit = scaling.apply(rows)
+            squares = unit**2
+            correlation = unit.T @ unit / len(rows)
+            noise = (squares.T @ squares / len(rows) - correlation**2) / len(rows)
+            # Both are symmetric: the upper triangle holds the correlations' sampling variance.
+            self._pairs[fold, label] = np.tril(correlation) + np.triu(noise, 1)
+            self._noise[fold, label] = noise.diagonal()
+            self._scales[fold, label] = np.sqrt(prior) / np.where(scaling.gain > 0, scaling.gain, 1)
+
+    def __call__(self, subsets: np.ndarray) -> np.ndarray:
+        spread = self._pairs, self._noise, self._scales
+        return _lda_scores(
+            subsets,
+            spread,
+            self._shrinkage,
+            self._means,
+            self._log_priors,
+            self._tests,
+            self._bounds,
+        )
+
+
+class FastRidge:
+    """The moments of ridge's held-out predictions. No row is touched after set-up."""
+
+    def __init__(self, alpha: float, folds: Sequence[Fold], Y: np.ndarray) -> None:
+        n_columns = folds[0].X.shape[1]
+        self._alpha = alpha
+        # Both are symmetric: training covariances on and below the diagonal, held-out ones above.
+        self._pairs = np.empty((len(folds), n_columns, n_columns))
+        self._with_targets = np.empty((2, len(folds), Y.shape[1], n_columns))
+        self._test_means, self._test_variances = np.empty((2, len(folds), n_columns))
+        self._intercepts = np.array([Y[fold.train].mean(axis=0) for fold in folds])
+        for index, fold in enumerate(folds):
+            self._summarize(index, fold, Y - self._intercepts[index])
+
+    def _summarize(self, index: int, fold: Fold, Y: np.ndarray) -> None:
+        scaling = Scaling.of(fold.X[fold.train])
+        train, test = scaling.apply(fold.X[fold.train]), scaling.apply(fold.X[fold.test])
+        self._test_means[index] = test.mean(axis=0)
+        test -= self._test_means[index]
+        test_covariance = test.T @ test / len(test)
+        self._pairs[index] = np.tril(train.T @ train / len(train)) + np.triu(test_covariance, 1)
+        self._test_variances[index] = test_covariance.diagonal()
+        self._with_targets[0, index] = Y[fold.train].T @ train / len(train)
+        self._with_targets[1, index] = Y[fold.test].T @ test / len(test)
+
+    def __call__(self, subsets: np.ndarray) -> np.ndarray:
+        tables = self._pairs, self._with_targets, self._test_means, self._test_variances
+        moments = _ridge_moments(subsets, self._alpha, *tables)
+        moments[0] += self._intercepts
+        return moments
+
+
+@kernel(fastmath=ANY_SUM_ORDER)
+def _lda_scores(
+    subsets: np.ndarray,
+    spread: tuple[np.ndarray, np.ndarray, np.ndarray],
+    shrinkage: float,
+    means: np.ndarray,
+    log_priors: np.ndarray,
+    tests: np.ndarray,
+    bounds: np.ndarray,
+) -> np.ndarray:
+    pairs, noise, scales = spread
+    scores = np.empty((len(subsets), means.shape[1], bounds[-1]))
+    chosen = [_columns(subset) for subset in subsets]
+    for fold in range(len(means)):  # outermost, so that its covariances stay in the cache
+        for subset, columns in enumerate(chosen):
+            matrix = np.zeros((len(columns), len(columns)))
+            mean, weights = np.empty(len(columns)), np.empty(len(columns))
+            for part in range(pairs.shape[1]):
+                at = fold, part
+                _add_shrunk(matrix, columns, pairs[at], noise[at], scales[at], shrinkage)
+            _factorize(matrix, JITTER)
+            for label in range(means.shape[1]):
+                _take(means[fold, label], columns, mean)
+                _solve(matrix, mean, weights)
+                out = scores[subset, label, bounds[fold] : bounds[fold + 1]]
+                out.fill(log_priors[fold, label] - 0.5 * _dot(mean, weights, len(mean)))
+                for i, column in enumerate(columns):
+                    values = tests[column, bounds[fold] : bounds[fold + 1]]
+                    for trial in range(len(out)):
+                        out[trial] += weights[i] * values[trial]
+    return scores
+
+
+@kernel(fastmath=ANY_SUM_ORDER)
+def _add_shrunk(
+    matrix: np.ndarray,
+    columns: np.ndarray,
+    pairs: np.ndarray,
+    noise: np.ndarray,
+    scales: np.ndarray,
+    shrinkage: float,
+) -> None:
+    """Add to the lower triangle one shrunk covariance; a negative `shrinkage` is estimated."""
+    sphere = 0.0
+    for column in columns:
+        sphere += pairs[column, column] / len(columns)
+    if shrinkage < 0:
+        uncertainty = distance = 0.0
+        for i, a in enumerate(columns):
+            uncertainty += noise[a]
+            distance += (pairs[a, a] - sphere) ** 2
+            for j in range(i):
+                uncertainty += 2 * pairs[columns[j], a]
+                distance += 2 * pairs[a, columns[j]] ** 2
+        shrinkage = max(uncertainty, 0.0) / distance if uncertainty < distance else 1.0
+    for i, a in enumerate(columns):
+        for j in range(i + 1):
+            matrix[i, j] += (1 - shrinkage) * scales[a] * scales[columns[j]] * pairs[a, columns[j]]
+        matrix[i, i] += shrinkage * sphere * scales[a] ** 2
+
+
+@kernel(fastmath=ANY_SUM_ORDER)
+def _ridge_moments(
+    subsets: np.ndarray,
+    alpha: float,
+    pairs: np.ndarray,
+    with_targets: np.ndarray,
+    test_means: np.ndarray,
+    test_variances: np.ndarray,
+) -> np.ndarray:
+    """(3, subsets, folds, targets): the prediction's mean, variance and covariance with truth."""
+    _, n_folds, n_targets, _ = with_targets.shape
+    moments = np.zeros((3, len(subsets), n_folds, n_targets))
+    for subset in range(len(subsets)):
+        columns = _columns(subsets[subset])
+        size = len(columns)
+        matrix, vector, weights = np.empty((size, size)), np.empty(size), np.empty(size)
+        held_out = np.empty((size, size))
+        for fold in range(n_folds):
+            for i, column in enumerate(columns):
+                _take(pairs[fold, column], columns, matrix[i])
+                for j in range(i + 1, size):
+                    held_out[j, i] = matrix[i, j]
+            _factorize(matrix, alpha)
+            for target in range(n_targets):
+                _take(with_targets[0, fold, target], columns, vector)
+                _solve(matrix, vector, weights)
+                for i, column in enumerate(columns):
+                    own = weights[i] * test_variances[fold, column]
+                    others = 2 * _dot(held_out[i], weights, i)
+                    shared = with_targets[1, fold, target, column]
+                    moments[0, subset, fold, target] += weights[i] * test_means[fold, column]
+                    moments[1, subset, fold, target] += weights[i] * (own + others)
+                    moments[2, subset, fold, target] += weights[i] * shared
+    return moments
+
+
+@kernel
+def _columns(subset: np.ndarray) -> np.ndarray:
+    return np.flatnonzero(subset).astype(np.uint64)  # unsigned indices need no test for sign
+
+
+@kernel(inline="always")
+def _take(values: np.ndarray, columns: np.ndarray, out: np.ndarray) -> None:
+    for i in range(len(columns)):
+        out[i] = values[columns[i]]
+
+
+@kernel(inline="always")
+def _dot(a: np.ndarray, b: np.ndarray, length: int) -> float:
+    total = 0.0
+    for i in range(length):
+        total += a[i] * b[i]
+    return total
+
+
+@kernel(fastmath=ANY_SUM_ORDER)
+def _factorize(matrix: np.ndarray, ridge: float) -> None:
+    """Replace the lower triangle by the Cholesky factor of `matrix` + `ridge` × identity."""
+    for j in range(len(matrix)):
+        pivot = np.sqrt(max(matrix[j, j] - _dot(matrix[j], matrix[j], j), 0.0) + ridge)
+        matrix[j, j] = pivot
+        for i in range(j + 1, len(matrix)):
+            total = 0.0
+            for k in range(j):
+                total += matrix[i, k] * matrix[j, k]
+            matrix[i, j] = (matrix[i, j] - total) * (1 / pivot)
+
+
+@kernel(fastmath=ANY_SUM_ORDER)
+def _solve(factor: np.ndarray, right: np.ndarray, out: np.ndarray) -> None:
+    for i in range(len(out)):
+        out[i] = (right[i] - _dot(factor[i], out, i)) / factor[i, i]
+    for i in range(len(out) - 1, -1, -1):
+        solved = out[i] = out[i] / factor[i, i]
+        for j in range(i):
+            out[j] -= solved * factor[i, j]

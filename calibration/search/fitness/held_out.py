@@ -1,0 +1,151 @@
+"""Cross-validation folds, and the metrics that score a population on their held-out trials."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from calibration.readouts.preparation import Scaling, class_weights, trial_classes, trial_means
+from onlinebci.compiled import kernel
+
+CLASS_METRICS = ("accuracy", "kappa", "likelihood")
+TARGET_METRICS = ("correlation", "r2")
+LEAST_LOG_PROBABILITY = np.log(np.finfo(float).eps)  # as in scikit-learn's log loss
+
+
+class Fold(NamedTuple):
+    """Row indices into `X` (rows, columns). Folds may share `X`, or each have their own."""
+
+    X: np.ndarray
+    train: np.ndarray
+    test: np.ndarray
+
+
+class HeldOutTrials:
+    """The held-out trials of all folds, end to end. Without `groups`, each row is a trial.
+
+    If `balanced`, a fold's classes count equally in its metric; otherwise its trials do.
+    """
+
+    def __init__(
+        self, folds: Sequence[Fold], y: np.ndarray, groups: np.ndarray | None, balanced: bool
+    ) -> None:
+        self._trials = [None if groups is None else groups[fold.test] for fold in folds]
+        truths = [
+            trial_classes(y[fold.test], trials)
+            for fold, trials in zip(folds, self._trials, strict=True)
+        ]
+        self.n_classes = int(y.max()) + 1
+        self.truth = np.concatenate(truths).astype(np.int64)
+        weights = [class_weights(truth) if balanced else np.ones(len(truth)) for truth in truths]
+        self._shares = np.concatenate([each / len(each) for each in weights])
+        self.bounds = np.cumsum([0, *map(len, truths)], dtype=np.int64)
+
+    def span(self, fold: int) -> slice:
+        """Where a fold's trials lie."""
+        return slice(self.bounds[fold], self.bounds[fold + 1])
+
+    def by_trial(self, fold: int, values: np.ndarray) -> np.ndarray:
+        """A fold's (test rows, ...) as trial means, with the axes reversed: (..., trials)."""
+        return trial_means(values, self._trials[fold]).T
+
+    def score(self, scores: np.ndarray, metric: str) -> np.ndarray:
+        """The mean metric over folds, for scores (subsets, classes, trials)."""
+        metric_is = metric == "likelihood", metric == "kappa"
+        return _class_metric(scores, self.truth, self._shares, self.bounds, *metric_is)
+
+
+class HeldOutTargets:
+    """The held-out part of targets `Y` (rows, targets) in each fold."""
+
+    def __init__(self, folds: Sequence[Fold], Y: np.ndarray) -> None:
+        scalings = [Scaling.of(Y[fold.test]) for fold in folds]
+        self._means = np.array([scaling.center for scaling in scalings])
+        self._gains = np.array([scaling.gain for scaling in scalings])
+        self._variances = np.array([Y[fold.test].var(axis=0) for fold in folds])
+        self._overall_gain = Scaling.of(Y).gain
+
+    def score(self, moments: np.ndarray, metric: str) -> np.ndarray:
+        """The mean metric over folds and targets. An undefined correlation counts as 0.
+
+        `moments` (3, subsets, folds, targets) holds the prediction's mean, its variance, and its
+        covariance with the truth. R² compares the error with the target's variance over all
+        rows, because within one fold the target may hardly move.
+        """
+        mean, variance, shared = moments
+        if metric == "r2":
+            error = self._variances + variance - 2 * shared + (mean - self._means) ** 2
+            scores = (1 - error * self._overall_gain**2) * (self._overall_gain > 0)
+        else:
+            moves = variance > np.finfo(float).eps * self._variances
+            scores = moves * shared * self._gains / np.sqrt(np.where(moves, variance, 1))
+        return scores.reshape(len(scores), -1).mean(axis=1)
+
+
+@kernel
+def _class_metric(
+    scores: np.ndarray,
+    truth: np.ndarray,
+    shares: np.ndarray,
+    bounds: np.ndarray,
+    likelihood: bool,
+    kappa: bool,
+) -> np.ndarray:
+    results = np.zeros(len(scores))
+    for subset in range(len(scores)):
+        for fold in range(len(bounds) - 1):
+            start, stop = bounds[fold], bounds[fold + 1]
+            if likelihood:
+                results[subset] += _likelihood(scores[subset], truth, shares, start, stop)
+            else:
+                results[subset] += _agreement(scores[subset], truth, shares, start, stop, kappa)
+    return results / (len(bounds) - 1)
+
+
+@kernel
+def _winner(scores: np.ndarray, trial: int) -> int:
+    winner = 0
+    for label in range(1, len(scores)):
+        if scores[label, trial] > scores[winner, trial]:
+            winner = label
+    return winner
+
+
+@kernel
+def _agreement(
+    scores: np.ndarray,
+    truth: np.ndarray,
+    shares: np.ndarray,
+    start: int,
+    stop: int,
+    beyond_chance: bool,
+) -> float:
+    """Accuracy or, `beyond_chance`, Cohen's kappa."""
+    counts = np.zeros((2, len(scores)))
+    correct = 0.0
+    for trial in range(start, stop):
+        winner = _winner(scores, trial)
+        correct += shares[trial] * (winner == truth[trial])
+        counts[0, winner] += shares[trial]
+        counts[1, truth[trial]] += shares[trial]
+    chance = 0.0
+    if beyond_chance:
+        for label in range(len(scores)):
+            chance += counts[0, label] * counts[1, label]
+    # Rounded, so that subsets with equally many right trials tie whatever the order of the sum.
+    return round((correct - chance) / (1 - chance), 12) if chance < 1 - 1e-9 else 0.0
+
+
+@kernel
+def _likelihood(
+    scores: np.ndarray, truth: np.ndarray, shares: np.ndarray, start: int, stop: int
+) -> float:
+    total = 0.0
+    for trial in range(start, stop):
+        top = scores[_winner(scores, trial), trial]
+        odds = 0.0
+        for label in range(len(scores)):
+            odds += np.exp(scores[label, trial] - top)
+        log_probability = scores[truth[trial], trial] - top - np.log(odds)
+        total += shares[trial] * max(log_probability, LEAST_LOG_PROBABILITY)
+    return np.exp(total)

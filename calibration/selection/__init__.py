@@ -1,1 +1,0 @@
-"""Choosing columns of a matrix: the genetic search, its fitnesses, and QPFS."""
