@@ -1,5 +1,6 @@
 """A real-time brain-computer interface decoder."""
 
+import time
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -28,6 +29,8 @@ __all__ = [
     "read_recording",
     "save_model",
 ]
+
+_IMPORTED_NS = time.time_ns()  # a source file that is newer may not be the code that runs
 
 # Imported on first use, so that `onlinebci --help` loads neither NumPy nor Numba.
 _HOMES = {
