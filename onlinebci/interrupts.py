@@ -1,9 +1,51 @@
-"""Taking Ctrl-C and SIGTERM as requests, where a KeyboardInterrupt would do harm."""
+"""Every way of asking a command to stop, led onto the path of Ctrl-C."""
 
+import atexit
+import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+
+_first_request = threading.Lock()  # taken once, and never released
+
+
+def take_stop_requests() -> None:
+    """Let SIGTERM, Ctrl-Break, a closed terminal and a log-off all raise KeyboardInterrupt."""
+    for name in ("SIGINT", "SIGTERM", "SIGBREAK"):  # a shell's background job ignores SIGINT
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.default_int_handler)
+    if sys.platform == "win32":
+        from onlinebci.windows_events import before_termination
+
+        before_termination(request_stop)
+    elif signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # as it is under nohup
+        signal.signal(signal.SIGHUP, lambda *_: request_stop())
+    atexit.register(_discard_unwritable_notices)
+
+
+def request_stop() -> None:
+    """Stop this command as SIGTERM does, from any thread.
+
+    Only the first call counts. A closing terminal is announced more than once, by the system, the
+    shell and a parent process, and a second KeyboardInterrupt would cut the stopping short.
+    """
+    if not _first_request.acquire(blocking=False):
+        return
+    if sys.platform == "win32":
+        signal.raise_signal(signal.SIGTERM)
+    else:
+        os.kill(os.getpid(), signal.SIGTERM)  # unlike `raise_signal`, it wakes the main thread
+
+
+def _discard_unwritable_notices() -> None:
+    """Python's exit status would be 120 if its last flush met a closed terminal or pipe."""
+    try:
+        if sys.stderr and not sys.stderr.closed:
+            sys.stderr.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
 
 
 @contextmanager

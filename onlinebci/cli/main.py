@@ -2,7 +2,6 @@
 
 import io
 import logging
-import signal
 import sys
 from importlib import import_module
 from importlib.metadata import entry_points
@@ -13,6 +12,7 @@ import click
 from onlinebci import __version__
 from onlinebci.children import end_with_parent
 from onlinebci.errors import InputError
+from onlinebci.interrupts import take_stop_requests
 
 _BUILT_IN = (
     "convert",
@@ -76,9 +76,6 @@ def main() -> None:
         logger.addHandler(handler)
         logger.setLevel(logging.INFO)
         logger.propagate = False
-    # Every request to stop takes the path of Ctrl-C, even in a shell's background job.
-    for name in ("SIGINT", "SIGTERM", "SIGBREAK"):
-        if hasattr(signal, name):
-            signal.signal(getattr(signal, name), signal.default_int_handler)
+    take_stop_requests()
     end_with_parent()
     commands(prog_name="onlinebci")
