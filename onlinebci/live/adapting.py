@@ -8,7 +8,7 @@ from onlinebci.decoding.learning import TARGET_WAIT_SECONDS
 from onlinebci.errors import InputError, listing
 from onlinebci.files import check_writable
 from onlinebci.live.input.companions import Reading
-from onlinebci.live.input.connections import Block
+from onlinebci.live.input.connections import Chunk
 from onlinebci.live.options import Wanted
 from onlinebci.live.publisher import LiveDecoder
 from onlinebci.live.status import Status
@@ -59,16 +59,16 @@ class Teacher:
         self._outputs += samples
 
     def teach(
-        self, block: Block, cues: Sequence[Event], readings: Mapping[str, Sequence[Reading]]
+        self, chunk: Chunk, cues: Sequence[Event], readings: Mapping[str, Sequence[Reading]]
     ) -> None:
         """Call after each pull, with all that came with it."""
         for cue in cues:
             self._first.decoder.cue(cue.sample, cue.label)
         if targets := self._targets:
             targets.add_readings(readings)
-            if len(block.stamps):
-                targets.add_outputs(block, self._n_samples, self._outputs)
-                self._n_samples, self._outputs = self._n_samples + len(block.stamps), []
+            if len(chunk.stamps):
+                targets.add_outputs(chunk, self._n_samples, self._outputs)
+                self._n_samples, self._outputs = self._n_samples + len(chunk.stamps), []
             self._pass_targets(targets, self._n_samples)
             if targets.lacking != self._lacking and targets.has_seen_all:
                 self._lacking = targets.lacking

@@ -8,7 +8,7 @@ from onlinebci.decoding.resampling import Rates
 from onlinebci.decoding.trials import TrialDecision, TrialJudge
 from onlinebci.errors import listing
 from onlinebci.labels import class_of
-from onlinebci.live.input.connections import Block
+from onlinebci.live.input.connections import Chunk
 from onlinebci.live.outputs import OutputQueue
 from onlinebci.live.publisher import Sent
 from onlinebci.live.recorder import Recorder
@@ -95,14 +95,14 @@ class Decisions:
 
     def connect(self, n_samples: int, sfreq: float, speed: float) -> None:
         """Start on a new connection, after `n_samples` in all. No trial carries over to it."""
-        self._judge = TrialJudge(self._model, Rates.of(self._model, sfreq))
+        self._trials = TrialJudge(self._model, Rates.of(self._model, sfreq))
         self._timeline = Timeline(round(_HISTORY_SECONDS * sfreq), n_samples)
         self._tolerance, self._long_gap = _FARTHEST_CUE / speed, LONG_GAP / speed
         self._cues: list[tuple[float, str]] = []
 
     def add(self, sent: Sent) -> None:
         """Take note of the model's latest outputs."""
-        self._judge.add(sent.model_samples, sent.evidence)
+        self._trials.add(sent.model_samples, sent.evidence)
         if self._send_changes:
             for decision, stamp in zip(sent.rows[:, -2].tolist(), sent.stamps, strict=True):
                 self.hold(int(decision), stamp)
@@ -113,15 +113,15 @@ class Decisions:
             self._held = decision
             self._send(decision, "idle", stamp)
 
-    def judge(
-        self, block: Block, markers: Sequence[tuple[float, str]], triggers: Sequence[Event]
+    def decide_trials(
+        self, chunk: Chunk, markers: Sequence[tuple[float, str]], triggers: Sequence[Event]
     ) -> list[Event]:
         """Decide the trials that have ended, given the next samples and any new markers.
 
         `markers` have a stamp, and `triggers` a sample. Returns the cues that it has now placed.
         """
         timeline, first = self._timeline, self._timeline.end
-        timeline.extend(block.stamps)
+        timeline.extend(chunk.stamps)
         cues = [event for event in triggers if self._is_cue(event.label)]
         self._cues += [(stamp, label) for stamp, label in markers if self._is_cue(label)]
         if self._cues:
@@ -129,13 +129,13 @@ class Decisions:
             cues += filter(None, (self._placed(*cue) for cue in self._cues if cue[0] <= newest))
             self._cues = [cue for cue in self._cues if not cue[0] <= newest]
         for cue in cues:
-            self._judge.cue(cue.sample, cue.label)
-        for index in block.gaps:
+            self._trials.cue(cue.sample, cue.label)
+        for index in chunk.gaps:
             step = timeline.stamp_of(first + index) - timeline.stamp_of(first + index - 1)
             if step > self._long_gap:  # as between stored trials
-                for trial in self._judge.cut_off(first + index):
+                for trial in self._trials.cut_off(first + index):
                     self._report(trial)
-        for trial in self._judge.decide(timeline.end):
+        for trial in self._trials.decide(timeline.end):
             self._report(trial)
         return cues
 

@@ -13,7 +13,7 @@ from onlinebci.live.adapting import LONGEST_PULL_SECONDS, Teacher
 from onlinebci.live.decisions import Decisions
 from onlinebci.live.health import Health
 from onlinebci.live.input.channel_map import UnitCheck, columns_of, scales_of
-from onlinebci.live.input.connections import Block, SignalConnection
+from onlinebci.live.input.connections import Chunk, SignalConnection
 from onlinebci.live.input.pace import Alarm, Backlog
 from onlinebci.live.input.receiver import Receiver
 from onlinebci.live.input.sources import Sources
@@ -59,16 +59,16 @@ class Engine:
 
     def step(self) -> None:
         """Handle one pull. The path from it to the push is kept short."""
-        block = self._pull()
+        chunk = self._pull()
         if connection := self._connection:
-            skip = self._backlog.n_stale(block.stamps, block.woke, connection.clock.offset)
-            if block.gaps:
-                self._decode_around_gaps(block, connection.clock.offset, skip)
-            elif len(block.stamps):
-                self._decode(block, connection.clock.offset, skip)
-        self._keep_books(block)
+            skip = self._backlog.n_stale(chunk.stamps, chunk.woke, connection.clock.offset)
+            if chunk.gaps:
+                self._decode_around_gaps(chunk, connection.clock.offset, skip)
+            elif len(chunk.stamps):
+                self._decode(chunk, connection.clock.offset, skip)
+        self._keep_books(chunk)
 
-    def _pull(self) -> Block:
+    def _pull(self) -> Chunk:
         if (connection := self._connection) and (nap := self._alarm.nap(self._now())):
             early = connection.pull(self._due_in, nap)
             if len(early.stamps):
@@ -77,16 +77,16 @@ class Engine:
                 live.send(early.samples, early.stamps, 0.0, 0)
         return self.receiver.pull(self._due_in)
 
-    def _decode_around_gaps(self, block: Block, offset: float, skip: int) -> None:
-        for start, stop in pairwise([0, *block.gaps]):
+    def _decode_around_gaps(self, chunk: Chunk, offset: float, skip: int) -> None:
+        for start, stop in pairwise([0, *chunk.gaps]):
             if stop > start:
-                self._decode(block.part(start, stop), offset, max(skip - start, 0))
-            self._start_afresh(block.stamps.item(stop))
-        start = block.gaps[-1]
-        self._decode(block.part(start, None), offset, max(skip - start, 0))
+                self._decode(chunk.part(start, stop), offset, max(skip - start, 0))
+            self._start_afresh(chunk.stamps.item(stop))
+        start = chunk.gaps[-1]
+        self._decode(chunk.part(start, None), offset, max(skip - start, 0))
 
-    def _decode(self, block: Block, offset: float, skip: int) -> None:
-        samples, stamps = block.samples, block.stamps
+    def _decode(self, chunk: Chunk, offset: float, skip: int) -> None:
+        samples, stamps = chunk.samples, chunk.stamps
         if self._unit_check:
             samples = self._check_unit(self._unit_check, samples)
         n_sent = 0
@@ -99,7 +99,7 @@ class Engine:
         self._decisions.offset = offset
         for live in self._decoders:
             if sent := live.collect(stamps):
-                self._health.count(sent, offset, block.woke, pushed)
+                self._health.count(sent, offset, chunk.woke, pushed)
                 if self._outputs:
                     times = sent.stamps + offset
                     self._outputs.put_rows(live.kind, times, sent.rows, live.labels)
@@ -137,18 +137,20 @@ class Engine:
             live.reset()
         self._decisions.hold(-1, stamp)
 
-    def _keep_books(self, block: Block) -> None:
+    def _keep_books(self, chunk: Chunk) -> None:
         receiver, backlog = self.receiver, self._backlog
-        markers = receiver.attend(block)
+        markers = receiver.attend(chunk)
         connection = self._connection
-        cues = self._decisions.judge(block, markers, receiver.triggers) if connection else ()
+        cues = (
+            self._decisions.decide_trials(chunk, markers, receiver.triggers) if connection else ()
+        )
         if self._teacher:
-            self._teacher.teach(block, cues, receiver.readings)
+            self._teacher.teach(chunk, cues, receiver.readings)
         if connection:
-            if len(block.stamps):
+            if len(chunk.stamps):
                 for live in self._decoders:
                     live.decoder.settle()
-                backlog.update(block.stamps, receiver.n_waiting, self._now())
+                backlog.update(chunk.stamps, receiver.n_waiting, self._now())
             elif receiver.stalled and receiver.flowing:
                 self._decisions.hold(-1, connection.clock.newest)
                 backlog.fall_behind()  # what comes next may have been held up on the way
@@ -156,16 +158,16 @@ class Engine:
                 self._health.report_skipped()
         if receiver.connection is not connection:
             self._switch(receiver.connection)
-        if block.woke >= self._report_at:
-            self._report_at = block.woke + _REPORT_SECONDS
+        if chunk.woke >= self._report_at:
+            self._report_at = chunk.woke + _REPORT_SECONDS
             self._report_timing()
         due_in = min([live.due_in for live in self._decoders])
-        if connection and len(block.stamps) == self._due_in and not receiver.n_waiting:
-            self._alarm.set(block.stamps.item(-1), block.woke, due_in / connection.rate)
+        if connection and len(chunk.stamps) == self._due_in and not receiver.n_waiting:
+            self._alarm.set(chunk.stamps.item(-1), chunk.woke, due_in / connection.rate)
         if self._unit_check:
             self._due_in = min(due_in, self._unit_check.due_in)
         else:
-            batch = min(self._backlog.batch, self._largest_batch) if len(block.stamps) else 0
+            batch = min(self._backlog.batch, self._largest_batch) if len(chunk.stamps) else 0
             self._due_in = max(due_in, batch)
 
     def _switch(self, connection: SignalConnection | None) -> None:

@@ -26,12 +26,12 @@ class Health:
         self._computations: list[float] = []
 
     def count(self, sent: Sent, offset: float, woke: float, pushed: float) -> None:
-        """Count outputs from a block that was pulled at `woke`, whose clock has that `offset`."""
+        """Count outputs from a chunk that was pulled at `woke`, whose clock has that `offset`."""
         valid = sent.rows[:, -1].tolist()
         self.n_outputs += len(valid)
         if n_invalid := valid.count(0.0):
             self.n_invalid += n_invalid
-            if valid[-1] and not self._fault:  # it came and went within one long block
+            if valid[-1] and not self._fault:  # it came and went within one long chunk
                 self._status.send("notice", f"A passing fault made {n_invalid} outputs invalid.")
         busy = pushed - woke
         self._computations.append(busy / len(valid))

@@ -19,7 +19,7 @@ import numpy as np
 from onlinebci.errors import InputError
 from onlinebci.files import check_writable
 from onlinebci.live.input.companions import Reading
-from onlinebci.live.input.connections import Block
+from onlinebci.live.input.connections import Chunk
 from onlinebci.live.status import Status
 from onlinebci.lsl.clock import SourceClock
 from onlinebci.lsl.library import load_pylsl
@@ -79,7 +79,7 @@ class Recorder:
         self._headers.setdefault(key, stream)
 
     def connect(self, layout: StreamDescription, clock: SourceClock, first_stamp: float) -> None:
-        """Go on with a new connection, whose first block has arrived."""
+        """Go on with a new connection, whose first chunk has arrived."""
         # A source may come back in another format, so integers are stored as floats.
         stored_as = "float32" if layout.fits_float32 else "double64"
         self.declare("signal", replace(layout, format=stored_as))
@@ -89,10 +89,10 @@ class Recorder:
         self._shift = max(self._base, self._last_stamp + least_gap - first_stamp)
         self._clock = clock
 
-    def write_signal(self, block: Block) -> None:
-        self._count_bytes(block.samples)
-        self.write("signal", block.samples.copy(), block.stamps)
-        self._last_stamp = block.stamps.item(-1) + self._shift
+    def write_signal(self, chunk: Chunk) -> None:
+        self._count_bytes(chunk.samples)
+        self.write("signal", chunk.samples.copy(), chunk.stamps)
+        self._last_stamp = chunk.stamps.item(-1) + self._shift
 
     def write_companion(self, reading: Reading) -> None:
         key = f"companion {reading.stream.uid}"

@@ -14,7 +14,7 @@ from onlinebci.decoding.learning import TARGET_WAIT_SECONDS
 from onlinebci.errors import InputError
 from onlinebci.live.input.channel_map import scales_of
 from onlinebci.live.input.companions import Reading
-from onlinebci.live.input.connections import Block
+from onlinebci.live.input.connections import Chunk
 from onlinebci.recordings.assembly.alignment import align
 from onlinebci.recordings.gaps import LONG_GAP
 from onlinebci.recordings.naming import channel_key, find_columns, unique_names
@@ -112,14 +112,14 @@ class Targets:
         """Go on with a new connection of the signal, whose clock may be another."""
         self._stamp = -math.inf
 
-    def add_outputs(self, block: Block, first: int, samples: Sequence[int]) -> None:
-        """Take a `block` that begins at sample `first`, and the `samples` of its outputs."""
-        stamps = np.fmax(np.fmax.accumulate(block.stamps), self._stamp)
+    def add_outputs(self, chunk: Chunk, first: int, samples: Sequence[int]) -> None:
+        """Take a `chunk` that begins at sample `first`, and the `samples` of its outputs."""
+        stamps = np.fmax(np.fmax.accumulate(chunk.stamps), self._stamp)
         self._stamp = stamps.item(-1)
         targets, columns = self._places.get(None, ([], []))
         for sample in samples:
             values = np.full(len(self._names), np.nan, np.float32)
-            values[targets] = block.samples[sample - first, columns] * self._scales[columns]
+            values[targets] = chunk.samples[sample - first, columns] * self._scales[columns]
             self._waiting.append(_Output(sample, stamps.item(sample - first), values))
 
     def add_readings(self, readings: Mapping[str, Sequence[Reading]]) -> None:

@@ -166,7 +166,7 @@ def record_live(path: Path, wanted: Wanted, *, overwrite: bool, seconds: float |
     first_look = look_ahead()
     GapDetector(1.0)  # loads its kernel
     stopping = threading.Event()
-    # A KeyboardInterrupt could cut a block in two.
+    # A KeyboardInterrupt could cut a chunk in two.
     with on_interrupt(stopping.set), Status() as status:
         with (
             Recorder(path, overwrite, status) as recorder,

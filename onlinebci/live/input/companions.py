@@ -16,10 +16,10 @@ from onlinebci.lsl.discovery import find_streams
 from onlinebci.lsl.inlets import Inlet, UnreachableError
 from onlinebci.recordings.stream_choice import StreamDescription, matching, only_one
 
-_USUAL_RATE = 100.0  # Hz, taken for an irregular stream when judging its clock
+_USUAL_RATE = 100.0  # Hz, taken for an irregular stream when following its clock
 _SILENT_SECONDS = 1.2
 _SILENT_INTERVALS = 5  # of the stream's usual ones
-_FEWEST_TO_JUDGE = 10  # samples, before the pace of an irregular stream is known
+_FEWEST_FOR_PACE = 10  # samples, before the pace of an irregular stream is known
 _SAME_HOST = 0.01  # seconds between the LSL clocks of two senders on one computer
 _MOST_EARLY_PULLS = 600  # a minute's, while there is no signal yet
 
@@ -180,7 +180,7 @@ class Companion:
     def _note_silence(self, stream: StreamDescription, now: float) -> None:
         if stream.sfreq > 0:
             interval = 1 / (stream.sfreq * stream.speed)
-        elif stream.format != "string" and self._n_heard >= _FEWEST_TO_JUDGE:
+        elif stream.format != "string" and self._n_heard >= _FEWEST_FOR_PACE:
             interval = (self._last_heard - self._first_heard) / self._n_heard
         else:
             return

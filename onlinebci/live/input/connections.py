@@ -27,7 +27,7 @@ _HELD_SECONDS = 0.2
 _SAME_CLOCK = 0.01  # seconds: on one computer, a smaller correction is only measurement noise
 
 
-class Block(NamedTuple):
+class Chunk(NamedTuple):
     """What one pull gave. The next overwrites its arrays.
 
     Attributes:
@@ -42,9 +42,9 @@ class Block(NamedTuple):
     gaps: Sequence[int]
     woke: float
 
-    def part(self, start: int, stop: int | None) -> "Block":
+    def part(self, start: int, stop: int | None) -> "Chunk":
         """Those samples, between which there must be no gap."""
-        return Block(self.samples[start:stop], self.stamps[start:stop], (), self.woke)
+        return Chunk(self.samples[start:stop], self.stamps[start:stop], (), self.woke)
 
 
 class Connection:
@@ -99,7 +99,7 @@ class Connection:
 
 
 class SignalConnection(Connection):
-    """`relayout`, if given, is applied to each block of samples."""
+    """`relayout`, if given, is applied to each chunk of samples."""
 
     def __init__(
         self,
@@ -118,13 +118,13 @@ class SignalConnection(Connection):
         super().update_correction(timeout)
         self.clock.correction = self.correction
 
-    def pull(self, n_samples: int, timeout: float = PULL_SECONDS) -> Block:
+    def pull(self, n_samples: int, timeout: float = PULL_SECONDS) -> Chunk:
         """Sleep until that many samples have come, or `timeout` seconds are up."""
         samples, stamps = self.inlet.pull(n_samples, timeout)
         woke = self._now()
         if self._relayout:
             samples = self._relayout(samples)
-        return Block(samples, stamps, self._gaps.scan(stamps), woke)
+        return Chunk(samples, stamps, self._gaps.scan(stamps), woke)
 
 
 class MarkerConnection(Connection):

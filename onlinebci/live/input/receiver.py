@@ -11,7 +11,7 @@ import numpy as np
 
 from onlinebci.errors import InputError
 from onlinebci.live.input.companions import Reading
-from onlinebci.live.input.connections import Block, SignalConnection
+from onlinebci.live.input.connections import Chunk, SignalConnection
 from onlinebci.live.input.pace import PULL_SECONDS, RateMeter
 from onlinebci.live.input.sources import Sources
 from onlinebci.live.input.triggers import as_marker_stream
@@ -30,12 +30,12 @@ _DRAIN_SECONDS = 1.0
 
 
 class Receiver:
-    """Call `pull`, do what is urgent with the block, and only then call `attend`.
+    """Call `pull`, do what is urgent with the chunk, and only then call `attend`.
 
     Attributes:
         connection: Changes only within `attend`.
         n_samples: All that have been attended to, over all connections.
-        n_waiting: Those that were queued behind the last block that had any.
+        n_waiting: Those that were queued behind the last chunk that had any.
         flowing: Whether this connection has delivered any.
         has_ended: Whether a source that delivered some has ended.
         readings: What the last `attend` found on each companion stream, by its `--stream`.
@@ -61,24 +61,24 @@ class Receiver:
         self._meter = RateMeter(1.0)
         self._unplaced: deque[tuple[float, str]] = deque(maxlen=_MOST_EARLY_MARKERS)
 
-    def pull(self, n_samples: int) -> Block:
+    def pull(self, n_samples: int) -> Chunk:
         """Sleep until that many samples have come, or `PULL_SECONDS` are up."""
         if self.connection:
             return self.connection.pull(n_samples)
         self._sources.connected.wait(PULL_SECONDS)
-        return Block(np.empty((0, 0)), np.empty(0), (), self._now())
+        return Chunk(np.empty((0, 0)), np.empty(0), (), self._now())
 
-    def attend(self, block: Block) -> list[tuple[float, str]]:
-        """Report and record the last block. Returns new markers, stamped as the signal is."""
+    def attend(self, chunk: Chunk) -> list[tuple[float, str]]:
+        """Report and record the last chunk. Returns new markers, stamped as the signal is."""
         self.triggers = ()
-        if self.connection and len(block.stamps):
-            self._note_samples(block, self.connection)
+        if self.connection and len(chunk.stamps):
+            self._note_samples(chunk, self.connection)
         elif self.connection:
             self.connection.idle.set()
             self._silence += PULL_SECONDS
             if self._silence > _STALL_SECONDS:
                 self._stall(f"no samples from {self.connection.description.name!r}")
-        markers = self._take_markers(block.woke)
+        markers = self._take_markers(chunk.woke)
         if self._sources.companions:
             self._read_companions()
         if self._sources.failure:
@@ -87,25 +87,25 @@ class Receiver:
             self._switch(latest)
         return markers
 
-    def _note_samples(self, block: Block, connection: SignalConnection) -> None:
+    def _note_samples(self, chunk: Chunk, connection: SignalConnection) -> None:
         self._clock = connection.clock
-        connection.clock.follow(block.stamps, block.woke)
+        connection.clock.follow(chunk.stamps, chunk.woke)
         if self._recorder and self._sources.layout:
             if not self.flowing:
-                self._recorder.connect(self._sources.layout, connection.clock, block.stamps[0])
-            self._recorder.write_signal(block)
+                self._recorder.connect(self._sources.layout, connection.clock, chunk.stamps[0])
+            self._recorder.write_signal(chunk)
         if (column := self._sources.trigger) is not None:
-            self._read_trigger(block, column)
+            self._read_trigger(chunk, column)
         if self.stalled:
             self._status.send("recovered", "Samples are arriving again.", kind="stall")
-        for index in block.gaps:
-            before = block.stamps[index - 1] if index else self._last_stamp
-            self._report_gap(self.n_samples + index, block.stamps[index] - before, connection)
+        for index in chunk.gaps:
+            before = chunk.stamps[index - 1] if index else self._last_stamp
+            self._report_gap(self.n_samples + index, chunk.stamps[index] - before, connection)
         self.flowing, self.stalled, self._silence = True, False, 0.0
         self._last_stamp = connection.clock.newest
-        self.n_samples += len(block.stamps)
+        self.n_samples += len(chunk.stamps)
         self.n_waiting = connection.inlet.available()
-        rate = self._meter.off_rate(self.n_samples + self.n_waiting, block.woke)
+        rate = self._meter.off_rate(self.n_samples + self.n_waiting, chunk.woke)
         if rate is not None:
             self._status.send(
                 "fault",
@@ -115,15 +115,15 @@ class Receiver:
                 rate=rate,
             )
 
-    def _read_trigger(self, block: Block, column: int) -> None:
+    def _read_trigger(self, chunk: Chunk, column: int) -> None:
         if not self.flowing:
             self._line, self._line_start = TriggerDecoder(self._sources.idle_codes), self.n_samples
-        events = self._line.feed(block.samples[:, column])
+        events = self._line.feed(chunk.samples[:, column])
         self.triggers = [Event(self._line_start + event.sample, event.label) for event in events]
         self.n_markers += len(events)
         if events and self._recorder and (layout := self._sources.layout):
             self._declare_markers(as_marker_stream(layout, column))
-            stamps = block.stamps[[event.sample - self.n_samples for event in self.triggers]]
+            stamps = chunk.stamps[[event.sample - self.n_samples for event in self.triggers]]
             self._recorder.write("markers", [[event.label] for event in events], stamps)
 
     def _declare_markers(self, stream: StreamDescription) -> None:
