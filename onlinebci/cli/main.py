@@ -11,6 +11,7 @@ import click
 
 from onlinebci import __version__
 from onlinebci.children import end_with_parent
+from onlinebci.cli.compiling import show_compiling
 from onlinebci.errors import InputError
 from onlinebci.interrupts import take_stop_requests
 
@@ -76,6 +77,7 @@ def main() -> None:
         logger.addHandler(handler)
         logger.setLevel(logging.INFO)
         logger.propagate = False
+    show_compiling()
     take_stop_requests()
     end_with_parent()
     commands(prog_name="onlinebci")

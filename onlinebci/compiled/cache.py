@@ -7,6 +7,7 @@ the code. There is no index, and a file is replaced whole, so processes may comp
 import hashlib
 import inspect
 import json
+import logging
 import pickle
 import sys
 from collections.abc import Callable
@@ -22,9 +23,22 @@ from numba.core.serialize import dumps
 
 from onlinebci.compiled.sources import fingerprint, imported_by, module_fingerprint
 
+logger = logging.getLogger(__name__)
+
 _TUPLE: Any = numba.types.BaseTuple
 _TOOLS = [numba.__version__, llvmlite.__version__, np.__version__]
 _SUFFIX = f".{sys.implementation.cache_tag}.kernel"
+
+unsaved: list[str] = []  # why this process could not keep what it compiled
+
+
+def note_unsaved(reason: str) -> None:
+    if not unsaved:
+        unsaved.append(
+            f"Compiled kernels cannot be kept ({reason}), so each start compiles them again; set "
+            "NUMBA_CACHE_DIR to a folder with room."
+        )
+        logger.info(unsaved[0])
 
 
 class KernelCache(FunctionCache):
@@ -51,10 +65,18 @@ class KernelCache(FunctionCache):
         with suppress(Exception):
             stamp = json.dumps(self._stamp(sorted(imported_by(self._source, self._module))))
             contents = f"{stamp}\n".encode() + dumps(self._impl.reduce(data))
-            self._impl.locator.ensure_cache_path()
-            with self._cache_file._open_for_write(self._path(sig, data.codegen)) as file:
-                file.write(contents)
+            self._write(self._path(sig, data.codegen), contents)
             self._remove_outdated()
+
+    def _write(self, path: Path, contents: bytes) -> None:
+        try:
+            self._impl.locator.ensure_cache_path()
+            with self._cache_file._open_for_write(path) as file:
+                file.write(contents)
+        except OSError as error:
+            # On Windows a file cannot be replaced while another process reads it.
+            if not (isinstance(error, PermissionError) and path.exists()):
+                note_unsaved(error.strerror or str(error))
 
     def _path(self, sig: Any, codegen: Any) -> Path:
         _, processor, code = self._index_key(sig, codegen)
@@ -76,7 +98,7 @@ class KernelCache(FunctionCache):
     def _remove_outdated(self) -> None:
         """This module's code from other sources, and that of modules which have gone."""
         folder = Path(self.cache_path)
-        for path in folder.glob(f"{self._stem}-*.nb[ic]"):
+        for path in folder.glob(f"{self._source.stem}.*.nb[ic]"):  # from Numba's own cache
             path.unlink()
         for path in folder.glob(f"*{_SUFFIX}"):
             source = self._source.with_stem(path.name.rsplit(".", 4)[0])

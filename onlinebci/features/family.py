@@ -10,29 +10,33 @@ The built-in ones are in `onlinebci.features.families`. Another package adds one
 module in the entry point group `onlinebci.families`.
 """
 
+import logging
 import pkgutil
 from collections.abc import Callable, Iterable, Sequence
-from functools import cache, partial
+from functools import cache
 from importlib import import_module
 from importlib.metadata import entry_points
 from types import ModuleType
 from typing import NamedTuple, Protocol
 
-import numba
 import numpy as np
 from numba import types
 
-from onlinebci.compiled import ANY_SUM_ORDER, cached
+from onlinebci.compiled import ANY_SUM_ORDER, JIT_DISABLED, kernel
 from onlinebci.errors import InputError
 from onlinebci.features import families
 from onlinebci.features.description import Band, Feature, Signal
 from onlinebci.text import one_line
+
+logger = logging.getLogger(__name__)
 
 MEASURE_SIGNATURE = types.void(*[types.float64[::1]] * 5)
 ENTRY_POINTS = "onlinebci.families"
 
 # Keeps the logarithm of silence finite; far below any real power, even in volts squared.
 POWER_FLOOR = 1e-30
+
+_INTERPRETED: list[Callable[..., None]] = []  # with NUMBA_DISABLE_JIT, an address is an index here
 
 
 class Setup(NamedTuple):
@@ -97,10 +101,23 @@ def measurement(function: Callable[..., None]) -> Measurement:
     finite, and not to be written to. The results go in `out`. If it raises, or leaves a result
     unwritten or not finite, the outputs that need that result are invalid.
     """
-    compiler = partial(numba.njit, MEASURE_SIGNATURE)
-    compiled = cached(compiler, function, fastmath=ANY_SUM_ORDER, nogil=True)
+    compiled = kernel(function, fastmath=ANY_SUM_ORDER, no_cpython_wrapper=True)
+    if JIT_DISABLED:
+        _INTERPRETED.append(compiled)
+        return Measurement(len(_INTERPRETED) - 1, compiled)
+    compiled.compile(MEASURE_SIGNATURE)
     (code,) = compiled.overloads.values()
     return Measurement(code.library.get_pointer_to_function(code.fndesc.llvm_func_name), compiled)
+
+
+def interpret_measure(address: int, *arrays: np.ndarray) -> bool:
+    """With NUMBA_DISABLE_JIT, call a `measure` by its address. False if it raised."""
+    try:
+        _INTERPRETED[address](*arrays)
+    except Exception:  # as in machine code, but a person who is debugging wants to see it
+        logger.exception("A feature family's `measure` raised.")
+        return False
+    return True
 
 
 def family_names() -> tuple[str, ...]:

@@ -9,8 +9,8 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from onlinebci.compiled import ANY_SUM_ORDER, kernel
-from onlinebci.features.family import MEASURE_SIGNATURE
+from onlinebci.compiled import ANY_SUM_ORDER, JIT_DISABLED, kernel
+from onlinebci.features.family import MEASURE_SIGNATURE, interpret_measure
 from onlinebci.features.plan import BLOCK, MIX, SECTIONS, SECTIONS_A_PASS, Plan
 
 # `seen` counts samples since the last fresh start, which was at sample `origin` of all ever given;
@@ -37,6 +37,9 @@ def _call_measure(
         return builder.not_(status.is_error)
 
     return types.boolean(types.int64, *MEASURE_SIGNATURE.args), generate
+
+
+_call: Any = interpret_measure if JIT_DISABLED else _call_measure
 
 
 @kernel(inline="always")
@@ -209,9 +212,7 @@ def _measure(plan: Plan, clock: Any) -> None:
                     place[t] = span[t]
         out[:] = np.nan
         table = plan.constants[task.table : task.table + task.n_table]
-        if not _call_measure(  # type: ignore[call-arg]  # Numba supplies `typing`
-            task.address, first, _span(memory, y, stop, length), table, plan.scratch, out
-        ):
+        if not _call(task.address, first, _span(memory, y, stop, length), table, plan.scratch, out):
             out[:] = np.nan
 
 
@@ -228,7 +229,7 @@ def _collect(plan: Plan, clock: Any, row: np.ndarray) -> None:
         row[index] = plan.memory[slot + pick.part]
 
 
-@kernel
+@kernel(_nrt=False)
 def advance(
     plan: Plan,
     clocks: np.ndarray,

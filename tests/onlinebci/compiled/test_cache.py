@@ -20,11 +20,10 @@ def scaled(x):
     return factors.FACTOR * x
 """,
     "kernels.py": """
-from functools import partial
 from typing import TYPE_CHECKING
-import numba
 from lab.callee import scaled
-from onlinebci.compiled import cached, kernel
+from onlinebci.compiled import kernel
+from onlinebci.features.family import measurement
 from other_package import OFFSET
 
 if TYPE_CHECKING:
@@ -34,22 +33,26 @@ if TYPE_CHECKING:
 def caller(x):
     return scaled(x)
 
-def shifted(x):
-    return x + OFFSET
-
-callback = cached(partial(numba.cfunc, "f8(f8)"), shifted)
+@measurement
+def measure(x, y, table, scratch, out):
+    out[0] = 2 + OFFSET
 """,
 }
 PROBE = """
-from lab.kernels import caller, callback
+import logging, numba, numpy
+logging.basicConfig(level="INFO")
+from lab.kernels import caller, measure
+from onlinebci.features.stepping import _call_measure
 {}
-print(caller(2), callback.ctypes(2), len(caller.stats.cache_hits), callback.cache_hits)
+out = numpy.zeros(1)
+numba.njit(lambda address, a: _call_measure(address, a, a, a, a, a))(measure.address, out)
+print(caller(2), out[0], *(len(each.stats.cache_hits) for each in (caller, measure.compiled)))
 """
 
 
 @pytest.fixture
 def lab(tmp_path):
-    """Another package with kernels, which takes a constant from a third."""
+    """Another package with kernels and a family, which takes a constant from a third."""
     (tmp_path / "lab").mkdir()
     for name, text in LAB.items():
         (tmp_path / "lab" / name).write_text(text)
@@ -61,11 +64,15 @@ def start(folder, meanwhile="", **options):
     env = {**os.environ, "NUMBA_CACHE_DIR": str(folder / "cache")}
     env["PYTHONPATH"] = os.pathsep.join([str(folder), *sys.path])
     command = [sys.executable, "-B", "-c", PROBE.format(meanwhile)]
-    return subprocess.Popen(command, env=env, text=True, stdout=subprocess.PIPE, **options)
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    return subprocess.Popen(command, env=env, text=True, **pipes, **options)
 
 
-def run(folder, meanwhile="", **options):
-    return start(folder, meanwhile, **options).communicate()[0].strip()
+def run(folder, meanwhile=""):
+    """The two results, and how often each came from the cache. Only compiling is spoken of."""
+    printed, logged = start(folder, meanwhile).communicate()
+    assert logged.count("Compiling for this computer") == ("0" in printed.split()), logged
+    return printed.strip()
 
 
 def files(folder):
@@ -78,7 +85,7 @@ def test_an_edit_recompiles_what_it_can_reach_and_leaves_no_old_files(lab):
     assert run(lab) == "4 6.0 1 1"
     (lab / "lab/base.py").write_text("BASE = 2")
     assert run(lab) == "6 6.0 0 0"
-    assert len(files(lab)) == 3
+    assert len(files(lab)) == 2
     (lab / "other_package.py").write_text("OFFSET = 5")
     assert run(lab) == "6 7.0 0 0"
 
@@ -97,7 +104,7 @@ def test_processes_that_compile_at_once_keep_each_others_signatures(lab):
 
 def test_a_damaged_cache_is_compiled_again_and_then_serves(lab):
     run(lab)
-    for file, length in zip(files(lab), (20, -20, 0), strict=True):
+    for file, length in zip(files(lab), (20, -20), strict=True):
         file.write_bytes(file.read_bytes()[:length])
     assert run(lab) == "4 6.0 0 0"
     assert run(lab) == "4 6.0 1 1"
@@ -109,5 +116,6 @@ def test_a_full_disk_costs_only_the_cache(lab):
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (1024, 1024))
 
-    assert run(lab, preexec_fn=limit) == "4 6.0 0 0"
+    printed, logged = start(lab, preexec_fn=limit).communicate()
+    assert printed == "4 6.0 0 0\n" and logged.count("NUMBA_CACHE_DIR") == 1
     assert not files(lab)
