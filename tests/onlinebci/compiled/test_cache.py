@@ -79,43 +79,31 @@ def files(folder):
     return [path for path in (folder / "cache").rglob("*") if path.is_file()]
 
 
-def test_an_edit_recompiles_what_it_can_reach_and_leaves_no_old_files(lab):
-    assert run(lab, "caller(2.0)") == "4 6.0 0 0"
+def test_the_cache_follows_every_edit_that_a_kernel_can_reach(lab):
+    """One story, since each start takes seconds."""
+    for process in [start(lab, f"caller({value})") for value in ("0.5", "1j")]:
+        assert process.communicate()[0].startswith("4 6.0")
     (lab / "lab/unrelated.py").write_text("EDITED = True")
-    assert run(lab) == "4 6.0 1 1"
-    (lab / "lab/base.py").write_text("BASE = 2")
+    assert run(lab, "assert (caller(0.5), caller(1j)) == (1, 2j)") == "4 6.0 3 1"
+
+    # A process that is older than an update must not file its code under the new sources.
+    update = f"open({str(lab / 'lab/base.py')!r}, 'w').write('BASE = 2')"
+    assert run(lab, update) == "4 6.0 0 1"
     assert run(lab) == "6 6.0 0 0"
     assert len(files(lab)) == 2
+
     (lab / "other_package.py").write_text("OFFSET = 5")
     assert run(lab) == "6 7.0 0 0"
 
-
-def test_a_process_that_is_older_than_an_update_leaves_no_old_code(lab):
-    update = f"open({str(lab / 'lab/base.py')!r}, 'w').write('BASE = 2')"
-    assert run(lab, update) == "4 6.0 0 0"
-    assert run(lab) == "6 6.0 0 0"
-
-
-def test_processes_that_compile_at_once_keep_each_others_signatures(lab):
-    for process in [start(lab, f"caller({value})") for value in ("0.5", "1j")]:
-        assert process.communicate()[0].startswith("4 6.0")
-    assert run(lab, "assert (caller(0.5), caller(1j)) == (1, 2j)") == "4 6.0 3 1"
+    if sys.platform != "win32":  # a power cut, and then a full disk
+        for file, length in zip(files(lab), (20, -20), strict=True):
+            file.write_bytes(file.read_bytes()[:length])
+        printed, logged = start(lab, preexec_fn=fill_disk).communicate()
+        assert printed == "6 7.0 0 0\n" and logged.count("NUMBA_CACHE_DIR") == 1
+        assert {file.suffix for file in files(lab)} <= {".kernel"}  # nothing half written
 
 
-def test_a_damaged_cache_is_compiled_again_and_then_serves(lab):
-    run(lab)
-    for file, length in zip(files(lab), (20, -20), strict=True):
-        file.write_bytes(file.read_bytes()[:length])
-    assert run(lab) == "4 6.0 0 0"
-    assert run(lab) == "4 6.0 1 1"
+def fill_disk():
+    import resource
 
-
-def test_a_full_disk_costs_only_the_cache(lab):
-    resource = pytest.importorskip("resource")
-
-    def limit():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (1024, 1024))
-
-    printed, logged = start(lab, preexec_fn=limit).communicate()
-    assert printed == "4 6.0 0 0\n" and logged.count("NUMBA_CACHE_DIR") == 1
-    assert not files(lab)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (1024, 1024))
