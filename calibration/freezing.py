@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from calibration.bad_channels.cleaning import helpers
+from calibration.bad_channels.detection import extra_neighbours
 from calibration.bad_channels.excerpts import Excerpts
 from calibration.bad_channels.fitting import fit_statistics
 from calibration.bad_channels.reliance import with_electrodes
@@ -112,7 +112,7 @@ def with_repair(model: Model, dataset: Dataset, limits: Selection) -> Model:
     )
     if not (thrifty or enough):
         room = (limits.max_channels or len(signal.channels)) - len(columns)
-        found = helpers(fit_statistics(excerpts), columns, room)
+        found = extra_neighbours(fit_statistics(excerpts), columns, room)
         columns = sorted(columns + [k for k in found if signal.channels[k] not in dataset.withheld])
     channels = tuple(signal.channels[column] for column in columns)
     model = replace(model, channels=channels, amplitudes=tuple(signal.amplitudes[columns].tolist()))

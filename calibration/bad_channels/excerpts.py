@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from onlinebci.electrodes.statistics import SPAN, watch_step
+from onlinebci.electrodes.statistics import SPAN, decimation
 
 _SPANS_A_PIECE = 5  # the first lets the filter settle
 _MOST_PIECES, _FEWEST_PIECES = 120, 8
@@ -25,7 +25,7 @@ class Excerpts:
     @classmethod
     def of(cls, data: np.ndarray, starts: Sequence[int] | np.ndarray, sfreq: float) -> "Excerpts":
         """Spread evenly over `data` (samples, channels), which has a fresh start at `starts`."""
-        length = _SPANS_A_PIECE * SPAN * watch_step(sfreq)
+        length = _SPANS_A_PIECE * SPAN * decimation(sfreq)
         most = np.clip(_MOST_VALUES // (length * data.shape[1]), _FEWEST_PIECES, _MOST_PIECES)
         return cls(cut(data, starts, length, most), sfreq)
 

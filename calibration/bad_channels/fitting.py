@@ -6,20 +6,17 @@ from scipy.sparse import csr_array
 
 from calibration.bad_channels.excerpts import Excerpts
 from calibration.bad_channels.pattern import fit_pattern
-from onlinebci.electrodes.guard import LARGEST
+from onlinebci.electrodes.flat import LARGEST
 from onlinebci.electrodes.statistics import (
     LEAST_COMMON,
     MANY_CHANNELS,
     N_NEIGHBOURS,
-    OWN,
-    RESIDUAL,
     SPAN,
-    SPREAD,
-    STEP_RESIDUAL,
     ChannelStatistics,
+    Powers,
+    decimation,
     local_covariances,
     prediction_weights,
-    watch_step,
 )
 
 _BAND = (4.0, 36.0)  # Hz; 60 dB down by 49 Hz
@@ -29,31 +26,32 @@ _BURSTS, _BURST_ALLOWED, _MOST_TOLERANCE = 0.97, 5.0, 4.0
 
 
 def fit_statistics(excerpts: Excerpts) -> ChannelStatistics:
-    """What the channels are like. Their `reliance` is 0 until there is a model to rehearse."""
-    sections = _band_filter(excerpts.sfreq / watch_step(excerpts.sfreq))
+    """What the channels are like. Their `reliance` is 0 until there is a model to try."""
+    sections = _band_filter(excerpts.sfreq / decimation(excerpts.sfreq))
     steps = steps_of(excerpts.pieces)
-    band, watched_steps = _watched(steps, sections, watch_step(excerpts.sfreq))
+    band, sparse_steps = _decimated(steps, sections, decimation(excerpts.sfreq))
     covariance = _covariance(band)
     neighbours = _neighbours(covariance)
     residual = Unpredicted(covariance, neighbours)
     mean = band.mean(axis=2, keepdims=True)
     spread = band - mean if band.shape[2] >= MANY_CHANNELS else band
-    signals = band, spread, residual(band), watched_steps, residual(watched_steps)
-    powers = np.array([_power(signal) for signal in signals])
-    alive = powers[OWN] > 1e-4 * np.quantile(powers[OWN], 0.9, axis=0)
-    usual = np.array([_typical(power, alive) for power in powers])
+    signals = band, spread, residual(band), sparse_steps, residual(sparse_steps)
+    powers = Powers(*map(_power, signals))
+    alive = powers.band > 1e-4 * np.quantile(powers.band, 0.9, axis=0)
+    usual = Powers(*(_typical(power, alive) for power in powers))
     # Bridged electrodes predict each other perfectly, which a mere touch would end.
-    for kind in (RESIDUAL, STEP_RESIDUAL):
-        usual[kind] = np.maximum(usual[kind], 0.1 * np.median(usual[kind]))
-    common = _power(mean)[:, 0] / _positive(np.median(powers[SPREAD], axis=1))
+    for power in (usual.band_residual, usual.step_residual):
+        power[:] = np.maximum(power, 0.1 * np.median(power))
+    ratios = powers.band_residual / usual.band_residual, powers.step_residual / usual.step_residual
+    common = _power(mean)[:, 0] / _positive(np.median(powers.spread, axis=1))
     partners, pattern, least_agreement = fit_pattern(spread)
     return ChannelStatistics(
         covariance=covariance,
         sections=sections,
         neighbours=neighbours,
-        usual=usual,
-        tolerance=np.array([_tolerance(powers[k] / usual[k]) for k in (RESIDUAL, STEP_RESIDUAL)]),
-        texture=_texture(residual(steps)),
+        usual=np.array(usual),
+        tolerance=np.array([_tolerance(ratio) for ratio in ratios]),
+        texture=_autocorrelation(residual(steps)),
         partners=partners,
         pattern=pattern,
         least_agreement=least_agreement,
@@ -93,8 +91,8 @@ def _band_filter(rate: float) -> np.ndarray:
     return np.vstack([high_pass, ellip(6, 0.5, 60, _BAND[1], fs=rate, output="sos")])
 
 
-def _watched(steps: np.ndarray, sections: np.ndarray, step: int) -> list[np.ndarray]:
-    """The band and the steps as a decoder watches them, each (spans, samples, channels)."""
+def _decimated(steps: np.ndarray, sections: np.ndarray, step: int) -> list[np.ndarray]:
+    """The band and the steps as a decoder measures them, each (spans, samples, channels)."""
     n_pieces, length, n_channels = steps.shape
     step = min(step, length)
     whole = length - length % step
@@ -136,7 +134,7 @@ def _covariance(band: np.ndarray) -> np.ndarray:
     return covariance
 
 
-def likeness(covariance: np.ndarray) -> np.ndarray:
+def correlations(covariance: np.ndarray) -> np.ndarray:
     """The channels' correlations under their average reference, with -inf for each with itself."""
     centred = covariance - covariance.mean(0) - covariance.mean(1)[:, None] + covariance.mean()
     sizes = np.sqrt(np.maximum(centred.diagonal(), 1e-9 * covariance.diagonal()))
@@ -146,7 +144,7 @@ def likeness(covariance: np.ndarray) -> np.ndarray:
 
 
 def _neighbours(covariance: np.ndarray) -> np.ndarray:
-    order = np.argsort(-likeness(covariance), axis=1, kind="stable")
+    order = np.argsort(-correlations(covariance), axis=1, kind="stable")
     return order[:, : min(N_NEIGHBOURS, len(covariance) - 1)]
 
 
@@ -157,7 +155,7 @@ def _tolerance(ratio: np.ndarray) -> np.ndarray:
     return np.clip(np.quantile(ratio, _BURSTS, axis=0) / _BURST_ALLOWED, 1, _MOST_TOLERANCE)
 
 
-def _texture(residual: np.ndarray) -> np.ndarray:
+def _autocorrelation(residual: np.ndarray) -> np.ndarray:
     """(channels, lags): the autocorrelation over each channel's ordinary pieces."""
     length = residual.shape[1]
     # Without a taper, the ends of a piece would spread strong mains over the whole spectrum.
@@ -168,6 +166,6 @@ def _texture(residual: np.ndarray) -> np.ndarray:
         pair = tapered[:, lag:], tapered[:, : length - lag]
         products[lag] = np.einsum("ptc,ptc->pc", *pair, dtype=np.float64)
     ordinary = products[0] <= 3 * _typical(products[0], products[0] > 0)
-    texture = (products * ordinary).sum(axis=1).T / np.maximum(ordinary.sum(axis=0), 1)[:, None]
-    texture[:, 0] = _positive(texture[:, 0]) * (1 + 1e-7)
-    return texture
+    lagged = (products * ordinary).sum(axis=1).T / np.maximum(ordinary.sum(axis=0), 1)[:, None]
+    lagged[:, 0] = _positive(lagged[:, 0]) * (1 + 1e-7)
+    return lagged

@@ -6,7 +6,7 @@ from onlinebci.electrodes.statistics import MANY_CHANNELS
 
 _LARGE_CAP = 20  # channels; its pattern holds better from day to day, and fewer pairs will do
 _AT_EACH_END = 3
-_SPANS_A_VERDICT = 3
+_SPANS_AVERAGED = 3
 _MOST_LAPSES = 0.25
 
 
@@ -21,16 +21,16 @@ def fit_pattern(spread: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
     if n >= MANY_CHANNELS:
         units, chance = _unit_length(units - units.mean(axis=2, keepdims=True)), -1 / (n - 1)
     partners, pattern = _pattern(units, chance)
-    if n_spans < 4 * _SPANS_A_VERDICT or not pattern.any():
+    if n_spans < 4 * _SPANS_AVERAGED or not pattern.any():
         return partners, pattern, 0.0
-    # Judged on other spans than it was fitted to, or mere noise would seem to have a pattern.
-    first = np.arange(n_spans) // (2 * _SPANS_A_VERDICT) % 2 == 0
+    # Tested on other spans than it was fitted to, or mere noise would seem to have a pattern.
+    first = np.arange(n_spans) // (2 * _SPANS_AVERAGED) % 2 == 0
     agreement = _agreement(units[~first], chance, *_pattern(units[first], chance))
-    verdicts = np.convolve(agreement, np.ones(_SPANS_A_VERDICT) / _SPANS_A_VERDICT, "valid")
+    means = np.convolve(agreement, np.ones(_SPANS_AVERAGED) / _SPANS_AVERAGED, "valid")
     # Their spread is taken from the upper side, which faults in the calibration do not reach.
-    median, one_deviation_up = np.quantile(verdicts, [0.5, 0.84])
+    median, one_deviation_up = np.quantile(means, [0.5, 0.84])
     limit = min(0.45 if n >= _LARGE_CAP else 0.25, median - 2.5 * (one_deviation_up - median))
-    steady = np.mean(verdicts < limit) < _MOST_LAPSES  # one that comes and goes proves nothing
+    steady = np.mean(means < limit) < _MOST_LAPSES  # one that comes and goes proves nothing
     return partners, pattern, float(limit) if limit > 0.1 and median > 0.6 and steady else 0.0
 
 

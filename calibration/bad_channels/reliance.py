@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 from calibration.bad_channels.excerpts import Excerpts, cut
 from calibration.bad_channels.fitting import Unpredicted, fit_statistics, steps_of
 from onlinebci.decoding.decoder import Decoder
-from onlinebci.electrodes.statistics import ChannelStatistics, filler_leak
+from onlinebci.electrodes.statistics import ChannelStatistics, surrogate_leak
 from onlinebci.model.model import Model
 
 _N_PIECES, _WINDOWS_A_PIECE = 8, 3
@@ -32,10 +32,10 @@ def with_electrodes(
     statistics = fit_statistics(excerpts or Excerpts.of(data, starts, model.sfreq))
     n_pieces = _N_PIECES if len(model.channels) <= 256 else _N_PIECES // 2
     pieces = cut(data, starts, _WINDOWS_A_PIECE * model.window_samples, n_pieces)
-    return replace(model, electrodes=_rehearsed(model, statistics, pieces))
+    return replace(model, electrodes=_with_reliance(model, statistics, pieces))
 
 
-def _rehearsed(
+def _with_reliance(
     model: Model, statistics: ChannelStatistics, pieces: np.ndarray
 ) -> ChannelStatistics:
     sparse = model.hop_samples * max(1, model.window_samples // (2 * model.hop_samples))
@@ -70,8 +70,8 @@ def _rehearsed(
 
     # A replaced electrode trades its residual for noise like it.
     residual = Unpredicted(statistics.covariance, statistics.neighbours)(steps)
-    filler = lfilter([1], [1, -filler_leak(model.sfreq)], _elsewhere(residual), axis=1)
-    change = filler.astype(np.float32) - residual.cumsum(axis=1)
+    surrogate = lfilter([1], [1, -surrogate_leak(model.sfreq)], _elsewhere(residual), axis=1)
+    change = surrogate.astype(np.float32) - residual.cumsum(axis=1)
     reliance = np.zeros(n_channels)
     n_rounds = int(np.clip(_MOST_VALUES // pieces.size, _FEWEST_ROUNDS, _MOST_ROUNDS))
     exposure = _exposure(model, statistics)

@@ -10,6 +10,7 @@ import numpy as np
 from calibration.data.cues import Cues
 from calibration.data.examples import Examples
 from calibration.data.signal import JoinedSignal
+from onlinebci.electrodes.guard import Checks
 from onlinebci.features.description import Feature, Filter, Signal, Source
 from onlinebci.features.extractor import Extractor
 from onlinebci.model.model import MAX_WINDOW
@@ -134,9 +135,8 @@ class Dataset:
     ) -> Extractor:
         channels = channels or self.signal.channels
         columns = [self.signal.channels.index(name) for name in channels]
-        return Extractor(
-            features, channels, window, hop, columns=columns, repaired=self.signal.repaired
-        )
+        checks = Checks(flat=not self.signal.repaired)
+        return Extractor(features, channels, window, hop, columns=columns, checks=checks)
 
     def _chunks(self, extractor: Extractor, ends: Sequence[int]) -> Iterator[np.ndarray]:
         """The signal that takes `extractor` to each of `ends`, resetting it at fresh starts."""

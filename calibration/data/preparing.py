@@ -16,7 +16,7 @@ from calibration.data.examples import (
     trajectory_examples,
     trial_examples,
 )
-from calibration.data.interpolation import mended
+from calibration.data.interpolation import with_bads_interpolated
 from calibration.data.resampling import resampled
 from calibration.data.signal import JoinedSignal, join
 from calibration.data.sources import names_of
@@ -84,19 +84,19 @@ def prepare_dataset(
 
     marked = marked_bad(recordings, signal, examples, window)
     leveled = all(recording.stored_trials for recording in recordings) and _near_zero(signal)
-    mending = mended(signal, examples[~marked], window, leveled, earlier)
+    repair = with_bads_interpolated(signal, examples[~marked], window, leveled, earlier)
     counts = {
         "without a target" if targets else "cut short by a break or the end of a file": n_cut,
         "marked bad in the file": _count(examples[marked]),
-        "with faults that could not be repaired": _count(examples[~marked][mending.spoilt]),
+        "with faults that could not be repaired": _count(examples[~marked][repair.spoilt]),
     }
     left_out = {
-        "channels": mending.dropped,
-        "replaced": mending.replaced,
+        "channels": repair.dropped,
+        "replaced": repair.replaced,
         "unit": "windows" if targets else "trials",
         "counts": {reason: count for reason, count in counts.items() if count},
     }
-    signal, examples = mending.signal, examples[~marked][~mending.spoilt]
+    signal, examples = repair.signal, examples[~marked][~repair.spoilt]
     for line in left_out_lines(left_out):
         logger.warning(line)
     if targets:

@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.signal import welch
 
-from onlinebci.electrodes.guard import Guard, admit, amplitude
+from onlinebci.electrodes.guard import Checks, Guard, admit, amplitude
 from onlinebci.errors import InputError, listing
 from onlinebci.recordings.channels import channel_key, choose_inputs, find_columns
 from onlinebci.recordings.recording import Recording
@@ -71,15 +71,14 @@ class JoinedSignal:
 
     def bad_samples(self, columns: Sequence[int]) -> np.ndarray:
         """Indices of the samples at which a live decoder would find one of `columns` faulty."""
-        guard = Guard.make(
-            np.array(columns), np.ones(len(columns)), self.sfreq, repaired=self.repaired
-        )
-        bad, scratch = np.zeros(len(self.data), np.bool_), np.empty((_BLOCK, len(columns)))
+        guard = Guard.make(len(columns), self.sfreq, Checks(flat=not self.repaired))
+        bad = np.zeros(len(self.data), np.bool_)
         for start, stop in self.stretches:
             guard.reset()
             for position in range(start, stop, _BLOCK):
                 end = min(position + _BLOCK, stop)
-                admit(guard, self.data[position:end], scratch, bad[position:end])
+                block = self.data[position:end].take(columns, axis=1).astype(np.float64)
+                admit(guard, block, bad[position:end])
         return np.flatnonzero(bad)
 
     def excerpts(self, seconds: float, most: int = 40) -> Iterator[np.ndarray]:

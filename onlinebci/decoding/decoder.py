@@ -13,6 +13,7 @@ from onlinebci.decoding.resampling import Rates, Resampler
 from onlinebci.decoding.self_paced import IdleStateDetector
 from onlinebci.decoding.tangent import tangent_space_of
 from onlinebci.electrodes.condition import Condition
+from onlinebci.electrodes.guard import Checks
 from onlinebci.errors import InputError
 from onlinebci.features.extractor import Extractor
 from onlinebci.labels import class_of
@@ -54,10 +55,12 @@ class Decoder:
             model.hop_samples,
             columns=None if self.resampler else columns,
             scale=scale,
-            max_excursion=control.reject,
-            max_level=model.max_level,
-            statistics=model.electrodes,
-            repair=control.repair,
+            checks=Checks(
+                model.electrodes,
+                repair=control.repair,
+                max_excursion=control.reject,
+                max_level=model.max_level,
+            ),
         )
         rows = self._rows = self._extractor.rows
         self._learner = learner_for(model) if control.adapt else None

@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from onlinebci.compiled import kernel, specialised
-from onlinebci.electrodes.guard import FEWEST_REPEATS, SURPRISE
+from onlinebci.electrodes.flat import FEWEST_REPEATS, is_flat
+from onlinebci.electrodes.guard import jitted
 from onlinebci.errors import InputError
 from onlinebci.model.model import Model
 
@@ -167,9 +168,9 @@ def _longest_delay(response: np.ndarray, top: float) -> float:
     return float((np.sum(times * turned) / np.sum(turned)).real)
 
 
-@kernel
+@jitted
 def _is_stuck(ring: np.ndarray, at: int, c: int, least: int) -> bool:
-    """Whether a channel's newest value has repeated for too long to be chance; see `guard`."""
+    """Whether a channel's newest value has repeated for too long to be chance."""
     repeats, n_steps, total, smallest = 0, 0, 0.0, np.inf
     for back in range(len(ring) - 1):
         step = abs(ring[at - back, c] - ring[at - back - 1, c])
@@ -179,7 +180,7 @@ def _is_stuck(ring: np.ndarray, at: int, c: int, least: int) -> bool:
             repeats += 1
         if n_steps and repeats < least:
             return False
-    return n_steps > 0 and repeats * np.log(total / n_steps / smallest) > SURPRISE
+    return n_steps > 0 and is_flat(repeats, total / n_steps, smallest, np.inf)
 
 
 @kernel(fastmath={"contract"})

@@ -1,1 +1,1 @@
-"""Judging the electrodes' signals before any feature is computed."""
+"""Checking and repairing the electrodes' signals before any feature is computed."""

@@ -1,69 +1,99 @@
-"""Telling good samples from missing, flat, clipped and outlying ones, causally.
+"""Telling good samples from missing, flat, clipped and outlying ones, causally."""
 
-A clipped or disconnected channel repeats one value exactly. So does a coarsely quantised one, by
-chance. A run of repeats is therefore a fault once it is too long to be chance, judged by the
-channel's smallest step against its typical one, and always after `FLAT_SECONDS`.
-"""
-
-from typing import NamedTuple
+from enum import IntEnum
+from typing import NamedTuple, get_type_hints
 
 import numpy as np
+from numba.extending import register_jitable
 
-from onlinebci.compiled import kernel
+from onlinebci.compiled import ANY_SUM_ORDER, kernel
+from onlinebci.electrodes.flat import FEWEST_REPEATS, LARGEST, flat_samples, is_flat
+from onlinebci.electrodes.statistics import ChannelStatistics
 
-FAULTS = ("missing", "flat", "artifact", "offset")
-FLAT_SECONDS = 0.2
 UNIT_MISMATCH = 200.0  # of amplitudes: beyond two days' difference, and well short of a thousand
-_MISSING, _FLAT, _ARTIFACT, _OFFSET = range(len(FAULTS))
-FEWEST_REPEATS = 3
-SURPRISE = 21.0  # -log of the odds of a chance run: one in a billion
-LARGEST = 1e15  # no measurement is this large, and its square is safely finite
-_RECENT_SECONDS = 1.0
-_PREVIOUS, _REPEATS, _SMALLEST_STEP, _TYPICAL_STEP, _RECENT_MEAN = range(5)
+_MEDIAN_STEP = 1.03  # tuned by eye: the factor by which a running median moves at each sample
+
+# Parts of kernels. None allocates, and without reference counts they compile several times faster.
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+jitted = register_jitable(**_OPTIONS)
+# For those of every sample. A part that these and others both call is compiled twice.
+inlined = register_jitable(forceinline=True, **_OPTIONS)
+vectorised = register_jitable(fastmath=ANY_SUM_ORDER, **_OPTIONS)
+jitted(is_flat)
+
+
+class FaultKind(IntEnum):
+    NONE, MISSING, FLAT, POPPING, NOISY, MAINS, ARTIFACT, OFFSET = range(8)
+
+    @property
+    def label(self) -> str:
+        """The key in `FAULT_PHRASES`."""
+        return self.name.lower()
+
+
+class Checks(NamedTuple):
+    """What makes a sample bad, besides a missing value.
+
+    Attributes:
+        statistics: With them, bad channels are interpolated and a wrong signal is told.
+        repair: If false, a bad channel makes every sample bad instead.
+        flat: False for a signal that has been checked already, so that repeats are no fault.
+        max_excursion: The limit on a channel's distance from its mean over the last second.
+        max_level: The limit on its distance from 0. Both apply after any interpolation.
+    """
+
+    statistics: ChannelStatistics | None = None
+    repair: bool = True
+    flat: bool = True
+    max_excursion: float | None = None
+    max_level: float | None = None
+
+
+def records(declaration: type, *shape: int) -> np.ndarray:
+    """Zeroed records with the fields that a class annotates. Enums are stored as integers."""
+    fields = get_type_hints(declaration).items()
+    kinds = [(name, int if issubclass(kind, IntEnum) else kind) for name, kind in fields]
+    return np.zeros(shape, np.dtype(kinds, align=True))
+
+
+class LastFault:
+    kind: FaultKind  # NONE for a wrong signal
+    channel: int
 
 
 class Guard(NamedTuple):
-    """Settings and state of `admit`. `fault` is the kind and channel of the last bad sample."""
+    """Settings and state of `admit`. The arrays but `fault` are (channels,), in microvolts."""
 
-    columns: np.ndarray
-    scale: np.ndarray
-    state: np.ndarray
-    fault: np.ndarray
+    fault: np.ndarray  # one `LastFault`: what made the last bad sample
+    last: np.ndarray  # the newest value that was not missing
+    step: np.ndarray  # to the newest value; 0 if that is missing
+    repeats: np.ndarray
+    smallest_step: np.ndarray
+    typical_step: np.ndarray
+    trigger: np.ndarray  # a larger step gets a closer look
+    recent_mean: np.ndarray
+    sfreq: float
     flat_samples: float
-    pace: float
     max_excursion: float
     max_level: float
 
     @classmethod
-    def make(
-        cls,
-        columns: np.ndarray,
-        scale: np.ndarray,
-        sfreq: float,
-        max_excursion: float | None = None,
-        max_level: float | None = None,
-        repaired: bool = False,
-    ) -> "Guard":
-        """`max_excursion` limits a channel's distance from its recent mean, `max_level` from 0.
-
-        A `repaired` signal has been judged already, so its repeats are no fault.
-        """
+    def make(cls, n_channels: int, sfreq: float, checks: Checks) -> "Guard":
         guard = cls(
-            columns.astype(np.uint64),
-            scale.astype(np.float64),
-            state=np.empty((5, len(columns))),
-            fault=np.zeros(2, np.int64),
-            flat_samples=np.inf if repaired else max(FLAT_SECONDS * sfreq, 16.0),
-            pace=min(1.0, 1 / (_RECENT_SECONDS * sfreq)),
-            max_excursion=float(max_excursion or np.inf),
-            max_level=float(max_level or LARGEST),
+            records(LastFault, 1),
+            *np.zeros((7, n_channels)),
+            sfreq=float(sfreq),
+            flat_samples=flat_samples(sfreq) if checks.flat else np.inf,
+            max_excursion=float(checks.max_excursion or np.inf),
+            max_level=float(checks.max_level or np.inf),
         )
         guard.reset()
         return guard
 
     def reset(self) -> None:
-        self.state[:] = 0.0
-        self.state[_PREVIOUS], self.state[_SMALLEST_STEP] = np.nan, LARGEST
+        self.repeats[:] = self.typical_step[:] = 0.0
+        self.last[:] = self.recent_mean[:] = np.nan
+        self.smallest_step[:], self.trigger[:] = LARGEST, LARGEST / 10
 
 
 def amplitude(chunk: np.ndarray) -> np.ndarray:
@@ -76,56 +106,71 @@ def amplitude(chunk: np.ndarray) -> np.ndarray:
     return np.array([np.median(column) if len(column) else 0.0 for column in usable])
 
 
-@kernel(inline="always")
-def _track(guard: Guard, sample: np.ndarray) -> bool:
-    """Update the state, free of branches so that it vectorises. True if a closer look is due."""
-    state, suspects = guard.state, 0
-    for c in range(len(sample)):
-        x = sample[c]
-        step = abs(x - state[_PREVIOUS, c])
-        moved = (step > 0) & (step < LARGEST)
-        resumed = (not step < LARGEST) | (state[_REPEATS, c] >= FEWEST_REPEATS)
-        repeats = state[_REPEATS, c] + 1 if step == 0 else 0.0
-        smallest, typical = state[_SMALLEST_STEP, c], state[_TYPICAL_STEP, c]
-        smallest = step if moved & (step < smallest) else smallest
-        # Equal factors up and down follow the median, which one huge jump cannot move.
-        nudged = typical * (1.03 if step > typical else 1 / 1.03)
-        typical = (nudged if nudged > smallest else smallest) if moved else typical
-        mean = state[_RECENT_MEAN, c]
-        mean = x if resumed else mean + guard.pace * (x - mean)
-        state[_PREVIOUS, c], state[_REPEATS, c], state[_RECENT_MEAN, c] = x, repeats, mean
-        state[_SMALLEST_STEP, c], state[_TYPICAL_STEP, c] = smallest, typical
-        outlying = (not abs(x) < guard.max_level) | (abs(x - mean) > guard.max_excursion)
-        suspects += outlying | (repeats >= FEWEST_REPEATS)
+@inlined
+def track(guard: Guard, sample: np.ndarray) -> bool:
+    """Take a sample (channels,), in loops that vectorise. True if a closer look is due."""
+    last, step, repeats, suspects = guard.last, guard.step, guard.repeats, 0
+    for c in range(len(step)):
+        step[c] = change = sample[c] - last[c]
+        suspects += not abs(change) <= guard.trigger[c]
+    if suspects:
+        for c in range(len(step)):
+            if not (abs(sample[c]) < LARGEST and abs(step[c]) < np.inf):
+                step[c] = 0.0
+            if abs(sample[c]) < LARGEST:
+                last[c] = sample[c]
+    else:
+        for c in range(len(step)):
+            last[c] = sample[c]
+    for c in range(len(step)):
+        repeats[c] = count = (repeats[c] + 1) * np.float64(step[c] == 0)
+        suspects += count >= FEWEST_REPEATS
     return suspects > 0
 
 
-@kernel(inline="always")
-def _fault_of(guard: Guard, x: float, state: np.ndarray) -> int:
-    if not abs(x) < LARGEST:
-        return _MISSING
-    repeats = state[_REPEATS]
-    if repeats >= guard.flat_samples or (
-        FEWEST_REPEATS <= repeats < guard.flat_samples < np.inf
-        and repeats * np.log(state[_TYPICAL_STEP] / state[_SMALLEST_STEP]) > SURPRISE
-    ):
-        return _FLAT
-    if abs(x) >= guard.max_level:
-        return _OFFSET
-    return _ARTIFACT if abs(x - state[_RECENT_MEAN]) > guard.max_excursion else -1
+@jitted
+def outage(guard: Guard, sample: np.ndarray, c: int) -> FaultKind:
+    """Whether a channel is missing or flat at the newest sample."""
+    if not abs(sample[c]) < LARGEST:
+        return FaultKind.MISSING
+    repeats, limit = guard.repeats[c], guard.flat_samples
+    suspect = repeats >= FEWEST_REPEATS and limit < np.inf
+    if suspect and is_flat(repeats, guard.typical_step[c], guard.smallest_step[c], limit):
+        return FaultKind.FLAT
+    return FaultKind.NONE
 
 
-@kernel
-def admit(guard: Guard, chunk: np.ndarray, signal: np.ndarray, bad: np.ndarray) -> None:
-    """Copy the guarded columns of `chunk` to `signal`, scaled, and mark the `bad` samples."""
-    for t in range(len(chunk)):
+@inlined
+def outlying(guard: Guard, sample: np.ndarray) -> bool:
+    """Whether a sample (channels,) is beyond `max_level` or `max_excursion`."""
+    found, fault, rate = False, guard.fault[0], min(1.0, 1 / guard.sfreq)
+    if min(guard.max_level, guard.max_excursion) < np.inf:
+        for c in range(len(sample) - 1, -1, -1):
+            x, mean = sample[c], guard.recent_mean[c]
+            guard.recent_mean[c] = mean = mean + rate * (x - mean) if mean == mean else x
+            if abs(x) >= guard.max_level:
+                found, fault.kind, fault.channel = True, FaultKind.OFFSET, c
+            elif abs(x - mean) > guard.max_excursion:
+                found, fault.kind, fault.channel = True, FaultKind.ARTIFACT, c
+    return found
+
+
+@kernel(_nrt=False)
+def admit(guard: Guard, signal: np.ndarray, bad: np.ndarray) -> None:
+    """Mark the `bad` samples of `signal` (samples, channels), which is float64."""
+    fault, smallest, typical = guard.fault[0], guard.smallest_step, guard.typical_step
+    for t in range(len(signal)):
         sample = signal[t]
+        suspect = track(guard, sample)
         for c in range(len(sample)):
-            sample[c] = chunk[t, guard.columns[c]] * guard.scale[c]
-        bad[t] = False
-        if _track(guard, sample):
-            for c in range(len(sample)):
-                fault = _fault_of(guard, sample[c], guard.state[:, c])
-                if fault >= 0:
-                    bad[t], guard.fault[0], guard.fault[1] = True, fault, c
-                    break
+            size = abs(guard.step[c])
+            smallest[c] = least = size if (size > 0) & (size < smallest[c]) else smallest[c]
+            # Equal factors up and down follow the median, which one huge jump cannot move.
+            nudged = typical[c] * (_MEDIAN_STEP if size > typical[c] else 1 / _MEDIAN_STEP)
+            typical[c] = (nudged if nudged > least else least) if size > 0 else typical[c]
+        bad[t] = outlying(guard, sample)
+        for c in range(len(sample) - 1 if suspect else -1, -1, -1):
+            kind = outage(guard, sample, c)
+            if kind != FaultKind.NONE:
+                bad[t], fault.kind, fault.channel, guard.recent_mean[c] = True, kind, c, np.nan
+                guard.repeats[c] *= kind == FaultKind.FLAT

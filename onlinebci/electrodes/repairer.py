@@ -4,9 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from onlinebci.electrodes import state as s
 from onlinebci.electrodes.condition import FAULT_PHRASES, Condition, Problem, channel_problem, named
-from onlinebci.electrodes.statistics import MANY_CHANNELS, SPREAD, STEP, ChannelStatistics
+from onlinebci.electrodes.guard import Checks, FaultKind, Guard
+from onlinebci.electrodes.interpolation import too_many
+from onlinebci.electrodes.state import STEPS, Mismatch, initial_state
+from onlinebci.electrodes.statistics import MANY_CHANNELS
 
 _LEAST_STRUCTURE = 0.02  # unrelated noise has none, and a cap on a head 0.04 to 0.2
 _UNITS = {-6: "V", -3: "mV", 3: "nV"}
@@ -29,45 +31,25 @@ _CAUSES = {
 
 
 class Repairer:
-    """Holds the `watch` that `mending.mend` takes, and puts its state into words.
+    """Holds the `state` that `repair_chunk` takes, and puts it into words."""
 
-    Args:
-        columns, scale: Where each of `channels` is in a chunk, and what to multiply it by.
-        window: Samples after a fresh start by which a wrong signal should be told.
-        repair: If false, an electrode that has failed makes every sample bad.
-        max_excursion, max_level: See `Guard.make`. They apply to the repaired signal.
-    """
-
-    def __init__(
-        self,
-        statistics: ChannelStatistics,
-        channels: Sequence[str],
-        columns: np.ndarray,
-        scale: np.ndarray,
-        sfreq: float,
-        window: int,
-        repair: bool = True,
-        max_excursion: float | None = None,
-        max_level: float | None = None,
-    ) -> None:
-        self.watch = s.make_watch(
-            statistics, columns, scale, sfreq, window, repair, max_excursion, max_level
-        )
-        self._channels, self._record = tuple(channels), self.watch.record[0]
-        changing = ("record", "state", "weights", "fillers")
-        self._fresh = {name: getattr(self.watch, name).copy() for name in changing}
-        self._changes = self.watch.record["changes"]
+    def __init__(self, channels: Sequence[str], guard: Guard, checks: Checks, window: int) -> None:
+        self.state = state = initial_state(guard, checks, window)
+        self._channels, self._changes = tuple(channels), state.bads.status["n_changes"]
+        self._status, self._means = state.bads.status[0], state.pattern.comparison[0]
+        arrays = [field for part in state for field in part if isinstance(field, np.ndarray)]
+        self._fresh = [(array, array.copy()) for array in arrays]
         self._described, self._condition = 0, Condition()
 
     def reset(self) -> None:
-        for name, fresh in self._fresh.items():
-            getattr(self.watch, name)[:] = fresh
+        for array, fresh in self._fresh:
+            array[:] = fresh
         self._described, self._condition = 0, Condition()
 
     @property
-    def failures(self) -> np.ndarray:
-        """For each channel, an index of `state.FAILURES`; 0 if it works."""
-        return self.watch.state[s.FAILURE].astype(np.int64)
+    def faults(self) -> np.ndarray:
+        """Each channel's `FaultKind`."""
+        return self.state.bads.channels["fault"]
 
     @property
     def condition(self) -> Condition:
@@ -81,23 +63,24 @@ class Repairer:
         """The kind and channel of what made the last bad sample; no channel for a wrong signal."""
         if problem := self.condition.problem:
             return problem.kind, "".join(problem.channels[:1])
-        if kind := s.FAILURES[self._record["fault"]]:
-            return kind, self._channels[self._record["faulty"]]
-        return self._cause(), ""
+        return self._sample_fault() if self.state.guard.fault["kind"] else (self._cause(), "")
+
+    def _sample_fault(self) -> tuple[str, str]:
+        kind, channel = self.state.guard.fault[0]
+        return FaultKind(kind).label, self._channels[channel]
 
     def _describe(self) -> Condition:
-        record, failures = self._record, self.failures
-        if record["interrupted"]:
-            kind, channel = s.FAILURES[record["fault"]], self._channels[record["faulty"]]
-            return Condition(problem=channel_problem(kind, channel))
-        if record["verdict"] != s.RIGHT:
+        status, means, faults = self._status, self._means, self.faults
+        if status["interrupted"]:
+            return Condition(problem=channel_problem(*self._sample_fault()))
+        if status["mismatch"]:
             kind = self._cause()
             message = self._wrong_size() if kind == "unit" else _CAUSES[kind]
             return Condition(problem=Problem(kind, message))
-        failed = tuple((self._channels[c], s.FAILURES[failures[c]]) for c in failures.nonzero()[0])
-        notice = _MOVED_REFERENCE if record["moved_reference"] else _SHIFTED
-        shown = notice if record["shifted"] else None
-        if record["untrusted"]:
+        failed = tuple((self._channels[c], FaultKind(faults[c]).label) for c in faults.nonzero()[0])
+        notice = _MOVED_REFERENCE if means["moved_reference"] else _SHIFTED
+        shown = notice if means["shifted"] else None
+        if status["untrusted"]:
             return Condition(failed=failed, problem=self._beyond_repair(failed), notice=shown)
         return Condition(replaced=failed, notice=shown)
 
@@ -108,9 +91,9 @@ class Repairer:
             if one
             else f"Channels {named(failed)} have failed"
         )
-        if not self._record["repair"]:
+        if not self._status["repair"]:
             why = "repair is off"
-        elif 3 * len(failed) >= len(self._channels):
+        elif too_many(len(failed), len(self._channels)):
             why = f"too few are left to replace {'it' if one else 'them'}"
         else:
             why = "the model needs more than the others can predict"
@@ -119,22 +102,22 @@ class Repairer:
 
     def _cause(self) -> str:
         """Of the last wrong signal."""
-        record = self._record
-        if record["last_verdict"] != s.WRONG_PATTERN:
-            return "unit" if record["last_verdict"] == s.WRONG_SIZE else "reference"
+        means = self._means
+        if means["last_mismatch"] != Mismatch.PATTERN:
+            return "unit" if means["last_mismatch"] == Mismatch.SIZE else "reference"
         # Unrelated noise has almost nothing in common, and another order keeps all that there was.
-        n, common = len(self._channels), record["doubted_common"]
-        of_noise = np.log(1 / n / record["usual_common"])
+        n, common = len(self._channels), means["low_common"]
+        of_noise = np.log(1 / n / means["usual_common"])
         telling = n >= MANY_CHANNELS and of_noise < -1
-        if common < of_noise / 2 if telling else record["structure"] < _LEAST_STRUCTURE:
+        if common < of_noise / 2 if telling else means["structure"] < _LEAST_STRUCTURE:
             return "cap_off"
         # The pattern of a few channels is taken as they come, and so changes with their reference.
         return "reference" if n < MANY_CHANNELS and abs(common) > 1 else "order"
 
     def _wrong_size(self) -> str:
-        state = self.watch.state
-        ratios = state[s.POWER : s.FILTER] / state[s.USUAL : s.POWER]
-        band, steps = np.sqrt(np.median(ratios[[SPREAD, STEP]], axis=1)) + 1e-30
+        channels, powers = self.state.bads.channels, self.state.bads.powers[STEPS]
+        ratios = channels["spread"], powers["own"] / powers["usual_own"]
+        band, steps = np.sqrt(np.median(ratios, axis=1)) + 1e-30
         factor = steps if band > 50 * steps else band  # the band's filter rings on after a fall
         unit = _UNITS.get(3 * round(np.log10(factor) / 3))
         remedy = (

@@ -1,160 +1,182 @@
-"""The memory that the repair works in. `mending` holds the compiled code that changes it."""
+"""The memory that `repair_chunk` works in. Times count samples from a fresh start."""
 
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
-from onlinebci.electrodes.guard import FLAT_SECONDS, LARGEST
+from onlinebci.electrodes.guard import Checks, FaultKind, Guard, records
 from onlinebci.electrodes.statistics import (
     N_NEIGHBOURS,
-    N_POWERS,
     SPAN,
-    ChannelStatistics,
-    filler_leak,
+    decimation,
     local_covariances,
     prediction_weights,
-    watch_step,
+    surrogate_leak,
 )
 
-FAILURES = ("", "missing", "flat", "popping", "noisy", "mains", "artifact", "offset")
-WORKING, MISSING, FLAT, POPPING, NOISY, MAINS, ARTIFACT, OFFSET = range(len(FAILURES))
-RIGHT, WRONG_SIZE, WRONG_PATTERN, WRONG_REFERENCE = range(4)
-BLOCK = SPAN // 4  # watched samples between two judgements of the electrodes
-SETTLING = 2  # blocks that the band's filter takes after a fresh start
-
-# The rows of `Watch.state`, which has a column a channel. Times count samples from a fresh start.
-(
-    SCALE,
-    INPUT,
-    LAST,  # the last input that was a number
-    MOVE,  # the newest step
-    REPEATS,
-    SMALLEST,  # step
-    TRIGGER,  # a larger step gets a closer look
-    LEVEL,  # the sum of the steps
-    GATHERED,  # the sum of the levels since the last watched sample
-    OUTPUT,
-    SHIFT,  # the output less the input, which keeps a recovered electrode continuous
-    RECENT_MEAN,
-    FAILURE,
-    AMISS_AT,  # when it last looked failed
-    GRAVE_AT,  # when it last looked too bad to be used, whether or not it can be replaced
-    STREAK,  # judgements in a row at which it looked failed
-    INFLATION,  # how much its failed neighbours raise its residual's power
-    FILLER,  # the made-up residual of a replaced electrode
-    RELIANCE,
-    FULL_RESIDUAL,
-    SCORE,
-    SORTED,
-    TOLERANCE,  # for the band, then for steps
-) = range(23)
-TODAY = TOLERANCE + 2  # for both again: the log of this run's residual power over the usual
-USUAL = TODAY + 2
-POWER = USUAL + N_POWERS
-FILTER = POWER + N_POWERS
-
-_FIELDS = {
-    np.int64: (
-        "step hold flat_samples first_verdict "  # settings, in samples and the last in spans
-        "seen phase watched surveys since_verdict doubts "  # counts
-        "n_failed random verdict last_verdict "
-        "fault faulty "  # the kind and channel of what made the last bad sample
-        "changes"  # counts whatever alters the condition, so that it is cheap to ask for
-    ),
-    np.float64: (
-        "pace leak max_excursion max_level usual_common least_agreement "  # settings
-        "doubted_common "  # `common` while the pattern is in doubt, as is `structure`
-        "loss band_gain step_gain slow_gain "  # the failures' reliance; the residuals' common rise
-        "size agreement slow_agreement structure common slow_common"  # running means of the surveys
-        " former_agreement differing"  # before the last verdict; the share of time that it differed
-    ),
-    np.bool_: (
-        "repair pooled feels_reference leveled bounded "  # settings
-        "interrupted untrusted shifted moved_reference"
-    ),
-}
-_RECORD = np.dtype(
-    [(name, kind) for kind, names in _FIELDS.items() for name in names.split()], align=True
-)
+BAND, STEPS = range(2)  # the two signals whose powers are measured
+CHECK_EVERY = SPAN // 4  # decimated samples between two checks of the residuals
+SETTLING = 2 * CHECK_EVERY  # decimated samples that the band's filter takes after a fresh start
 
 
-class Watch(NamedTuple):
-    """Settings and state of `mending.mend`, in few arrays because each one slows a call.
+class Mismatch(IntEnum):
+    """How the signal as a whole differs from the calibration's."""
 
-    Attributes:
-        record: One record of all that is not by channel.
-        links: (channels, 1 + neighbours + partners): its column in a chunk, then other channels.
-        weights: (channels, neighbours), 0 for a neighbour that has failed or is only padding.
-        pattern: (channels, partners): their usual correlations.
-        ring: (3, channels + 1, `SPAN`): the band, the steps, and room to work.
-        fillers: (2, channels, lags): `ChannelStatistics.autoregression`, and its latest values.
-        local: As `local_covariances` gives, and one more as room to work.
-    """
-
-    record: np.ndarray
-    state: np.ndarray
-    links: np.ndarray
-    weights: np.ndarray
-    pattern: np.ndarray
-    ring: np.ndarray
-    fillers: np.ndarray
-    local: np.ndarray
-    sections: np.ndarray
+    NONE, SIZE, PATTERN, REFERENCE = range(4)
 
 
-def make_watch(
-    statistics: ChannelStatistics,
-    columns: np.ndarray,
-    scale: np.ndarray,
-    sfreq: float,
-    window: int,
-    repair: bool,
-    max_excursion: float | None,
-    max_level: float | None,
-) -> Watch:
-    """A watch that has seen nothing."""
-    n_channels, step = len(columns), watch_step(sfreq)
-    if statistics.length("channels") != n_channels:
+class Status:
+    decimation: int
+    hold: int  # samples for which a bad channel must be sound to be taken back
+    repair: bool
+    leak: float  # `surrogate_leak`
+    n_seen: int
+    phase: int  # samples since the last decimated one
+    n_decimated: int
+    n_spans: int
+    n_bad: int
+    last_bad: int  # the channel
+    n_changes: int  # of the condition, so that it is cheap to ask for
+    interrupted: bool  # the newest sample was lost as a whole
+    untrusted: bool  # the bad channels are beyond repair
+    mismatch: Mismatch
+    loss: float  # the bad channels' reliance
+    run_gain: float  # the log of the band's `Power.gain` over this run
+    random: int
+
+
+class Channel:
+    fault: FaultKind
+    outage: FaultKind  # at the newest sample
+    bad_at: int  # when it last looked bad
+    unusable_at: int  # when it last looked too bad to be used, even if it cannot be interpolated
+    streak: int  # checks in a row at which it looked bad
+    reliance: float
+    least_residual: float  # the variance that all its neighbours leave
+    surrogate: float  # the made-up residual, while it is interpolated
+    spread: float  # the band's power about the channels' mean, over the usual
+    usual_spread: float
+    score: float  # what `median_score` reads
+    ordered: float  # and its room to work
+
+
+class Power:
+    """Of one channel's band or steps over the last span, in microvolts squared."""
+
+    own: float
+    residual: float
+    usual_own: float
+    usual_residual: float
+    tolerance: float
+    inflation: float  # how much bad neighbours raise the residual
+    gain: float  # how far all the channels' residuals have risen together
+    run_level: float  # the log of this run's residual over the usual
+
+
+class Comparison:
+    """The signal as a whole against the calibration's. The measures are running means."""
+
+    first_span: int  # from which a mismatch counts
+    pooled: bool
+    feels_reference: bool
+    usual_common: float
+    least_agreement: float
+    size: float  # the log of the power over the usual
+    common: float  # the same for the power of the channels' mean
+    slow_common: float
+    agreement: float  # the share of the usual pattern
+    slow_agreement: float
+    former_agreement: float  # before the mismatch last changed
+    n_since_change: int  # spans
+    n_low: int  # spans of low agreement, over which the next two are taken
+    low_common: float
+    structure: float
+    last_mismatch: Mismatch
+    differing: float  # the share of the time
+    shifted: bool
+    moved_reference: bool
+
+
+class Bads(NamedTuple):
+    """What finds bad channels by their residuals, and what predicts them."""
+
+    status: np.ndarray  # one `Status`
+    channels: np.ndarray  # (channels,) of `Channel`
+    powers: np.ndarray  # (2, channels) of `Power`
+    history: np.ndarray  # (2, channels, `SPAN`), a ring
+    neighbours: np.ndarray  # (channels, `N_NEIGHBOURS`)
+    weights: np.ndarray  # the same; 0 for a neighbour that is bad or only padding
+    local: np.ndarray  # `local_covariances`
+    elimination: np.ndarray  # room for one of those
+
+
+class Signals(NamedTuple):
+    """What is made of the input at each sample; (channels,) unless stated."""
+
+    level: np.ndarray  # the sum of the steps
+    summed: np.ndarray  # of the levels since the last decimated sample
+    sections: np.ndarray  # the band's filter
+    delays: np.ndarray  # (sections, 2, channels): its state
+    output: np.ndarray
+    shift: np.ndarray  # the output less the input, which keeps a recovered channel continuous
+    autoregression: np.ndarray  # (channels, lags), as `ChannelStatistics` gives it
+    noise: np.ndarray  # (channels, lags): its latest values
+
+
+class Pattern(NamedTuple):
+    comparison: np.ndarray  # one `Comparison`
+    partners: np.ndarray  # (channels, partners)
+    correlations: np.ndarray  # the usual ones with those
+    normalised: np.ndarray  # (channels, `SPAN`): the band at unit length
+    trace: np.ndarray  # (`SPAN`,): room for one signal
+
+
+class RepairState(NamedTuple):
+    """In parts, because a compiled function's cost grows with the arrays that it is given."""
+
+    guard: Guard
+    bads: Bads
+    signals: Signals
+    pattern: Pattern
+
+
+def initial_state(guard: Guard, checks: Checks, window: int) -> RepairState:
+    """A wrong signal should be told within `window` samples of a fresh start."""
+    statistics, n, sfreq = checks.statistics, len(guard.step), guard.sfreq
+    if not statistics or statistics.length("channels") != n:
         raise ValueError("the channels and their statistics differ in number")
-    record = np.zeros(1, _RECORD)
-    settings = {
-        "step": step,
-        "hold": max(sfreq, SPAN * step),
-        "flat_samples": max(FLAT_SECONDS * sfreq, 16),
-        "first_verdict": (min(window, 1.2 * sfreq) // step - SETTLING * BLOCK) // SPAN,
-        "repair": repair,
-        "pooled": statistics.pooled,
-        "feels_reference": statistics.feels_reference,
-        "leveled": max_level is not None,
-        "bounded": bool(max_excursion or max_level),
-        "pace": min(1.0, 1 / sfreq),
-        "leak": filler_leak(sfreq),
-        "max_excursion": max_excursion or np.inf,
-        "max_level": max_level or np.inf,
-        "usual_common": statistics.common,
-        "least_agreement": statistics.least_agreement,
-    }
-    for name, value in settings.items():
-        record[name] = value
+    status, channels, powers = records(Status, 1), records(Channel, n), records(Power, 2, n)
+    status["decimation"] = step = decimation(sfreq)
+    status["hold"], status["leak"] = max(sfreq, SPAN * step), surrogate_leak(sfreq)
+    status["repair"], status["interrupted"] = checks.repair, True
     local = local_covariances(statistics.covariance, statistics.neighbours)
-    weights = prediction_weights(local)
-    state = np.zeros((FILTER + 2 * len(statistics.sections), n_channels))
-    state[SCALE], state[RELIANCE] = scale, statistics.reliance
-    state[FULL_RESIDUAL] = local[:, -1, -1] - (weights * local[:, -1, :-1]).sum(axis=1)
-    state[TOLERANCE:TODAY], state[USUAL:POWER] = statistics.tolerance, statistics.usual
-    state[LAST], state[SMALLEST], state[INFLATION] = np.nan, LARGEST, 1.0
-    autoregression = statistics.autoregression()
-    record["interrupted"] = True
+    weights, usual = prediction_weights(local), statistics.usual_powers
+    channels["least_residual"] = local[:, -1, -1] - (weights * local[:, -1, :-1]).sum(axis=1)
+    channels["reliance"], powers["inflation"] = statistics.reliance, 1.0
+    channels["usual_spread"], powers["tolerance"] = usual.spread, statistics.tolerance
+    powers["usual_own"] = usual.band, usual.steps
+    powers["usual_residual"] = usual.band_residual, usual.step_residual
     padding = (0, 0), (0, N_NEIGHBOURS - weights.shape[1])
-    links = [columns, np.pad(statistics.neighbours, padding), statistics.partners]
-    return Watch(
-        record,
-        state,
-        np.ascontiguousarray(np.column_stack(links), np.uint32),
-        np.ascontiguousarray(np.pad(weights, padding)),
-        statistics.pattern,
-        np.zeros((3, n_channels + 1, SPAN), np.float32),
-        np.array([autoregression, np.zeros_like(autoregression)]),
-        np.concatenate([local, local[:1]]),
-        statistics.sections,
+    bads = Bads(
+        status,
+        channels,
+        powers,
+        history=np.zeros((2, n, SPAN), np.float32),
+        neighbours=np.ascontiguousarray(np.pad(statistics.neighbours, padding), np.uint32),
+        weights=np.ascontiguousarray(np.pad(weights, padding)),
+        local=np.ascontiguousarray(local),
+        elimination=np.zeros(local.shape[1:]),
     )
+    level, summed, output, shift = np.zeros((4, n))
+    sections, autoregression = statistics.sections, statistics.autoregression()
+    delays, noise = np.zeros((len(sections), 2, n)), np.zeros_like(autoregression)
+    signals = Signals(level, summed, sections, delays, output, shift, autoregression, noise)
+    comparison = records(Comparison, 1)
+    comparison["first_span"] = (min(window, 1.2 * sfreq) // step - SETTLING) // SPAN
+    comparison["usual_common"] = statistics.common
+    for name in ("pooled", "feels_reference", "least_agreement"):
+        comparison[name] = getattr(statistics, name)
+    partners, room = statistics.partners.astype(np.uint32), np.zeros((n + 1, SPAN), np.float32)
+    pattern = Pattern(comparison, partners, statistics.pattern, room[:n], room[n])
+    return RepairState(guard, bads, signals, pattern)

@@ -1,33 +1,38 @@
 """What a model remembers of its channels in calibration."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from onlinebci.frozen_arrays import FrozenArrays
 
-# The powers that are watched. In the band: a channel's own, that of its distance from the
-# channels' mean, and that of its residual, which is what its neighbours fail to predict. At all
-# frequencies: that of its steps from sample to sample, and that of their residual.
-OWN, SPREAD, RESIDUAL, STEP, STEP_RESIDUAL = range(5)
-N_POWERS = 5
 N_NEIGHBOURS = 10  # at most
-SPAN = 32  # watched samples in one measurement of the powers: about a quarter of a second
+SPAN = 32  # decimated samples in one measurement of the powers: about a quarter of a second
 MANY_CHANNELS = 8  # from here on, their mean and their median are to be relied on
 LEAST_COMMON = 0.02  # any less is an average reference, give or take a failed electrode
-_SLOWEST_WATCH = 120.0  # Hz
+_LOWEST_RATE = 120.0  # Hz
 _RIDGE = 0.01
 
 
-def watch_step(sfreq: float) -> int:
-    """Input samples to each one that is watched."""
-    return max(1, int(sfreq // _SLOWEST_WATCH))
+def decimation(sfreq: float) -> int:
+    """Input samples to each one that the powers are measured on."""
+    return max(1, int(sfreq // _LOWEST_RATE))
 
 
-def filler_leak(sfreq: float) -> float:
+def surrogate_leak(sfreq: float) -> float:
     """What a made-up residual keeps of its level at each step: it has nothing slower than 2 Hz."""
     return float(np.exp(-2 * np.pi * 2 / sfreq))
+
+
+class Powers(NamedTuple):
+    """The rows of `ChannelStatistics.usual`. A residual is what neighbours fail to predict."""
+
+    band: np.ndarray
+    spread: np.ndarray  # the band, less the channels' mean if they are many
+    band_residual: np.ndarray
+    steps: np.ndarray  # from sample to sample, so at all frequencies
+    step_residual: np.ndarray
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,16 +41,16 @@ class ChannelStatistics(FrozenArrays):
 
     Attributes:
         covariance: In the band, which is about 4-36 Hz.
-        sections: The filter that gives the band, at the watched rate, as SciPy lays it out.
+        sections: The filter that gives the band, at the decimated rate, as SciPy lays it out.
         neighbours: The channels that each is predicted from.
-        usual: Each channel's typical powers, from `OWN` to `STEP_RESIDUAL`.
+        usual: Each channel's typical `Powers`.
         tolerance: From 1: how much a channel's limits are raised for its bursts in calibration,
             such as blinks. The first row is for the band, and the second for steps.
         texture: The autocorrelation of each channel's step residual.
         partners: The channels that each is most and least like.
         pattern: Its correlation with each of them, beyond what unrelated channels would have.
         reliance: How far replacing a channel moves the scores, as a share of their variance.
-        common: The typical power of the channels' mean, over their median `SPREAD`.
+        common: The typical power of the channels' mean, over their median spread.
         least_agreement: The share of `pattern` below which a signal is not the calibrated one;
             0 where the channels are too unrelated to tell.
         feels_reference: Whether the scores change with the reference.
@@ -83,7 +88,7 @@ class ChannelStatistics(FrozenArrays):
         super().__post_init__()
         n_channels = len(self.covariance)
         lengths = [self.length(axis) for axis in ("coefficients", "powers", "residuals")]
-        if lengths != [6, N_POWERS, 2] or not n_channels or self.length("lags") < 2:
+        if lengths != [6, len(Powers._fields), 2] or not n_channels or self.length("lags") < 2:
             raise ValueError("the channels' statistics have the wrong shape")
         if self.length("neighbours") > N_NEIGHBOURS:
             raise ValueError(f"a channel has more than {N_NEIGHBOURS} neighbours")
@@ -96,6 +101,10 @@ class ChannelStatistics(FrozenArrays):
             raise ValueError("the channels' statistics hold a power that is not positive")
         if np.linalg.eigvalsh(self._lagged()).min() <= 0:
             raise ValueError("a channel's texture is not an autocorrelation")
+
+    @property
+    def usual_powers(self) -> Powers:
+        return Powers(*self.usual)
 
     def _lagged(self) -> np.ndarray:
         lags = np.arange(self.length("lags"))

@@ -5,13 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from onlinebci.compiled import specialised
+from onlinebci.compiled import kernel, specialised
 from onlinebci.electrodes.condition import Condition, channel_problem
-from onlinebci.electrodes.guard import FAULTS, Guard, admit
-from onlinebci.electrodes.kernels import mend
+from onlinebci.electrodes.guard import Checks, FaultKind, Guard, admit
+from onlinebci.electrodes.repair import repair_chunk
 from onlinebci.electrodes.repairer import Repairer
-from onlinebci.electrodes.state import Watch
-from onlinebci.electrodes.statistics import ChannelStatistics
 from onlinebci.errors import InputError
 from onlinebci.features.description import Feature
 from onlinebci.features.plan import make_plan
@@ -28,10 +26,7 @@ class Extractor:
         channels: The channels to read, which are also the ones whose faults spoil a row.
         columns: Where each is in a chunk. By default a chunk has just these, in order.
         scale: What to multiply each by.
-        max_excursion, max_level, repaired: See `Guard.make`.
-        statistics: Of `channels`. With them, failed electrodes are replaced and a wrong signal
-            spoils rows. Without, only the guard's faults are found, and each spoils rows.
-        repair: If false, a failed electrode spoils rows instead of being replaced.
+        checks: What spoils a row. By default it is a missing or flat channel.
     """
 
     def __init__(
@@ -43,11 +38,7 @@ class Extractor:
         *,
         columns: ArrayLike | None = None,
         scale: ArrayLike | None = None,
-        max_excursion: float | None = None,
-        max_level: float | None = None,
-        statistics: ChannelStatistics | None = None,
-        repair: bool = True,
-        repaired: bool = False,
+        checks: Checks | None = None,
     ) -> None:
         if hop < 1 or window < max(feature.lag + feature.length for feature in features):
             raise ValueError("the window must hold every feature's span, and the hop be positive")
@@ -57,28 +48,29 @@ class Extractor:
         if places.shape != (len(channels),) or places.min() < 0:
             raise InputError(f"Give a column, from 0, for each of the {len(channels)} channels.")
         self._widths = range(places.max() + 1, len(channels) + 1 if columns is None else 2**31)
-        factors = np.broadcast_to(1.0 if scale is None else scale, len(channels))
-        sfreq, limits = features[0].sfreq, (max_excursion, max_level)
-        self._guard = Guard.make(places, factors, sfreq, *limits, repaired)
-        self._repairer = statistics and Repairer(
-            statistics, channels, places, factors, sfreq, window, repair, *limits
-        )
-        self._gate: Watch | Guard = self._repairer.watch if self._repairer else self._guard
-        check = mend if self._repairer else admit
+        checks = checks or Checks()
+        self._guard = Guard.make(len(channels), features[0].sfreq, checks)
+        self._repairer = checks.statistics and Repairer(channels, self._guard, checks, window)
+        self._gate = self._repairer.state if self._repairer else self._guard
+        self._window, self._hop = window, hop
         self._clocks = np.zeros(1, CLOCK)
         self._clock = self._clocks[0]
         self._clock["window"], self._clock["hop"] = window, hop
+        self._seen, self._clean = self._clocks["seen"], self._clocks["clean"]  # quick to read
         self._signal = np.zeros((_PIECE, len(channels)))
         self._bad = np.zeros(_PIECE, np.bool_)
         self.rows = np.zeros((_PIECE // hop + 1, len(features)))
         self.samples = np.zeros(len(self.rows), np.int64)
-        self._admit = {
-            np.dtype(kind): specialised(check, self._gate, _frozen(kind), self._signal, self._bad)
+        factors = np.full(len(channels), 1.0 if scale is None else scale, np.float64)
+        self._wiring = places.astype(np.uint32), factors, self._signal
+        self._gather = {
+            np.dtype(kind): specialised(_gather, _frozen(kind), *self._wiring)
             for kind in (np.float32, np.float64)
         }
-        self._advance = specialised(
-            advance, self.plan, self._clocks, self._signal, self._bad, 0, self.rows, self.samples
-        )
+        check = repair_chunk if self._repairer else admit
+        self._check = specialised(check, self._gate, self._signal, self._bad)
+        self._buffers = self.plan, self._clocks, self._signal, self._bad
+        self._advance = specialised(advance, *self._buffers, 0, self.rows, self.samples)
 
     def pieces(self, chunk: ArrayLike, skip: int = 0) -> Sequence[np.ndarray]:
         """Check a chunk (samples, columns) and cut it into what `take` accepts.
@@ -93,7 +85,7 @@ class Extractor:
                 f"Expected a chunk of shape (samples, {self._widths.start}), got {chunk.shape}; "
                 "give a row a sample and a column for each of the model's channels."
             )
-        if chunk.dtype not in self._admit:
+        if chunk.dtype not in self._gather:
             chunk = chunk.astype(np.float64)
         if skip:
             self._clock["wanted"] = self._clock["seen"] + min(skip, len(chunk)) + 1
@@ -103,10 +95,9 @@ class Extractor:
 
     def take(self, piece: np.ndarray) -> int:
         """Advance by one of `pieces`. Returns n: `rows[:n]` and `samples[:n]` are now new."""
-        self._admit[piece.dtype](self._gate, piece, self._signal, self._bad)
-        return self._advance(
-            self.plan, self._clocks, self._signal, self._bad, len(piece), self.rows, self.samples
-        )
+        self._gather[piece.dtype](piece, *self._wiring)
+        self._check(self._gate, self._signal[: len(piece)], self._bad)
+        return self._advance(*self._buffers, len(piece), self.rows, self.samples)
 
     def process(self, chunk: ArrayLike, skip: int = 0) -> tuple[np.ndarray, np.ndarray]:
         """The rows now due (rows, features), NaN if spoilt, and the newest sample of each."""
@@ -133,28 +124,21 @@ class Extractor:
 
     def warm_up(self) -> None:
         """Run every kernel on a window of noise, then start again from sample 0."""
-        shape = (min(int(self._clock["window"]), _PIECE), self._widths.start)
+        shape = (min(self._window, _PIECE), self._widths.start)
         noise = np.random.default_rng(0).standard_normal(shape, np.float32)
         n_rows = 0
         while not n_rows:
-            self._admit[noise.dtype](self._gate, noise, self._signal, self._bad)
+            self._gather[noise.dtype](noise, *self._wiring)
+            self._check(self._gate, self._signal[: len(noise)], self._bad)
             self._bad[:] = False  # noise is no calibrated signal, but must reach the features
-            n_rows = self._advance(
-                self.plan,
-                self._clocks,
-                self._signal,
-                self._bad,
-                len(noise),
-                self.rows,
-                self.samples,
-            )
+            n_rows = self._advance(*self._buffers, len(noise), self.rows, self.samples)
         self.reset()
         self._clock["origin"] = 0
 
     @property
     def due_in(self) -> int:
         """Samples until the next row."""
-        window, hop, _, seen = self._clock.item()[:4]
+        window, hop, seen = self._window, self._hop, self._seen.item()
         return window - seen if seen < window else hop - (seen - window) % hop
 
     @property
@@ -165,7 +149,7 @@ class Extractor:
     def condition(self) -> Condition:
         if self._repairer:
             return self._repairer.condition
-        fault = self.fault if self._clock["clean"] == 0 else None
+        fault = self.fault if self._clean.item() == 0 else None
         return Condition(problem=channel_problem(*fault)) if fault else _SOUND
 
     @property
@@ -174,13 +158,19 @@ class Extractor:
 
         The kinds are those of `Problem`. The channel is "" if the signal as a whole is wrong.
         """
-        window, _, _, seen, clean = self._clock.item()[:5]
-        if clean >= min(seen, window):
+        if self._clean.item() >= min(self._seen.item(), self._window):
             return None
         if self._repairer:
             return self._repairer.last_fault
-        kind, channel = self._guard.fault
-        return FAULTS[kind], self._channels[channel]
+        kind, channel = self._guard.fault[0]
+        return FaultKind(kind).label, self._channels[channel]
+
+
+@kernel(_nrt=False)
+def _gather(chunk: np.ndarray, columns: np.ndarray, scale: np.ndarray, signal: np.ndarray) -> None:
+    for t in range(len(chunk)):
+        for c in range(len(columns)):
+            signal[t, c] = chunk[t, columns[c]] * scale[c]
 
 
 def _frozen(kind: type) -> np.ndarray:

@@ -9,6 +9,7 @@ import numpy as np
 
 from onlinebci.decoding.control import Control
 from onlinebci.decoding.tangent import tangent_space_of
+from onlinebci.electrodes.guard import Checks
 from onlinebci.features.extractor import Extractor
 from onlinebci.latency.stand_in import EDGES, LEVEL, StandIn
 from onlinebci.model.model import Model
@@ -36,7 +37,9 @@ class Reader:
     def __init__(self, model: Model, control: Control) -> None:
         self._model, self._rest = model, model.rest if control.self_paced else None
         sizes = model.window_samples, model.hop_samples
-        self._extractor = Extractor(model.features, model.channels, *sizes, repaired=True)
+        self._extractor = Extractor(
+            model.features, model.channels, *sizes, checks=Checks(flat=False)
+        )
         self._tangent_space = tangent_space_of(model, control.adapt)
 
     def rows(self, signal: np.ndarray) -> np.ndarray:

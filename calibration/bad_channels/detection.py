@@ -7,24 +7,18 @@ from itertools import pairwise
 import numpy as np
 
 from calibration.bad_channels.excerpts import Excerpts
-from calibration.bad_channels.fitting import fit_statistics, likeness
-from onlinebci.electrodes.guard import LARGEST
-from onlinebci.electrodes.kernels import mend
+from calibration.bad_channels.fitting import correlations, fit_statistics
+from onlinebci.electrodes.flat import LARGEST
+from onlinebci.electrodes.guard import Checks, FaultKind, Guard
+from onlinebci.electrodes.repair import repair_chunk
 from onlinebci.electrodes.repairer import Repairer
-from onlinebci.electrodes.state import FAILURES
-from onlinebci.electrodes.statistics import (
-    OWN,
-    RESIDUAL,
-    STEP,
-    STEP_RESIDUAL,
-    ChannelStatistics,
-)
+from onlinebci.electrodes.statistics import ChannelStatistics, Powers
 
 # In times the median channel's power. Muscle under an electrode stays well below these.
 _NOISY, _SWAMPED, _DEAD = 50.0, 2000.0, 1e-4
 _MOSTLY = 0.5
 _FEWEST_TO_COMPARE = 4  # channels
-_HELPERS_EACH, _LEAST_LIKENESS = 4, 0.2
+_NEIGHBOURS_ADDED, _LEAST_CORRELATION = 4, 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +36,7 @@ class Repaired:
     failed: dict[int, tuple[str, float]]
 
 
-def repaired(
+def interpolate_bads(
     data: np.ndarray,
     starts: Sequence[int] | np.ndarray,
     sfreq: float,
@@ -57,33 +51,28 @@ def repaired(
     """
     statistics = statistics or fit_statistics(Excerpts.of(data, starts, sfreq))
     n, block = data.shape[1], max(1, round(sfreq / 4))
-    names, max_level = [str(column) for column in range(n)], LARGEST if leveled else None
-    repairer = Repairer(
-        statistics, names, np.arange(n), np.ones(n), sfreq, round(sfreq), max_level=max_level
-    )
+    checks = Checks(statistics, max_level=LARGEST if leveled else None)
+    repairer = Repairer([""] * n, Guard.make(n, sfreq, checks), checks, round(sfreq))
     out, bad = np.empty(data.shape, np.float32), np.zeros(len(data), np.bool_)
-    scratch, seconds = np.empty((block, n)), np.zeros((n, len(FAILURES)))
-    readable = np.ascontiguousarray(data, np.float32).view()
-    readable.flags.writeable = (
-        False  # as a decoder's kernel takes it, which saves compiling another
-    )
+    seconds = np.zeros((n, len(FaultKind)))
     for start, stop in pairwise([*map(int, starts), len(data)]):
         repairer.reset()
         for first in range(start, stop, block):
             end = min(first + block, stop)
-            mend(repairer.watch, readable[first:end], scratch, bad[first:end])
-            scratch[: end - first][bad[first:end]] = np.nan
-            out[first:end] = scratch[: end - first]
-            seconds[np.arange(n), repairer.failures] += (end - first) / sfreq
+            signal = data[first:end].astype(np.float64, order="C")
+            repair_chunk(repairer.state, signal, bad[first:end])
+            signal[bad[first:end]] = np.nan
+            out[first:end] = signal
+            seconds[np.arange(n), repairer.faults] += (end - first) / sfreq
     failed = {
-        column: (FAILURES[1 + row.argmax()], float(row.sum()))
+        column: (FaultKind(1 + row.argmax()).label, float(row.sum()))
         for column, row in enumerate(seconds[:, 1:])
         if row.any()
     }
     return Repaired(out, bad, failed)
 
 
-def bad_throughout(excerpts: Excerpts) -> dict[int, str]:
+def find_bad_channels(excerpts: Excerpts) -> dict[int, str]:
     """The columns that are bad for most of the time, each with the kind of its fault.
 
     Nothing can be learned of such an electrode, not even how to replace it, so leave it out.
@@ -96,27 +85,27 @@ def bad_throughout(excerpts: Excerpts) -> dict[int, str]:
     rest = [column for column in range(pieces.shape[2]) if column not in found]
     if len(rest) >= _FEWEST_TO_COMPARE:
         usual = fit_statistics(excerpts.of_channels(rest)).usual
-        ratio = usual / np.median(usual, axis=1, keepdims=True)
+        ratio = Powers(*usual / np.median(usual, axis=1, keepdims=True))
         # Its own power must be high too: one that is merely far from the others is not bad.
         kinds = {
-            "mains": (ratio[STEP_RESIDUAL] > _SWAMPED) & (ratio[STEP] > _NOISY),
-            "noisy": (ratio[RESIDUAL] > _NOISY) & (ratio[OWN] > 3),
-            "flat": ratio[OWN] < _DEAD,
+            "mains": (ratio.step_residual > _SWAMPED) & (ratio.steps > _NOISY),
+            "noisy": (ratio.band_residual > _NOISY) & (ratio.band > 3),
+            "flat": ratio.band < _DEAD,
         }
         for kind, marks in kinds.items():
             found |= {rest[index]: kind for index in np.flatnonzero(marks)}
     return dict(sorted(found.items()))
 
 
-def helpers(statistics: ChannelStatistics, columns: Sequence[int], most: int) -> list[int]:
+def extra_neighbours(statistics: ChannelStatistics, columns: Sequence[int], most: int) -> list[int]:
     """Up to `most` more columns for a model that reads `columns`, to replace those from.
 
     Each of `columns` gets its nearest neighbour, then each its next, and so on.
     """
-    alike, chosen = likeness(statistics.covariance), list(columns)
-    for rank in range(min(_HELPERS_EACH, statistics.length("neighbours"))):
+    alike, chosen = correlations(statistics.covariance), list(columns)
+    for rank in range(min(_NEIGHBOURS_ADDED, statistics.length("neighbours"))):
         for column in columns:
             other = int(statistics.neighbours[column, rank])
-            if other not in chosen and alike[column, other] > _LEAST_LIKENESS:
+            if other not in chosen and alike[column, other] > _LEAST_CORRELATION:
                 chosen.append(other)
     return chosen[len(columns) :][: max(most, 0)]

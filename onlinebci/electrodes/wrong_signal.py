@@ -1,0 +1,177 @@
+"""Compiled: comparing the signal's size, pattern and reference with the calibration's."""
+
+import numpy as np
+
+from onlinebci.electrodes.bad_channels import excess, median_score
+from onlinebci.electrodes.guard import FaultKind, jitted, vectorised
+from onlinebci.electrodes.state import BAND, STEPS, Bads, Comparison, Mismatch, Pattern
+from onlinebci.electrodes.statistics import LEAST_COMMON, MANY_CHANNELS, SPAN
+
+_MOST_SIZE, _MOST_POOLED_SIZE = np.log(15.0**2), np.log(30.0**2)
+_MOST_COMMON, _SHIFTED_COMMON, _SHIFTED = np.log(8.0), np.log(2.5), np.log(2.0)
+_QUICK, _STEADY, _SLOW = 0.35, 0.1, 0.025  # the weight of a new span in a running mean
+_WHILE, _LONG_WHILE = 8, 40  # spans
+
+
+@vectorised
+def normalise(channels: np.ndarray, pattern: Pattern, band: np.ndarray) -> float:
+    """Put `band` (channels, `SPAN`), less its mean if many, at unit length in `normalised`.
+
+    Leaves the channels' powers in `score`, and returns that of their mean.
+    """
+    (n, span), mean, count = band.shape, pattern.trace, 0
+    mean.fill(0.0)
+    for c in range(n):
+        if not channels[c].fault:
+            count += 1
+            for t in range(span):
+                mean[t] += band[c, t]
+    share, common = np.float32(1 / max(count, 1)), np.float32(0.0)
+    for t in range(span):
+        common += (mean[t] * share) ** 2
+    share *= np.float32(n >= MANY_CHANNELS)
+    for c in range(n):
+        total = np.float32(1e-37)
+        for t in range(span):
+            pattern.normalised[c, t] = x = band[c, t] - mean[t] * share
+            total += x * x
+        channels[c].score, factor = total / span, np.float32(1 / np.sqrt(total))
+        for t in range(span):
+            pattern.normalised[c, t] *= factor
+    return common / span
+
+
+@vectorised
+def _dot(first: np.ndarray, second: np.ndarray) -> float:
+    total = np.float32(0.0)
+    for t in range(len(first)):
+        total += first[t] * second[t]
+    return float(total)
+
+
+@jitted
+def _agreement(channels: np.ndarray, pattern: Pattern, chance: float) -> float:
+    """How much of the usual pattern the pairs' correlations have."""
+    band, found, usual = pattern.normalised, 0.0, 1e-30
+    for c in range(len(channels)):
+        for k in range(pattern.partners.shape[1]):
+            other = pattern.partners[c, k]
+            if not (channels[c].fault or channels[other].fault):
+                found += (_dot(band[c], band[other]) - chance) * pattern.correlations[c, k]
+                usual += pattern.correlations[c, k] ** 2
+    return found / usual
+
+
+@jitted
+def _structure(pattern: Pattern, chance: float) -> float:
+    """How related the channels are in any pattern: their mean squared correlation.
+
+    What unrelated ones would have is found by turning one of each pair backwards, and taken off.
+    """
+    band, backwards = pattern.normalised, pattern.trace
+    n, total = min(len(band), 32), 0.0
+    for c in range(n):
+        for t in range(SPAN):
+            backwards[t] = band[c, SPAN - 1 - t]
+        for other in range(c):
+            total += (_dot(band[c], band[other]) - chance) ** 2 - _dot(backwards, band[other]) ** 2
+    return total / max(n * (n - 1) // 2, 1)
+
+
+@jitted
+def _towards(mean: float, value: float, rate: float, count: int) -> float:
+    """A running mean, which is the plain one while its `count` of values is small."""
+    return mean + max(rate, 1 / count) * (value - mean)
+
+
+@jitted
+def compare_signal(bads: Bads, pattern: Pattern) -> None:
+    """Take the last span, and set `Status.mismatch`."""
+    status, means, n = bads.status[0], pattern.comparison[0], len(bads.channels)
+    count = status.n_spans = status.n_spans + 1
+    common = normalise(bads.channels, pattern, bads.history[BAND])
+    least = LEAST_COMMON if means.usual_common < 4 * LEAST_COMMON else 1e-3
+    common = np.log(max(common / median_score(bads.channels), least) / means.usual_common)
+    for c in range(n):
+        channel = bads.channels[c]
+        channel.spread = channel.score = channel.score / channel.usual_spread
+    size = np.log(median_score(bads.channels))
+    normalise(bads.channels, pattern, pattern.normalised)  # now no loud channel rules the mean
+    chance = -1 / max(n - status.n_bad - 1, 1) if n >= MANY_CHANNELS else 0.0
+    agreement = _agreement(bads.channels, pattern, chance)
+    if means.least_agreement and agreement < means.least_agreement + 0.1:
+        means.n_low += 1
+        structure = _structure(pattern, chance)
+        means.structure = _towards(means.structure, structure, _STEADY, means.n_low)
+        means.low_common = _towards(means.low_common, common, _STEADY, means.n_low)
+    elif not status.mismatch:
+        means.n_low = 0
+    # A size that is far off is bounded, so that the mean soon recovers.
+    means.size = _towards(means.size, min(max(size, -14.0), 14.0), _QUICK, count)
+    rate = _QUICK if n >= MANY_CHANNELS else _QUICK / 2  # few pairs say little in one span
+    means.agreement = _towards(means.agreement, agreement, rate, count)
+    rate = _QUICK if common < -_MOST_COMMON else _STEADY  # an artifact can only raise it
+    means.common = _towards(means.common, common, rate, count)
+    means.slow_common = _towards(means.slow_common, common, _SLOW, count)
+    since = means.n_since_change = means.n_since_change + 1
+    means.slow_agreement = _towards(means.slow_agreement, agreement, 2 * _SLOW, since)
+    found = _mismatch(means, status.mismatch, n) if count >= means.first_span else Mismatch.NONE
+    if found != status.mismatch:
+        status.mismatch, status.n_changes = found, status.n_changes + 1
+        means.former_agreement = min(means.slow_agreement, 1.0) if since >= _WHILE else 0.0
+        means.slow_agreement, means.n_since_change = means.agreement, 2
+    if status.mismatch:
+        means.last_mismatch = found
+    else:
+        _follow_run(bads, means)
+
+
+@jitted
+def _mismatch(means: Comparison, before: Mismatch, n: int) -> Mismatch:
+    """Each limit is stricter for a signal that is already wrong by it, so that none flickers."""
+    if means.least_agreement and _lacks_pattern(means, before, n):
+        return Mismatch.PATTERN
+    most = _MOST_POOLED_SIZE if means.pooled else _MOST_SIZE
+    if abs(means.size) > most * (0.8 if before == Mismatch.SIZE else 1.0):
+        return Mismatch.SIZE
+    most = _MOST_COMMON * (0.8 if before == Mismatch.REFERENCE else 1.0)
+    moved = means.feels_reference and abs(means.common) > most
+    return Mismatch.REFERENCE if moved else Mismatch.NONE
+
+
+@jitted
+def _lacks_pattern(means: Comparison, before: Mismatch, n: int) -> bool:
+    """On a noisy day a cap keeps only some of its pattern, which takes longer to tell from none."""
+    least, slow = means.least_agreement, means.slow_agreement
+    if before == Mismatch.PATTERN:
+        former = 0.6 * means.former_agreement  # what a pattern lost mid-run must come back to
+        steady = means.n_since_change >= _WHILE and slow > max(least, former)
+        back = means.agreement > max(least + 0.2, former)
+        return not (back or (steady and n >= MANY_CHANNELS))
+    if n < MANY_CHANNELS:
+        return means.agreement < least
+    return slow < 0.8 * least or means.agreement < least * min(slow, 1.0)
+
+
+@jitted
+def _follow_run(bads: Bads, means: Comparison) -> None:
+    """Follow each residual's level in this run, and notice if they are not calibration's."""
+    status, n, distance = bads.status[0], len(bads.channels), 0.0
+    count = status.n_spans
+    status.run_gain = _towards(status.run_gain, np.log(bads.powers[BAND, 0].gain), _SLOW, count)
+    for c in range(n):
+        fault = bads.channels[c].fault
+        if not fault or (count <= 4 and fault not in (FaultKind.MISSING, FaultKind.FLAT)):
+            for signal in (BAND, STEPS):
+                power = bads.powers[signal, c]
+                level = np.log(max(excess(power) * power.tolerance, 1e-3))
+                power.run_level = _towards(power.run_level, level, _SLOW, count)
+        distance += (bads.powers[BAND, c].run_level + status.run_gain) ** 2 / n
+    if means.shifted or means.pooled or 2 * count <= _LONG_WHILE:
+        return
+    moved = means.feels_reference and abs(means.slow_common) > _SHIFTED_COMMON
+    differs = 1.0 if moved or distance > _SHIFTED**2 else 0.0
+    means.differing = _towards(means.differing, differs, _SLOW / 5, count - _LONG_WHILE // 2)
+    if count >= _LONG_WHILE and means.differing > 0.8:
+        means.shifted, means.moved_reference = True, moved
+        status.n_changes += 1
