@@ -1,7 +1,14 @@
-"""Other programs that a command starts, and never leaves behind."""
+"""Other programs that a command starts, and never leaves behind.
 
+A child stops when the pipe on its stdin closes. Unlike a signal, that needs no console on Windows,
+and it also happens if the parent crashes. The pipe holds one byte, the token, which the child takes
+once it can stop in good order. A child that has not taken it is terminated instead.
+"""
+
+import io
+import math
 import os
-import signal
+import re
 import subprocess
 import sys
 import tempfile
@@ -13,12 +20,14 @@ from pathlib import Path
 from typing import IO, Self
 
 from onlinebci.errors import InputError
+from onlinebci.interrupts import request_stop
 
 PYTHON_MODULE = (sys.executable, "-P", "-m")  # -P: files in the current folder shadow nothing
 ONLINEBCI = (*PYTHON_MODULE, "onlinebci")
 _PATIENCE_SECONDS = 10
-_PARENT = "ONLINEBCI_PARENT"
-_LOOK_SECONDS = 0.1
+_ORPHAN_SECONDS = 60  # derived: longer than any parent waits for a child to end
+_POLL_SECONDS = 0.1
+_IS_CHILD = "ONLINEBCI_CHILD"
 
 
 class Child:
@@ -38,13 +47,17 @@ class Child:
     ) -> None:
         self._output = _scratch_file() if quiet or log else None
         self._log = log.open("x+b") if log else _scratch_file() if quiet else None
+        reader, writer = os.pipe()
+        self._reader, self._writer = io.FileIO(reader, "r"), io.FileIO(writer, "w")
+        self._writer.write(b".")
+        encoding = {"PYTHONIOENCODING": "utf-8"} if self._log else {}  # not Windows' code page
         self.process = subprocess.Popen(
             [str(part) for part in command],
-            stdin=subprocess.DEVNULL,
+            stdin=self._reader,
             stdout=self._output,
             stderr=self._log,
             cwd=folder,
-            env=os.environ | {_PARENT: str(os.getpid())},
+            env=os.environ | encoding | {_IS_CHILD: "1"},
             # Out of Ctrl-C's reach, since a second request to stop could cut its files short.
             start_new_session=bool(log),
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
@@ -59,20 +72,27 @@ class Child:
             file.close()
 
     def stop(self) -> None:
-        try:
+        with suppress(KeyboardInterrupt):
             self.ask_to_end()
-            self.process.wait(_PATIENCE_SECONDS)
-        except (subprocess.TimeoutExpired, KeyboardInterrupt):
+            self._wait(_PATIENCE_SECONDS)
+        if self.process.poll() is None:
             self.process.kill()
             self.process.wait()
 
     def ask_to_end(self) -> None:
-        # On Windows `terminate` kills at once, and only the launcher of a virtual environment.
-        if ctrl_break := getattr(signal, "CTRL_BREAK_EVENT", None):
-            with suppress(OSError):  # there is no console to send it through
-                self.process.send_signal(ctrl_break)
-                return
-        self.process.terminate()
+        if self._writer.closed:
+            return
+        self._writer.close()
+        with self._reader:
+            if self._reader.read(1):
+                self.process.terminate()
+
+    def _wait(self, seconds: float = math.inf) -> None:
+        """In short steps, since on Windows Ctrl-C does not interrupt a wait."""
+        deadline = time.monotonic() + seconds
+        while self.process.poll() is None and time.monotonic() < deadline:
+            with suppress(subprocess.TimeoutExpired):
+                self.process.wait(_POLL_SECONDS)
 
     def check(self) -> None:
         """Raise if it has ended, when it should not have."""
@@ -81,7 +101,8 @@ class Child:
 
     def finish(self) -> None:
         """Wait for its end, and raise if it failed."""
-        if self.process.wait():
+        self._wait()
+        if self.process.returncode:
             raise self._failure()
 
     def output(self) -> str:
@@ -92,8 +113,19 @@ class Child:
         """Its last message, if that was kept. Call this after its end."""
         return _text_of(self._log).strip().rpartition("\n")[2].removeprefix("Error: ")
 
+    def was_killed(self) -> bool:
+        """Whether it failed without saying why. Call this after its end, if its messages were kept.
+
+        The status cannot tell: on Windows, a killed process has 1, as a failed one does.
+        """
+        has_said_why = re.search(r"^(Error: |Traceback )", _text_of(self._log), re.MULTILINE)
+        return self.process.returncode < 0 or (self.process.returncode > 0 and not has_said_why)
+
     def _failure(self) -> InputError:
-        reason = self.last_words() or "see its messages above."
+        if not self._log:
+            reason = "see its messages above."
+        else:
+            reason = "it was ended from outside." if self.was_killed() else self.last_words()
         return InputError(f"A child process ended with status {self.process.returncode}: {reason}")
 
 
@@ -109,22 +141,26 @@ def _text_of(file: IO[bytes] | None) -> str:
 
 
 def end_with_parent() -> None:
-    """If this process is a `Child`, let it stop when its parent has gone, even by a crash."""
-    if (parent := os.environ.pop(_PARENT, "")).isdecimal():
-        threading.Thread(target=_follow, args=(int(parent),), name="parent", daemon=True).start()
+    """If this process is a `Child`, let it stop when its parent asks or has gone."""
+    if not os.environ.pop(_IS_CHILD, ""):
+        return
+    if not os.read(0, 1):  # the parent has taken the token back
+        sys.exit(1)
+    threading.Thread(target=_stop_when_pipe_closes, name="parent", daemon=True).start()
 
 
-def _follow(parent: int) -> None:
+def _stop_when_pipe_closes() -> None:
     if sys.platform == "win32":
         import _winapi
+        import msvcrt
 
-        with suppress(OSError):  # it has gone already
-            handle = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent)
-            _winapi.WaitForSingleObject(handle, _winapi.INFINITE)
-        signal.raise_signal(signal.SIGTERM)
+        # A pending read would block any DLL that looks at stdin as it loads, as SciPy's do.
+        with suppress(OSError):
+            while True:
+                _winapi.PeekNamedPipe(msvcrt.get_osfhandle(0), 0)
+                time.sleep(_POLL_SECONDS)
     else:
-        while os.getppid() == parent:
-            time.sleep(_LOOK_SECONDS)
-        os.kill(os.getpid(), signal.SIGTERM)
-    time.sleep(_PATIENCE_SECONDS)
+        os.read(0, 1)
+    request_stop()
+    time.sleep(_ORPHAN_SECONDS)
     os._exit(1)

@@ -41,6 +41,6 @@ def has_ended(child: Child) -> bool:
 
 def failure(child: Child, what: str) -> InputError:
     """Why a child that has ended did so. `what` begins the sentence."""
-    if (status := child.process.returncode) > 0 and (reason := child.last_words()):
-        return InputError(f"{what} failed. {reason}")
+    if (status := child.process.returncode) and not child.was_killed():
+        return InputError(f"{what} failed. {child.last_words()}")
     return InputError(f"{what} was ended from outside, with status {status}; try again.")
