@@ -4,7 +4,9 @@ import gc
 import sys
 import threading
 
-_SWITCH_SECONDS = 2e-4  # the longest that another thread keeps the interpreter from a hop
+# tuned by eye: the longest that another thread keeps the interpreter from a hop. On Windows, Python
+# waits for whole milliseconds, so any less would be 0 and make the waiting threads spin.
+_SWITCH_SECONDS = 1e-3 if sys.platform == "win32" else 2e-4
 _FROZEN_BY_PYTHON = 2000  # Python 3.12 counts some hundreds of its own objects as frozen
 
 

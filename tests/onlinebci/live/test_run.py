@@ -148,7 +148,7 @@ def test_the_interpreter_stays_tuned_until_the_last_run_ends():
     with tuning:
         with tuning:
             tuning.freeze()
-        assert sys.getswitchinterval() < 3e-4 and gc.get_freeze_count() > 2000
+        assert sys.getswitchinterval() < 2e-3 and gc.get_freeze_count() > 2000
 
 
 def test_a_programs_own_frozen_objects_stay_frozen():
