@@ -44,6 +44,8 @@ def _listen() -> None:
         listener = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         try:
             listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            if hasattr(socket, "SO_REUSEPORT"):  # macOS shares a port only among those who set it
+                listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEPORT, 1)
             listener.bind((_HOST, _SHARED_PORT))
         except OSError:  # another program keeps the port to itself, and answers as it can
             listener.close()

@@ -4,6 +4,9 @@ import os
 import socket
 from contextlib import suppress
 
+import pytest
+
+from onlinebci.lsl import relay
 from onlinebci.lsl.discovery import describe, wait_for_stream
 from onlinebci.lsl.inlets import Inlet
 from onlinebci.lsl.library import load_pylsl
@@ -30,6 +33,14 @@ def test_a_client_that_asks_only_the_shared_port_finds_every_local_stream():
             return not unseen
 
         assert wait_until(all_answered, timeout=20)
+
+
+@pytest.mark.skipif(not hasattr(socket, "SO_REUSEPORT"), reason="Windows has no such option")
+def test_the_relay_shares_its_port_in_the_way_that_macos_asks_for():
+    outlet = marker_outlet(unique_name("out"))
+    shares = [each.getsockopt(socket.SOL_SOCKET, socket.SO_REUSEPORT) for each in relay._listeners]
+    del outlet
+    assert shares and all(shares)
 
 
 def test_int64_markers_need_none_of_pylsls_int64_calls():
