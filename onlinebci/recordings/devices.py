@@ -70,17 +70,21 @@ OPENBCI_SIZES = (16, 8, 4)
 
 
 class Board(NamedTuple):
-    """A BrainFlow board: the names of its first columns, and which column counts packets."""
+    """A BrainFlow board: the names of its first columns, and which column counts packets.
+
+    `sfreq` is given where boards of other rates, with other electrodes, have the same columns.
+    """
 
     device: str
     first: list[str]
     counter: int = 0
+    sfreq: float | None = None
 
 
 # BrainFlow writes no header, so its boards are told apart by the place of the time column.
 BRAINFLOW_BOARDS = {
-    5: Board("Muse 2016", [OPENBCI_INDEX, *MUSE]),
-    6: Board("Muse 2 or S", [OPENBCI_INDEX, *MUSE]),
+    5: Board("Muse 2016", [OPENBCI_INDEX, *MUSE], sfreq=256),  # Enophone has 250 Hz
+    6: Board("Muse 2 or S", [OPENBCI_INDEX, *MUSE], sfreq=256),  # as do Explore and BrainBit
     13: Board("Ganglion", [OPENBCI_INDEX, *OPENBCI_EEG[:4]]),
     17: Board("Unicorn", OPENBCI_EEG[:8], counter=15),
     22: Board("Cyton", [OPENBCI_INDEX, *OPENBCI_EEG[:8]]),

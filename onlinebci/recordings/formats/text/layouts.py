@@ -22,6 +22,7 @@ from onlinebci.recordings.units import is_unit
 
 logger = logging.getLogger(__name__)
 
+_RATE_TOLERANCE = 3 / 256  # derived: halfway from 256 Hz to 250 Hz
 _UNIT_IN_NAME = re.compile(r"(.+?)\s*(?:[(\[]([^()\[\]]+)[)\]]|[_ ]([uµμmn]V|m?s))")
 
 
@@ -94,16 +95,23 @@ def _brainflow(columns: list[Column], where: str) -> list[Channel]:
     known = BRAINFLOW_BOARDS.get(time_column)
     if not _is_whole(columns[known.counter if known else 0]):
         return []
-    if not known:
+    if not known or (known.sfreq and not _has_rate(columns[time_column], known.sfreq)):
         raise InputError(
             f"{where} looks like BrainFlow's, from a board whose {len(columns)} columns are not "
             "known here; add a first line that names them."
         )
-    board, first, _ = known
+    board, first = known.device, known.first
     logger.info("Reading %s as BrainFlow's, from a %s; a line of names changes that.", where, board)
     others = [f"Other {column}" for column in range(len(first), time_column)]
     names = [*first, *others, "Timestamp", "Marker Channel"][: len(columns)]
     return _device_channels(names, MUSE + OPENBCI_EEG)
+
+
+def _has_rate(times: Column, sfreq: float) -> bool:
+    """Over spans that are long against a packet's jitter, and of which a pause spoils few."""
+    span = max(len(times.values) // 8, 1)
+    seconds = np.nanmedian(times.values[span:] - times.values[:-span])
+    return bool(abs(seconds * sfreq - span) < _RATE_TOLERANCE * span)
 
 
 def _is_whole(column: Column) -> bool:

@@ -173,6 +173,13 @@ def test_brainflow(folder, n_eeg, n_other, sfreq):
     assert (recording.sfreq, recording.unit, events_of(recording)) == (sfreq, "uV", [(70, "3")])
 
 
+@pytest.mark.parametrize("n_other", [0, 1])
+def test_a_brainflow_board_with_the_columns_of_a_muse_does_not_get_its_electrodes(folder, n_other):
+    _, rows, times = device_rows(4, n_other, 250)
+    with pytest.raises(InputError, match="add a first line that names them"):
+        read(folder, table([[*row, times[n], 0] for n, row in enumerate(rows)], "\t"))
+
+
 def test_muselsl(folder):
     header = ["timestamps", *MUSE, "Right AUX", "Marker0"]
     values = noise(2000, 5)
