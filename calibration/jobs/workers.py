@@ -8,8 +8,8 @@ from functools import partial
 from typing import Any, TypeVar
 
 from joblib import Parallel, delayed, parallel_config
-from threadpoolctl import threadpool_limits
 
+from calibration.jobs.blas import on_one_thread, one_blas_thread
 from calibration.jobs.gathering import note, with_warnings
 from onlinebci.errors import InputError
 
@@ -35,7 +35,7 @@ class Workers:
     def started(self) -> Iterator[None]:
         """The context in which to call `map`."""
         with ExitStack() as stack:
-            stack.enter_context(threadpool_limits(1))
+            stack.enter_context(one_blas_thread())
             if self.scheduler:
                 stack.enter_context(_connect(self.scheduler))
             backend, n_jobs = ("dask", -1) if self.scheduler else ("threading", self.n_jobs)
@@ -44,8 +44,7 @@ class Workers:
 
     def map(self, jobs: Iterable[Callable[[], Result]]) -> Iterator[Result]:
         """Each job's result, in order, as soon as it is ready. Its warnings become the caller's."""
-        if self.scheduler:
-            jobs = (partial(on_one_thread, job) for job in jobs)
+        jobs = (partial(on_one_thread, job) for job in jobs)
         parallel = Parallel(return_as="generator", batch_size=1)
         for result, warnings in parallel(delayed(with_warnings)(job) for job in jobs):
             if self.scheduler:  # so far they were shown only on the worker
@@ -53,12 +52,6 @@ class Workers:
                     logger.warning("%s", text)
             note(warnings)
             yield result
-
-
-def on_one_thread(job: Callable[[], Result]) -> Result:
-    """Run a job in another process with BLAS held as it is here."""
-    with threadpool_limits(1):
-        return job()
 
 
 def _connect(address: str) -> Any:

@@ -15,10 +15,9 @@ from sklearn.model_selection import GroupKFold, check_cv
 from sklearn.utils import Tags, check_random_state, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets, type_of_target
 from sklearn.utils.validation import check_is_fitted, validate_data
-from threadpoolctl import threadpool_limits
 
 from calibration.checking import checked
-from calibration.jobs.workers import on_one_thread
+from calibration.jobs.blas import on_one_thread, one_blas_thread
 from calibration.readouts.preparation import contiguous_folds
 from calibration.readouts.relevance import doubt
 from calibration.readouts.settings import EstimatorSettings
@@ -92,7 +91,7 @@ class _Selector(SelectorMixin, BaseEstimator):
         folds = [Fold(X, rows[train], rows[test]) for train, test in splits]
         scorer = make_scorer(estimator, folds, y, metric=metric, labels=labels)
         n_jobs, compiled = effective_n_jobs(self.n_jobs), isinstance(estimator, EstimatorSettings)
-        with threadpool_limits(1), _shared(scorer, n_jobs, compiled) as shared:
+        with one_blas_thread(), _shared(scorer, n_jobs, compiled) as shared:
             yield shared
 
     def _split(
@@ -262,7 +261,7 @@ def _shared(scorer: Scorer, n_jobs: int, compiled: bool) -> Iterator[Scorer]:
         yield scorer
     elif compiled:
         # joblib polls for results every 10 ms, which is longer than many such generations take.
-        with ThreadPoolExecutor(n_jobs) as pool:
+        with ThreadPoolExecutor(n_jobs, initializer=one_blas_thread) as pool:
             yield lambda masks: np.concatenate(list(pool.map(scorer, parts(masks))))
     else:
         # A scikit-learn fit mostly holds the GIL, so it needs joblib's processes.
