@@ -22,6 +22,7 @@ def pytest_configure(config):
     path.write_text(local_config(session))
     os.environ["LSLAPICFG"] = str(path)
     os.environ["QT_QPA_PLATFORM"] = "offscreen"
+    os.environ.pop("DBUS_SESSION_BUS_ADDRESS", None)  # the desktop of whoever runs the tests
     stay_local(session)
 
 

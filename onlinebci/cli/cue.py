@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from onlinebci.awake import keeping_awake
 from onlinebci.cli.options.common import POSITIVE, NumberRange, local_option, seed_option
 from onlinebci.cli.options.live import DEFAULT_OUT
 from onlinebci.errors import InputError
@@ -85,6 +86,7 @@ def _protocol_option(name: str, kind: click.ParamType, metavar: str, text: str) 
     help="Times real time, for a simulated subject at the same --speed.",
 )
 @local_option
+@keeping_awake(screen=True)
 def cue(
     task: str,
     name: str,

@@ -9,6 +9,7 @@ from typing import Any
 
 import click
 
+from onlinebci.awake import keeping_awake
 from onlinebci.cli.options.common import PATH, NumberRange, json_option, local_option, print_json
 from onlinebci.cli.options.live import DEFAULT_OUT, unit_option
 from onlinebci.errors import InputError
@@ -54,6 +55,7 @@ _CARRY_ON = "The same command carries on from what is in the folder."
 @click.option("--yes", is_flag=True, help="Never wait for a key.")
 @json_option
 @local_option
+@keeping_awake(screen=True)
 def experiment(
     path: Path,
     start: Path | None,

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import click
 
+from onlinebci.awake import keeping_awake
 from onlinebci.cli.options.common import PATH, local_option
 from onlinebci.cli.options.live import overwrite_option, seconds_option, stream_option, unit_option
 from onlinebci.cli.options.reading import rename_option
@@ -25,6 +26,7 @@ from onlinebci.cli.options.reading import rename_option
 @overwrite_option
 @seconds_option
 @local_option
+@keeping_awake(screen=False)
 def record(
     output: Path,
     stream: tuple[str, ...],

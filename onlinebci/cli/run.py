@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from onlinebci.awake import keeping_awake
 from onlinebci.cli.options.common import PATH, control_options, local_option, save_adapted_option
 from onlinebci.cli.options.live import (
     DEFAULT_OUT,
@@ -45,6 +46,7 @@ from onlinebci.cli.options.reading import rename_option
 @save_adapted_option
 @control_options
 @local_option
+@keeping_awake(screen=False)
 def run(models: tuple[Path, ...], **options: Any) -> None:
     """Decode a live LSL stream.
 
