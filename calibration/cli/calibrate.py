@@ -8,7 +8,7 @@ import click
 from calibration.cli.options import classes_option, files_argument, report_option, sfreq_option
 from onlinebci.cli.options.common import PATH, POSITIVE, json_option, seed_option
 from onlinebci.cli.options.reading import reading_options
-from onlinebci.files import check_writable, written_whole
+from onlinebci.files import check_writable, several_results, where_written, written_whole
 
 _COUNT = click.IntRange(min=1)
 
@@ -57,6 +57,7 @@ def _names_option(*declarations: str, help: str) -> Any:
 @report_option
 @json_option
 @reading_options
+@several_results()
 def calibrate(
     files: tuple[Path, ...],
     output: Path,
@@ -120,7 +121,7 @@ def calibrate(
             check_writable(path, inputs=[*files, *filter(None, [from_model])])
         calibrate_together(request, files, Workers(jobs, scheduler), output, report, as_json)
     if maps:
-        _write_maps(maps, output, files, reading)
+        _write_maps(maps, where_written(output), files, reading)
 
 
 def _write_maps(path: Path, model: Path, files: tuple[Path, ...], reading: dict[str, Any]) -> None:

@@ -17,7 +17,7 @@ from onlinebci.cli.options.common import (
 )
 from onlinebci.cli.options.reading import reading_options
 from onlinebci.errors import InputError, listing
-from onlinebci.files import check_writable
+from onlinebci.files import check_writable, several_results
 
 if TYPE_CHECKING:
     from onlinebci.decoding.control import Control
@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 @save_adapted_option
 @control_options
 @reading_options
+@several_results()
 def evaluate(
     model_path: Path,
     files: tuple[Path, ...],

@@ -17,7 +17,7 @@ from calibration.request import Request
 from calibration.scoring.commands import MEASURES
 from onlinebci.cli.options.common import print_json
 from onlinebci.errors import InputError, listing
-from onlinebci.files import check_writable
+from onlinebci.files import check_writable, where_written
 from onlinebci.model.file import save_model
 from onlinebci.model.model import Model
 from onlinebci.model.summary import estimate_text, summarize, summary_lines
@@ -41,7 +41,7 @@ def calibrate_together(
     model = outcome.model
     if outcome.held_out is None:
         raise click.ClickException(_offer_unfinished(model, output))
-    save_model(model, output)
+    output = _save(model, output)
     if report:
         from calibration.report.page import write_report
 
@@ -78,13 +78,18 @@ def calibrate_each(
                 click.echo(f"{file}: {model}", err=True)
                 failed.append(file.name)
                 continue
-            save_model(model, output)
+            output = _save(model, output)
             made.append(_facts(model, output))
             click.echo(f"{output}: {estimate_text(model.provenance['estimate'])}", err=as_json)
     if as_json:
         print_json({"models": made, "failed": failed})
     if failed:
         raise InputError(f"No model could be made of {listing(failed)}; the reasons are above.")
+
+
+def _save(model: Model, path: Path) -> Path:
+    save_model(model, path)
+    return where_written(path)
 
 
 def _read(file: Path, request: Request) -> Recording | InputError:
@@ -112,7 +117,7 @@ def _offer_unfinished(model: Model, output: Path) -> str:
     question = f"Stopped early. Save the best model so far as {output}?"
     if not (sys.stdin.isatty() and click.confirm(question, default=not output.exists(), err=True)):
         output = output.with_name(f"{output.stem}.unfinished{output.suffix}")
-    save_model(model, output)
+    output = _save(model, output)
     return (
         f"Calibration was stopped early. The best model so far is saved as {output}; it has no "
         "estimate and its probabilities are not calibrated, so score it with `onlinebci evaluate`."

@@ -8,7 +8,7 @@ import click
 
 from onlinebci.cli.options.common import PATH, control_options, save_adapted_option
 from onlinebci.cli.options.reading import reading_options
-from onlinebci.files import check_writable, written_whole
+from onlinebci.files import check_writable, several_results, where_written, written_whole
 
 if TYPE_CHECKING:
     from onlinebci.decoding.control import Control
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 @save_adapted_option
 @control_options
 @reading_options
+@several_results()
 def decode(
     model_path: Path,
     files: tuple[Path, ...],
@@ -57,7 +58,8 @@ def decode(
                 began + recording.n_samples / recording.sfreq,
             )
     valid = [flag for decoded in each for flag in decoded.outputs[:, -1].tolist()]
+    output = where_written(output)
     click.echo(f"Wrote {len(valid)} outputs ({valid.count(0)} invalid) to {output}.", err=True)
     if save_adapted:
         save_model(adapted, save_adapted)
-        click.echo(f"Wrote the adapted model to {save_adapted}.", err=True)
+        click.echo(f"Wrote the adapted model to {where_written(save_adapted)}.", err=True)

@@ -16,6 +16,7 @@ from onlinebci.cli.options.common import (
     print_json,
 )
 from onlinebci.cli.options.live import DEFAULT_OUT
+from onlinebci.files import several_results
 
 if TYPE_CHECKING:
     from onlinebci.decoding.control import Control
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
 @control_options
 @json_option
 @local_option
+@several_results()
 def latency(
     path: Path | None,
     seconds: float,

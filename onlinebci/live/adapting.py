@@ -87,7 +87,7 @@ class Teacher:
         """Say what was learned, and write each kind of model to its path, if it has one."""
         if self._targets:
             self._pass_targets(self._targets, math.inf)
-        failure = None
+        failures = []
         for live in self._decoders:
             path = paths.get(live.kind)
             if not live.n_taken:
@@ -100,12 +100,12 @@ class Teacher:
                 try:
                     save_model(adapted, path)
                 except InputError as error:  # the other model may still be saved
-                    failure = error
+                    failures.append(str(error))
                 else:
                     message = f"Wrote the adapted model to {path}."
                     self._status.send("notice", message, kind="saved", path=str(path))
-        if failure:
-            raise failure
+        if failures:
+            raise InputError(" ".join(failures))
 
     def _report(self, live: LiveDecoder) -> None:
         if count := live.decoder.n_learned:

@@ -6,12 +6,31 @@ import sys
 import time
 
 ONLINEBCI = [sys.executable, "-m", "onlinebci"]
+# As on Windows while another program has every existing file open.
+FILES_IN_USE = [
+    sys.executable,
+    "-c",
+    """
+import errno, os, sys
+from onlinebci import files
+from onlinebci.cli.main import main
+
+def refusing(source, target, replace=os.replace):
+    if ".partial." in str(source) and os.path.exists(target):
+        raise PermissionError(errno.EACCES, "Access is denied")
+    replace(source, target)
+
+os.replace = refusing
+files._RETRY_SECONDS = 0
+main()
+""",
+]
 
 
-def run_command(*arguments, status=0, timeout=240, **options):
+def run_command(*arguments, status=0, timeout=240, program=ONLINEBCI, **options):
     """Run `onlinebci ARGUMENTS` to its end, and check its exit status."""
     result = subprocess.run(
-        [*ONLINEBCI, *map(str, arguments)],
+        [*program, *map(str, arguments)],
         capture_output=True,
         text=True,
         timeout=timeout,

@@ -13,7 +13,7 @@ import pytest
 
 from onlinebci import Decoder, load_model, read_recording
 from onlinebci.recordings.writing import write_recording
-from tests.support.commands import ONLINEBCI, run_command, run_json
+from tests.support.commands import FILES_IN_USE, ONLINEBCI, run_command, run_json
 from tests.support.subjects import QUICK, imagery, shuffled
 
 posix_signals = pytest.mark.skipif(os.name == "nt", reason="sends POSIX signals")
@@ -41,6 +41,25 @@ def test_calibrate_info_and_evaluate_agree(calibrated, sessions):
     swapped = run_json("evaluate", path, sessions[1], "--classes", "right=l,left=@r")
     assert swapped["accuracy"] == pytest.approx(1 - scores["accuracy"])
     assert "flatters" in run_command("evaluate", path, sessions[0]).stderr
+
+
+def test_results_whose_files_are_open_elsewhere_are_kept_beside_them(sessions, quick, tmp_path):
+    def last_line(*command):
+        result = run_command(*command, status=1, program=FILES_IN_USE, cwd=tmp_path)
+        return result.stdout, result.stderr.splitlines()[-1]
+
+    for name in ("a.model", "a.html", "a.png", "a.csv"):
+        (tmp_path / name).write_text("old")
+    results = "-o", "a.model", "--report", "a.html", "--maps", "a.png"
+    printed, said = last_line("calibrate", sessions[0], "--recipe", quick, *results, "--json")
+    assert json.loads(printed)["model"] == "a-2.model"
+    for kind in ("model", "html", "png"):
+        assert f"a.{kind} is open in another program. The new one is a-2.{kind}." in said
+    printed, said = last_line("evaluate", "a-2.model", sessions[1], "--report", "a.html", "--json")
+    assert json.loads(printed)["n_trials"] and said.endswith("a-3.html.")
+    assert last_line("decode", "a-2.model", sessions[1], "-o", "a.csv")[1].endswith("a-2.csv.")
+    kept = {file.name for file in tmp_path.iterdir() if file.read_bytes() != b"old"}
+    assert kept == {"a-2.model", "a-2.html", "a-2.png", "a-3.html", "a-2.csv"}
 
 
 def test_decode_writes_the_decoders_outputs(calibrated, sessions, tmp_path):
