@@ -9,7 +9,7 @@ import numpy as np
 
 from calibration.data.activity import RESTING
 from calibration.data.cues import given_cues
-from calibration.data.sources import as_recordings, digest
+from calibration.data.sources import as_recordings, digest, names_of
 from calibration.jobs.gathering import gathering
 from calibration.scoring.commands import Commands, commands_in
 from calibration.scoring.results import ClassResults, Results, TrajectoryResults, window_times
@@ -27,12 +27,13 @@ logger = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class Assessment:
-    """What was `decoded` of each recording, how good it was, and the model as it ended.
+    """What was `decoded` of the `recordings`, how good it was, and the model as it ended.
 
     Self-paced control also has `commands`. On nothing but rest it has no `results`.
     """
 
     results: Results | None
+    recordings: Sequence[Recording]
     decoded: Sequence[Decoded]
     adapted: Model
     commands: Commands | None = None
@@ -46,7 +47,22 @@ class Assessment:
                 replaced[name] = replaced.get(name, 0.0) + share * len(each.outputs) / len(valid)
         scores = self.results.scores() if self.results else {}
         scores |= self.commands.scores() if self.commands else {}
-        return scores | {"valid": float(valid.mean()), "replaced": replaced}
+        scores |= {"valid": float(valid.mean()), "replaced": replaced}
+        return scores | ({"trials": self._trials()} if self.adapted.classes else {})
+
+    def _trials(self) -> list[dict[str, Any]]:
+        files = zip(names_of(self.recordings), self.recordings, self.decoded, strict=True)
+        return [
+            {
+                "file": name,
+                "onset": trial.cue / recording.sfreq,
+                "truth": trial.truth,
+                "decision": self.adapted.classes[trial.decision] if trial.decision >= 0 else None,
+                "probabilities": trial.probabilities.tolist() if trial.decision >= 0 else None,
+            }
+            for name, recording, decoded in files
+            for trial in decoded.trials
+        ]
 
 
 def evaluate(
@@ -85,9 +101,9 @@ def assess(model: Model, recordings: Sequence[Recording], control: Control | Non
     commands = commands_in(model, recordings, decoded) if paced else None
     if commands and set(commands.activity.meant) == {RESTING} and commands.valid.any():
         logger.info("Found nothing but rest, so only false commands are scored.")
-        return Assessment(None, decoded, adapted, commands)
+        return Assessment(None, recordings, decoded, adapted, commands)
     results = (_class_results if model.classes else _trajectory_results)(model, recordings, decoded)
-    return Assessment(results, decoded, adapted, commands)
+    return Assessment(results, recordings, decoded, adapted, commands)
 
 
 def with_cues(

@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 
 from calibration import calibrate, evaluate
-from onlinebci import Control, InputError
+from onlinebci import Control, InputError, save_model
 from onlinebci.decoding.offline import decode_recording
-from tests.support.subjects import PLAIN, as_stored_trials, imagery
+from onlinebci.recordings.writing import write_recording
+from tests.support.commands import run_json
+from tests.support.subjects import PLAIN, as_stored_trials, edited, imagery
 
 
 @pytest.fixture(scope="module")
@@ -31,6 +33,30 @@ def test_the_decision_output_is_scored_under_the_options_and_trials_are_not(mode
     assert shaped["decision_output"] == pytest.approx(expected)
     assert 0 < shaped["decision_output"]["wrong"] < plain["decision_output"]["wrong"]
     assert not evaluate(model, imagery(1), Control(dwell=1000))["kappa_over_time"].any()
+
+
+def test_each_trial_is_listed_in_order_and_an_undecided_one_is_null(model, tmp_path):
+    first, second = imagery(1, 60), imagery(2, 60)
+    lost = second.events[1].sample
+    recordings = {"b.npz": first, "a.npz": edited(second, np.s_[lost : lost + 512], ..., np.nan)}
+    for name, recording in recordings.items():
+        write_recording(recording, tmp_path / name)
+    save_model(model, tmp_path / "model")
+    files = [tmp_path / name for name in recordings]
+    scores = evaluate(model, files)
+    trials = scores["trials"]
+    assert trials == run_json("evaluate", tmp_path / "model", *files)["trials"]
+    assert [(trial["file"], trial["onset"], trial["truth"]) for trial in trials] == [
+        (name, event.sample / 128, event.label)
+        for name, recording in recordings.items()
+        for event in recording.events
+    ]
+    assert np.mean([trial["decision"] == trial["truth"] for trial in trials]) == scores["accuracy"]
+    undecided = trials.pop(len(first.events) + 1)
+    assert (undecided["decision"], undecided["probabilities"]) == (None, None)
+    for trial in trials:
+        assert trial["decision"] == scores["classes"][np.argmax(trial["probabilities"])]
+        assert sum(trial["probabilities"]) == pytest.approx(1)
 
 
 def test_other_labels_are_mapped_to_the_models_classes(model):
