@@ -6,6 +6,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
+from warnings import catch_warnings
 
 from joblib import Parallel, delayed, parallel_config
 
@@ -36,6 +37,9 @@ class Workers:
         """The context in which to call `map`."""
         with ExitStack() as stack:
             stack.enter_context(one_blas_thread())
+            # scikit-learn swaps the process's filters as it checks an array, and threads that
+            # overlap there leave the wrong ones behind. This gives the caller theirs back.
+            stack.enter_context(catch_warnings())
             if self.scheduler:
                 stack.enter_context(_connect(self.scheduler))
             backend, n_jobs = ("dask", -1) if self.scheduler else ("threading", self.n_jobs)

@@ -4,8 +4,6 @@
 was cued says nothing of what the person will want, and would outweigh a single window's evidence.
 """
 
-import warnings
-
 import numpy as np
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
@@ -25,9 +23,9 @@ def fit_lda(settings: EstimatorSettings, X: np.ndarray, y: np.ndarray) -> Readou
     scaling = Scaling.of(X)
     priors = np.full(y.max() + 1, 1 / (y.max() + 1))
     lda = LinearDiscriminantAnalysis(solver="lsqr", shrinkage=settings.shrinkage, priors=priors)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Only one sample available")  # it adds no spread: fine
-        lda.fit(scaling.apply(X), y)
+    # scikit-learn warns of a class with one row. Given twice, it has the same mean and no spread.
+    rows = np.repeat(np.arange(len(y)), 1 + (np.bincount(y)[y] == 1))
+    lda.fit(scaling.apply(X[rows]), y[rows])
     return linear_readout(*scaling.absorb(per_class(lda.coef_), per_class(lda.intercept_)))
 
 

@@ -4,7 +4,6 @@ The map is read from the estimator's answers, not from its `coef_`. That takes i
 of a pipeline, and shows up those that have a `coef_` and yet are not linear.
 """
 
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, Literal, Self
 
@@ -24,6 +23,7 @@ from onlinebci.model.readout import Readout
 _TOLERANCE = 1e-6  # as a share of the largest score
 _ROWS_CHECKED = 200
 _FAR = 10.0  # times a training row; a step that clips or saturates shows there
+_MNE_FOR_ROWS = ("Vectorizer", "LinearModel")
 
 
 class GivenEstimator(EstimatorSettings):
@@ -35,6 +35,7 @@ class GivenEstimator(EstimatorSettings):
 
     @classmethod
     def of(cls, estimator: Any) -> Self:
+        refuse_if_for_trials(estimator)
         if not isinstance(estimator, BaseEstimator) or not (
             is_classifier(estimator) or is_regressor(estimator)
         ):
@@ -66,8 +67,7 @@ class GivenEstimator(EstimatorSettings):
         if classes:
             y = mixed.argmax(axis=1)
             y[: 5 * len(classes)] = np.arange(5 * len(classes)) % len(classes)
-        with warnings.catch_warnings(action="ignore"):  # they would be about the made-up rows
-            ready.fit(X, y)
+        ready.fit(X, y)
         return ready
 
     def fit(self, X: np.ndarray, y: np.ndarray) -> Readout:
@@ -78,8 +78,10 @@ class GivenEstimator(EstimatorSettings):
             weights, bias = fit(scaling.apply(X), y)
         except InputError:
             raise
-        except (ValueError, TypeError) as error:
-            raise InputError(f"{self.name} cannot be fitted: {_one_line(str(error))}") from error
+        except (ValueError, TypeError, IndexError) as error:
+            raise InputError(
+                f"{self.name} cannot be fitted to (rows, features): {_one_line(str(error))}"
+            ) from error
         return linear_readout(*scaling.absorb(weights, bias))
 
     def _regressor(self, Z: np.ndarray, Y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -143,6 +145,25 @@ class GivenEstimator(EstimatorSettings):
         return InputError(
             f"{self.name} cannot be frozen to plain arrays, as {reason}; give a linear "
             f"estimator such as {example}, or name a kind in the recipe."
+        )
+
+
+def refuse_if_for_trials(estimator: Any) -> None:
+    """Refuse an estimator that takes trials or covariance matrices, rather than feature rows."""
+    if not isinstance(estimator, BaseEstimator):
+        return
+    # The tags do not tell: pyRiemann sets none, and MNE's claim to take rows too.
+    if any(
+        kind.__module__.startswith("pyriemann.")
+        or (kind.__module__.startswith("mne.decoding.") and kind.__name__ not in _MNE_FOR_ROWS)
+        for kind in map(type, (estimator, *estimator.get_params().values()))
+    ):
+        raise InputError(
+            f"{_one_line(repr(estimator))} takes (trials, channels, samples) or covariance "
+            "matrices, but estimator= is given rows of features, as LogisticRegression() is. To "
+            "compare your pipeline with ours, fit it by itself and pair its decisions with the "
+            '"trials" of calibration.evaluate, or cross-validate it beside calibration.Classifier; '
+            'see "Comparing with your own pipeline" in docs/python.md.'
         )
 
 

@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
 from typing import Any, NamedTuple, Self
+from warnings import catch_warnings
 
 import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
@@ -18,6 +19,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from calibration.checking import checked
 from calibration.jobs.blas import on_one_thread, one_blas_thread
+from calibration.readouts.given import refuse_if_for_trials
 from calibration.readouts.preparation import contiguous_folds
 from calibration.readouts.relevance import doubt
 from calibration.readouts.settings import EstimatorSettings
@@ -60,6 +62,7 @@ class _Selector(SelectorMixin, BaseEstimator):
         return self.support_
 
     def _prepare(self, X: ArrayLike, y: ArrayLike) -> _Problem:
+        refuse_if_for_trials(self.estimator)
         matrix, labels = validate_data(
             self, X, y, dtype=(np.float64, np.float32), multi_output=True, ensure_min_samples=2
         )
@@ -91,7 +94,8 @@ class _Selector(SelectorMixin, BaseEstimator):
         folds = [Fold(X, rows[train], rows[test]) for train, test in splits]
         scorer = make_scorer(estimator, folds, y, metric=metric, labels=labels)
         n_jobs, compiled = effective_n_jobs(self.n_jobs), isinstance(estimator, EstimatorSettings)
-        with one_blas_thread(), _shared(scorer, n_jobs, compiled) as shared:
+        # Here in the caller's thread, for the same reason as in `Workers.started`.
+        with one_blas_thread(), catch_warnings(), _shared(scorer, n_jobs, compiled) as shared:
             yield shared
 
     def _split(

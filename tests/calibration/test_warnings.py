@@ -3,16 +3,21 @@
 import logging
 import subprocess
 import sys
+import warnings
 from functools import partial
+from threading import Event, current_thread, main_thread
 
 import numpy as np
+from sklearn.linear_model import LogisticRegression
+from sklearn.utils import check_array
 
-from calibration import calibrate
+from calibration import GeneticSelector, calibrate
 from calibration.jobs.gathering import gathering
 from calibration.jobs.workers import Workers
 from onlinebci import load_model
 from onlinebci.recordings.writing import write_recording
 from tests.support.commands import run_json
+from tests.support.problems import class_problem
 from tests.support.subjects import PLAIN, edited, imagery
 
 
@@ -22,6 +27,50 @@ def test_a_jobs_warnings_reach_its_caller_once_and_in_order():
         list(workers.map(partial(warn, "%s", text) for text in "abcab"))
     warn("too late")
     assert texts == ["a", "b", "c"]
+
+
+def test_jobs_that_overlap_in_scikit_learn_leave_the_callers_filters_alone():
+    first_in, second_in, first_out = Event(), Event(), Event()
+
+    class Held:
+        """Waits in `check_array`, at the point where that has changed the filters."""
+
+        def __init__(self, arrived, leave):
+            self.arrived, self.leave = arrived, leave
+
+        def __array__(self, dtype=None, copy=None):
+            self.arrived.set()
+            assert self.leave.wait(60)
+            return np.ones((2, 2))
+
+    def first():
+        check_array(Held(first_in, second_in))
+        first_out.set()
+
+    def second():
+        assert first_in.wait(60)
+        check_array(Held(second_in, first_out))
+
+    before, workers = list(warnings.filters), Workers(2)
+    with workers.started():
+        list(workers.map([first, second]))
+    assert warnings.filters == before
+
+
+def test_our_code_swaps_the_filters_in_no_worker_thread(monkeypatch):
+    callers, enter = set(), warnings.catch_warnings.__enter__
+
+    def noting(self):
+        if current_thread() is not main_thread():
+            callers.add(sys._getframe(1).f_globals["__name__"])
+        return enter(self)
+
+    monkeypatch.setattr(warnings.catch_warnings, "__enter__", noting)
+    for estimator in None, LogisticRegression():
+        calibrate(imagery(), PLAIN, estimator=estimator, n_jobs=2)
+    GeneticSelector("svm", population=4, generations=1, n_jobs=2).fit(*class_problem(2))
+    assert callers  # scikit-learn's own show that there were threads to watch
+    assert not [name for name in callers if name.startswith(("calibration", "onlinebci"))]
 
 
 def test_a_program_that_sets_up_no_logging_still_sees_them():

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 from scipy.special import softmax
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.preprocessing import scale as standardized
 
 from calibration.readouts.fitting import fit_readout
 from calibration.readouts.probabilities import fit_temperature
@@ -51,6 +53,16 @@ def test_parzen_merges_windows_of_a_large_class_with_little_change():
     expected = ParzenReference().fit(X, y).predict_proba(X[:200])
     assert readout.arrays["centers"].shape[2] < 200
     assert softmax(readout.scores(X[:200]), axis=1) == pytest.approx(expected, abs=0.005)
+
+
+@pytest.mark.filterwarnings("error")
+def test_lda_takes_a_class_of_one_row_without_a_warning():
+    X, y = np.random.default_rng(0).standard_normal((21, 4)), np.r_[np.arange(20) % 2, 2]
+    readout = fit_readout(EstimatorSettings(kind="lda"), X, y)
+    lda = LinearDiscriminantAnalysis("lsqr", "auto", np.full(3, 1 / 3))
+    with pytest.warns(UserWarning, match="Only one sample"):
+        lda.fit(standardized(X), y)
+    np.testing.assert_allclose(readout.scores(X), lda.decision_function(standardized(X)))
 
 
 def test_least_mean_distortion_wins():

@@ -4,6 +4,10 @@ import json
 
 import numpy as np
 import pytest
+from mne.decoding import CSP, Vectorizer
+from pyriemann.classification import MDM
+from pyriemann.estimation import Covariances
+from pyriemann.tangentspace import TangentSpace
 from sklearn import linear_model as linear
 from sklearn.base import clone
 from sklearn.cross_decomposition import PLSRegression
@@ -12,10 +16,10 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.multioutput import MultiOutputRegressor
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import MinMaxScaler, Normalizer, StandardScaler
+from sklearn.preprocessing import FunctionTransformer, MinMaxScaler, Normalizer, StandardScaler
 from sklearn.svm import SVC, SVR, LinearSVC
 
-from calibration import calibrate, evaluate, pipeline
+from calibration import GeneticSelector, QPFSSelector, calibrate, evaluate, pipeline
 from calibration.readouts.given import GivenEstimator
 from onlinebci import InputError, load_model, save_model
 from tests.support.problems import class_problem, target_problem
@@ -35,7 +39,7 @@ def frozen(estimator, X, y, classes=()):
     [
         linear.LogisticRegression(class_weight={"left": 5}),
         linear.RidgeClassifier(class_weight="balanced"),
-        make_pipeline(MinMaxScaler(), PCA(5), LinearSVC(class_weight={"right": 0.2})),
+        make_pipeline(Vectorizer(), MinMaxScaler(), PCA(5), LinearSVC(class_weight={"right": 0.2})),
     ],
     ids=["logistic", "ridge", "pipeline"],
 )
@@ -94,6 +98,7 @@ def test_frozen_predictions_are_the_regressors_own(estimator, one_by_one, n_targ
         (make_pipeline(MinMaxScaler(clip=True), LinearSVC()), "clip.*cannot be frozen"),
         (LinearSVC(class_weight={"up": 2}), "names up.*feet, left"),
         (LinearSVC(C=-1), "LinearSVC.*cannot be fitted"),
+        (make_pipeline(FunctionTransformer(lambda X: X[:, :, 0]), SVC()), r"\(rows, features\)"),
         (linear.Ridge(), r"Ridge\(\) decodes a trajectory"),
         (LinearSVC, "estimator cannot be.*LinearSVC"),
         (linear.PoissonRegressor(), "PoissonRegressor.*not linear"),
@@ -106,6 +111,25 @@ def test_what_cannot_be_frozen_is_refused_before_any_search(estimator, words, mo
         recording, task = reach(), {"targets": "x"}
     with pytest.raises(InputError, match=words):
         calibrate(recording, estimator=estimator, **task)
+
+
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        make_pipeline(Covariances(), TangentSpace(), linear.LogisticRegression()),
+        make_pipeline(CSP(), LinearDiscriminantAnalysis()),
+        MDM(),
+        Covariances(),
+    ],
+    ids=["tangent space", "CSP", "MDM", "no classifier"],
+)
+def test_an_estimator_of_trials_is_pointed_to_the_comparison_before_a_file_is_read(estimator):
+    words = r"takes \(trials, channels, samples\) or covariance.*calibration.evaluate"
+    with pytest.raises(InputError, match=words):
+        calibrate("absent.npz", estimator=estimator)
+    for selector in GeneticSelector, QPFSSelector:
+        with pytest.raises(InputError, match=words):
+            selector(estimator).fit(*class_problem(2))
 
 
 def test_a_calibration_uses_it_and_records_it_in_plain_values(tmp_path):
