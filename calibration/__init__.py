@@ -4,14 +4,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from calibration.classifier import Classifier
     from calibration.request import calibrate
     from calibration.scoring.evaluation import evaluate
     from calibration.search.selectors import GeneticSelector, QPFSSelector
 
-__all__ = ["GeneticSelector", "QPFSSelector", "calibrate", "evaluate"]
+__all__ = ["Classifier", "GeneticSelector", "QPFSSelector", "calibrate", "evaluate"]
 
 # Imported on first use, so that `onlinebci --help` does not load scikit-learn.
 _HOMES = {
+    "Classifier": "classifier",
     "GeneticSelector": "search.selectors",
     "QPFSSelector": "search.selectors",
     "calibrate": "request",
