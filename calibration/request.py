@@ -1,30 +1,39 @@
-"""What a caller asks of a calibration, checked, and handed to the pipeline that does it."""
+"""What a caller asks of a calibration: checked, run, and held to its limits."""
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 from math import inf
 from numbers import Integral, Real
 from os import PathLike
-from typing import Any
+from typing import Any, NamedTuple
 
+from calibration.calibrator import Calibrator, Keep, Search
 from calibration.candidates.delays import filter_delay
 from calibration.checking import checked
+from calibration.cross_validation import cross_validate, with_estimates
+from calibration.data.dataset import Dataset
 from calibration.data.preparing import Task
 from calibration.data.sources import as_recordings
-from calibration.jobs.gathering import gathering
+from calibration.freezing import with_repair
+from calibration.jobs.gathering import gathered_so_far, gathering
 from calibration.jobs.progress import Progress
 from calibration.jobs.workers import Workers
-from calibration.pipeline import Outcome, run_calibration
-from calibration.pooling.people import people_of
-from calibration.pooling.pipeline import run_pooling
+from calibration.provenance import described
 from calibration.readouts.given import GivenEstimator
 from calibration.recipes.built_in import DEFAULT_FOR_CLASSES, DEFAULT_FOR_TRAJECTORY
 from calibration.recipes.delay import Trimmer, in_words
 from calibration.recipes.loading import RecipeSource, load_recipe
 from calibration.recipes.schema import DynamicsSettings, Recipe
-from calibration.transfer import run_transfer
+from calibration.scoring.results import Results
+from calibration.search.choosing import Choice
+from calibration.search.cost import MICROSECONDS, LiveCost, time_hop
+from calibration.subjects.data import Data
+from calibration.subjects.people import people_of
+from calibration.subjects.person import PersonData
+from calibration.subjects.pool import PoolData
+from calibration.transfer import data_for, recipe_from, with_origin
 from onlinebci.errors import InputError, listing
 from onlinebci.model.delay import Delay
 from onlinebci.model.file import load_model
@@ -33,8 +42,21 @@ from onlinebci.recordings.recording import Recording
 
 logger = logging.getLogger(__name__)
 
-_DELAY_ATTEMPTS = 3
+_ATTEMPTS = 5  # bounds the time spent on meeting the limits
+_BUDGET_AIM = 0.9  # tuned by eye: of a missed budget, which leaves room for the timer's noise
 _ROUNDING = 1e-9  # seconds
+_COLUMNS_TO_TRY = 64  # for a caller's estimator, where nothing limits the features
+
+
+class Outcome(NamedTuple):
+    """A model, and the held-out results behind its estimate: None if it was stopped early.
+
+    `recordings` are those that it learned from, if they were all in memory.
+    """
+
+    model: Model
+    held_out: Results | None
+    recordings: Sequence[Recording]
 
 
 @dataclass(frozen=True)
@@ -51,73 +73,116 @@ class Request:
 
     def run(self, sources: Any, workers: Workers, progress: Progress | None = None) -> Outcome:
         """Call this within `workers.started()`. Warnings gathered so far go into the model too."""
-        rest: dict[str, Any] = {
-            "task": self.task,
-            "seed": self.seed,
-            "workers": workers,
-            "progress": progress,
-        }
-        if self.pool:
-            people = people_of(sources, self.reading)
-            return self._within_delay(partial(run_pooling, people, **rest), people[0].recordings)
-        recordings = as_recordings(sources, self.reading)
+        load: Callable[[Recipe], Data]
+        with gathering(gathered_so_far()):
+            if self.pool:
+                people = people_of(sources, self.reading)
+                first = cache(partial(people[0].recordings, quiet=True))
+                load = partial(PoolData.of, people, task=self.task, workers=workers)
+            else:
+                first = cache(partial(as_recordings, sources, self.reading))
+                load = partial(PersonData.of, first(), task=self.task)
+                if self.earlier:
+                    load = partial(data_for, self.earlier, first(), self.task)
+            outcome = self._within_limits(load, first, workers, progress or Progress())
         if self.earlier:
-            return run_transfer(recordings, self.earlier, self.recipe, self.task, workers)
-        return self._within_delay(partial(run_calibration, recordings, **rest), lambda: recordings)
+            return outcome._replace(model=with_origin(outcome.model, self.earlier))
+        return outcome
 
-    def _within_delay(
-        self, run: Callable[[Recipe], Outcome], recordings: Callable[[], Sequence[Recording]]
+    def _within_limits(
+        self,
+        load: Callable[[Recipe], Data],
+        first: Callable[[], Sequence[Recording]],
+        workers: Workers,
+        progress: Progress,
     ) -> Outcome:
-        """The recipe is trimmed by foreseen delays. Where the model proves slower, it is redone."""
-        if not (bound := self.max_delay):
-            return run(self.recipe)
-        recipe, aim, sfreq = self.recipe, bound, self.task.sfreq or recordings()[0].sfreq
+        """The search goes by foreseen delays and times. Where the model misses, it is redone."""
+        bound, budget = self.max_delay or inf, self.recipe.selection.budget_us
+        wanted, delay_aim, budget_aim, recipe = self.recipe, bound, budget, None
+        for _ in range(_ATTEMPTS):
+            if (trimmed := self._trimmed(wanted, delay_aim, first)) != recipe:
+                recipe, data = trimmed, load(trimmed)
+            calibrator = self._calibrator(trimmed.with_selection(budget_us=budget_aim), data)
+            fit, folds = cross_validate(calibrator, data, workers, progress)
+            model, held_out = with_estimates(calibrator, fit, folds)
+            model = with_repair(model, data, trimmed)
+            if (delay := Delay.of(model)).total > bound + _ROUNDING:
+                logger.info(f"That model's delay is {delay.total:.3g} s; calibrating again.")
+                if delay.dynamics:
+                    wanted = wanted.model_copy(update={"dynamics": DynamicsSettings()})
+                delay_aim -= max(delay.filters + delay.window - bound, 0.0)
+                miss = f"The quickest model had a delay of {delay.total:.3g} s; raise --max-delay"
+            elif budget and folds and (taken := time_hop(model)) > budget:
+                logger.info(f"That model takes {taken:.0f} µs a hop here; searching again.")
+                cost = LiveCost([model.features], model.hop_samples, trimmed.selection)
+                budget_aim = _BUDGET_AIM * cost.alone()[0, MICROSECONDS] * budget / taken
+                miss = f"The quickest model took {taken:.0f} µs a hop here; raise --budget-us"
+            else:
+                model = described(model, data, trimmed, self.seed, self.max_delay)
+                return Outcome(model, held_out, () if self.pool else first())
+        raise InputError(f"{miss} to that.")
+
+    def _trimmed(
+        self, recipe: Recipe, delay: float, first: Callable[[], Sequence[Recording]]
+    ) -> Recipe:
+        if delay == inf or self.earlier:  # whose features are settled
+            return recipe
+        sfreq = self.task.sfreq or first()[0].sfreq
         start, stop = self.task.trial or recipe.timing.trial
         trial = None if recipe.regresses else max(round((stop - start) * sfreq), 1)
-        for _ in range(_DELAY_ATTEMPTS):
-            trimmed = Trimmer(recipe, sfreq, trial, partial(filter_delay, sfreq)).within(aim)
-            if trimmed != self.recipe:
-                logger.info(f"For a delay of {bound:g} s: {in_words(self.recipe, trimmed)}.")
-            outcome = run(trimmed)
-            delay = Delay.of(outcome.model)
-            if delay.total <= bound + _ROUNDING:
-                return outcome
-            logger.info(f"That model's delay is {delay.total:.3g} s; calibrating again.")
-            if delay.dynamics:
-                recipe = recipe.model_copy(update={"dynamics": DynamicsSettings()})
-            aim -= max(delay.filters + delay.window - bound, 0.0)
-        raise InputError(
-            f"The quickest model had a delay of {delay.total:.3g} s; raise --max-delay to that."
-        )
+        trimmed = Trimmer(recipe, sfreq, trial, partial(filter_delay, sfreq)).within(delay)
+        if trimmed != self.recipe:
+            logger.info(f"For a delay of {self.max_delay:g} s: {in_words(self.recipe, trimmed)}.")
+        return trimmed
+
+    def _calibrator(self, recipe: Recipe, data: Data) -> Calibrator:
+        if earlier := self.earlier:
+            kept = Choice((earlier.features,), earlier.n_candidates)
+            return Calibrator(recipe, Keep(kept), earlier)
+        recipe = _with_estimator_tried(recipe, data.dataset)
+        return Calibrator(recipe, Search(recipe, self.seed))
+
+
+def _with_estimator_tried(recipe: Recipe, dataset: Dataset) -> Recipe:
+    """Refuses a caller's estimator that cannot be frozen, before any time goes into a search."""
+    if not isinstance(recipe.estimator, GivenEstimator):
+        return recipe
+    n_columns = recipe.selection.max_features or _COLUMNS_TO_TRY
+    tried = recipe.estimator.tried(tuple(dataset.cues), len(dataset.targets), n_columns)
+    return recipe.model_copy(update={"estimator": tried})
 
 
 def request_for(
     task: Task,
-    recipe: RecipeSource | None,
-    limits: Mapping[str, Any],
+    recipe: RecipeSource | None = None,
     *,
     estimator: Any = None,
-    allow_artifacts: bool = False,
+    max_features: int | None = None,
+    max_channels: int | None = None,
+    budget_us: float | None = None,
+    max_delay: float | None = None,
+    pool: bool = False,
     from_model: Model | str | PathLike[str] | None = None,
-    **rest: Any,
+    allow_artifacts: bool = False,
+    seed: int = 0,
 ) -> Request:
-    """`limits` are keys of `[selection]`, and the `rest` are fields of `Request`."""
-    earlier = None
-    if from_model is not None:
-        settled = {**limits, "recipe": recipe, "estimator": estimator, "pool": rest.get("pool")}
-        settled |= {"channels": task.channels, "exclude": task.exclude}
-        settled["max_delay"] = rest.get("max_delay")
-        if given := [name for name, value in settled.items() if value not in (None, False, ())]:
-            raise InputError(
-                "--from keeps the model's channels, features and kind of readout; leave out "
-                f"{listing('--' + name.replace('_', '-') for name in given)}."
-            )
-        earlier = from_model if isinstance(from_model, Model) else load_model(from_model)
-        recipe = DEFAULT_FOR_TRAJECTORY if earlier.targets else DEFAULT_FOR_CLASSES
-    chosen = recipe_for(recipe, task, estimator).with_selection(**limits)
-    if allow_artifacts:
-        chosen = chosen.with_front_end(artifacts="allow")
-    return Request(chosen, task, earlier=earlier, **rest)
+    """`calibrate` describes the arguments."""
+    limits = {"max_features": max_features, "max_channels": max_channels, "budget_us": budget_us}
+    if from_model is None:
+        chosen = recipe_for(recipe, task, estimator).with_selection(**limits)
+        if allow_artifacts:
+            chosen = chosen.with_front_end(artifacts="allow")
+        return Request(chosen, task, seed, pool, max_delay=max_delay)
+    settled = {**limits, "recipe": recipe, "estimator": estimator, "pool": pool}
+    settled |= {"channels": task.channels, "exclude": task.exclude, "max_delay": max_delay}
+    if given := [name for name, value in settled.items() if value not in (None, False, ())]:
+        raise InputError(
+            "--from keeps the model's channels, features and limits; leave out "
+            f"{listing('--' + name.replace('_', '-') for name in given)}."
+        )
+    earlier = from_model if isinstance(from_model, Model) else load_model(from_model)
+    bound = earlier.provenance.get("max_delay")
+    return Request(recipe_from(earlier), task, earlier=earlier, max_delay=bound)
 
 
 def calibrate(
@@ -170,14 +235,15 @@ def calibrate(
         raise InputError(f"max_delay cannot be {max_delay!r}: give a number of seconds above 0")
     names = {"targets": _names(targets), "channels": _names(channels), "exclude": _names(exclude)}
     task = checked(Task, classes=classes, trial=trial, sfreq=sfreq, **names)
-    limits = {"max_features": max_features, "max_channels": max_channels, "budget_us": budget_us}
     workers = Workers(n_jobs, scheduler)
     with gathering(), workers.started():
         request = request_for(
             task,
             recipe,
-            limits,
             estimator=estimator,
+            max_features=max_features,
+            max_channels=max_channels,
+            budget_us=budget_us,
             allow_artifacts=allow_artifacts,
             from_model=from_model,
             seed=int(seed),

@@ -1,4 +1,4 @@
-"""Fitting a pooled model, or an earlier day's, to a few new trials.
+"""What `--from` takes over from a pooled model, or an earlier day's.
 
 The features stay. The reference and the channels' statistics become the new signal's, and the
 readout is fitted to the new examples together with the statistics of the earlier ones.
@@ -10,16 +10,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from calibration.artifacts.auditing import audit
 from calibration.data.cues import Cues, given_cues
-from calibration.data.preparing import DatasetSpec, Task, prepare_dataset, trial_samples
+from calibration.data.preparing import DatasetSpec, Task, trial_samples
 from calibration.data.resampling import resampled
-from calibration.jobs.gathering import gathered_so_far, gathering
-from calibration.jobs.workers import Workers
-from calibration.pipeline import Outcome, fitted, self_paced, splits_of
-from calibration.provenance import described, inputs_of
+from calibration.recipes.built_in import DEFAULT_FOR_CLASSES, DEFAULT_FOR_TRAJECTORY
+from calibration.recipes.loading import load_recipe
 from calibration.recipes.schema import Recipe
-from calibration.search.choosing import Choice
+from calibration.subjects.person import USUAL_ALPHA, PersonData
 from onlinebci.errors import InputError, listing
 from onlinebci.labels import class_of
 from onlinebci.model.model import Model
@@ -27,42 +24,51 @@ from onlinebci.recordings.recording import Recording
 
 logger = logging.getLogger(__name__)
 
+_FOLLOWED = ("estimator", "dynamics", "validation")  # the tables that act on chosen features
 
-def run_transfer(
-    recordings: Sequence[Recording], earlier: Model, recipe: Recipe, task: Task, workers: Workers
-) -> Outcome:
-    """As `run_calibration`, with `earlier` in place of the search. Folds hold out new examples."""
+
+def recipe_from(earlier: Model) -> Recipe:
+    """As the earlier model was fitted, but by ridge regression, whose statistics add up."""
+    tables = load_recipe(DEFAULT_FOR_TRAJECTORY if earlier.targets else DEFAULT_FOR_CLASSES)
+    own = {"dynamics": {"learn": bool(earlier.dynamics)}} | earlier.provenance.get("recipe", {})
+    followed = {key: own[key] for key in _FOLLOWED if key in own}
+    if (estimator := followed.pop("estimator", {})).get("kind") == "ridge":
+        chosen = {"alpha": USUAL_ALPHA, "focus": 0.0} if estimator["alpha"] == "auto" else {}
+        followed["estimator"] = estimator | chosen
+    return Recipe.model_validate(tables.spelled_out() | followed)
+
+
+def data_for(
+    earlier: Model, recordings: Sequence[Recording], task: Task, recipe: Recipe
+) -> PersonData:
+    """The new recordings, with the earlier model's channels, classes and timing."""
     _check(earlier, task)
-    with gathering(gathered_so_far()):
-        inputs = inputs_of(recordings)
-        known = {entry["sha256"] for entry in earlier.provenance.get("inputs", ())}
-        if seen := [entry["name"] for entry in inputs if entry["sha256"] in known]:
-            logger.warning(
-                "The earlier model has learned from %s already, so the estimate flatters.",
-                listing(seen),
-            )
-        if not np.allclose([found.sfreq for found in recordings], earlier.sfreq, rtol=1e-4):
-            logger.info("Resampling to the model's %g Hz, as a live run will.", earlier.sfreq)
-        task = replace(task, sfreq=earlier.sfreq, targets=task.targets or earlier.targets)
-        recordings = [resampled(recording, earlier.sfreq) for recording in recordings]
-        dataset = prepare_dataset(
-            recordings, recipe, task, _spec(earlier, recordings, recipe, task)
+    if not np.allclose([found.sfreq for found in recordings], earlier.sfreq, rtol=1e-4):
+        logger.info("Resampling to the model's %g Hz, as a live run will.", earlier.sfreq)
+    task = replace(task, sfreq=earlier.sfreq, targets=task.targets or earlier.targets)
+    spec = _spec(earlier, [resampled(each, earlier.sfreq) for each in recordings], recipe, task)
+    data = PersonData.of(recordings, recipe, task, spec)
+    known = {entry["sha256"] for entry in earlier.provenance.get("inputs", ())}
+    if seen := [entry["name"] for entry in data.inputs if entry["sha256"] in known]:
+        logger.warning(
+            "The earlier model has learned from %s already, so the estimate flatters.",
+            listing(seen),
         )
-        splits = splits_of(dataset, recipe)
-        choices = [Choice((earlier.features,), earlier.n_candidates)] * len(splits)
-        outcome = fitted(dataset, recipe, splits, choices, workers, earlier)
-        model = self_paced(outcome, dataset, recordings, earlier)
-        model = replace(model, max_level=model.max_level or earlier.max_level)
-        model = described(
-            model, dataset, audit(recordings, dataset), recipe, 0, inputs, recordings[0]
-        )
+    return data
+
+
+def with_origin(model: Model, earlier: Model) -> Model:
+    """The recorded recipe tells how the features were once found, and how they were fitted now."""
+    new, old = model.provenance, earlier.provenance
+    recipe = old.get("recipe", {}) | {key: new["recipe"][key] for key in _FOLLOWED}
     origin = {
-        key: earlier.provenance[key] for key in ("recipe", "seed") if key in earlier.provenance
+        "recipe": recipe | {"description": "Ridge regression on an earlier model's features"},
+        "seed": old.get("seed", 0),
+        "inputs": [*new["inputs"], *old.get("inputs", ())],
+        "from": {key: old.get(key) for key in ("people", "estimate", "recipe")},
     }
-    origin["inputs"] = [*inputs, *earlier.provenance.get("inputs", ())]
-    origin["from"] = {key: earlier.provenance.get(key) for key in ("people", "estimate")}
-    model = replace(model, provenance={**model.provenance, **origin})
-    return Outcome(model, outcome.held_out, recordings)
+    level = model.max_level or earlier.max_level
+    return replace(model, max_level=level, provenance={**new, **origin})
 
 
 def _check(earlier: Model, task: Task) -> None:

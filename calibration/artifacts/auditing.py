@@ -16,8 +16,8 @@ from calibration.artifacts.sites import (
     scalp_places,
 )
 from calibration.data.dataset import Dataset
-from calibration.data.examples import Examples
 from calibration.data.resampling import resampled
+from calibration.examples import Examples
 from onlinebci.recordings.channels import channel_key
 from onlinebci.recordings.recording import Recording
 

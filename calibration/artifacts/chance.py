@@ -5,8 +5,9 @@ import warnings
 import numpy as np
 from scipy.stats import t as student
 
-from calibration.data.examples import Examples
-from calibration.data.folds import folds
+from calibration.examples import Examples
+from calibration.readouts.ridge import fit_ridge
+from calibration.splitters import ByBlock
 
 _SHUFFLES = 999
 _SHRINKAGE = 0.2
@@ -37,11 +38,10 @@ def trajectory_score(measures: np.ndarray, windows: Examples, window: int) -> tu
     """
     x, y = _standardised(measures, windows.runs), _centred(windows.y, windows.runs)
     decoded, agreement = np.zeros_like(y), []
-    for train, test in folds(windows, window, min(_BLOCKS, len(windows))):
+    for train, test in ByBlock(_BLOCKS, window).split(windows):
         if len(train):
-            known = x[train] - x[train].mean(axis=0)
-            gram = known.T @ known + _SHRINKAGE * len(train) * np.eye(x.shape[1])
-            decoded[test] = x[test] @ np.linalg.solve(gram, known.T @ y[train])
+            coef, _ = fit_ridge(x[train], y[train], np.ones(len(train)), _SHRINKAGE * len(train))
+            decoded[test] = x[test] @ coef
         agreement.append(_correlation(decoded[test], y[test]))
     error = np.std(agreement, ddof=1) / np.sqrt(len(agreement)) + 1e-12
     # The blocks share most of their training data, which makes them agree more than they should.

@@ -6,7 +6,7 @@ import numpy as np
 
 from calibration.candidates.anatomy import blur, places_of
 from calibration.data.dataset import Dataset
-from calibration.data.folds import overlapping
+from calibration.splitters import overlapping
 from onlinebci.decoding.tangent import TangentSpace, reference_mean
 from onlinebci.features.description import Feature
 from onlinebci.model.alignment import Alignment, covariance_blocks

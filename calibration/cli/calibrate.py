@@ -1,5 +1,6 @@
 """`onlinebci calibrate`"""
 
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -61,15 +62,8 @@ def _names_option(*declarations: str, help: str) -> Any:
 def calibrate(
     files: tuple[Path, ...],
     output: Path,
-    recipe: str | None,
-    max_features: int | None,
-    max_channels: int | None,
-    budget_us: float | None,
-    max_delay: float | None,
     pool: bool,
     from_model: Path | None,
-    allow_artifacts: bool,
-    seed: int,
     jobs: int,
     scheduler: str | None,
     each: bool,
@@ -78,12 +72,12 @@ def calibrate(
     report: Path | None,
     as_json: bool,
     reading: dict[str, Any],
-    **task_options: Any,
+    **options: Any,
 ) -> None:
     """Select features, fit a decoder and freeze it as a model.
 
     It decodes the classes that the events cue, or with --target a trajectory. The estimate that
-    it prints is what to expect on new data: the search and the fit are redone for each fold.
+    it prints is what to expect on new data: the whole calibration is redone for each fold.
     """
     if jobs == 0:
         raise click.BadParameter("give 1 or more, or -1 for all cores.", param_hint="--jobs")
@@ -101,19 +95,10 @@ def calibrate(
 
     if log_progress:
         progress_bar.log_progress()
-    limits = {"max_features": max_features, "max_channels": max_channels, "budget_us": budget_us}
     with gathering():
-        request = request_for(
-            Task(**task_options),
-            recipe,
-            limits,
-            allow_artifacts=allow_artifacts,
-            from_model=from_model,
-            seed=seed,
-            pool=pool,
-            max_delay=max_delay,
-            reading=reading,
-        )
+        task = Task(**{field.name: options.pop(field.name) for field in fields(Task)})
+        request = request_for(task, pool=pool, from_model=from_model, **options)
+        request = replace(request, reading=reading)
         if each:
             calibrate_each(request, files, Workers(jobs, scheduler), output, as_json)
             return

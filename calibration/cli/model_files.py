@@ -35,7 +35,9 @@ def calibrate_together(
     report: Path | None,
     as_json: bool,
 ) -> None:
-    progress = ProgressBar(can_stop_early=not (workers.scheduler or request.pool))
+    progress = ProgressBar(
+        can_stop_early=not (workers.scheduler or request.pool or request.earlier)
+    )
     with workers.started(), progress.shown():
         outcome = request.run(files, workers, progress)
     model = outcome.model

@@ -39,7 +39,7 @@ class ProgressBar(Progress):
             self._logged = percent
             logger.debug("Searched %d%%", percent)
         if self._bar is None:
-            # miniters=0 redraws by time alone; smoothing=0 judges the time left by the whole run.
+            # miniters=0 redraws by time alone; smoothing=0 estimates from the whole run.
             self._bar = tqdm(
                 total=1.0,
                 bar_format=_FORMAT,

@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 from scipy.stats import chi2_contingency
 
-from calibration.data.examples import Examples
 from calibration.data.signal import JoinedSignal
+from calibration.examples import Examples
 from onlinebci.electrodes.guard import amplitude
 from onlinebci.errors import listing
 

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from calibration.data.cues import Cues
-from calibration.data.examples import Examples
 from calibration.data.signal import JoinedSignal
+from calibration.examples import Examples
 from onlinebci.electrodes.guard import Checks
 from onlinebci.features.description import Feature, Filter, Signal, Source
 from onlinebci.features.extractor import Extractor
 from onlinebci.model.model import MAX_WINDOW
 
 _ROWS_AT_ONCE = 256
-_BACKGROUND_WINDOWS = 750
+_BACKGROUND_WINDOWS = 750  # bounds the time that a reference takes
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,28 +70,28 @@ class Dataset:
             np.take(self._columns[feature], rows, out=column)
         return matrix.T
 
-    def extract(
-        self,
-        features: Sequence[Feature],
-        channels: Sequence[str] = (),
-        ends: np.ndarray | None = None,
-    ) -> np.ndarray:
-        """(all rows, features), as a model that reads `channels`, or all, measures them.
+    def extract(self, features: Sequence[Feature]) -> np.ndarray:
+        """(all rows, features), measured anew."""
+        ends, repeats = np.unique(self.examples.ends, return_inverse=True)  # trials may overlap
+        values, start = np.empty((len(features), len(ends))), 0
+        for block in self.blocks(features, self.signal.channels, ends):
+            values[:, start : (start := start + len(block))] = block.T
+        return (values if np.array_equal(ends, self.examples.ends) else values[:, repeats]).T
 
-        With `ends`, which are among `hops`, the rows are those windows instead of the examples.
+    def blocks(
+        self, features: Sequence[Feature], channels: Sequence[str], ends: np.ndarray
+    ) -> Iterator[np.ndarray]:
+        """(rows, features) a few rows at a time, as a model that reads `channels` measures them.
+
+        The rows are the windows at `ends`, which ascend and are among `hops`.
         """
-        wanted = self.examples.ends if ends is None else ends
-        ends, repeats = np.unique(wanted, return_inverse=True)  # trials may overlap
         joined = (np.diff(ends) == self.hop) & (np.diff(self.signal.start_of(ends - 1)) == 0)
         joined[_ROWS_AT_ONCE::_ROWS_AT_ONCE] = False
-        batches = np.split(np.arange(len(ends)), np.flatnonzero(~joined) + 1)
+        batches = np.split(ends, np.flatnonzero(~joined) + 1) if len(ends) else []
         extractor = self._extractor(features, self.window, self.hop, channels)
-        chunks = self._chunks(extractor, [ends[batch[-1]] for batch in batches])
-        values = np.empty((len(features), len(ends)))
+        chunks = self._chunks(extractor, [batch[-1] for batch in batches])
         for batch, chunk in zip(batches, chunks, strict=True):
-            unwanted = len(chunk) - (len(batch) - 1) * self.hop - 1
-            values[:, batch[0] : batch[-1] + 1] = extractor.process(chunk, skip=unwanted)[0].T
-        return (values if np.array_equal(ends, wanted) else values[:, repeats]).T
+            yield extractor.process(chunk, skip=len(chunk) - (len(batch) - 1) * self.hop - 1)[0]
 
     def spans(
         self, signals: Sequence[Signal], ends: np.ndarray, length: int

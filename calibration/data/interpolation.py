@@ -7,8 +7,9 @@ import numpy as np
 
 from calibration.bad_channels.detection import find_bad_channels, interpolate_bads
 from calibration.bad_channels.excerpts import Excerpts
-from calibration.data.examples import MOST_LOST, Examples, find_faults, spoilt_by
+from calibration.data.epoching import MOST_LOST, find_faults, spoilt_by
 from calibration.data.signal import JoinedSignal
+from calibration.examples import Examples
 from onlinebci.electrodes.statistics import ChannelStatistics
 
 

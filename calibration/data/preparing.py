@@ -10,8 +10,7 @@ from pydantic.dataclasses import dataclass
 from calibration.data.confounds import warn_of_confounds
 from calibration.data.cues import FEWEST_TRIALS, Cues, choose_cues, choose_trial
 from calibration.data.dataset import Dataset
-from calibration.data.examples import (
-    Examples,
+from calibration.data.epoching import (
     marked_bad,
     trajectory_examples,
     trial_examples,
@@ -20,6 +19,7 @@ from calibration.data.interpolation import with_bads_interpolated
 from calibration.data.resampling import resampled
 from calibration.data.signal import JoinedSignal, join
 from calibration.data.sources import names_of
+from calibration.examples import Examples
 from calibration.recipes.schema import Recipe
 from calibration.recipes.spans import hop_samples, window_samples
 from onlinebci.electrodes.statistics import ChannelStatistics
@@ -31,9 +31,9 @@ from onlinebci.recordings.recording import Recording
 logger = logging.getLogger(__name__)
 
 _OUTPUT_COLUMNS = ("valid", "sample", "time")
-_SHORTEST_TRAJECTORY = 8  # windows' lengths; blocked folds lose one on each side
-_OFTEN_REPLACED = 0.1  # of the time; muscle and small knocks take a good electrode out for less
-_LEVELED = 1000.0  # microvolts; stored trials that sit further from 0 still have their DC offset
+_SHORTEST_TRAJECTORY = 8  # tuned by eye: windows' lengths; blocked folds lose one on each side
+_OFTEN_REPLACED = 0.1  # tuned by eye: of the time, from which a warning names an electrode
+_LEVELED = 1000.0  # derived: microvolts; far above a brain signal, and below an amplifier's offset
 
 
 @dataclass(frozen=True)

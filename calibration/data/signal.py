@@ -16,8 +16,8 @@ from onlinebci.recordings.recording import Recording
 
 logger = logging.getLogger(__name__)
 
-_BLOCK = 8192
-_MAINS_PROMINENCE = 3.0  # times the power of the neighbouring frequencies
+_SAMPLES_AT_ONCE = 8192
+_MAINS_PROMINENCE = 3.0  # tuned by eye: times the power of the neighbouring frequencies
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,8 +75,8 @@ class JoinedSignal:
         bad = np.zeros(len(self.data), np.bool_)
         for start, stop in self.stretches:
             guard.reset()
-            for position in range(start, stop, _BLOCK):
-                end = min(position + _BLOCK, stop)
+            for position in range(start, stop, _SAMPLES_AT_ONCE):
+                end = min(position + _SAMPLES_AT_ONCE, stop)
                 block = self.data[position:end].take(columns, axis=1).astype(np.float64)
                 admit(guard, block, bad[position:end])
         return np.flatnonzero(bad)

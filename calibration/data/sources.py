@@ -44,6 +44,13 @@ def digest(recording: Recording) -> str:
     return hashlib.sha256(np.ascontiguousarray(recording.data).data).hexdigest()
 
 
+def inputs_of(recordings: Sequence[Recording]) -> list[dict[str, str]]:
+    """Each recording's name and digest. One signal given twice is refused."""
+    inputs = [{"name": found.name, "sha256": digest(found)} for found in recordings]
+    refuse_repeats(inputs)
+    return inputs
+
+
 def refuse_repeats(inputs: Sequence[Mapping[str, str]]) -> None:
     """`inputs` holds each recording's name and `digest`, as a model's provenance does."""
     if len({entry["sha256"] for entry in inputs}) < len(inputs):

@@ -1,1 +1,1 @@
-"""Learning what tells rest from intent, and the thresholds of self-paced control."""
+"""The idle-state detector of self-paced control: what tells rest from intent."""

@@ -1,118 +1,127 @@
-"""Fitting the stage of rest, and scoring it on what each fold held out."""
+"""Fitting the idle-state detector to one training set: its readout, and then its thresholds."""
 
-from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import log_softmax
 
-from calibration.data.activity import RESTING
-from calibration.idle_state.hops import Hops
-from calibration.idle_state.readout import Pieces
+from calibration.data.activity import RESTING, is_command
+from calibration.idle_state.hops import FEWEST_SECONDS, Hops, check_enough
+from calibration.idle_state.readout import Segments
 from calibration.idle_state.thresholds import THRESHOLDS, false_rates
+from calibration.readouts.probabilities import fit_temperature
 from calibration.scoring.commands import Commands
-from onlinebci.decoding.control import Control
-from onlinebci.decoding.self_paced import pacing
-from onlinebci.decoding.self_paced_kernels import readings, replay
-from onlinebci.model.rest import RestModel, threshold_for
+from onlinebci.decoding.self_paced import new_filter
+from onlinebci.decoding.self_paced_kernels import (
+    IntentReadout,
+    log_likelihood_ratio,
+    replay,
+    scores_and_distances,
+)
+from onlinebci.model.model import Model
+from onlinebci.model.rest import RestModel
 
-FEWEST_SECONDS = 10.0  # of rest, and of intent
-_TRADE_OFF = (0.25, 0.5, 1.0, 2.0, 4.0, 8.0)  # false commands a minute
-_LEAST_SEPARATION = 0.05
-_FAMILIAR = 1.25  # standard deviations of intent's own distances, which holds nine in ten
+_LEAST_SEPARATION = 0.05  # a floor, for a readout that tells nothing
+_INLIERS = 1.25  # derived: standard deviations that hold nine in ten of intent's own distances
 
 
-class TooLittleRest(Exception):
-    """The recordings cannot teach rest. The message says why, and what to do."""
+@dataclass(frozen=True, eq=False)
+class IdleFit:
+    """The detector but for its thresholds. `RestModel` describes `separation` and `commands`.
 
-
-def fit_rest(
-    hops: Hops, commands: Sequence[bool], earlier: RestModel | None = None
-) -> tuple[RestModel, dict[str, Any]]:
-    """The stage, and its held-out `Commands.scores` at the default rate with their `trade_off`.
-
-    `commands` says which classes are commands. `earlier` is a stage on the same features to start
-    from. Raises TooLittleRest.
+    Attributes:
+        intents: The log-likelihood ratio at each of `hops`, by inner cross-validation.
+        seconds: The least rest, and the least intent, that an inner fold learned from.
     """
-    pieces, start = Pieces.of(hops), earlier.weights if earlier else None
-    for fold in np.unique(hops.folds):
-        check_enough(*(pieces.lasting(acting, fold) for acting in (False, True)))
-    scores, distances = _held_out_readings(hops, pieces, start).T
-    familiar, doubt = _doubting(hops, scores, distances)
-    scores = scores - doubt * np.maximum(distances - familiar, 0)
-    scale, middle, separation = _to_evidence(hops, scores)
-    intents, mask = scale * (scores - middle), np.array(commands, np.int64)
-    breaks, valid = hops.breaks, np.isfinite(intents)
 
-    def commands_at(threshold: float) -> Commands:
-        state = pacing(threshold, separation, hops.hop, hops.window)
-        decisions = replay(state, intents, hops.evidence, mask, breaks)
-        return Commands(hops.activity, decisions, valid, hops.hop)
+    readout: IntentReadout
+    separation: float
+    commands: np.ndarray
+    hops: Hops
+    intents: np.ndarray
+    seconds: tuple[float, float]
 
-    swept = [commands_at(threshold) for threshold in THRESHOLDS]
-    starts, resting = np.array([each.starts for each in swept]), swept[0].resting
-    curves = {
-        fold: _curve(hops, starts, resting & (hops.folds != fold)) for fold in np.unique(hops.folds)
-    }
+    def temperature(self, scores: np.ndarray) -> float:
+        """The factor that makes log-probabilities of held-out class `scores` (hops, classes)."""
+        activity = self.hops.activity
+        rows = activity.steady & (activity.meant >= 0) & np.isfinite(scores).all(axis=1)
+        return fit_temperature(scores[rows], activity.meant[rows]) if rows.any() else 1.0
 
-    def held_out(rate: float) -> dict[str, float]:
-        """Each fold's threshold comes from the rest of the other folds."""
-        decisions = np.empty(len(intents), np.int64)
-        for fold, curve in curves.items():
-            rows = hops.folds == fold
-            decisions[rows] = commands_at(threshold_for(rate, THRESHOLDS, curve)).decisions[rows]
-        return {"allowed": rate} | Commands(hops.activity, decisions, valid, hops.hop).scores()
+    def decide(
+        self, threshold: float, hops: Hops, intents: np.ndarray, evidence: np.ndarray
+    ) -> Commands:
+        """Through the live kernel. `evidence` is (hops, classes) log-probabilities."""
+        intents = np.where(np.isfinite(evidence).all(axis=1), intents, np.nan)
+        state = new_filter(threshold, self.separation, hops.hop, hops.window)
+        decisions = replay(state, intents, evidence, self.commands, hops.breaks)
+        return Commands(hops.activity, decisions, np.isfinite(intents), hops.hop)
 
-    (weights, center, gains), bias = pieces.fit(start)
-    measured = [each.scores() for each in swept]
-    rest = RestModel(
-        weights=scale * weights,
-        bias=scale * (bias - middle),
-        center=center,
-        gains=gains,
-        familiar=familiar,
-        doubt=scale * doubt,
-        separation=separation,
-        commands=mask,
-        thresholds=THRESHOLDS,
-        false_rates=_curve(hops, starts, resting),
-        hit_rates=np.array([each["hit_rate"] for each in measured]),
-        wrong_rates=np.array([each["wrong_rate"] for each in measured]),
+    def with_thresholds(self, scores: np.ndarray) -> RestModel:
+        """From what each threshold gives, with these held-out class `scores` (hops, classes)."""
+        hops, readout = self.hops, self.readout
+        evidence = log_softmax(self.temperature(scores) * scores, axis=1)
+        swept = [self.decide(each, hops, self.intents, evidence) for each in THRESHOLDS]
+        starts, measured = np.array([c.starts for c in swept]), [c.scores() for c in swept]
+        curves = [
+            false_rates(starts[:, kind].sum(axis=1), max(kind.sum(), 1) * hops.hop / 60)
+            for kind in _kinds_of_rest(hops, swept[0].resting)
+        ]
+        return RestModel(
+            weights=readout.weights,
+            bias=readout.bias,
+            center=readout.center,
+            gains=readout.gains,
+            familiar=readout.inlier_radius,
+            doubt=readout.outlier_slope,
+            separation=self.separation,
+            commands=self.commands,
+            thresholds=THRESHOLDS,
+            false_rates=np.max(curves, axis=0),
+            hit_rates=np.array([each["hit_rate"] for each in measured]),
+            wrong_rates=np.array([each["wrong_rate"] for each in measured]),
+        )
+
+
+def fit_idle_state(hops: Hops, model: Model, earlier: RestModel | None = None) -> IdleFit:
+    """`earlier` is a detector on the same features to start from. Raises TooLittleRest."""
+    segments, start = Segments.of(hops), earlier.weights if earlier else None
+    inner = {fold: segments.without(fold) for fold in np.unique(hops.folds)}
+    resting, acting = (min(s.lasting(state) for s in inner.values()) for state in (False, True))
+    if not (resting and acting):  # a fold may have less than the whole calibration needs
+        check_enough(resting, acting)
+    scores, distances = _cross_validated(hops, {k: each.fit(start) for k, each in inner.items()})
+
+    # Past the inliers, each deviation of the distance costs one deviation of the score.
+    own = distances[hops.activity.steady & (hops.activity.meant >= 0) & np.isfinite(distances)]
+    scale, _, separation = _to_likelihood_ratio(hops, scores)
+    readout = segments.fit(start)._replace(
+        inlier_radius=float(own.mean() + _INLIERS * own.std()),
+        outlier_slope=float(separation / scale / max(own.std(), 1e-6)),
     )
-    trade_off = [held_out(rate) for rate in _TRADE_OFF]
-    return rest, held_out(Control.false_per_minute) | {"trade_off": trade_off}
+    scores = log_likelihood_ratio(scores, distances, readout)
+    scale, middle, separation = _to_likelihood_ratio(hops, scores)
+    readout = readout._replace(
+        weights=scale * readout.weights,
+        bias=scale * (readout.bias - middle),
+        outlier_slope=scale * readout.outlier_slope,
+    )
+    commands = [*map(is_command, model.classes)] or [k == 0 for k in range(len(model.targets))]
+    mask, intents = np.array(commands, np.int64), scale * (scores - middle)
+    return IdleFit(readout, separation, mask, hops.without_rows(), intents, (resting, acting))
 
 
-def check_enough(resting: float, acting: float) -> None:
-    """Raises TooLittleRest unless these seconds will do."""
-    for seconds, state in ((resting, "rest"), (acting, "activity")):
-        if seconds < FEWEST_SECONDS:
-            raise TooLittleRest(
-                f"The calibration had {seconds:.0f} s of {state} to learn from, and needs "
-                f"{FEWEST_SECONDS:.0f} s; calibrate again, with more {state} spread through it."
-            )
-
-
-def _held_out_readings(hops: Hops, pieces: Pieces, start: np.ndarray | None) -> np.ndarray:
-    """(rows, 2) scores and distances, NaN where invalid."""
-    fits = {fold: pieces.without(fold).fit(start) for fold in np.unique(hops.folds)}
-    found = np.empty((len(hops.folds), 2))
+def _cross_validated(hops: Hops, readouts: dict[int, IntentReadout]) -> np.ndarray:
+    """(2, hops) scores and distances, each by the readout of its fold; NaN where invalid."""
+    found = np.empty((2, len(hops.folds)))
     for place, block in hops.placed_blocks():
         for fold in np.unique(hops.folds[place]):
-            (readout, bias), rows = fits[fold], hops.folds[place] == fold
-            read = readings(np.ascontiguousarray(block[rows], np.float64), readout)
-            found[place][rows] = np.add(read, (bias, 0))
-    found[~np.isfinite(found.sum(axis=1) + hops.evidence.sum(axis=1))] = np.nan
-    return found
+            rows = hops.folds[place] == fold
+            own = np.ascontiguousarray(block[rows], np.float64)
+            found[:, place][:, rows] = scores_and_distances(own, readouts[fold])
+    return np.where(np.isfinite(found.sum(axis=0)), found, np.nan)
 
 
-def _doubting(hops: Hops, scores: np.ndarray, distances: np.ndarray) -> tuple[float, float]:
-    """`familiar`, and the `doubt` by which each deviation past it costs one of the score's."""
-    acting = distances[hops.activity.steady & (hops.activity.meant >= 0) & np.isfinite(distances)]
-    scale, _, separation = _to_evidence(hops, scores)
-    return acting.mean() + _FAMILIAR * acting.std(), separation / scale / max(acting.std(), 1e-6)
-
-
-def _to_evidence(hops: Hops, scores: np.ndarray) -> tuple[float, float, float]:
+def _to_likelihood_ratio(hops: Hops, scores: np.ndarray) -> tuple[float, float, float]:
     """The scale and midpoint that make a log-likelihood ratio of `scores`, and their separation."""
     usable = hops.activity.steady & np.isfinite(scores)
     acting = scores[usable & (hops.activity.meant >= 0)]
@@ -121,15 +130,6 @@ def _to_evidence(hops: Hops, scores: np.ndarray) -> tuple[float, float, float]:
     deviation = max(np.sqrt((acting.var() + resting.var()) / 2), 1e-6)
     separation = max((acting.mean() - resting.mean()) / deviation, _LEAST_SEPARATION)
     return separation / deviation, (acting.mean() + resting.mean()) / 2, separation
-
-
-def _curve(hops: Hops, starts: np.ndarray, resting: np.ndarray) -> np.ndarray:
-    """The false commands a minute at each threshold, given `starts` (thresholds, rows)."""
-    curves = [
-        false_rates(starts[:, kind].sum(axis=1), kind.sum() * hops.hop / 60)
-        for kind in _kinds_of_rest(hops, resting)
-    ]
-    return np.max(curves, axis=0)
 
 
 def _kinds_of_rest(hops: Hops, resting: np.ndarray) -> list[np.ndarray]:

@@ -6,18 +6,19 @@ from typing import Self
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
-from sklearn.linear_model import Ridge
 
 from calibration.idle_state.hops import Hops
+from calibration.readouts.ridge import fit_ridge
+from onlinebci.decoding.self_paced_kernels import IntentReadout
 
-_PIECE_SECONDS = 1.0  # about what the filter gathers before a command, so its noise is what counts
-_MOST_PIECES = 2000  # in longer calibrations the pieces grow, up to a whole trial or rest
-_PENALTY = 2.5  # seconds of signal for each standardised feature
+_SEGMENT_SECONDS = 1.0  # tuned on eegmmidb: about what the filter gathers before a command
+_PENALTY = 2.5  # tuned on eegmmidb: seconds of signal for each standardised feature
+_MOST_SEGMENTS = 2000  # bounds the time; in longer calibrations the segments grow
 
 
 @dataclass(frozen=True, eq=False)
-class Pieces:
-    """Short spans of steady rest or intent. `means` is (pieces, features); the others (pieces,)."""
+class Segments:
+    """Of steady rest or intent. `means` is (segments, features); the others (segments,)."""
 
     means: np.ndarray
     acting: np.ndarray
@@ -29,12 +30,12 @@ class Pieces:
         reach = 2 * ceil(hops.window / hops.hop) - 1  # windows that share signal with another fold
         apart = maximum_filter1d(hops.folds, reach) == minimum_filter1d(hops.folds, reach)
         used = hops.activity.steady & apart
-        length = max(round(_PIECE_SECONDS / hops.hop), ceil(used.sum() / _MOST_PIECES), 1)
+        length = max(round(_SEGMENT_SECONDS / hops.hop), ceil(used.sum() / _MOST_SEGMENTS), 1)
         begins = (np.diff(hops.activity.trials, prepend=-1) != 0) | (hops.breaks > 0)
         begins[1:] |= ~used[:-1]
         rows = np.arange(len(used))
         begins = used & ((rows - np.maximum.accumulate(rows * begins)) % length == 0)
-        pieces, firsts = np.cumsum(begins) - 1, np.flatnonzero(begins)
+        segments, firsts = np.cumsum(begins) - 1, np.flatnonzero(begins)
 
         sums, counts = np.zeros((len(firsts), 0)), np.zeros(len(firsts))
         for place, block in hops.placed_blocks():
@@ -42,7 +43,7 @@ class Pieces:
                 sums = np.zeros((len(firsts), block.shape[1]))
             kept = used[place] & np.isfinite(block).all(axis=1)
             found, starts, sizes = np.unique(
-                pieces[place][kept], return_index=True, return_counts=True
+                segments[place][kept], return_index=True, return_counts=True
             )
             sums[found] += np.add.reduceat(block[kept], starts, dtype=np.float64)
             counts[found] += sizes
@@ -58,12 +59,12 @@ class Pieces:
         kept = self.folds != fold
         return type(self)(self.means[kept], self.acting[kept], self.seconds[kept], self.folds[kept])
 
-    def lasting(self, acting: bool, held_out: int = -1) -> float:
-        """The seconds of intent, or of rest, outside a fold."""
-        return float(self.seconds[(self.acting == acting) & (self.folds != held_out)].sum())
+    def lasting(self, acting: bool) -> float:
+        """The seconds of intent, or of rest."""
+        return float(self.seconds[self.acting == acting].sum())
 
-    def fit(self, earlier: np.ndarray | None = None) -> tuple[np.ndarray, float]:
-        """Weights, center and gains (3, features), and a bias: intent scores near 1, rest near -1.
+    def fit(self, earlier: np.ndarray | None = None) -> IntentReadout:
+        """A readout by which intent scores near 1, and rest near -1.
 
         The weights shrink towards a multiple of the `earlier` ones (features,), or else to zero.
         """
@@ -76,7 +77,7 @@ class Pieces:
             start = earlier * max((shares * wanted) @ (X @ earlier), 0) / power
         spreads = np.sqrt(shares @ X**2)
         spreads[spreads <= 1e-12 * np.abs(center)] = np.inf
-        ridge = Ridge(_PENALTY * len(center) / self.seconds.sum(), fit_intercept=False)
-        weights = start + ridge.fit(X / spreads, wanted - X @ start, shares).coef_ / spreads
-        typical = 2 * (shares * self.acting) @ self.means
-        return np.array([weights, typical, 1 / spreads]), float(-weights @ center)
+        alpha, left = _PENALTY * len(center) / self.seconds.sum(), wanted - X @ start
+        coef, _ = fit_ridge(X / spreads, left[:, np.newaxis], shares, alpha)
+        weights, of_intent = start + coef[:, 0] / spreads, 2 * (shares * self.acting) @ self.means
+        return IntentReadout(weights, of_intent, 1 / spreads, float(-weights @ center))

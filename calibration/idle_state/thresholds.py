@@ -5,7 +5,7 @@ from scipy.special import expit
 
 THRESHOLDS = np.linspace(0.0, 8.0, 41)  # log-odds of intent; never less than even
 
-_WANDER = 0.35  # log-odds by which the same false command might peak higher or lower in a new run
+_PEAK_SPREAD = 0.35  # tuned on eegmmidb: log-odds by which a false command's peak varies
 
 
 def false_rates(counts: np.ndarray, minutes: float) -> np.ndarray:
@@ -19,4 +19,4 @@ def false_rates(counts: np.ndarray, minutes: float) -> np.ndarray:
     peaks = -np.diff(counts, append=0)
     peaks[0] += 1  # a short rest without any proves little
     heights = THRESHOLDS + (THRESHOLDS[1] - THRESHOLDS[0]) / 2
-    return expit((heights - THRESHOLDS[:, np.newaxis]) / _WANDER) @ peaks / minutes
+    return expit((heights - THRESHOLDS[:, np.newaxis]) / _PEAK_SPREAD) @ peaks / minutes

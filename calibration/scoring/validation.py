@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import log_softmax
 
-from calibration.data.examples import Examples
+from calibration.examples import Examples
 from calibration.readouts.dynamics import learn_dynamics
 from calibration.readouts.probabilities import fit_temperature
 from calibration.scoring.results import ClassResults, Results, TrajectoryResults, window_times
@@ -14,18 +14,19 @@ from onlinebci.model.model import Model
 
 
 def validated(
-    model: Model, examples: Examples, tests: Sequence[np.ndarray], scores: Sequence[np.ndarray]
+    model: Model, tests: Sequence[Examples], scores: Sequence[np.ndarray], learns_dynamics: bool
 ) -> tuple[Model, Results]:
-    """Pool the `scores` of rows that were held out, fold by fold, in `tests`.
+    """Pool the `scores` of the examples that were held out, fold by fold, in `tests`.
 
     A class model comes back with its probabilities scaled to match how often they were right.
-    One that has dynamics comes back with those that the scores favour, which may be none.
+    One that `learns_dynamics` comes back with those that the scores favour, which may be none.
     """
-    order = np.argsort(np.concatenate(tests))
-    held_out = np.concatenate(scores)[order]
+    examples = Examples.joined(tests)
+    order = np.lexsort((examples.ends, examples.groups))
+    examples, held_out = examples[order], np.concatenate(scores)[order]
     if model.targets:
         folds = np.repeat(np.arange(len(tests)), [len(test) for test in tests])[order]
-        if model.dynamics:
+        if learns_dynamics:
             steps = np.diff(examples.ends, prepend=examples.ends[0])
             stretches = np.cumsum(steps > model.hop_samples)
             dynamics, held_out = learn_dynamics(examples.y, held_out, folds, stretches)

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from calibration.data.folds import Split
 from calibration.search.genetic import evolve
 from calibration.search.genome import Genome, Subset
+from calibration.splitters import Split
 
 _STANDARD_ERRORS = 1.5
 

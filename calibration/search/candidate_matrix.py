@@ -1,4 +1,4 @@
-"""The candidates still in the running, with what is needed to cross-validate subsets of them."""
+"""The candidates' values, with what is needed to cross-validate subsets of them."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,11 +8,11 @@ import numpy as np
 from calibration.candidates.aligning import self_aligned
 from calibration.candidates.space import Candidate, CandidateSpace
 from calibration.candidates.structure import column_structure
-from calibration.data.examples import Examples
-from calibration.data.folds import folds
+from calibration.examples import Examples
 from calibration.readouts.settings import EstimatorSettings
 from calibration.search.fitness.scorer import Fold, make_scorer
 from calibration.search.genetic import Scorer
+from calibration.splitters import inner_splits
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +20,7 @@ class CandidateMatrix:
     """`X` is (`examples`, `candidates`), and holds training rows only.
 
     `refitted` gives, for each of `splits`, the columns of the learned candidates when they learn
-    without that fold's test trials. Otherwise spatial filters and codebooks would be judged on
+    without that fold's test trials. Otherwise spatial filters and codebooks would be scored on
     trials that they were made to separate, and would crowd out every other kind.
     """
 
@@ -78,7 +78,7 @@ def make_matrix(
     splits = [
         split
         for _ in range(settings.repeats)
-        for split in folds(examples, dataset.window, settings.folds, order)
+        for split in inner_splits(examples, settings.folds, dataset.window, order)
     ]
 
     features = [candidate.feature for candidate in candidates]

@@ -23,15 +23,14 @@ from calibration.search.qpfs import qpfs_weights
 from calibration.search.screening import (
     best_first,
     by_correlation,
-    fewer_inputs,
+    input_rankings,
     screen,
-    screen_inputs,
+    screened,
 )
 from calibration.search.shrinking import strongest, with_other_lags
 from calibration.search.trial_table import TrialTable
 from onlinebci.errors import InputError
 from onlinebci.features.description import Feature
-from onlinebci.features.families.covariance import MOST_SIGNALS
 
 OnGeneration = Callable[[int, float], bool]
 Gene = tuple[Feature, ...]
@@ -55,33 +54,36 @@ class Choice:
         return tuple(dict.fromkeys(feature for gene in self.genes for feature in gene))
 
 
-def make_space(dataset: Dataset, recipe: Recipe, train: np.ndarray) -> CandidateSpace:
+def unscreened_space(dataset: Dataset, recipe: Recipe, train: np.ndarray) -> CandidateSpace:
     settings = recipe.front_end
     if (recipe.selection.max_channels or np.inf) < len(dataset.signal.channels):
         settings = settings.model_copy(update={"reference": "none"})  # an average reads them all
     front_end = fit_front_end(dataset, settings, train)
-    return CandidateSpace(
-        dataset, recipe, front_end, screen_inputs(dataset, recipe, front_end, train)
-    )
+    inputs = np.flatnonzero([source.name not in dataset.withheld for source in front_end.sources])
+    return CandidateSpace(dataset, recipe, front_end, inputs)
+
+
+def make_space(dataset: Dataset, recipe: Recipe, train: np.ndarray) -> CandidateSpace:
+    space = unscreened_space(dataset, recipe, train)
+    return screened(space, input_rankings(space, train))
 
 
 def trial_table(dataset: Dataset, recipe: Recipe, train: np.ndarray) -> TrialTable:
-    space = fewer_inputs(make_space(dataset, recipe, train), train, MOST_SIGNALS)
-    return TrialTable.of(space, train)
+    return TrialTable.of(make_space(dataset, recipe, train), train)
 
 
 def measure_candidates(dataset: Dataset, recipe: Recipe) -> None:
     """Have the dataset measure them once, and not in each of the searches that start together."""
     everything = np.arange(len(dataset.examples))
-    if recipe.selection.genes == "anatomy":
-        trial_table(dataset, recipe, everything)
-    else:
-        candidates = make_space(dataset, recipe, everything).candidates(everything)
-        dataset.matrix([candidate.feature for candidate in candidates], everything[:0])
+    candidates = make_space(dataset, recipe, everything).candidates(everything)
+    dataset.matrix([candidate.feature for candidate in candidates], everything[:0])
 
 
 def choose_by_anatomy(
-    genome: Genome, rng: np.random.Generator, shuffle: bool, on_generation: OnGeneration | None
+    genome: Genome,
+    rng: np.random.Generator,
+    shuffle: bool = False,
+    on_generation: OnGeneration | None = None,
 ) -> Choice:
     """Without the genetic method, the choice is the anatomical start."""
     table, settings = genome.table, genome.recipe.selection
@@ -94,21 +96,17 @@ def choose_by_anatomy(
     return Choice((genome.features(subset),), genome.n_features(everything), account)
 
 
-def choose(
+def choose_features(
     dataset: Dataset,
     recipe: Recipe,
     train: np.ndarray,
-    seed: Sequence[int],
-    restart: int = 0,
+    rng: np.random.Generator,
+    shuffle: bool = False,
     on_generation: OnGeneration | None = None,
 ) -> Choice:
-    """Select features, seeing only the rows `train`. Each `restart` has folds of its own."""
-    rng, settings = np.random.default_rng([*seed, restart]), recipe.selection
-    if settings.genes == "anatomy":
-        table = trial_table(dataset, recipe, train)
-        genome = Genome.of(table, recipe, dataset.hop, len(dataset.signal.eog))
-        return choose_by_anatomy(genome, rng, restart > 0, on_generation)
-    matrix = make_matrix(make_space(dataset, recipe, train), train, rng, shuffle=restart > 0)
+    """Select among single features or spans, seeing only the rows `train`."""
+    settings = recipe.selection
+    matrix = make_matrix(make_space(dataset, recipe, train), train, rng, shuffle)
     shrinks = not isinstance(recipe.estimator, GivenEstimator)  # a caller's own may not
     # By all the rows, so that each fold is calibrated in the same way as the model that it scores.
     seconds = len(dataset.examples) * dataset.hop / dataset.signal.sfreq

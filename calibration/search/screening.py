@@ -1,62 +1,73 @@
 """Narrowing the candidates before the search, by how each group of them does alone."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from calibration.candidates.anatomy import places_of, remoteness
-from calibration.candidates.front_end import FrontEnd
 from calibration.candidates.space import CandidateSpace
-from calibration.data.dataset import Dataset
 from calibration.readouts import relevance
 from calibration.readouts.preparation import Scaling
 from calibration.recipes.schema import Recipe, ScreeningStep
 from calibration.search.candidate_matrix import CandidateMatrix
 from onlinebci.features.description import Band, Feature, Signal
+from onlinebci.features.families.covariance import MOST_SIGNALS
 
 _MASKS_AT_ONCE = 256
-# A feature of mere noise is new about this often, and among thousands some correlate this well.
-_INDEPENDENT_SECONDS, _LUCKY_DEVIATIONS = 0.3, 3.5
-_TELLING_BANDS = ((8.0, 13.0), (13.0, 30.0), (70.0, 150.0))
+_INDEPENDENT_SECONDS = 0.3  # tuned on simulated reaches: how often a feature of noise is new
+_LUCKY_DEVIATIONS = 3.5  # derived: the largest of a few thousand normal values
+_RANKED_BANDS = ((8.0, 13.0), (13.0, 30.0), (70.0, 150.0))  # derived: mu, beta and high gamma
 
 
-def screen_inputs(
-    dataset: Dataset, recipe: Recipe, front_end: FrontEnd, train: np.ndarray
-) -> np.ndarray:
-    """The input channels that pass the `power_difference` steps, as indices.
+class Ranking(NamedTuple):
+    """The `merit` (inputs,) of each of a space's inputs, and how many of the best to `keep`."""
 
-    These come before the space is built, since pairs of channels multiply its size.
+    merit: np.ndarray
+    keep: int | None
+
+    @classmethod
+    def mean(cls, people: Sequence["Ranking"]) -> "Ranking":
+        return cls(np.mean([each.merit for each in people], axis=0), people[0].keep)
+
+
+def input_rankings(space: CandidateSpace, train: np.ndarray) -> list[Ranking]:
+    """The steps that narrow the inputs before any candidate is made, since pairs multiply those.
+
+    They are the recipe's `power_difference` steps, and the most that a covariance can hold.
     """
-    inputs = np.flatnonzero([source.name not in dataset.withheld for source in front_end.sources])
-    y = dataset.examples.y[train]
-    for step in recipe.screening:
+    dataset, front_end, rankings = space.dataset, space.front_end, []
+    y, n_inputs = dataset.examples.y[train], len(space.inputs)
+    for step in space.recipe.screening:
         for band in front_end.usable([step.band]) if step.by == "power_difference" else ():
-            power = np.exp(_log_powers(dataset, front_end, inputs, band, train))
+            power = np.exp(_log_powers(space, band, train))
             difference = np.ptp([power[y == k].mean(axis=0) for k in np.unique(y)], axis=0)
-            inputs = np.sort(inputs[best_first(difference)[: step.keep]])
-    return inputs
+            rankings.append(Ranking(difference, step.keep))
+    if space.recipe.selection.genes == "anatomy" and n_inputs > MOST_SIGNALS:
+        names = [front_end.sources[k].name for k in space.inputs]
+        merit = -remoteness(places_of(names, dataset.signal.types))
+        if np.isinf(merit).all():
+            merit[:] = 0.0
+            for band in (band for band in _RANKED_BANDS if band[1] < 0.45 * front_end.sfreq):
+                X = _log_powers(space, band, train)
+                each = relevance.correlations(Scaling.of(X).apply(X), y)
+                merit = np.maximum(merit, each.max(axis=0))
+        rankings.append(Ranking(merit, MOST_SIGNALS))
+    return rankings
 
 
-def fewer_inputs(space: CandidateSpace, train: np.ndarray, most: int) -> CandidateSpace:
-    """At most so many: those nearest the motor cortex, or those whose power tells the most."""
-    if len(space.inputs) <= most:
-        return space
-    dataset, front_end = space.dataset, space.front_end
-    sources = [front_end.sources[k] for k in space.inputs]
-    merit = -remoteness(places_of([source.name for source in sources], dataset.signal.types))
-    if np.isinf(merit).all():
-        merit[:], y = 0.0, dataset.examples.y[train]
-        for band in (band for band in _TELLING_BANDS if band[1] < 0.45 * front_end.sfreq):
-            X = _log_powers(dataset, front_end, space.inputs, band, train)
-            merit = np.maximum(merit, relevance.correlations(Scaling.of(X).apply(X), y).max(axis=0))
-    return replace(space, inputs=np.sort(space.inputs[best_first(merit)[:most]]))
+def screened(space: CandidateSpace, rankings: Sequence[Ranking]) -> CandidateSpace:
+    kept = np.arange(len(space.inputs))
+    for merit, keep in rankings:
+        kept = np.sort(kept[best_first(merit[kept])[:keep]])
+    return replace(space, inputs=space.inputs[kept])
 
 
-def _log_powers(
-    dataset: Dataset, front_end: FrontEnd, inputs: np.ndarray, band: Band, train: np.ndarray
-) -> np.ndarray:
+def _log_powers(space: CandidateSpace, band: Band, train: np.ndarray) -> np.ndarray:
     """(train, inputs): each input's log power in `band`, over the whole window."""
-    signals = [Signal(front_end.sources[k], front_end.chain(band)) for k in inputs]
+    dataset, front_end = space.dataset, space.front_end
+    signals = [Signal(front_end.sources[k], front_end.chain(band)) for k in space.inputs]
     sfreq, window = dataset.signal.sfreq, dataset.window
     features = [Feature("band_power", "power", (s,), sfreq, window) for s in signals]
     return dataset.matrix(features, train)

@@ -7,17 +7,17 @@ from itertools import compress
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
 from scipy.special import log_softmax
 from scipy.stats import f_oneway
 
 from calibration.candidates.aligning import SHRINKAGE, share_a_reference
 from calibration.candidates.anatomy import blur, places_of
 from calibration.candidates.space import CandidateSpace
-from calibration.data.examples import Examples
-from calibration.data.folds import Split, folds
+from calibration.examples import Examples
 from calibration.readouts.preparation import Scaling, trial_means
+from calibration.readouts.ridge import fit_ridge
 from calibration.readouts.trial_ridge import balancing_weights
+from calibration.splitters import ByTrial, Split
 from onlinebci.decoding.tangent import TangentSpace, reference_mean
 from onlinebci.errors import InputError
 from onlinebci.features.description import Band, Feature
@@ -41,7 +41,7 @@ class TrialTable:
     """A row a trial.
 
     Attributes:
-        offers: Each gene's features on all the electrodes; of a covariance, its first part.
+        candidates: Each gene's features on all the electrodes; of a covariance, its first part.
         values: For each gene, (trials, electrodes, electrodes) covariances, or else the mean of
             its features, as (trials, features).
         people: Whose each trial is. Each person is read against a reference of their own.
@@ -49,7 +49,7 @@ class TrialTable:
 
     electrodes: tuple[str, ...]
     types: dict[str, str]
-    offers: dict[BandGene, list[Feature]]
+    candidates: dict[BandGene, list[Feature]]
     values: dict[BandGene, np.ndarray]
     y: np.ndarray
     people: np.ndarray
@@ -61,29 +61,31 @@ class TrialTable:
         dataset, values = space.dataset, {}
         groups = dataset.examples.groups
         train = train[~np.isin(groups[train], np.delete(groups, train))]
-        offers = _offers(space, train)
-        for gene, features in offers.items():
+        candidates = _candidates(space, train)
+        for gene, features in candidates.items():
             if features[0].family == COVARIANCE:
                 values[gene] = dataset.trial_products(features[0].signals, train)
             else:
                 values[gene] = trial_means(dataset.matrix(features, train), groups[train])
         names = tuple(space.front_end.sources[k].name for k in space.inputs)
         y = dataset.trial_classes(train)
-        return cls(names, dataset.signal.types, offers, values, y, np.zeros(len(y), int))
+        return cls(names, dataset.signal.types, candidates, values, y, np.zeros(len(y), int))
 
     @cached_property
     def readers(self) -> dict[BandGene, np.ndarray]:
         """For each gene that is no covariance, a mask (features, electrodes) of those read."""
         return {
             gene: np.array([np.isin(self.electrodes, each.sources) for each in features])
-            for gene, features in self.offers.items()
+            for gene, features in self.candidates.items()
             if features[0].family != COVARIANCE
         }
 
     @classmethod
     def of_people(cls, tables: Sequence[Self]) -> Self:
-        """One person's table after another. They have the same electrodes and bands."""
+        """One person's table after another. They must have the same candidates."""
         first = tables[0]
+        if any(table.candidates != first.candidates for table in tables):
+            raise ValueError("the people's tables have different candidates")
         return replace(
             first,
             values={key: np.concatenate([t.values[key] for t in tables]) for key in first.values},
@@ -100,30 +102,30 @@ class TrialTable:
 
         One that helps only by cancelling another's noise leans on that session's drifts.
         """
-        offers, values = dict(self.offers), dict(self.values)
+        candidates, values = dict(self.candidates), dict(self.values)
         for gene in (gene for gene in self.readers if gene.entry in entries):
             by_class = [values[gene][self.y == k] for k in np.unique(self.y)]
             telling = f_oneway(*by_class).pvalue < _BY_LUCK
             if telling.any():
-                offers[gene] = list(compress(offers[gene], telling))
+                candidates[gene] = list(compress(candidates[gene], telling))
                 values[gene] = values[gene][:, telling]
-            elif len(offers) > 1:
-                del offers[gene], values[gene]
-        return replace(self, offers=offers, values=values)
+            elif len(candidates) > 1:
+                del candidates[gene], values[gene]
+        return replace(self, candidates=candidates, values=values)
 
     def n_features(self, gene: BandGene, used: np.ndarray) -> int:
         """How many features it has on the electrodes of the mask `used`."""
         if gene in self.readers:
             return int(self._within(gene, used).sum())
-        return len(self.offers[gene]) * int(used.sum() * (used.sum() + 1) // 2)
+        return len(self.candidates[gene]) * int(used.sum() * (used.sum() + 1) // 2)
 
     def features(self, gene: BandGene, used: np.ndarray, leading: bool = False) -> list[Feature]:
         """Those features; with `leading`, only the first part of a covariance."""
         if gene in self.readers:
-            return list(compress(self.offers[gene], self._within(gene, used)))
+            return list(compress(self.candidates[gene], self._within(gene, used)))
         n, found = int(used.sum()), []
-        for offer in self.offers[gene]:
-            first = replace(offer, signals=tuple(compress(offer.signals, used)), params=(float(n),))
+        for whole in self.candidates[gene]:
+            first = replace(whole, signals=tuple(compress(whole.signals, used)), params=(float(n),))
             found += [first.with_part(k) for k in range(1 if leading else n * (n + 1) // 2)]
         return found
 
@@ -138,10 +140,10 @@ class TrialTable:
         """The reference (features,) over all the trials, for features that `features` gave."""
         at = {name: k for k, name in enumerate(self.electrodes)}
         columns: dict[Feature, np.ndarray] = {}
-        for gene, offered in self.offers.items():
+        for gene, offered in self.candidates.items():
             if gene in self.readers:
                 columns |= zip(offered, self.values[gene].T, strict=True)
-        by_band = {s.band: self.values[s] for s in self.offers if s not in self.readers}
+        by_band = {s.band: self.values[s] for s in self.candidates if s not in self.readers}
         for feature in features:
             if feature.family == COVARIANCE:
                 pair = feature.sources
@@ -158,7 +160,7 @@ class TrialTable:
             tests = [np.isin(self.people, part) for part in parts]
             return [(np.flatnonzero(~test), np.flatnonzero(test)) for test in tests]
         trials = np.arange(len(self.y))
-        return folds(Examples(trials, self.y, trials, self.people), 1, n_folds, rng)
+        return ByTrial(n_folds, 1, rng).split(Examples(trials, self.y, trials, self.people))
 
     def held_out(
         self, bands: Sequence[BandGene], used: np.ndarray, splits: Sequence[Split]
@@ -166,29 +168,15 @@ class TrialTable:
         """Each trial's scores (trials, classes), by the trial ridge of the split that tests it."""
         bands = [gene for gene in bands if self.n_features(gene, used)]
         X = np.hstack([self._features(gene, used) for gene in bands]) / np.sqrt(len(bands))
-        wanted = np.eye(self.y.max() + 1)[self.y]
-        products = X @ X.T if X.shape[1] > len(X) / 2 else None
+        wanted = np.eye(n_classes := self.y.max() + 1)[self.y] - 1 / n_classes
+        gram = X @ X.T if X.shape[1] > len(X) / 2 else None
         scores = np.zeros(wanted.shape)
         for train, test in splits:
-            ridge = _RIDGE * len(np.unique(self.people[train]))
+            alpha = _RIDGE * len(np.unique(self.people[train]))
+            own = None if gram is None else gram[np.ix_(train, train)]
             weights = balancing_weights(self.y[train])
-            shares, centred = weights / len(train), wanted[train] - 1 / wanted.shape[1]
-            if products is None:
-                Z = X - shares @ X[train]
-                weighted = Z[train].T * weights
-                scatter = weighted @ Z[train] + ridge * np.eye(X.shape[1])
-                scores[test] = Z[test] @ cho_solve(cho_factor(scatter), weighted @ centred)
-            else:  # the same, from the products between trials
-                towards = products[:, train] @ shares
-                K = (
-                    products[:, train]
-                    - towards[:, np.newaxis]
-                    - towards[train]
-                    + shares @ towards[train]
-                )
-                scores[test] = K[test] @ cho_solve(
-                    cho_factor(K[train] + np.diag(ridge / weights)), centred
-                )
+            coef, intercept = fit_ridge(X[train], wanted[train], weights, alpha, own)
+            scores[test] = X[test] @ coef + intercept
         return scores
 
     def evidence(self, scores: np.ndarray) -> np.ndarray:
@@ -241,7 +229,7 @@ class TrialTable:
         return TangentSpace(alignment, blocks).transform(packed)
 
 
-def _offers(space: CandidateSpace, train: np.ndarray) -> dict[BandGene, list[Feature]]:
+def _candidates(space: CandidateSpace, train: np.ndarray) -> dict[BandGene, list[Feature]]:
     found: dict[BandGene, list[Feature]] = {}
     for feature, entry, _, learned in space.candidates(train, leading=True):
         if learned:

@@ -6,33 +6,33 @@ import numpy as np
 
 from onlinebci.compiled import specialised
 from onlinebci.decoding.control import Control, pace
-from onlinebci.decoding.self_paced_kernels import decide, hold
+from onlinebci.decoding.self_paced_kernels import Detector, IntentReadout, decide, hold
 from onlinebci.errors import InputError
 from onlinebci.model.model import Model
 
 logger = logging.getLogger(__name__)
 
-_STATE_SECONDS = 3.0  # how long a rest or a command is expected to last
-_LOOKS_A_WINDOW = 2.0  # overlapping windows repeat their evidence; a window's length holds so many
-_MOST_EVIDENCE = 20.0  # log-odds a second, so that a click or a pop cannot start a command
-_LEVEL_SECONDS = 40.0
-_GLIDE_SECONDS = 0.15
+_STATE_SECONDS = 3.0  # tuned on eegmmidb: how long a rest or a command is expected to last
+_LOOKS_A_WINDOW = 2.0  # tuned on eegmmidb: independent outputs in one window's length
+_MOST_EVIDENCE = 20.0  # tuned by eye: log-odds a second, so that a pop cannot start a command
+_LEVEL_SECONDS = 40.0  # tuned on eegmmidb: how slowly the evidence's drift is followed
+_GLIDE_SECONDS = 0.15  # derived: a resumed trajectory closes 95 % of its gap in half a second
 
 # `level` is how far the evidence has drifted since calibration, and `command` is -1 at rest.
-PACING = np.dtype(
+FILTER = np.dtype(
     [(name, np.float64) for name in ("threshold", "separation", "switch", "gain", "limit")]
     + [(name, np.float64) for name in ("level_pace", "glide", "level")]
     + [(name, np.int64) for name in ("command", "placed")]
 )
 
 
-def pacing(threshold: float, separation: float, hop: float, window: float) -> np.ndarray:
-    """A fresh `PACING` record, in an array of one. `hop` and `window` are seconds."""
+def new_filter(threshold: float, separation: float, hop: float, window: float) -> np.ndarray:
+    """A fresh `FILTER` record, in an array of one. `hop` and `window` are seconds."""
     gain = min(_LOOKS_A_WINDOW * hop / window, 1.0)
     filtering = pace(_STATE_SECONDS / 2, hop) / 2, gain  # the chance of a switch stays below 1/2
     paces = pace(_LEVEL_SECONDS, hop), pace(_GLIDE_SECONDS, hop)
     return np.array(
-        [(threshold, separation, *filtering, _MOST_EVIDENCE * hop, *paces, 0, -1, 0)], PACING
+        [(threshold, separation, *filtering, _MOST_EVIDENCE * hop, *paces, 0, -1, 0)], FILTER
     )
 
 
@@ -53,13 +53,15 @@ class IdleStateDetector:
         if shortfall := rest.shortfall(control.false_per_minute):
             logger.warning(shortfall)
         seconds = model.hop_samples / model.sfreq, model.window_samples / model.sfreq
-        self._pacing = pacing(rest.threshold(control.false_per_minute), rest.separation, *seconds)
+        threshold = rest.threshold(control.false_per_minute)
+        self._filter = new_filter(threshold, rest.separation, *seconds)
         self._beliefs = np.zeros(len(rest.commands))
-        readout = np.array([rest.weights, rest.center, rest.gains])
-        terms = np.array([rest.bias, rest.familiar, rest.doubt])
-        # For a trajectory: where it is shown, its gap to the decoded place, and no class evidence.
-        last = scores if model.classes else np.zeros((3, len(model.targets)))
-        self._state = rows, readout, terms, self._pacing, self._beliefs, rest.commands, out, last
+        arrays = rest.weights, rest.center, rest.gains
+        readout = IntentReadout(*arrays, rest.bias, rest.familiar, rest.doubt)
+        detector = Detector(readout, self._filter, self._beliefs, rest.commands)
+        self._state: tuple = rows, scores, out, detector
+        if model.targets:
+            self._state = rows, out, detector, *np.zeros((2, len(model.targets)))
         self._step = specialised(decide if model.classes else hold, 0, *self._state)
         self._warming_up = True
 
@@ -69,5 +71,5 @@ class IdleStateDetector:
     def reset(self) -> None:
         """End any command."""
         if self._warming_up:  # what came before a decoder's first reset was no signal
-            self._pacing["level"] = self._pacing["placed"] = self._warming_up = False
-        self._pacing["command"], self._beliefs[:] = -1, 0.0
+            self._filter["level"] = self._filter["placed"] = self._warming_up = False
+        self._filter["command"], self._beliefs[:] = -1, 0.0

@@ -1,14 +1,36 @@
 """The compiled part of `self_paced`. Calibration sets its thresholds through the same code."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 
 from onlinebci.compiled import ANY_SUM_ORDER, kernel
 
-_SURE_OF_CLASS = 0.75
-_HYSTERESIS = 1.0  # the least by which the log-odds that end a command lie below its threshold
-_LOWEST_LEVEL = 0.25  # standard deviations; deep rest must not make waking rest look like intent
+_SURE_OF_CLASS = 0.75  # tuned on eegmmidb: the share of intent that a command's class must hold
+_HYSTERESIS = 1.0  # tuned on eegmmidb: log-odds from a command's start down to its end, at least
+# tuned on eegmmidb: standard deviations; deep rest must not make waking rest look like intent
+_LOWEST_LEVEL = 0.25
+
+
+class IntentReadout(NamedTuple):
+    """The fields of `RestModel`, whose file calls the last two `familiar` and `doubt`."""
+
+    weights: np.ndarray
+    center: np.ndarray
+    gains: np.ndarray
+    bias: float
+    inlier_radius: float = 0.0
+    outlier_slope: float = 0.0
+
+
+class Detector(NamedTuple):
+    """`filters` holds one `FILTER` record. `beliefs` and `commands` are (classes,)."""
+
+    readout: IntentReadout
+    filters: np.ndarray
+    beliefs: np.ndarray
+    commands: np.ndarray
 
 
 @kernel
@@ -59,65 +81,60 @@ def _advance(
 
 
 @kernel(fastmath=ANY_SUM_ORDER)
-def _read(row: np.ndarray, readout: np.ndarray) -> tuple[float, float]:
+def _score_and_distance(row: np.ndarray, readout: IntentReadout) -> tuple[float, float]:
+    weights, center, gains = readout.weights, readout.center, readout.gains
     score, squares = 0.0, 1e-12
     for k in range(len(row)):
-        score += readout[0, k] * row[k]
-        squares += ((row[k] - readout[1, k]) * readout[2, k]) ** 2
-    return score, np.log(squares / len(row))
+        score += weights[k] * row[k]
+        squares += ((row[k] - center[k]) * gains[k]) ** 2
+    return score + readout.bias, np.log(squares / len(row))
 
 
 @kernel
-def readings(rows: np.ndarray, readout: np.ndarray) -> np.ndarray:
-    """(rows, 2) weighted sums and distances, for a `readout` of weights, center and gains."""
-    found = np.empty((len(rows), 2))
+def scores_and_distances(rows: np.ndarray, readout: IntentReadout) -> tuple[np.ndarray, np.ndarray]:
+    """Each (rows,), of `rows` (rows, features). A distance is the log mean square from intent."""
+    scores, distances = np.empty(len(rows)), np.empty(len(rows))
     for row in range(len(rows)):
-        found[row, 0], found[row, 1] = _read(rows[row], readout)
-    return found
+        scores[row], distances[row] = _score_and_distance(rows[row], readout)
+    return scores, distances
+
+
+@register_jitable
+def log_likelihood_ratio(score: Any, distance: Any, readout: IntentReadout) -> Any:
+    """Of intent against rest: the score, less a penalty on outliers. Takes arrays too."""
+    return score - readout.outlier_slope * np.maximum(distance - readout.inlier_radius, 0.0)
 
 
 @kernel
-def _intent(row: np.ndarray, readout: np.ndarray, terms: np.ndarray) -> float:
-    score, distance = _read(row, readout)
-    return score + terms[0] - terms[2] * max(distance - terms[1], 0.0)
+def _command(row: np.ndarray, scores: np.ndarray, valid: bool, detector: Detector) -> int:
+    score, distance = _score_and_distance(row, detector.readout)
+    intent = log_likelihood_ratio(score, distance, detector.readout) if valid else np.nan
+    return _advance(detector.filters[0], detector.beliefs, intent, scores, detector.commands)
 
 
 @kernel
 def decide(
-    n_rows: int,
-    rows: np.ndarray,
-    readout: np.ndarray,
-    terms: np.ndarray,
-    pacings: np.ndarray,
-    beliefs: np.ndarray,
-    commands: np.ndarray,
-    out: np.ndarray,
-    scores: np.ndarray,
+    n_rows: int, rows: np.ndarray, scores: np.ndarray, out: np.ndarray, detector: Detector
 ) -> None:
     """Replace the decision in `out`."""
     for row in range(n_rows):
-        intent = _intent(rows[row], readout, terms) if out[row, -1] else np.nan
-        out[row, -2] = _advance(pacings[0], beliefs, intent, scores[row], commands)
+        out[row, -2] = _command(rows[row], scores[row], out[row, -1] != 0, detector)
 
 
 @kernel
 def hold(
     n_rows: int,
     rows: np.ndarray,
-    readout: np.ndarray,
-    terms: np.ndarray,
-    pacings: np.ndarray,
-    beliefs: np.ndarray,
-    commands: np.ndarray,
     out: np.ndarray,
-    places: np.ndarray,
+    detector: Detector,
+    shown: np.ndarray,
+    gap: np.ndarray,
 ) -> None:
-    """Keep a trajectory where it is during rest. After that its gap to the decoded one fades."""
-    state, shown, gap = pacings[0], places[0], places[1]
+    """Keep a trajectory where it is `shown` at rest. Then its `gap` to the decoded one fades."""
+    state, no_scores = detector.filters[0], np.zeros(len(shown))
     for row in range(n_rows):
         valid = out[row, -1] != 0
-        intent = _intent(rows[row], readout, terms) if valid else np.nan
-        moving = _advance(state, beliefs, intent, places[2], commands) == 0
+        moving = _command(rows[row], no_scores, valid, detector) == 0
         for k in range(len(shown)):
             if not state.placed:
                 shown[k], gap[k] = out[row, k], 0.0
@@ -132,7 +149,7 @@ def hold(
 
 @kernel
 def replay(
-    pacings: np.ndarray,
+    filters: np.ndarray,
     intents: np.ndarray,
     evidence: np.ndarray,
     commands: np.ndarray,
@@ -142,7 +159,7 @@ def replay(
 
     `evidence` is (rows, classes). `breaks` (rows,) is 1 after a reset, and 2 after a restart.
     """
-    state, beliefs = pacings[0], np.zeros(len(commands))
+    state, beliefs = filters[0], np.zeros(len(commands))
     decisions = np.empty(len(intents), np.int64)
     for row in range(len(intents)):
         if breaks[row]:

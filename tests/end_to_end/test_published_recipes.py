@@ -8,9 +8,9 @@ import pytest
 from calibration import evaluate
 from calibration.data.preparing import Task
 from calibration.jobs.workers import Workers
-from calibration.pipeline import run_calibration
 from calibration.recipes.built_in import built_in_recipes
 from calibration.recipes.loading import parse_recipe
+from calibration.request import Request
 from onlinebci import save_model
 from onlinebci.decoding.offline import decode_recording
 from onlinebci.recordings.writing import write_recording
@@ -38,7 +38,7 @@ def calibrated(name, *edits, **recording):
     recipe = parse_recipe(text).with_selection(generations=5, repeats=1)
     task, workers = Task(targets=("x", "y", "z") if recipe.regresses else ()), Workers(1)
     with workers.started():
-        return run_calibration([session(**recording)], recipe, task, 0, workers).model
+        return Request(recipe, task).run([session(**recording)], workers).model
 
 
 @pytest.mark.parametrize("name", RECIPES)

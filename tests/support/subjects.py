@@ -7,6 +7,7 @@ import numpy as np
 
 from calibration.data.preparing import Task, prepare_dataset
 from calibration.recipes.loading import parse_recipe
+from calibration.subjects.person import PersonData
 from onlinebci.simulation.subject import simulate
 
 QUICK = """
@@ -76,6 +77,10 @@ def edited(recording, rows, columns, value):
     data = recording.data.copy()
     data[rows, columns] = value
     return replace(recording, data=data)
+
+
+def data_of(*recordings, recipe=QUICK, **task):
+    return PersonData.of(recordings, parse_recipe(recipe), Task(**task))
 
 
 def dataset_of(*recordings, recipe=QUICK, **task):

@@ -11,9 +11,9 @@ import numpy as np
 from few_trials import CLASSES, folders, peer_scores, runs_of, table
 
 from calibration import calibrate, evaluate
-from calibration.data.folds import outer_folds
 from calibration.data.preparing import Task, prepare_dataset
 from calibration.request import recipe_for
+from calibration.splitters import ByRun
 from onlinebci import Control, read_recording
 
 HEADSET_TRIAL = (0.5, 3.0)
@@ -37,7 +37,7 @@ def pyriemann_on_our_folds(recordings):
     dataset = prepare_dataset(recordings, recipe_for(None, task), task)
     examples, last = dataset.examples, dataset.examples.last_of_trial
     folds = np.zeros(len(examples), int)
-    for fold, (_, test) in enumerate(outer_folds(examples, dataset.window, 5)):
+    for fold, (_, test) in enumerate(ByRun(5, dataset.window).split(examples)):
         folds[test] = fold
     cues = np.array(
         [

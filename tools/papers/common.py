@@ -1,14 +1,13 @@
 """What the reproductions share: recordings to train and test on, fitting, and printing."""
 
-from dataclasses import dataclass, field
-
-import numpy as np
+from dataclasses import dataclass, field, replace
 
 from calibration import evaluate
-from calibration.data.preparing import Task, prepare_dataset
-from calibration.freezing import freeze
+from calibration.calibrator import Calibrator, Keep, Search
+from calibration.data.preparing import Task
 from calibration.readouts.settings import EstimatorSettings
-from calibration.search.choosing import Choice, choose, make_space
+from calibration.search.choosing import Choice, make_space
+from calibration.subjects.person import PersonData
 from onlinebci import Recording, read_recording
 
 
@@ -27,21 +26,24 @@ class Study:
 
     def __init__(self, session, recipe):
         self.session, self.recipe = session, recipe
-        self.dataset = prepare_dataset(session.train, recipe, session.task)
-        self.rows = np.arange(len(self.dataset.examples))
+        self.data = PersonData.of(session.train, recipe, session.task)
+        self.dataset, self.rows = self.data.dataset, self.data.rows
+
+    def _only(self, rows):
+        return self.data if rows is None else replace(self.data, rows=rows)
 
     def candidates(self):
-        bank = make_space(self.dataset, self.recipe, self.rows)
-        return [candidate.feature for candidate in bank.candidates(self.rows)]
+        space = make_space(self.dataset, self.recipe, self.rows)
+        return [candidate.feature for candidate in space.candidates(self.rows)]
 
     def choose(self, recipe, seed, rows=None):
-        """What `onlinebci calibrate --seed` selects."""
-        return choose(self.dataset, recipe, self.rows if rows is None else rows, (seed, 0))
+        """One search, with no restart. As in the papers, nothing is withheld as an artifact."""
+        recipe = recipe.with_selection(restarts=1).with_front_end(artifacts="allow")
+        return Search(recipe, seed).select(self._only(rows))
 
     def fit(self, recipe, features, rows=None):
-        rows = self.rows if rows is None else rows
         choice = Choice((tuple(features),), len(features))
-        return freeze(self.dataset, recipe, choice, rows, rows[:0])[0]
+        return Calibrator(recipe, Keep(choice)).fit_readout(self._only(rows), choice)
 
     def test(self, recipe, features, rows=None):
         """The scores on the test files, through the live decoder, of a model of `features`."""

@@ -3,8 +3,8 @@
 from calibration import evaluate
 from calibration.data.preparing import Task
 from calibration.jobs.workers import Workers
-from calibration.pipeline import run_calibration
 from calibration.recipes.loading import load_recipe
+from calibration.request import Request
 from onlinebci import read_recording
 from papers.common import Session, print_table
 
@@ -37,7 +37,7 @@ def report(sessions, seed):
 def _search(session, error_weight, seed):
     recipe, workers = RECIPE.with_selection(size_weight=round(1 - error_weight, 1)), Workers()
     with workers.started():
-        model = run_calibration(session.train, recipe, session.task, seed, workers).model
+        model = Request(recipe, session.task, seed).run(session.train, workers).model
     return (
         len(model.features),
         1 - model.provenance["search"]["fitness"],

@@ -55,8 +55,8 @@ def report(sessions, seed):
 
 
 def _each_alone(study, seed):
-    bank = make_space(study.dataset, RECIPE, study.rows)
-    matrix = make_matrix(bank, study.rows, np.random.default_rng([seed, 0, 0]), shuffle=False)
+    space = make_space(study.dataset, RECIPE, study.rows)
+    matrix = make_matrix(space, study.rows, np.random.default_rng([seed, 0, 0]), shuffle=False)
     table = {}
     for units in (matrix.units("channel"), matrix.units("span", SPAN_SECONDS)[::-1]):
         for columns, score in zip(units, scores_alone(matrix, RECIPE, units), strict=True):

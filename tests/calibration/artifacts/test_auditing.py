@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 
 from calibration.artifacts.auditing import audit
 from calibration.artifacts.chance import class_score, trajectory_score
-from calibration.data.examples import Examples
+from calibration.examples import Examples
 from onlinebci import read_recording
 from onlinebci.recordings.recording import Event, Recording
 from onlinebci.simulation.artifacts import add_gaze, add_muscle, cued_course

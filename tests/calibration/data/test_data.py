@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from calibration.data.folds import folds, outer_folds
 from calibration.data.resampling import resampled
 from calibration.recipes.built_in import built_in_recipes
+from calibration.splitters import ByBlock, ByRun, ByTrial
 from onlinebci import InputError
 from onlinebci.features.extractor import Extractor
 from onlinebci.recordings.recording import Event
@@ -36,7 +36,7 @@ def test_training_windows_are_the_live_outputs(trial):
 @pytest.mark.parametrize("rng", [None, np.random.default_rng(0)])
 def test_no_trial_and_no_sample_is_on_both_sides_of_a_fold(rng):
     dataset = dataset_of(imagery(), trial=(-1, 9))
-    examples, splits = dataset.examples, folds(dataset.examples, dataset.window, 4, rng)
+    examples, splits = dataset.examples, ByTrial(4, dataset.window, rng).split(dataset.examples)
     assert sorted(np.concatenate([test for _, test in splits])) == list(range(len(examples)))
     for train, test in splits:
         assert not set(examples.groups[train]) & set(examples.groups[test])
@@ -48,14 +48,14 @@ def test_trajectory_folds_are_blocks_a_window_apart():
     ends = dataset.examples.ends
     assert dataset.targets == ("x", "y")
     np.testing.assert_array_equal(dataset.examples.y, reach().data[ends - 1, -3:-1])
-    for train, test in outer_folds(dataset.examples, dataset.window, 5):
+    for train, test in ByBlock(5, dataset.window).split(dataset.examples):
         assert (np.diff(test) == 1).all()
         assert np.abs(ends[train, None] - ends[test]).min() == dataset.window
 
 
 def test_three_files_are_held_out_one_at_a_time():
     dataset = dataset_of(*(imagery(seed, 100) for seed in range(3)))
-    held_out = outer_folds(dataset.examples, dataset.window, 5)
+    held_out = ByRun(5, dataset.window).split(dataset.examples)
     assert [set(dataset.examples.runs[test]) for _, test in held_out] == [{0}, {1}, {2}]
 
 

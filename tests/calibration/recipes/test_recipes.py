@@ -5,20 +5,20 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from calibration.calibrator import Search
 from calibration.recipes.built_in import built_in_recipes
 from calibration.recipes.loading import load_recipe, parse_recipe
-from calibration.search.choosing import choose, make_space
+from calibration.search.choosing import make_space
 from onlinebci import InputError
 from tests.support.commands import run_command
-from tests.support.subjects import QUICK, dataset_of, imagery
+from tests.support.subjects import QUICK, data_of, dataset_of, imagery
 
 POWER = '[[features]]\nfamily = "band_power"\n'
 KEEP_ALL = '[selection]\nmethod = "all"\n'
 
 
 def chosen(text, recording=None):
-    dataset = dataset_of(recording or imagery(), recipe=text)
-    return choose(dataset, parse_recipe(text), np.arange(len(dataset.examples)), [0]).features
+    return Search(parse_recipe(text)).select(data_of(recording or imagery(), recipe=text)).features
 
 
 def test_every_built_in_recipe_is_listed_and_can_be_copied(tmp_path):

@@ -8,8 +8,8 @@ import pytest
 from scipy.signal import lfilter
 
 from calibration import calibrate, evaluate
-from calibration.data.folds import outer_folds
 from calibration.scoring.results import TrajectoryResults
+from calibration.splitters import ByRun
 from onlinebci.recordings.recording import Event, Recording
 from tests.support.subjects import PLAIN, dataset_of
 
@@ -51,7 +51,7 @@ def test_knowing_the_file_earns_nothing_where_each_has_both_classes():
 def test_files_of_one_class_are_held_out_whole_in_any_order():
     dataset = dataset_of(*(noise(k, c * 10) for k, c in enumerate("aabbbb")), classes="a,b")
     runs = dataset.examples.runs
-    for train, test in outer_folds(dataset.examples, dataset.window, 3):
+    for train, test in ByRun(3, dataset.window).split(dataset.examples):
         assert not set(runs[train]) & set(runs[test])
 
 

@@ -1,16 +1,17 @@
 """The default search for classes: where it starts, when it leaves, and what it keeps away from."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pytest
-from sklearn.linear_model import Ridge
 
 from calibration import calibrate, evaluate
-from calibration.data.preparing import Task, prepare_dataset
-from calibration.readouts.trial_ridge import balancing_weights
+from calibration.calibrator import Calibrator, Keep, Search
+from calibration.data.preparing import Task
 from calibration.request import recipe_for
-from calibration.search.choosing import choose, trial_table
+from calibration.search.choosing import Choice
+from calibration.subjects.person import PersonData
 from onlinebci import Event, Recording
 from onlinebci.simulation.artifacts import add_gaze, cued_course
 
@@ -33,9 +34,8 @@ def session(seed=0, tone=0.0, at=(), level=0.0, n_trials=40, names=CAP):
 
 
 def chosen(recording, **limits):
-    dataset = prepare_dataset([recording], RECIPE, Task())
-    rows = np.arange(len(dataset.examples))
-    choice = choose(dataset, RECIPE.with_selection(**limits), rows, [0])
+    data = PersonData.of([recording], RECIPE, Task())
+    choice = Search(RECIPE.with_selection(**limits)).select(data)
     channels = {name for feature in choice.features for name in feature.sources}
     return channels, {feature.band for feature in choice.features}
 
@@ -65,14 +65,20 @@ def test_many_unnamed_electrodes_are_narrowed_to_those_that_tell():
 
 
 @pytest.mark.parametrize("n_electrodes", [2, 9])
-def test_the_fitness_is_a_balanced_ridge_by_either_route(n_electrodes):
-    dataset = prepare_dataset([session(0, 10.0, ("FC3",))], RECIPE, Task())
-    table = trial_table(dataset, RECIPE, np.arange(len(dataset.examples)))
-    gene, used = next(iter(table.offers)), np.arange(len(CAP)) < n_electrodes
-    X, train, test = table._features(gene, used), np.arange(25), np.arange(25, len(table.y))
-    peer = Ridge(2.0).fit(X[train], table.y[train] - 0.5, balancing_weights(table.y[train]))
-    scores = table.held_out([gene], used, [(train, test)])
-    np.testing.assert_allclose(scores[test, 1], peer.predict(X[test]), atol=1e-8)
+def test_the_fitness_foretells_the_scores_of_the_model_that_it_stands_for(n_electrodes):
+    data = PersonData.of([session(0, 10.0, ("FC3",))], RECIPE, Task())
+    table, used = data.trial_table(RECIPE), np.arange(len(CAP)) < n_electrodes
+    gene = next(gene for gene in table.values if gene.band == (8, 13))
+    train, test = np.arange(25), np.arange(25, len(table.y))
+    foretold = np.diff(table.held_out([gene], used, [(train, test)])[test])[:, 0]
+
+    early = np.isin(data.examples.groups, np.unique(data.examples.groups)[train])
+    choice = Choice((tuple(table.features(gene, used)),), 0)
+    model = Calibrator(RECIPE, Keep(choice)).fit_readout(
+        replace(data, rows=data.rows[early]), choice
+    )
+    scores = np.diff(replace(data, rows=data.rows[~early]).predict(model)[1])
+    assert np.corrcoef(foretold, scores.reshape(len(test), -1).mean(axis=1))[0, 1] > 0.98
 
 
 def test_a_slow_potential_of_the_brain_is_used():

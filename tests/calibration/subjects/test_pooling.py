@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from calibration import calibrate, evaluate
-from calibration.pooling.people import people_of
+from calibration.subjects.people import people_of
 from onlinebci import InputError, load_model
 from onlinebci.decoding.offline import decode_recording
 from onlinebci.recordings.writing import write_recording

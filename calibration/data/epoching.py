@@ -1,57 +1,18 @@
 """The windows to learn from: the very ones at which a live decoder would give an output."""
 
-import logging
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
 
 import numpy as np
 
 from calibration.data.cues import Cues, marks_bad_data
 from calibration.data.signal import JoinedSignal
+from calibration.examples import Examples
 from onlinebci.decoding.trials import windows_per_trial
 from onlinebci.labels import class_of
 from onlinebci.recordings.channels import find_columns
 from onlinebci.recordings.recording import Recording
 
-logger = logging.getLogger(__name__)
-
-MOST_LOST = 0.2  # of the examples, before channels are dropped to save them
-
-
-@dataclass(frozen=True, eq=False)
-class Examples:
-    """A row a window, in order of time.
-
-    Attributes:
-        ends: One past its newest sample, in the joined signal.
-        y: Its class index (rows,), or its targets (rows, targets).
-        groups: Its trial; or for a trajectory, its unbroken stretch.
-        runs: Its file, or its run within a file.
-    """
-
-    ends: np.ndarray
-    y: np.ndarray
-    groups: np.ndarray
-    runs: np.ndarray
-
-    def __len__(self) -> int:
-        return len(self.ends)
-
-    def __getitem__(self, rows: np.ndarray) -> "Examples":
-        return Examples(*(getattr(self, field.name)[rows] for field in fields(self)))
-
-    @property
-    def in_trials(self) -> bool:
-        return self.y.ndim == 1
-
-    @property
-    def last_of_trial(self) -> np.ndarray:
-        """The row that ends each trial."""
-        return np.flatnonzero(np.diff(self.groups, append=-1))
-
-    def widened(self, spoilt: np.ndarray) -> np.ndarray:
-        """A mask of rows, grown to whole trials."""
-        return np.isin(self.groups, self.groups[spoilt]) if self.in_trials else spoilt
+MOST_LOST = 0.2  # tuned by eye: of the examples, before channels are dropped to save them
 
 
 def trial_examples(

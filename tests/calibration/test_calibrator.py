@@ -8,17 +8,15 @@ import numpy as np
 import pytest
 
 from calibration import calibrate, evaluate
-from calibration.data.folds import outer_folds
+from calibration.calibrator import Calibrator, Search
 from calibration.data.resampling import resampled
-from calibration.freezing import freeze
 from calibration.recipes.loading import parse_recipe
-from calibration.search.choosing import choose
 from calibration.search.cost import CHANNELS, FEATURES, MICROSECONDS, LiveCost
 from onlinebci import Control, InputError, save_model
 from onlinebci.decoding.offline import decode_recording
 from onlinebci.simulation.subject import simulate
 from tests.support.models import band_powers
-from tests.support.subjects import QUICK, dataset_of, imagery, reach, shuffled
+from tests.support.subjects import QUICK, data_of, imagery, reach, shuffled
 
 
 @pytest.fixture(scope="module")
@@ -66,21 +64,13 @@ def test_on_shuffled_labels_the_estimate_is_at_chance_though_the_fitness_is_not(
     assert np.mean([each["search"]["fitness"] for each in made]) > 0.65
 
 
-def test_a_fold_learns_nothing_from_its_test_trials():
-    recipe, dataset = parse_recipe(QUICK + "[[screening]]\nkeep = 4\n"), dataset_of(imagery())
-    train, test = outer_folds(dataset.examples, dataset.window, 3)[0]
-    labels = dataset.examples.y.copy()
-    labels[test] = 1 - labels[test]
-    flipped = replace(dataset, examples=replace(dataset.examples, y=labels))
-    (first, scores), (second, same_scores) = (
-        freeze(data, recipe, choose(data, recipe, train, [0]), train, test)
-        for data in (dataset, flipped)
-    )
-    assert first.features == second.features
-    np.testing.assert_array_equal(scores, same_scores)
-
-    decoded = decode_recording(first, imagery())
-    rows = np.searchsorted(decoded.samples, dataset.examples.ends[test] - 1)
+def test_a_folds_scores_are_those_of_the_live_decoder():
+    recipe = parse_recipe(QUICK)
+    train, test = data_of(imagery()).splits()[0]
+    model = Calibrator(recipe, Search(recipe)).fit(train).model
+    examples, scores = test.predict(model)
+    decoded = decode_recording(model, imagery())
+    rows = np.searchsorted(decoded.samples, examples.ends - 1)
     np.testing.assert_allclose(np.diff(decoded.evidence[rows]), np.diff(scores), atol=1e-9)
 
 

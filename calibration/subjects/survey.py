@@ -17,17 +17,19 @@ from calibration.data.dataset import Dataset
 from calibration.data.preparing import DatasetSpec, Task, prepare_dataset, trial_samples
 from calibration.data.resampling import resampled
 from calibration.data.signal import join
-from calibration.data.sources import digest, refuse_repeats
+from calibration.data.sources import inputs_of, refuse_repeats
 from calibration.jobs.gathering import speaking_of
 from calibration.jobs.workers import Workers
-from calibration.pooling.people import Person
 from calibration.recipes.schema import Recipe
 from calibration.recipes.spans import hop_samples, window_samples
+from calibration.subjects.people import Person
 from onlinebci.errors import InputError, listing
 from onlinebci.recordings.channels import find_columns
 from onlinebci.recordings.recording import Recording
 
 logger = logging.getLogger(__name__)
+
+Job = Callable[[Sequence[Recording], Dataset], Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,37 +50,19 @@ class Common:
             return prepare_dataset(recordings, self.recipe, self.task, self.spec)
 
     def for_each(
-        self,
-        people: Sequence[Person],
-        workers: Workers,
-        jobs: Callable[..., Any] | Sequence[Callable[..., Any]],
-        first_time: bool = False,
+        self, people: Sequence[Person], workers: Workers, job: Job, quiet: bool = True
     ) -> Iterator[Any]:
-        """Each person's `job(dataset)`; or, the `first_time`, `job(recordings, dataset)`."""
-        each = [jobs] * len(people) if callable(jobs) else jobs
-        return workers.map(
-            partial(self._do, job, person, _quietly_read(person), first_time)
-            for job, person in zip(each, people, strict=True)
-        )
+        """Each person's `job(recordings, dataset)`."""
+        do = partial(self._do, job, quiet)
+        return workers.map(partial(do, person, person.recordings(quiet=True)) for person in people)
 
-    def _do(
-        self,
-        job: Callable[..., Any],
-        person: Person,
-        recordings: Sequence[Recording],
-        first_time: bool,
-    ) -> Any:
-        dataset = self.dataset(person, recordings, quiet=not first_time)
-        return job(recordings, dataset) if first_time else job(dataset)
-
-
-def _quietly_read(person: Person) -> list[Recording]:
-    with speaking_of(None):
-        return person.recordings()
+    def _do(self, job: Job, quiet: bool, person: Person, recordings: Sequence[Recording]) -> Any:
+        recordings = [resampled(recording, self.task.sfreq) for recording in recordings]
+        return job(recordings, self.dataset(person, recordings, quiet))
 
 
 @dataclass(frozen=True)
-class _Glance:
+class _Header:
     inputs: list[dict[str, str]]
     channels: tuple[str, ...]
     sfreq: float
@@ -96,24 +80,24 @@ def naming(person: Person) -> Iterator[None]:
 
 
 def survey(people: Sequence[Person], recipe: Recipe, task: Task, workers: Workers) -> Common:
-    glances = list(workers.map(partial(_glance, p, p.recordings(), task) for p in people))
-    inputs = [entry for glance in glances for entry in glance.inputs]
+    headers = list(workers.map(partial(_header, p, p.recordings(), task) for p in people))
+    inputs = [entry for header in headers for entry in header.inputs]
     refuse_repeats(inputs)
-    sfreq = task.sfreq or min(glance.sfreq for glance in glances)
-    if not np.allclose([glance.sfreq for glance in glances], sfreq, rtol=1e-4):
+    sfreq = task.sfreq or min(header.sfreq for header in headers)
+    if not np.allclose([header.sfreq for header in headers], sfreq, rtol=1e-4):
         logger.info("The rates differ, so every file is resampled to %g Hz.", sfreq)
-    task = replace(task, channels=_shared_channels(people, glances), exclude=(), sfreq=sfreq)
+    task = replace(task, channels=_shared_channels(people, headers), exclude=(), sfreq=sfreq)
     if recipe.front_end.mains == "auto":
-        hums = Counter(g.mains for g in glances if g.mains and g.mains < sfreq / 2).most_common(1)
+        hums = Counter(h.mains for h in headers if h.mains and h.mains < sfreq / 2).most_common(1)
         recipe = recipe.with_front_end(mains=hums[0][0] if hums else "none")
 
-    first = [resampled(recording, sfreq) for recording in _quietly_read(people[0])]
-    labels = set().union(*(glance.labels for glance in glances))
+    first = [resampled(recording, sfreq) for recording in people[0].recordings(quiet=True)]
+    labels = set().union(*(header.labels for header in headers))
     cues = given_cues(task.classes, labels) if task.classes else choose_cues(first, None)
     with naming(people[0]):
         trial = trial_samples(first, cues, recipe, task)
     excerpts = None
-    for found in workers.map(partial(_excerpts, _quietly_read(p), task) for p in people):
+    for found in workers.map(partial(_excerpts, p.recordings(quiet=True), task) for p in people):
         excerpts = excerpts.joined(found) if excerpts else found
     assert excerpts is not None
     spec = DatasetSpec(
@@ -127,15 +111,15 @@ def survey(people: Sequence[Person], recipe: Recipe, task: Task, workers: Worker
     return Common(recipe, task, spec, excerpts, inputs)
 
 
-def _glance(person: Person, recordings: Sequence[Recording], task: Task) -> _Glance:
-    inputs = [{"name": found.name, "sha256": digest(found)} for found in recordings]
+def _header(person: Person, recordings: Sequence[Recording], task: Task) -> _Header:
+    inputs = inputs_of(recordings)
     recordings = [resampled(recording, task.sfreq) for recording in recordings]
     with naming(person):
         # An electrode that one file marks as bad is repaired there, rather than lost to everyone.
         unmarked = [replace(recording, bad_channels=()) for recording in recordings]
         signal = join(unmarked, task.channels, task.exclude, (), with_eog=False)
     labels = {event.label for recording in recordings for event in recording.events}
-    return _Glance(inputs, signal.inputs, signal.sfreq, labels, signal.hum() or recordings[0].mains)
+    return _Header(inputs, signal.inputs, signal.sfreq, labels, signal.hum() or recordings[0].mains)
 
 
 def _excerpts(recordings: Sequence[Recording], task: Task) -> Excerpts:
@@ -144,10 +128,10 @@ def _excerpts(recordings: Sequence[Recording], task: Task) -> Excerpts:
     return Excerpts.of(signal.data, signal.starts, signal.sfreq)
 
 
-def _shared_channels(people: Sequence[Person], glances: Sequence[_Glance]) -> tuple[str, ...]:
-    shared = glances[0].channels
-    for person, glance in zip(people[1:], glances[1:], strict=True):
-        lacking = [name for name in shared if not _has(glance.channels, name)]
+def _shared_channels(people: Sequence[Person], headers: Sequence[_Header]) -> tuple[str, ...]:
+    shared = headers[0].channels
+    for person, header in zip(people[1:], headers[1:], strict=True):
+        lacking = [name for name in shared if not _has(header.channels, name)]
         if len(lacking) == len(shared):
             raise InputError(
                 f"{person.name} has none of the channels that the people before share "

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from calibration.data.sources import as_recordings
+from calibration.jobs.gathering import speaking_of
 from onlinebci.errors import InputError
 from onlinebci.recordings.reading import recordings_in
 from onlinebci.recordings.recording import Recording
@@ -20,8 +21,10 @@ class Person:
     sources: Sequence[Any]
     reading: Mapping[str, Any] = field(default_factory=dict)
 
-    def recordings(self) -> list[Recording]:
-        return as_recordings(list(self.sources), self.reading)
+    def recordings(self, quiet: bool = False) -> list[Recording]:
+        """They are read several times, and their messages are worth showing once."""
+        with speaking_of(None if quiet else ""):
+            return as_recordings(list(self.sources), self.reading)
 
 
 def people_of(sources: Any, reading: Mapping[str, Any] | None = None) -> list[Person]:

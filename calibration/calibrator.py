@@ -1,0 +1,133 @@
+"""The one estimator: audit -> candidates -> search -> readout -> idle state.
+
+A person, an earlier model and a pool differ only in how their data split, in the selector and in
+the prior. `cross_validation` scores it.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Protocol
+
+import numpy as np
+
+from calibration.data.feature_map import FeatureMap
+from calibration.freezing import channels_read, frozen
+from calibration.idle_state.fitting import IdleFit, fit_idle_state
+from calibration.idle_state.hops import TooLittleRest
+from calibration.recipes.schema import Recipe
+from calibration.search.choosing import (
+    Choice,
+    OnGeneration,
+    agree,
+    choose_by_anatomy,
+    choose_features,
+    measure_candidates,
+)
+from calibration.search.genome import Genome
+from calibration.subjects.data import Data
+from calibration.subjects.person import PersonData
+from onlinebci.model.model import Model
+from onlinebci.model.readout_statistics import MOST_FEATURES
+
+
+class Selector(Protocol):
+    def prepare(self, data: Data) -> None:
+        """Measure once what the folds, which start together, would each measure."""
+
+    def select(self, data: Data, fold: int = 0, report: OnGeneration | None = None) -> Choice:
+        """`fold` gives each training set a search of its own. `report` may end it."""
+
+
+@dataclass(frozen=True)
+class Search:
+    """Selects as the recipe says, among the candidates that the audit leaves."""
+
+    recipe: Recipe
+    seed: int = 0
+
+    def prepare(self, data: Data) -> None:
+        if self.recipe.selection.genes == "anatomy":
+            data.trial_table(self.recipe)
+        else:
+            measure_candidates(data.searchable(self.recipe), self.recipe)
+
+    def select(self, data: Data, fold: int = 0, report: OnGeneration | None = None) -> Choice:
+        recipe, dataset = self.recipe, data.dataset
+        choices: list[Choice] = []
+        if recipe.selection.genes == "anatomy":
+            table, n_eog = data.trial_table(recipe), len(dataset.signal.eog)
+            choose = partial(choose_by_anatomy, Genome.of(table, recipe, dataset.hop, n_eog))
+        else:
+            assert isinstance(data, PersonData), "a pool is searched by anatomy"
+            choose = partial(choose_features, data.searchable(recipe), recipe, data.rows)
+        for restart in range(recipe.selection.restarts):
+            rng = np.random.default_rng([self.seed, fold, restart])
+            later = report and partial(_after, restart * recipe.selection.generations, report)
+            if choices and later and later(0, np.nan):
+                break
+            choices.append(choose(rng, restart > 0, later))
+        return agree(choices, recipe, dataset.hop)
+
+
+def _after(n_generations: int, report: OnGeneration, generation: int, best: float) -> bool:
+    return report(n_generations + generation, best)
+
+
+@dataclass(frozen=True)
+class Keep:
+    """Selects what was chosen before."""
+
+    choice: Choice
+
+    def prepare(self, data: Data) -> None:
+        data.dataset.matrix(self.choice.features, np.arange(0))
+
+    def select(self, data: Data, fold: int = 0, report: OnGeneration | None = None) -> Choice:
+        return self.choice
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """All that one training set teaches. What takes held-out scores to learn is not yet here."""
+
+    model: Model
+    choice: Choice
+    idle_state: IdleFit | TooLittleRest
+
+
+@dataclass(frozen=True)
+class Calibrator:
+    """`prior` is an earlier model with the selected features, whose examples count too."""
+
+    recipe: Recipe
+    selector: Selector
+    prior: Model | None = None
+
+    def fit(self, data: Data, fold: int = 0, report: OnGeneration | None = None) -> Fit:
+        choice = self.selector.select(data, fold, report)
+        model = self.fit_readout(data, choice)
+        try:
+            hops = data.hops(FeatureMap.of(model))
+            idle_state = fit_idle_state(hops, model, self.prior.rest if self.prior else None)
+        except TooLittleRest as reason:
+            return Fit(model, choice, reason.with_traceback(None))
+        return Fit(model, choice, idle_state)
+
+    def fit_readout(self, data: Data, choice: Choice) -> Model:
+        """The model of these features, with the statistics from which a linear readout goes on."""
+        recipe, prior, features = self.recipe, self.prior, choice.features
+        channels = prior.channels if prior else channels_read(features, data.dataset)
+        feature_map = FeatureMap(features, channels, data.alignment(recipe, features))
+        if not (prior or recipe.estimator.kind == "trial_ridge"):
+            assert isinstance(data, PersonData), "a pool has only its statistics"
+            model = frozen(data, feature_map, *data.readout(recipe, feature_map))
+            goes_on = model.readout.kind == "linear" and len(features) <= MOST_FEATURES
+            statistics = data.statistics(recipe, feature_map) if goes_on else None
+        else:
+            statistics = data.statistics(recipe, feature_map)
+            if prior and prior.statistics:
+                pooled = bool(prior.alignment and prior.alignment.follows)
+                statistics = statistics.with_earlier(prior.statistics.carried_over(pooled))
+            readout = statistics.readout(classes=bool(data.dataset.cues))
+            model = frozen(data, feature_map, readout, statistics.mean[: len(features)])
+        return replace(model, statistics=statistics, n_candidates=choice.n_candidates)

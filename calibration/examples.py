@@ -1,0 +1,46 @@
+"""Labelled windows, which are what is split, fitted and scored."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Examples:
+    """A row a window, in order of time.
+
+    Attributes:
+        ends: One past its newest sample, in the joined signal.
+        y: Its class index (rows,), or its targets (rows, targets).
+        groups: Its trial; or for a trajectory, its unbroken stretch.
+        runs: Its file, or its run within a file; in a pool, its person.
+    """
+
+    ends: np.ndarray
+    y: np.ndarray
+    groups: np.ndarray
+    runs: np.ndarray
+
+    @classmethod
+    def joined(cls, parts: Sequence["Examples"]) -> "Examples":
+        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+
+    def __len__(self) -> int:
+        return len(self.ends)
+
+    def __getitem__(self, rows: np.ndarray) -> "Examples":
+        return Examples(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    @property
+    def in_trials(self) -> bool:
+        return self.y.ndim == 1
+
+    @property
+    def last_of_trial(self) -> np.ndarray:
+        """The row that ends each trial."""
+        return np.flatnonzero(np.diff(self.groups, append=-1))
+
+    def widened(self, spoilt: np.ndarray) -> np.ndarray:
+        """A mask of rows, grown to whole trials."""
+        return np.isin(self.groups, self.groups[spoilt]) if self.in_trials else spoilt

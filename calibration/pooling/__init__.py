@@ -1,1 +1,0 @@
-"""One model from many people: who they are, what each adds, and the pooled calibration."""
