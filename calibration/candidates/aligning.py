@@ -6,7 +6,6 @@ import numpy as np
 
 from calibration.candidates.anatomy import blur, places_of
 from calibration.data.dataset import Dataset
-from calibration.splitters import overlapping
 from onlinebci.decoding.tangent import TangentSpace, reference_mean
 from onlinebci.features.description import Feature
 from onlinebci.model.alignment import Alignment, covariance_blocks
@@ -34,15 +33,15 @@ def share_a_reference(names: Sequence[str], types: Mapping[str, str]) -> bool:
     return len(names) >= FEWEST_TO_REREFERENCE and len(kinds) == 1 and None not in kinds
 
 
-def fit_alignment(dataset: Dataset, features: Sequence[Feature], train: np.ndarray) -> Alignment:
-    """From windows all over the signal, rest included, but none that meets a row outside `train`.
+def fit_alignment(
+    dataset: Dataset, features: Sequence[Feature], train: np.ndarray, ends: np.ndarray
+) -> Alignment:
+    """From windows all over the hops at `ends`, rest included; or if few, from the rows `train`.
 
     That is the reference that a live run would come to, so `--adapt` starts without a bias.
     """
-    background, held_out = dataset.background, np.delete(dataset.examples.ends, train)
-    rows = background.matrix(features)[
-        ~overlapping(background.examples.ends, held_out, dataset.window)
-    ]
+    background = dataset.background
+    rows = background.matrix(features)[np.isin(background.examples.ends, ends)]
     rows = rows[np.isfinite(rows.sum(axis=1))]
     if len(rows) < _FEWEST_WINDOWS:
         rows = dataset.matrix(features, train)

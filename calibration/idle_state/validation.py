@@ -8,9 +8,8 @@ import numpy as np
 from scipy.special import log_softmax
 
 from calibration.data.activity import is_command
-from calibration.idle_state.fitting import IdleFit, _kinds_of_rest
+from calibration.idle_state.fitting import IdleFit
 from calibration.idle_state.hops import Hops, TooLittleRest, check_enough
-from calibration.idle_state.thresholds import THRESHOLDS, false_rates
 from calibration.scoring.commands import Commands
 from onlinebci.decoding.control import Control
 from onlinebci.decoding.self_paced_kernels import log_likelihood_ratio, scores_and_distances
@@ -64,30 +63,44 @@ def with_idle_state(
         check_enough(*fit.seconds)
         if not folds:
             raise TooLittleRest("The calibration was stopped early; calibrate again, to its end.")
+        if not any(fold.detector for fold in folds):
+            check_enough(resting=0.0, acting=0.0)
     except TooLittleRest as reason:
         note = {} if earlier else {"no_rest": str(reason)}
         return replace(model, rest=earlier, provenance={**model.provenance, **note})
     scores = np.empty((len(fit.hops.ends), model.readout.n_scores))
     for fold in folds:
         scores[np.searchsorted(fit.hops.ends, fold.hops.ends)] = fold.scores
-    usual, *trade_off = _held_out(fit, scores, (Control.false_per_minute, *_TRADE_OFF))
+    usual, *trade_off = _held_out_scores(fit.hops, scores, folds)
     provenance = {**model.provenance, "self_paced": usual | {"trade_off": trade_off}}
     return replace(model, rest=fit.with_thresholds(scores), provenance=provenance)
 
 
-def _held_out(fit: IdleFit, scores: np.ndarray, rates: Sequence[float]) -> list[dict[str, Any]]:
-    """`Commands.scores` at each rate. A block's threshold comes from the other blocks' rest."""
-    hops, evidence = fit.hops, log_softmax(fit.temperature(scores) * scores, axis=1)
-    swept = [fit.decide(each, hops, fit.intents, evidence) for each in THRESHOLDS]
-    starts, found = np.array([each.starts for each in swept]), []
-    for rate in rates:
-        decisions = np.empty(len(scores), np.int64)
-        for fold in np.unique(hops.folds):
-            kinds = _kinds_of_rest(hops, swept[0].resting & (hops.folds != fold))
-            curves = [false_rates(starts[:, k].sum(axis=1), k.sum() * hops.hop / 60) for k in kinds]
-            threshold = threshold_for(rate, THRESHOLDS, np.max(curves, axis=0))
-            given = fit.decide(threshold, hops, fit.intents, evidence)
-            decisions[hops.folds == fold] = given.decisions[hops.folds == fold]
-        each = Commands(hops.activity, decisions, swept[0].valid, hops.hop).scores()
+def _held_out_scores(
+    hops: Hops, scores: np.ndarray, folds: Sequence[HeldOutHops]
+) -> list[dict[str, Any]]:
+    """`Commands.scores` at the usual rate, and then at those of the trade-off.
+
+    Each fold's own detector decides its hops, with thresholds that it set on its training side.
+    `scores` holds the held-out class scores at all the `hops`.
+    """
+    rates = (Control.false_per_minute, *_TRADE_OFF)
+    decisions = np.full((len(rates), len(scores)), -1)
+    tested, valid = np.zeros((2, len(scores)), np.bool_)
+    for fold in folds:
+        if detector := fold.detector:
+            training = scores[np.searchsorted(hops.ends, detector.hops.ends)]
+            rest, rows = (
+                detector.with_thresholds(training),
+                np.searchsorted(hops.ends, fold.hops.ends),
+            )
+            evidence = log_softmax(detector.temperature(training) * fold.scores, axis=1)
+            for rate, decided in zip(rates, decisions, strict=True):
+                threshold = threshold_for(rate, rest.thresholds, rest.false_rates)
+                commands = detector.decide(threshold, fold.hops, fold.intents, evidence)
+                decided[rows], valid[rows], tested[rows] = commands.decisions, commands.valid, True
+    found = []
+    for rate, decided in zip(rates, decisions, strict=True):
+        each = Commands(hops.activity[tested], decided[tested], valid[tested], hops.hop).scores()
         found.append({"allowed": rate} | {k: None if np.isnan(x) else x for k, x in each.items()})
     return found

@@ -90,7 +90,7 @@ class PersonData(Data):
         return folds
 
     def _audit(self) -> Audit:
-        return audit(self.recordings, self.dataset)
+        return audit(self.recordings, replace(self.dataset, examples=self.examples))
 
     def trial_table(self, recipe: Recipe) -> TrialTable:
         return trial_table(self.searchable(recipe), recipe, self.rows)
@@ -98,7 +98,7 @@ class PersonData(Data):
     def alignment(self, recipe: Recipe, features: tuple[Feature, ...]) -> Alignment | None:
         """Covariances need one. So do any features of classes, once `--adapt` removes drift."""
         needed = covariance_blocks(features) or self.dataset.trial
-        return fit_alignment(self.dataset, features, self.rows) if needed else None
+        return fit_alignment(self.dataset, features, self.rows, self.ends) if needed else None
 
     def statistics(self, recipe: Recipe, feature_map: FeatureMap) -> ReadoutStatistics:
         X, examples = feature_map.rows(self.dataset, self.rows), self.examples

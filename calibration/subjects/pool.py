@@ -96,7 +96,7 @@ class PoolData(Data):
 
     def _audit(self) -> Audit:
         """The people's mean scores, with each verdict that holds for enough of them."""
-        audits = self.audits
+        audits = [self.audits[k] for k in self.members]
         eyes, muscle = _combined([a.eyes for a in audits]), _combined([a.muscle for a in audits])
         return replace(audits[0], eyes=eyes, muscle=muscle)
 

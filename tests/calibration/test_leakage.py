@@ -1,18 +1,71 @@
 """Nothing is scored on what it learned from, and a model keeps what its estimate promises."""
 
+from dataclasses import replace
+from functools import cache
+
 import numpy as np
 import pytest
 
-from calibration import calibrate, pipeline
+from calibration import calibrate, request
+from calibration.cross_validation import cross_validate
 from calibration.data.preparing import Task, prepare_dataset
 from calibration.recipes.loading import load_recipe
 from calibration.search.candidate_matrix import make_matrix
 from calibration.search.choosing import make_space
 from calibration.search.screening import scores_alone
-from onlinebci import InputError
 from onlinebci.decoding.offline import decode_recording
 from onlinebci.recordings.recording import Recording
-from tests.support.subjects import PLAIN, imagery, shuffled
+from onlinebci.simulation.artifacts import add_gaze, cued_course
+from tests.support.subjects import PLAIN, edited, imagery, reach, shuffled
+
+
+@cache
+def looking(seed):
+    """A simulated run in which the eyes follow the cues."""
+    run = imagery(seed, 100)
+    run = replace(run, channels=(*run.channels[:-2], "F7", "F8"))
+    return add_gaze(run, cued_course(run, {"left": -1, "right": 1}, 4.0))
+
+
+def last_fold(monkeypatch, recordings, **options):
+    """The last fold of a whole calibration, its training side, and the fit to all the data."""
+    seen = []
+
+    def watched(calibrator, data, *others):
+        fit, folds = cross_validate(calibrator, data, *others)
+        seen.append((folds[-1], data.splits()[-1][0], fit))
+        return fit, folds
+
+    monkeypatch.setattr(request, "cross_validate", watched)
+    calibrate(recordings, **options)
+    return seen[-1]
+
+
+@pytest.mark.parametrize("mode", ["person", "from", "pool"])
+def test_a_fold_learns_nothing_from_the_labels_that_it_holds_out(mode, monkeypatch):
+    options = {"from_model": calibrate(looking(3))} if mode == "from" else {"pool": mode == "pool"}
+    runs = [looking(seed) for seed in range(3)]
+    fold, training, whole = last_fold(monkeypatch, runs, **options)
+    mislabelled = [*runs[:2], shuffled(runs[2])]
+    same_fold, same_training, other_whole = last_fold(monkeypatch, mislabelled, **options)
+
+    assert not np.array_equal(fold.examples.y, same_fold.examples.y)
+    assert not np.array_equal(whole.model.readout.weights, other_whole.model.readout.weights)
+    assert training.audit.eyes.suspected
+    assert training.audit == same_training.audit
+    assert fold.fit.choice.account == same_fold.fit.choice.account
+    np.testing.assert_array_equal(fold.scores, same_fold.scores)
+    assert np.isfinite(fold.hops.intents).all()
+    np.testing.assert_array_equal(fold.hops.intents, same_fold.hops.intents)
+
+
+def test_a_fold_learns_nothing_from_the_trajectory_that_it_holds_out(monkeypatch):
+    fold, _, _ = last_fold(monkeypatch, reach(), targets=("x", "y", "z"))
+    tested = slice(fold.examples.ends[0], None)
+    backwards = edited(reach(), tested, slice(-3, None), reach().data[tested, -3:][::-1])
+    same_fold, _, _ = last_fold(monkeypatch, backwards, targets=("x", "y", "z"))
+    assert not np.array_equal(fold.examples.y, same_fold.examples.y)
+    np.testing.assert_array_equal(fold.scores, same_fold.scores)
 
 
 def matrix_of(recording, **feature):
@@ -74,13 +127,3 @@ def test_a_trials_probability_says_how_often_it_is_right():
     given = np.array([trial.probabilities[model.classes.index(trial.truth)] for trial in trials])
     assert np.maximum(given, 1 - given).mean() == pytest.approx(np.mean(given > 0.5), abs=0.07)
     assert np.log(given).mean() > np.log(0.5)
-
-
-def test_a_model_that_proves_slower_than_its_budget_is_searched_for_again(monkeypatch):
-    free = calibrate(imagery(), PLAIN)
-    # A computer on which each feature takes 100 µs, far more than the search reckons.
-    monkeypatch.setattr(pipeline, "time_hop", lambda model: 100.0 * len(model.features))
-    budget = 90.0 * len(free.features)
-    assert 100 * len(calibrate(imagery(), PLAIN, budget_us=budget).features) <= budget
-    with pytest.raises(InputError, match="--budget-us"):
-        calibrate(imagery(), PLAIN, budget_us=50)

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from calibration import evaluate
 from calibration.calibrator import Calibrator, Keep, Search
 from calibration.data.preparing import Task
@@ -30,7 +32,9 @@ class Study:
         self.dataset, self.rows = self.data.dataset, self.data.rows
 
     def _only(self, rows):
-        return self.data if rows is None else replace(self.data, rows=rows)
+        if rows is None:
+            return self.data
+        return replace(self.data, rows=rows, ends=np.unique(self.dataset.examples.ends[rows]))
 
     def candidates(self):
         space = make_space(self.dataset, self.recipe, self.rows)

@@ -9,7 +9,7 @@ import pytest
 
 from calibration import calibrate, evaluate
 from calibration.subjects.people import people_of
-from onlinebci import InputError, load_model
+from onlinebci import InputError, Recording, load_model
 from onlinebci.decoding.offline import decode_recording
 from onlinebci.recordings.writing import write_recording
 from onlinebci.simulation.subject import simulate
@@ -98,6 +98,31 @@ def test_the_estimate_leaves_whole_people_out():
     model = calibrate([person(0), replace(person(1), events=events)], pool=True, max_channels=4)
     assert model.provenance["estimate"]["score"] < 0.4
     assert len(model.channels) <= 4
+
+
+def test_over_64_electrodes_of_unknown_position_stay_the_same_ones_for_everyone():
+    def trials(seed):
+        X, y = np.random.default_rng(seed).normal(0, 5, (24, 72, 128)), np.arange(24) % 2
+        X[y == 1, 66] += 6 * np.sin(2 * np.pi * 11 * np.arange(128) / 128)
+        return Recording.from_trials(X, y, 128, [f"G{k}" for k in range(72)], unit="uV")
+
+    recipe = {
+        "timing": {"window": 0.5, "hop": 0.5, "trial": [0, 1]},
+        "features": [{"family": "covariance", "bands": [[8, 13]]}],
+        "selection": {"genes": "anatomy", "population": 4, "generations": 1},
+        "estimator": {"kind": "trial_ridge"},
+    }
+    model = calibrate([trials(seed) for seed in range(3)], recipe, pool=True, max_channels=1)
+    assert model.channels == ("G66",)
+    assert model.provenance["estimate"]["score"] > 0.9
+
+
+def test_what_a_pool_knows_of_its_signal_does_not_depend_on_who_comes_first():
+    people = [person(0), person(1), edited(person(2), slice(3000, 9000), slice(None), np.nan)]
+    first, second = (calibrate(each, pool=True, max_channels=3) for each in (people, people[::-1]))
+    assert first.amplitudes == second.amplitudes
+    assert first.provenance["left_out"] == second.provenance["left_out"]
+    assert sum(first.provenance["left_out"]["counts"].values()) > 0
 
 
 def test_from_a_pool_a_few_trials_suffice_and_the_estimate_is_nested(pool):

@@ -6,8 +6,8 @@ The reaches are simulated, on real ECoG. The forces are forearm EMG, standing in
 from dataclasses import replace
 
 import numpy as np
-
 from calibration.data.folds import overlapping
+
 from calibration.data.preparing import Task
 from calibration.freezing import freeze
 from calibration.readouts.dynamics import learn_dynamics
