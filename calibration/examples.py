@@ -26,6 +26,12 @@ class Examples:
     def joined(cls, parts: Sequence["Examples"]) -> "Examples":
         return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
 
+    @classmethod
+    def of_rows(cls, y: np.ndarray, groups: np.ndarray | None = None) -> "Examples":
+        """For a plain matrix, whose times are unknown: a row's `end` is its index."""
+        rows = np.arange(len(y))
+        return cls(rows, y, rows if groups is None else groups, np.zeros_like(rows))
+
     def __len__(self) -> int:
         return len(self.ends)
 

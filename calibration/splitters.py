@@ -82,9 +82,13 @@ class ByPerson:
 
     n_splits: int
 
+    def folds_of(self, people: np.ndarray) -> np.ndarray:
+        """The fold that tests each of these numbered people."""
+        everyone, ranks = np.unique(people, return_inverse=True)
+        return block_numbers(len(everyone), self.n_splits)[ranks]
+
     def split(self, examples: Examples) -> list[Split]:
-        people, person = np.unique(examples.runs, return_inverse=True)
-        folds = block_numbers(len(people), self.n_splits)[person]
+        folds = self.folds_of(examples.runs)
         return [(np.flatnonzero(folds != k), np.flatnonzero(folds == k)) for k in np.unique(folds)]
 
 
@@ -93,6 +97,11 @@ def inner_splits(
 ) -> list[Split]:
     """For choosing within one training set: by trial, or a trajectory by block."""
     return (ByTrial if examples.in_trials else ByBlock)(n_splits, gap, rng).split(examples)
+
+
+def series_splits(n_rows: int, n_splits: int) -> list[Split]:
+    """`ByBlock` for a plain matrix. Its windows' overlap is unknown, so the gap is 1 % of it."""
+    return ByBlock(n_splits, 1 + n_rows // 100).split(Examples.of_rows(np.zeros((n_rows, 1))))
 
 
 def block_numbers(n_rows: int, n_blocks: int) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from calibration.examples import Examples
 from calibration.readouts import classifiers
 from calibration.readouts.bayes import NAIVE_BAYES
 from calibration.readouts.given import GivenEstimator
@@ -10,6 +11,7 @@ from calibration.readouts.probabilities import fit_temperature
 from calibration.readouts.regression import fit_regression
 from calibration.readouts.settings import EstimatorSettings
 from calibration.readouts.trial_ridge import trial_statistics
+from calibration.splitters import ByTrial
 from onlinebci.errors import InputError
 from onlinebci.model.readout import Readout
 
@@ -63,15 +65,9 @@ def _svm_temperature(
     settings: EstimatorSettings, X: np.ndarray, y: np.ndarray, trials: np.ndarray | None
 ) -> float:
     """The factor that calibrates held-out margins. A trial's windows stay in one fold."""
-    classes = trial_classes(y, trials)
-    n_folds = min(CALIBRATION_FOLDS, np.bincount(classes).min())
-    if n_folds < 2:
+    if np.bincount(trial_classes(y, trials)).min() < 2:
         return 1.0
-    fold = np.empty(len(classes), dtype=int)
-    fold[np.argsort(classes, kind="stable")] = np.arange(len(classes)) % n_folds
-    if trials is not None:
-        fold = fold[np.unique(trials, return_inverse=True)[1]]
     scores = np.empty((len(X), y.max() + 1))
-    for test in fold == np.arange(n_folds)[:, None]:
-        scores[test] = classifiers.fit_svm(settings, X[~test], y[~test]).scores(X[test])
+    for train, test in ByTrial(CALIBRATION_FOLDS, gap=1).split(Examples.of_rows(y, trials)):
+        scores[test] = classifiers.fit_svm(settings, X[train], y[train]).scores(X[test])
     return fit_temperature(scores, y)

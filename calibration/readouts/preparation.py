@@ -52,16 +52,3 @@ def trial_means(values: np.ndarray, trials: np.ndarray | None) -> np.ndarray:
 def trial_classes(y: np.ndarray, trials: np.ndarray | None) -> np.ndarray:
     """The class of each trial, in the order of `trial_means`."""
     return y if trials is None else y[np.unique(trials, return_index=True)[1]]
-
-
-def contiguous_folds(n_rows: int, n_folds: int) -> list[tuple[np.ndarray, np.ndarray]]:
-    """(train, test) rows for a time series: test blocks, with a margin left out on each side.
-
-    Neighboring rows come from overlapping windows, so they would leak across the boundary.
-    """
-    rows = np.arange(n_rows)
-    margin = n_rows // 100
-    return [
-        (rows[(rows < test[0] - margin) | (rows > test[-1] + margin)], test)
-        for test in np.array_split(rows, min(n_folds, n_rows))
-    ]

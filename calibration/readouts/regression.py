@@ -9,8 +9,9 @@ from functools import partial
 
 import numpy as np
 
-from calibration.readouts.preparation import Scaling, contiguous_folds
+from calibration.readouts.preparation import Scaling
 from calibration.readouts.settings import EstimatorSettings
+from calibration.splitters import series_splits
 from onlinebci.errors import InputError
 
 ALPHAS = np.logspace(-4, 2, 13)
@@ -70,7 +71,7 @@ def _best_on_path(
     """The model with the least held-out error, each target weighed by its own variance."""
     gain = Scaling.of(Y).gain
     errors = []
-    for train, test in contiguous_folds(len(Z), N_BLOCKS):
+    for train, test in series_splits(len(Z), N_BLOCKS):
         Z_train, Y_mean = Z[train], Y[train].mean(axis=0)
         Z_mean = Z_train.mean(axis=0)
         Z_train -= Z_mean

@@ -16,8 +16,9 @@ from calibration.readouts.relevance import doubt
 from calibration.recipes.schema import Recipe, Selection
 from calibration.search.anatomical import evolve_from_anatomy
 from calibration.search.candidate_matrix import CandidateMatrix, make_matrix
-from calibration.search.cost import CHANNELS, FEATURES, MICROSECONDS, LiveCost
-from calibration.search.genetic import Archive, Scorer, evolve
+from calibration.search.cost import MICROSECONDS, LiveCost, nothing_fits
+from calibration.search.front import account_of, pareto_front
+from calibration.search.genetic import Scorer, evolve
 from calibration.search.genome import Genome, Subset
 from calibration.search.qpfs import qpfs_weights
 from calibration.search.screening import (
@@ -29,7 +30,6 @@ from calibration.search.screening import (
 )
 from calibration.search.shrinking import strongest, with_other_lags
 from calibration.search.trial_table import TrialTable
-from onlinebci.errors import InputError
 from onlinebci.features.description import Feature
 
 OnGeneration = Callable[[int, float], bool]
@@ -168,11 +168,7 @@ def _affordable(matrix: CandidateMatrix, recipe: Recipe, hop: int) -> CandidateM
     units = matrix.units(recipe.selection.genes)
     cost = LiveCost(_genes(matrix, units), hop, recipe.selection)
     if not (affordable := np.flatnonzero(cost.affordable())).size:
-        features, channels, microseconds = cost.alone().min(axis=0)
-        raise InputError(
-            f"Nothing fits the limits: this recipe needs at least --max-features {features:.0f}, "
-            f"--max-channels {channels:.0f} and --budget-us of about {np.ceil(microseconds):.0f}."
-        )
+        raise nothing_fits(*cost.alone().min(axis=0))
     return matrix.only([column for unit in affordable for column in units[unit]])
 
 
@@ -198,17 +194,12 @@ def _evolve(
         repair=cost.repair if settings.max_channels or settings.budget_us or grouped_cap else None,
         on_generation=on_generation,
     )
-    front = _front(result.archive, cost)
+    masks, scores = result.archive
+    kept = pareto_front(cost(masks)[:, MICROSECONDS].round(), scores)
+    masks, scores = masks[kept], scores[kept]
     if metric != recipe.plain_metric:
-        scorer = matrix.scorer(recipe.search_estimator, recipe.plain_metric, units)
-        front = _front(Archive(front.masks, scorer(front.masks)), cost)
-    return result.best, {
-        "metric": metric,
-        "fitness": result.score,
-        "history": result.history.round(5).tolist(),
-        "n_evaluations": result.n_evaluations,
-        "front": _front_points(front, cost),
-    }
+        scores = matrix.scorer(recipe.search_estimator, recipe.plain_metric, units)(masks)
+    return result.best, account_of(result, metric, cost(masks), scores)
 
 
 def _penalty(
@@ -223,23 +214,3 @@ def _penalty(
     if settings.cost_weight or settings.channel_weight:
         return lambda masks: masks @ by_gene + cost.penalty(masks)
     return lambda masks: masks @ by_gene
-
-
-def _front(archive: Archive, cost: LiveCost) -> Archive:
-    """The subsets that score higher than every cheaper one, cheapest first."""
-    scores = archive.scores.round(4)
-    order = np.lexsort((-scores, cost(archive.masks)[:, MICROSECONDS].round()))
-    kept = order[np.diff(np.maximum.accumulate(scores[order]), prepend=-np.inf) > 0]
-    return Archive(archive.masks[kept], scores[kept])
-
-
-def _front_points(front: Archive, cost: LiveCost) -> list[dict[str, float]]:
-    return [
-        {
-            "features": int(price[FEATURES]),
-            "channels": int(price[CHANNELS]),
-            "microseconds": round(float(price[MICROSECONDS]), 1),
-            "score": float(score),
-        }
-        for price, score in zip(cost(front.masks), front.scores, strict=True)
-    ]

@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 
 from calibration.recipes.schema import Selection
 from onlinebci.decoding.decoder import Decoder
+from onlinebci.errors import InputError
 from onlinebci.features.description import Feature, Signal
 from onlinebci.features.family import load_family
 from onlinebci.features.plan import measurement_key, signals_computed
@@ -77,6 +78,14 @@ class LiveCost:
     def repair(self, mask: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Drop genes at random until the subset is within the limits."""
         return self.fill(rng.permutation(np.flatnonzero(mask)))
+
+
+def nothing_fits(features: float, channels: float, microseconds: float) -> InputError:
+    """The refusal of limits that are below the price of the cheapest subset."""
+    return InputError(
+        f"Nothing fits the limits: this recipe needs at least --max-features {features:.0f}, "
+        f"--max-channels {channels:.0f} and --budget-us of about {np.ceil(microseconds):.0f}."
+    )
 
 
 def _needs(features: Sequence[Feature], hop: int) -> dict[object, tuple[float, float, float]]:

@@ -9,9 +9,8 @@ import numpy as np
 
 from calibration.candidates import anatomy
 from calibration.recipes.schema import Recipe
-from calibration.search.cost import MICROSECONDS, LiveCost
+from calibration.search.cost import MICROSECONDS, LiveCost, nothing_fits
 from calibration.search.trial_table import BandGene, TrialTable
-from onlinebci.errors import InputError
 from onlinebci.features.description import Feature
 from onlinebci.model.readout_statistics import MOST_FEATURES
 
@@ -31,7 +30,7 @@ class Subset(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Genome:
-    """A mask over it has a gene for each gene, and then one for each group of electrodes."""
+    """A mask over it has a gene for each band, and then one for each group of electrodes."""
 
     table: TrialTable
     recipe: Recipe
@@ -69,17 +68,17 @@ class Genome:
             keys = anatomy.regions(self._places)
         elif len(favoured) > _SMALL_MONTAGE and self._has_room_for_pairs():
             keys = anatomy.mirrored_pairs(self._places)
-        doubt = anatomy.remoteness(self._places)
-        if np.isinf(doubt).all():
-            doubt = -self.telling()
-        ranked = dict.fromkeys(keys[k] for k in np.lexsort((doubt.round(6), ~favoured)))
+        distance = anatomy.remoteness(self._places)
+        if np.isinf(distance).all():
+            distance = -self._explained_variance()
+        ranked = dict.fromkeys(keys[k] for k in np.lexsort((distance.round(6), ~favoured)))
         return np.array([[key == own for own in keys] for key in ranked])
 
     def _has_room_for_pairs(self) -> bool:
         three = np.arange(len(self._favoured)) < 3  # a pair, and one on the midline
         return self._fits(Subset(self._first_bands(three), three))
 
-    def telling(self) -> np.ndarray:
+    def _explained_variance(self) -> np.ndarray:
         """For each electrode, the largest share of a feature's variance that the class explains."""
         table, best = self.table, np.zeros(len(self.table.electrodes))
         for gene, values in table.values.items():
@@ -116,11 +115,7 @@ class Genome:
         bands = self._first_bands(np.arange(len(self._favoured)) < n_used)
         mask = self._filled([self.bands.index(gene) for gene in bands], wanted)
         if not self._fits(subset := self.subset(mask)):
-            features, channels, microseconds = self.price(subset)
-            raise InputError(
-                f"Nothing fits the limits: this recipe needs at least --max-features {features}, "
-                f"--max-channels {channels} and --budget-us of about {np.ceil(microseconds):.0f}."
-            )
+            raise nothing_fits(*self.price(subset))
         return mask
 
     def changes(self, masks: np.ndarray) -> np.ndarray:

@@ -20,13 +20,13 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from calibration.checking import checked
 from calibration.jobs.blas import on_one_thread, one_blas_thread
 from calibration.readouts.given import refuse_if_for_trials
-from calibration.readouts.preparation import contiguous_folds
 from calibration.readouts.relevance import doubt
 from calibration.readouts.settings import EstimatorSettings
 from calibration.recipes.genetic_settings import GeneticSettings
 from calibration.search.fitness.scorer import Fold, make_scorer, regresses
 from calibration.search.genetic import Scorer, evolve
 from calibration.search.qpfs import qpfs_weights
+from calibration.splitters import series_splits
 from onlinebci.errors import InputError
 
 CLASS_FOLDS = 5
@@ -108,7 +108,7 @@ class _Selector(SelectorMixin, BaseEstimator):
             if groups is not None:
                 cv = GroupKFold(min(cv, len(np.unique(groups))))
             elif is_series:
-                return contiguous_folds(len(X), int(cv))
+                return series_splits(len(X), int(cv))
         return check_cv(cv, y, classifier=True).split(X, y, groups)
 
 

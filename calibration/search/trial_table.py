@@ -17,7 +17,7 @@ from calibration.examples import Examples
 from calibration.readouts.preparation import Scaling, trial_means
 from calibration.readouts.ridge import fit_ridge
 from calibration.readouts.trial_ridge import balancing_weights
-from calibration.splitters import ByTrial, Split
+from calibration.splitters import ByPerson, ByTrial, Split
 from onlinebci.decoding.tangent import TangentSpace, reference_mean
 from onlinebci.errors import InputError
 from onlinebci.features.description import Band, Feature
@@ -105,10 +105,10 @@ class TrialTable:
         candidates, values = dict(self.candidates), dict(self.values)
         for gene in (gene for gene in self.readers if gene.entry in entries):
             by_class = [values[gene][self.y == k] for k in np.unique(self.y)]
-            telling = f_oneway(*by_class).pvalue < _BY_LUCK
-            if telling.any():
-                candidates[gene] = list(compress(candidates[gene], telling))
-                values[gene] = values[gene][:, telling]
+            significant = f_oneway(*by_class).pvalue < _BY_LUCK
+            if significant.any():
+                candidates[gene] = list(compress(candidates[gene], significant))
+                values[gene] = values[gene][:, significant]
             elif len(candidates) > 1:
                 del candidates[gene], values[gene]
         return replace(self, candidates=candidates, values=values)
@@ -140,9 +140,9 @@ class TrialTable:
         """The reference (features,) over all the trials, for features that `features` gave."""
         at = {name: k for k, name in enumerate(self.electrodes)}
         columns: dict[Feature, np.ndarray] = {}
-        for gene, offered in self.candidates.items():
+        for gene, own in self.candidates.items():
             if gene in self.readers:
-                columns |= zip(offered, self.values[gene].T, strict=True)
+                columns |= zip(own, self.values[gene].T, strict=True)
         by_band = {s.band: self.values[s] for s in self.candidates if s not in self.readers}
         for feature in features:
             if feature.family == COVARIANCE:
@@ -154,13 +154,8 @@ class TrialTable:
 
     def splits(self, n_folds: int, rng: np.random.Generator | None = None) -> list[Split]:
         """Whole people if there are several, or else neighbouring trials or, with `rng`, any."""
-        people = np.unique(self.people)
-        if len(people) > 1:
-            parts = np.array_split(people, min(n_folds, len(people)))
-            tests = [np.isin(self.people, part) for part in parts]
-            return [(np.flatnonzero(~test), np.flatnonzero(test)) for test in tests]
-        trials = np.arange(len(self.y))
-        return ByTrial(n_folds, 1, rng).split(Examples(trials, self.y, trials, self.people))
+        splitter = ByPerson(n_folds) if np.ptp(self.people) else ByTrial(n_folds, 1, rng)
+        return splitter.split(replace(Examples.of_rows(self.y), runs=self.people))
 
     def held_out(
         self, bands: Sequence[BandGene], used: np.ndarray, splits: Sequence[Split]
@@ -179,7 +174,7 @@ class TrialTable:
             scores[test] = X[test] @ coef + intercept
         return scores
 
-    def evidence(self, scores: np.ndarray) -> np.ndarray:
+    def log_likelihoods(self, scores: np.ndarray) -> np.ndarray:
         """(trials,): the true class's log-probability, with `scores` at their best sharpness.
 
         The trials are weighted so that each class counts equally.

@@ -80,10 +80,7 @@ class PoolData(Data):
         )
         amplitudes, peaks = zip(*sizes, strict=True)
         size = Sizes(np.median(amplitudes, axis=0), np.max(peaks, axis=0))
-        folds = np.empty(len(people), int)
-        splits = ByPerson(recipe.validation.folds).split(Examples(*[everyone] * 4))
-        for fold, (_, test) in enumerate(splits):
-            folds[test] = fold
+        folds = ByPerson(recipe.validation.folds).folds_of(everyone)
         shared = dataset, recordings, common.inputs, task.channels, size
         return cls(*shared, common, people, workers, audits, folds, everyone)
 

@@ -7,8 +7,8 @@ from sklearn.linear_model import Ridge
 from sklearn.preprocessing import scale
 
 from calibration.readouts.fitting import fit_readout
-from calibration.readouts.preparation import contiguous_folds
 from calibration.readouts.settings import EstimatorSettings
+from calibration.splitters import series_splits
 from onlinebci.errors import InputError
 from tests.support.problems import target_problem
 
@@ -78,8 +78,8 @@ def test_auto_fits_a_clean_target_closely_and_noise_loosely(kind):
     assert fit_readout(EstimatorSettings(kind=kind), X, noise).scores(X).std() < 0.4
 
 
-def test_contiguous_folds_leave_a_margin():
-    folds = contiguous_folds(1000, 4)
+def test_series_splits_leave_a_margin():
+    folds = series_splits(1000, 4)
     assert np.array_equal(np.concatenate([test for _, test in folds]), np.arange(1000))
     assert all(np.abs(train[:, None] - test).min() == 11 for train, test in folds)
 
