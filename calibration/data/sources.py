@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from onlinebci.decoding.snippets import adapted_to
 from onlinebci.errors import InputError
+from onlinebci.model.model import Model
 from onlinebci.recordings.reading import as_recording, read_recording
 from onlinebci.recordings.recording import Recording
 
@@ -49,6 +51,12 @@ def inputs_of(recordings: Sequence[Recording]) -> list[dict[str, str]]:
     inputs = [{"name": found.name, "sha256": digest(found)} for found in recordings]
     refuse_repeats(inputs)
     return inputs
+
+
+def learned_from(model: Model, recording: Recording) -> bool:
+    """Whether the model was calibrated on this recording, or adapted to any of its signal."""
+    calibrated_on = {entry["sha256"] for entry in model.provenance.get("inputs", ())}
+    return digest(recording) in calibrated_on or adapted_to(model, recording)
 
 
 def refuse_repeats(inputs: Sequence[Mapping[str, str]]) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from calibration.data.activity import RESTING
 from calibration.data.cues import given_cues
-from calibration.data.sources import as_recordings, digest, names_of
+from calibration.data.sources import as_recordings, learned_from, names_of
 from calibration.jobs.gathering import gathering
 from calibration.scoring.commands import Commands, commands_in
 from calibration.scoring.results import ClassResults, Results, TrajectoryResults, window_times
@@ -87,9 +87,8 @@ def evaluate(
 
 def assess(model: Model, recordings: Sequence[Recording], control: Control | None) -> Assessment:
     decoded, adapted = decode_recordings(model, recordings, control)
-    trained_on = {entry["sha256"] for entry in model.provenance.get("inputs", ())}
-    if seen := [recording.name for recording in recordings if digest(recording) in trained_on]:
-        logger.warning("The model was calibrated on %s, so this score flatters it.", listing(seen))
+    if seen := [recording.name for recording in recordings if learned_from(model, recording)]:
+        logger.warning("The model has learned from %s, so this score flatters it.", listing(seen))
     shaping = [name for name in ("smooth", "threshold", "dwell") if getattr(control, name, 0)]
     paced = bool(control and control.self_paced)
     if shaping and model.classes and not paced:

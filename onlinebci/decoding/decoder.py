@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 from onlinebci.compiled import specialised
 from onlinebci.decoding.control import Control, classify, follow, pace, recenter
 from onlinebci.decoding.kalman import KalmanFilter
-from onlinebci.decoding.learning import TargetLearner, TrialLearner, learner_for
+from onlinebci.decoding.learning import TargetLearner, TrialLearner, learner_for, shifted
 from onlinebci.decoding.resampling import Rates, Resampler
 from onlinebci.decoding.self_paced import IdleStateDetector
+from onlinebci.decoding.snippets import Snippets
 from onlinebci.decoding.tangent import tangent_space_of
 from onlinebci.electrodes.condition import Condition
 from onlinebci.electrodes.guard import Checks
@@ -64,6 +65,7 @@ class Decoder:
         )
         rows = self._rows = self._extractor.rows
         self._learner = learner_for(model) if control.adapt else None
+        self._snippets = Snippets(model, columns, scale, sfreq) if control.adapt else None
         self._tangent_space = tangent_space_of(model, control.adapt)
         self._scores = np.zeros((len(rows), model.readout.n_scores))
         self._out = np.zeros((len(rows), len(model.outputs)), np.float32)
@@ -99,7 +101,7 @@ class Decoder:
         The result is float32 (outputs, `model.outputs`), and often has no rows. To catch up, give
         `skip`: outputs due within that many of the chunk's first samples are not computed.
         """
-        extractor = self._extractor
+        extractor, given = self._extractor, chunk
         if resampler := self.resampler:
             skip, chunk = resampler.yield_of(skip), resampler.process(chunk)
         pieces = extractor.pieces(chunk, skip)
@@ -107,6 +109,8 @@ class Decoder:
             hop = self.model.hop_samples
             pieces = [piece[at : at + hop] for piece in pieces for at in range(0, len(piece), hop)]
             self._n_taken += sum(map(len, pieces))
+        if self._snippets:
+            self._snippets.add(np.asarray(given))
         if len(pieces) == 1:
             self._latest = extractor.samples, self._scores
             self._n_latest = extractor.take(pieces[0])
@@ -192,19 +196,13 @@ class Decoder:
         """With `Control.adapt`, a model that starts from all that was learned. Call it last."""
         if not self._learner:
             raise InputError("This decoder does not learn; make it with Control(adapt=True).")
-        readout, statistics = self._learner.finish(self._n_taken)
-        model, alignment = (
-            self.model,
-            self._tangent_space.alignment if self._tangent_space else self.model.alignment,
-        )
-        n_learned = model.provenance.get("adapted", 0) + self._learner.n_learned
-        return replace(
-            model,
-            readout=readout,
-            statistics=statistics,
-            alignment=alignment,
-            provenance={**model.provenance, "adapted": n_learned},
-        )
+        model, drift = self._learner.finish(self._n_taken), self._drift
+        if space := self._tangent_space:
+            model, drift = replace(model, alignment=space.alignment), drift + space.drift
+        learned = {"adapted": model.provenance.get("adapted", 0) + self.n_learned}
+        if self._snippets and self.n_learned:
+            learned["snippets"] = list(self._snippets.kept)
+        return replace(shifted(model, drift), provenance={**model.provenance, **learned})
 
     @property
     def n_learned(self) -> int:

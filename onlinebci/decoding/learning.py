@@ -61,13 +61,14 @@ class Learner(ABC):
             if self._ridge.improve():
                 self._publish()
 
-    def finish(self, n_samples: int) -> tuple[Readout, ReadoutStatistics]:
-        """Learn what is left of a run that ended after `n_samples`."""
+    def finish(self, n_samples: int) -> Model:
+        """Learn what is left of a run that ended after `n_samples`, and give the new model."""
         self.settle()
         self._learn(n_samples - 1, ended=True)
         while self._ridge.improve():
             self._publish()
-        return Readout("linear", self.readout.arrays), self._ridge.statistics
+        readout = Readout("linear", self.readout.arrays)
+        return replace(self._model, readout=readout, statistics=self._ridge.statistics)
 
     def _publish(self) -> None:
         self.readout.arrays["weights"][:] = self._gain * self._ridge.weights
@@ -180,6 +181,19 @@ def learner_for(model: Model) -> Learner:
             "lacks; calibrate again, with the default recipe or another linear one."
         )
     return (TrialLearner if model.classes else TargetLearner)(model, model.statistics)
+
+
+def shifted(model: Model, drift: np.ndarray) -> Model:
+    """The linear model that reads `row + drift` (features,) as this one reads `row`."""
+    arrays, statistics, rest = model.readout.arrays, model.statistics, model.rest
+    readout = Readout("linear", {**arrays, "bias": arrays["bias"] - arrays["weights"] @ drift})
+    if statistics:
+        mean = statistics.mean + np.pad(drift, (0, readout.n_scores))
+        statistics = replace(statistics, mean=mean)
+    if rest:
+        rest = replace(rest, center=rest.center + drift, bias=rest.bias - rest.weights @ drift)
+    centers = tuple((drift + model.centers).tolist())
+    return replace(model, readout=readout, statistics=statistics, rest=rest, centers=centers)
 
 
 def _fitting(

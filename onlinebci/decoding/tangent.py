@@ -77,6 +77,14 @@ class TangentSpace:
             reference[block.columns] *= np.exp(level)
         return replace(self._alignment, reference=reference)
 
+    @property
+    def drift(self) -> np.ndarray:
+        """(features,): what is now taken off each feature that is no covariance."""
+        drift = self.alignment.reference - self._alignment.reference
+        for block in self._blocks:
+            drift[block.columns] = 0.0
+        return drift
+
 
 @cache
 def _compiled() -> tuple[Callable[..., None], Callable[..., None]]:

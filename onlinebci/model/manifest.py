@@ -118,6 +118,9 @@ class Manifest(_Strict):
             folder, _, name = path.rpartition("/")
             folders[folder][name] = array
         readout = Readout(self.readout, folders.pop(""))
+        for name, found in folders.items():  # a default must not stand in for a lost array
+            if lost := [field.name for field in fields(PARTS[name]) if field.name not in found]:
+                raise ValueError(f"it has no {name}/{lost[0]}.npy")
         parts: dict[str, Any] = {name: PARTS[name](**found) for name, found in folders.items()}
         return Model(features=tuple(features), readout=readout, **_values(self, _SHARED), **parts)
 
