@@ -10,7 +10,7 @@ from calibration.candidates.space import Candidate, CandidateSpace
 from calibration.candidates.structure import column_structure
 from calibration.examples import Examples
 from calibration.readouts.settings import EstimatorSettings
-from calibration.search.fitness.scorer import Fold, make_scorer
+from calibration.search.fitness.scorer import InnerFold, make_scorer
 from calibration.search.genetic import Scorer
 from calibration.splitters import inner_splits
 
@@ -47,7 +47,7 @@ class CandidateMatrix:
         """Cross-validates masks over `units`. Classes are scored a trial at a time."""
         shared = np.ascontiguousarray(self.X)
         made = [
-            Fold(self._with(columns) if columns else shared, train, test)
+            InnerFold(self._with(columns) if columns else shared, train, test)
             for (train, test), columns in zip(self.splits, self.refitted, strict=True)
         ]
         groups = self.examples.groups if self.examples.in_trials else None

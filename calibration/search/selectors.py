@@ -23,7 +23,7 @@ from calibration.readouts.given import refuse_if_for_trials
 from calibration.readouts.relevance import doubt
 from calibration.readouts.settings import EstimatorSettings
 from calibration.recipes.genetic_settings import GeneticSettings
-from calibration.search.fitness.scorer import Fold, make_scorer, regresses
+from calibration.search.fitness.scorer import InnerFold, make_scorer, regresses
 from calibration.search.genetic import Scorer, evolve
 from calibration.search.qpfs import qpfs_weights
 from calibration.splitters import series_splits
@@ -91,7 +91,7 @@ class _Selector(SelectorMixin, BaseEstimator):
         estimator, X, y, labels = problem
         rows = np.arange(len(X))
         splits = self._split(regresses(estimator), X, y, groups)
-        folds = [Fold(X, rows[train], rows[test]) for train, test in splits]
+        folds = [InnerFold(X, rows[train], rows[test]) for train, test in splits]
         scorer = make_scorer(estimator, folds, y, metric=metric, labels=labels)
         n_jobs, compiled = effective_n_jobs(self.n_jobs), isinstance(estimator, EstimatorSettings)
         # Here in the caller's thread, for the same reason as in `Workers.started`.

@@ -21,7 +21,7 @@ from calibration.splitters import ByPerson, ByTrial, Split
 from onlinebci.decoding.tangent import TangentSpace, reference_mean
 from onlinebci.errors import InputError
 from onlinebci.features.description import Band, Feature
-from onlinebci.model.alignment import COVARIANCE, Alignment, Block, covariance_blocks
+from onlinebci.model.alignment import COVARIANCE, Alignment, CovarianceBlock, covariance_blocks
 
 _GAINS = np.concatenate([[0.0], np.geomspace(0.05, 10, 24)])  # on scores of unit spread
 _RIDGE = 2.0  # what the readout's comes to, for trial means with a total variance of 1
@@ -216,7 +216,7 @@ class TrialTable:
 
     def _tangent(self, packed: np.ndarray, used: np.ndarray) -> np.ndarray:
         names = np.array(self.electrodes)[used].tolist()
-        blocks, mixing = [Block(0, len(names))], blur(places_of(names, self.types))
+        blocks, mixing = [CovarianceBlock(0, len(names))], blur(places_of(names, self.types))
         rereferenced = np.array([share_a_reference(names, self.types)])
         alignment = Alignment(
             reference_mean(packed, blocks), mixing.ravel(), rereferenced, SHRINKAGE

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from math import ceil, expm1, inf
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,10 +11,18 @@ from onlinebci.errors import InputError
 
 # The settings and counters of the kernels below. `streak` counts outputs since `leader` took the
 # lead, and `primed` is whether smoothing has a past to go on.
-STEERING = np.dtype(
-    [(name, np.float64) for name in ("pace", "threshold")]
+_RECORD = np.dtype(
+    [(name, np.float64) for name in ("rate", "threshold")]
     + [(name, np.int64) for name in ("dwell", "leader", "streak", "primed")]
 )
+
+
+class OutputState(NamedTuple):
+    rows: np.ndarray  # (rows, features)
+    scores: np.ndarray  # (rows, scores)
+    out: np.ndarray  # (rows, outputs)
+    smoothed: np.ndarray  # (scores,): the probabilities or the position
+    record: np.ndarray  # as `Control.record` makes it
 
 
 @dataclass(frozen=True)
@@ -40,7 +49,7 @@ class Control:
     recenter: float | None = None
     repair: bool = True
     self_paced: bool = False
-    false_per_minute: float = 2.0
+    false_per_minute: float = 2.0  # tuned by eye: a default that the user is meant to set
     adapt: bool = False
 
     def __post_init__(self) -> None:
@@ -50,12 +59,11 @@ class Control:
         if self.threshold > 1:
             raise InputError(f"threshold is {self.threshold}; give a probability from 0 to 1.")
 
-    def steering(self, hop_seconds: float) -> np.ndarray:
-        """A fresh `STEERING` record, in an array of one."""
+    def record(self, hop_seconds: float) -> np.ndarray:
+        """The kernels' settings and fresh counters, in an array of one."""
         dwell = min(ceil(self.dwell / hop_seconds - 1e-9), 2**62)
-        return np.array(
-            [(pace(self.smooth, hop_seconds), self.threshold, dwell, -1, 0, 0)], STEERING
-        )
+        rate = pace(self.smooth, hop_seconds)
+        return np.array([(rate, self.threshold, dwell, -1, 0, 0)], _RECORD)
 
 
 def pace(time_constant: float, hop_seconds: float) -> float:
@@ -64,7 +72,7 @@ def pace(time_constant: float, hop_seconds: float) -> float:
 
 
 @kernel(inline="always")
-def _finite(values: np.ndarray) -> bool:
+def all_finite(values: np.ndarray) -> bool:
     total = 0.0
     for value in values:
         total += value
@@ -77,7 +85,7 @@ def recenter(
 ) -> None:
     """Take the features' `drift` from their calibrated `centers` out of `rows`, and update it."""
     for row in rows[:n_rows]:
-        if _finite(row):
+        if all_finite(row):
             for k in range(len(row)):
                 row[k] -= drift[k]
                 drift[k] += rate * (row[k] - centers[k])
@@ -95,54 +103,41 @@ def _log_softmax(scores: np.ndarray) -> None:
 
 
 @kernel
-def classify(
-    rows: np.ndarray,
-    scores: np.ndarray,
-    n_rows: int,
-    steerings: np.ndarray,
-    held: np.ndarray,
-    out: np.ndarray,
-) -> None:
+def classify(n_rows: int, state: OutputState) -> None:
     """Fill `out` with probabilities, decision and valid; turn `scores` into log-probabilities."""
-    steering, n_classes = steerings[0], len(held)
+    rows, scores, out, smoothed, (record,) = state
+    n_classes = len(smoothed)
     for row in range(n_rows):
-        if not (_finite(rows[row]) and _finite(scores[row])):
+        if not (all_finite(rows[row]) and all_finite(scores[row])):
             scores[row] = np.nan
             out[row] = 1 / n_classes
             out[row, n_classes], out[row, n_classes + 1] = -1, 0
-            steering.primed = steering.streak = 0
+            record.primed = record.streak = 0
             continue
         _log_softmax(scores[row])
-        leader, rate = 0, steering.pace if steering.primed else 1.0
+        leader, rate = 0, record.rate if record.primed else 1.0
         for k in range(n_classes):
-            held[k] = (1 - rate) * held[k] + rate * np.exp(scores[row, k])
-            out[row, k] = held[k]
-            leader = k if held[k] > held[leader] else leader
-        if held[leader] < steering.threshold:
+            smoothed[k] = (1 - rate) * smoothed[k] + rate * np.exp(scores[row, k])
+            out[row, k] = smoothed[k]
+            leader = k if smoothed[k] > smoothed[leader] else leader
+        if smoothed[leader] < record.threshold:
             leader = -1
-        steering.streak = steering.streak + 1 if leader == steering.leader else 1
-        steering.leader, steering.primed = leader, 1
-        out[row, n_classes] = leader if steering.streak > steering.dwell else -1
+        record.streak = record.streak + 1 if leader == record.leader else 1
+        record.leader, record.primed = leader, 1
+        out[row, n_classes] = leader if record.streak > record.dwell else -1
         out[row, n_classes + 1] = 1
 
 
 @kernel
-def follow(
-    rows: np.ndarray,
-    scores: np.ndarray,
-    n_rows: int,
-    steerings: np.ndarray,
-    held: np.ndarray,
-    out: np.ndarray,
-) -> None:
+def smooth_trajectory(n_rows: int, state: OutputState) -> None:
     """Fill `out` with the targets and valid. An invalid row holds the last good position."""
-    steering = steerings[0]
+    rows, scores, out, smoothed, (record,) = state
     for row in range(n_rows):
-        valid = _finite(rows[row]) and _finite(scores[row])
-        rate = steering.pace if steering.primed else 1.0
-        for k in range(len(held)):
+        valid = all_finite(rows[row]) and all_finite(scores[row])
+        rate = record.rate if record.primed else 1.0
+        for k in range(len(smoothed)):
             if valid:
-                held[k] = (1 - rate) * held[k] + rate * scores[row, k]
-            out[row, k] = held[k]
-        out[row, len(held)] = valid
-        steering.primed = valid
+                smoothed[k] = (1 - rate) * smoothed[k] + rate * scores[row, k]
+            out[row, k] = smoothed[k]
+        out[row, len(smoothed)] = valid
+        record.primed = valid

@@ -6,7 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from onlinebci.compiled import specialised
-from onlinebci.decoding.control import Control, classify, follow, pace, recenter
+from onlinebci.decoding.control import (
+    Control,
+    OutputState,
+    classify,
+    pace,
+    recenter,
+    smooth_trajectory,
+)
 from onlinebci.decoding.kalman import KalmanFilter
 from onlinebci.decoding.learning import TargetLearner, TrialLearner, learner_for, shifted
 from onlinebci.decoding.resampling import Rates, Resampler
@@ -72,13 +79,13 @@ class Decoder:
         self._centers = np.array(model.centers)
         self._drift = np.zeros(len(model.features))
         self._drift_rate = pace(control.recenter, hop_seconds) if control.recenter else 0.0
-        self._steering = control.steering(hop_seconds)
-        self._held = np.zeros(model.readout.n_scores)
         self._score = (self._learner or model).readout.bind(rows, self._scores)
         self._kalman = KalmanFilter(model.dynamics, self._scores) if model.dynamics else None
-        self._state = self._steering, self._held, self._out
-        respond = classify if model.classes else follow
-        self._respond = specialised(respond, rows, self._scores, 0, *self._state)
+        smoothed, record = np.zeros(model.readout.n_scores), control.record(hop_seconds)
+        self._state = OutputState(rows, self._scores, self._out, smoothed, record)
+        self._respond = specialised(
+            classify if model.classes else smooth_trajectory, 0, self._state
+        )
         self._idle_detector = None
         if control.self_paced:
             self._idle_detector = IdleStateDetector(model, control, rows, self._scores, self._out)
@@ -93,7 +100,7 @@ class Decoder:
         self._drift[:] = 0.0
         if self._tangent_space:
             self._tangent_space.restart()
-        self._held[:] = self.model.readout.scores(self._centers[np.newaxis])[0]
+        self._state.smoothed[:] = self.model.readout.scores(self._centers[np.newaxis])[0]
 
     def process(self, chunk: ArrayLike, skip: int = 0) -> np.ndarray:
         """Take a chunk (samples, channels) in microvolts, and return the outputs now due.
@@ -142,7 +149,7 @@ class Decoder:
         self._score(n_rows)
         if self._kalman:
             self._kalman.step(n_rows)
-        self._respond(self._rows, self._scores, n_rows, *self._state)
+        self._respond(n_rows, self._state)
         if self._idle_detector:
             self._idle_detector.step(n_rows)
 
@@ -158,7 +165,7 @@ class Decoder:
         self._extractor.reset()
         if self.resampler:
             self.resampler.reset()
-        self._steering["primed"] = self._steering["streak"] = 0
+        self._state.record["primed"] = self._state.record["streak"] = 0
         if self._kalman:
             self._kalman.reset()
         if self._idle_detector:

@@ -3,14 +3,16 @@
 import numpy as np
 
 from onlinebci.compiled import kernel, specialised
-from onlinebci.model.dynamics import Dynamics
+from onlinebci.decoding.control import all_finite
+from onlinebci.model.dynamics import MOST_STATES, Dynamics
 
-# A target's constants, and whether its state has a past to go on.
+# A target's part of `Dynamics`, its state, and whether that has a past to go on.
+_NUMBERS = ("center", "slope", "knee", "bend", "level")
 _TARGET = np.dtype(
-    [(name, np.float64) for name in ("center", "slope", "knee", "bend", "level", "primed")]
+    [(name, np.float64) for name in (*_NUMBERS, "primed")]
+    + [(name, np.float64, MOST_STATES) for name in ("gain", "settled", "state", "updated")]
+    + [("transition", np.float64, (MOST_STATES, MOST_STATES))]
 )
-# The rows of a target's vectors, which follow those of its transition.
-_GAIN, _SETTLED, _STATE, _NEXT = range(-4, 0)
 
 
 class KalmanFilter:
@@ -21,45 +23,37 @@ class KalmanFilter:
 
     def __init__(self, dynamics: Dynamics, scores: np.ndarray) -> None:
         self._targets = np.zeros(dynamics.length("targets"), _TARGET)
-        for name in ("center", "slope", "knee", "bend", "level"):
-            self._targets[name] = getattr(dynamics, name)
-        blank = np.zeros_like(dynamics.gain)
-        vectors = np.stack([dynamics.gain, dynamics.settled, blank, blank], axis=1)
-        self._tables = np.concatenate([dynamics.transition, vectors], axis=1)
-        self._scores = scores
-        self._track = specialised(_track, scores, 0, self._targets, self._tables)
+        for name in (*_NUMBERS, "gain", "settled", "transition"):
+            values = getattr(dynamics, name)
+            self._targets[name][tuple(map(slice, values.shape))] = values
+        self._arguments = scores, self._targets, dynamics.length("states")
+        self._filter = specialised(_filter, 0, *self._arguments)
 
     def step(self, n_rows: int) -> None:
-        self._track(self._scores, n_rows, self._targets, self._tables)
+        self._filter(n_rows, *self._arguments)
 
     def reset(self) -> None:
         self._targets["primed"] = 0
 
 
-@kernel
-def _track(scores: np.ndarray, n_rows: int, targets: np.ndarray, tables: np.ndarray) -> None:
-    n_states = tables.shape[2]
+@kernel(_nrt=False)
+def _filter(n_rows: int, scores: np.ndarray, targets: np.ndarray, n_states: int) -> None:
     for row in range(n_rows):
-        total = 0.0
-        for k in range(len(targets)):
-            total += scores[row, k]
-        for k in range(len(targets)):
-            target, table = targets[k], tables[k]
-            if not np.isfinite(total):
+        valid = all_finite(scores[row])
+        for k, target in enumerate(targets):
+            if not valid:
                 target.primed = 0
                 continue
             score = scores[row, k] - target.center
             for i in range(n_states):
-                if target.primed:
-                    table[_NEXT, i] = table[_GAIN, i] * score
-                    for j in range(n_states):
-                        table[_NEXT, i] += table[i, j] * table[_STATE, j]
-                else:
-                    table[_NEXT, i] = table[_SETTLED, i] * score
+                total = (target.gain[i] if target.primed else target.settled[i]) * score
+                for j in range(n_states if target.primed else 0):
+                    total += target.transition[i, j] * target.state[j]
+                target.updated[i] = total
             for i in range(n_states):
-                table[_STATE, i] = table[_NEXT, i]
+                target.state[i] = target.updated[i]
             target.primed = 1
-            value = target.slope * table[_STATE, 0]
+            value = target.slope * target.state[0]
             if target.bend:
                 value = target.bend * np.logaddexp(0.0, (value - target.knee) / target.bend)
             scores[row, k] = target.level + value

@@ -1,11 +1,24 @@
 """Ridge regression that takes new examples during a run, in steps too small to delay an output."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from onlinebci.compiled import ANY_SUM_ORDER, kernel
+from onlinebci.compiled import ANY_SUM_ORDER, kernel, specialised
 from onlinebci.model.readout_statistics import ReadoutStatistics, intercepts
 
-_STEPS_AT_ONCE, _STEPS = 3, 30
+_STEPS_AT_ONCE, _STEPS = 3, 30  # tuned by eye: ten hops, which end well before the next trial
+
+
+class _Solver(NamedTuple):
+    """The statistics' scatter and penalty, and conjugate gradients' arrays (scores, features)."""
+
+    scatter: np.ndarray
+    penalty: np.ndarray
+    weights: np.ndarray
+    residuals: np.ndarray
+    directions: np.ndarray
+    products: np.ndarray
 
 
 class RunningRidge:
@@ -19,10 +32,11 @@ class RunningRidge:
         self.weights = np.array(weights, order="C")
         self._weight, self._penalty = statistics.weight, statistics.penalty
         self._mean, self._scatter = statistics.mean.copy(), statistics.scatter.copy()
-        self._search = np.zeros((3, *weights.shape))
+        work = (np.zeros(weights.shape) for _ in range(3))
+        self._solver = _Solver(self._scatter, self._penalty, self.weights, *work)
+        self._descend = specialised(_descend, self._solver, False, 0)
         self._steps_left = 0
-        _include(self._scatter, 1.0, np.zeros((1, len(self._mean))))  # loads the kernels
-        _descend(self._scatter, self._penalty, self.weights, self._search, False, 0)
+        _include(self._scatter, 1.0, np.zeros((1, len(self._mean))))  # loads the kernel
 
     def add(self, examples: np.ndarray, weight: float, kept: float) -> None:
         """Keep that share of the past, and add (examples, features and scores) of this `weight`."""
@@ -39,8 +53,7 @@ class RunningRidge:
         """Take a few steps. False if none was needed."""
         if not self._steps_left:
             return False
-        fresh = self._steps_left == _STEPS
-        _descend(self._scatter, self._penalty, self.weights, self._search, fresh, _STEPS_AT_ONCE)
+        self._descend(self._solver, self._steps_left == _STEPS, _STEPS_AT_ONCE)
         self._steps_left -= _STEPS_AT_ONCE
         return True
 
@@ -75,35 +88,29 @@ def _apply(scatter: np.ndarray, penalty: np.ndarray, vectors: np.ndarray, out: n
 
 
 @kernel
-def _descend(
-    scatter: np.ndarray,
-    penalty: np.ndarray,
-    weights: np.ndarray,
-    search: np.ndarray,
-    fresh: bool,
-    n_steps: int,
-) -> None:
+def _descend(solver: _Solver, fresh: bool, n_steps: int) -> None:
     """Conjugate gradients for each score, preconditioned by the penalty."""
-    n, residuals, directions, images = len(penalty), search[0], search[1], search[2]
+    scatter, penalty, weights, residuals, directions, products = solver
+    n = len(penalty)
     if fresh:
-        _apply(scatter, penalty, weights, images)
+        _apply(scatter, penalty, weights, products)
         for score in range(len(weights)):
             for i in range(n):
-                residuals[score, i] = scatter[n + score, i] - images[score, i]
+                residuals[score, i] = scatter[n + score, i] - products[score, i]
                 directions[score, i] = residuals[score, i] / penalty[i]
     for _ in range(n_steps):
-        _apply(scatter, penalty, directions, images)
+        _apply(scatter, penalty, directions, products)
         for score in range(len(weights)):
-            residual, direction, image = residuals[score], directions[score], images[score]
+            residual, direction, product = residuals[score], directions[score], products[score]
             before, curvature, after = 0.0, 0.0, 0.0
             for i in range(n):
                 before += residual[i] ** 2 / penalty[i]
-                curvature += direction[i] * image[i]
+                curvature += direction[i] * product[i]
             if not (before > 1e-200 and curvature > 1e-200):
                 continue
             for i in range(n):
                 weights[score, i] += before / curvature * direction[i]
-                residual[i] -= before / curvature * image[i]
+                residual[i] -= before / curvature * product[i]
                 after += residual[i] ** 2 / penalty[i]
             for i in range(n):
                 direction[i] = residual[i] / penalty[i] + after / before * direction[i]

@@ -8,73 +8,66 @@ import numpy as np
 
 from onlinebci.compiled import specialised
 from onlinebci.decoding import tangent_kernels as kernels
-from onlinebci.model.alignment import Alignment, Block, covariance_blocks
+from onlinebci.model.alignment import Alignment, CovarianceBlock, covariance_blocks
 from onlinebci.model.model import Model
 from onlinebci.simd import WIDTH, aligned_zeros, padded
 
-MEMORY_SECONDS = 120.0  # long enough for the classes to even out
-_HEAD_START_SECONDS = 2.0  # what the calibration's reference counts for, against a new signal
+MEMORY_SECONDS = 120.0  # tuned by eye: long enough for the classes to even out
+_PRIOR_SECONDS = 2.0  # tuned by eye: what the calibration's reference counts for, on a new signal
 
 
 class TangentSpace:
-    """Maps rows of features. Given `hop_seconds`, its reference follows the rows, causally."""
+    """Maps rows of features. Given `hop_seconds`, its reference is a running mean of the rows."""
 
     def __init__(
-        self, alignment: Alignment, blocks: Sequence[Block], hop_seconds: float | None = None
+        self,
+        alignment: Alignment,
+        blocks: Sequence[CovarianceBlock],
+        hop_seconds: float | None = None,
     ) -> None:
         self._alignment, self._blocks = alignment, blocks
-        self._states = np.zeros(1, kernels.FOLLOWING)
-        self._states["shrinkage"] = alignment.shrinkage
+        self._state = _empty_state(alignment.reference, [block.size for block in blocks])
+        self._state.settings["shrinkage"] = alignment.shrinkage
         if hop_seconds:
-            self._states["head_start"] = _HEAD_START_SECONDS / hop_seconds
-            self._states["memory"] = max(MEMORY_SECONDS / hop_seconds, 2.0)
-        self._records = np.zeros(len(blocks), kernels.BLOCK)
-        self._vectors = np.tile(alignment.reference, (3, 1))
-        side = max(padded(max((block.size for block in blocks), default=0)), 2 * WIDTH)
-        self._matrices = aligned_zeros(len(blocks), 2, side, side)  # whiteners, and blurs turned
-        self._work = (
-            aligned_zeros(kernels.N_SCRATCH_MATRICES, side, side),
-            aligned_zeros(kernels.N_LINES, side),
-        )
-        self._state = self._states, self._records, self._vectors, self._matrices, *self._work
-        self._align, self._follow = _compiled()
+            self._state.settings["prior_rows"] = _PRIOR_SECONDS / hop_seconds
+            self._state.settings["memory"] = max(MEMORY_SECONDS / hop_seconds, 2.0)
+        self._transform, self._update_reference, self._whiten = _compiled()
         self.restart()
 
     def restart(self) -> None:
         """Go back to the calibration's reference."""
-        alignment, means, position = self._alignment, self._vectors[0], 0
-        self._states["seen"] = self._states["waiting"] = 0
-        means[:] = alignment.reference
+        alignment, state, position = self._alignment, self._state, 0
+        state.settings["n_seen"] = state.settings["n_pending"] = 0
+        state.mean[:] = alignment.reference
         for index, (block, n) in enumerate((block, block.size) for block in self._blocks):
-            trace = _traces(means[block.columns], n)
-            means[block.columns] /= trace
-            self._records[index] = *block, alignment.rereferenced[index], np.log(trace)
-            whitener, blur = self._matrices[index]
-            blur[:n, :n] = alignment.blurs[position : position + n * n].reshape(n, n).T
-            kernels.whiten(self._records[index], means, whitener, *self._work)
+            trace = _traces(state.mean[block.columns], n)
+            state.mean[block.columns] /= trace
+            state.blocks[index] = *block, alignment.rereferenced[index], np.log(trace)
+            state.blurs[index, :n, :n] = alignment.blurs[position:][: n * n].reshape(n, n).T
+            self._whiten(state, index)
             position += n * n
 
     def map(self, rows: np.ndarray, n_rows: int) -> None:
         """Map the first `n_rows` of C-ordered float64 `rows` (rows, features) in place."""
-        self._align(rows, n_rows, *self._state)
+        self._transform(rows, n_rows, self._state)
 
     def transform(self, rows: np.ndarray) -> np.ndarray:
         """A mapped copy of (rows, features)."""
-        copy = np.array(rows, np.float64, order="C").reshape(-1, self._vectors.shape[1])
+        copy = np.array(rows, np.float64, order="C").reshape(-1, len(self._state.mean))
         self.map(copy, len(copy))
         return copy
 
     def settle(self) -> None:
-        """Follow the last row now, rather than when the next is waiting."""
-        self._follow(*self._state)
+        """Take the last row into the reference now, rather than when the next is waiting."""
+        self._update_reference(self._state)
 
     @property
     def alignment(self) -> Alignment:
         """The alignment with the present reference."""
         self.settle()
-        reference = self._vectors[0].copy()
-        for block, level in zip(self._blocks, self._records["level"], strict=True):
-            reference[block.columns] *= np.exp(level)
+        reference = self._state.mean.copy()
+        for block, log_trace in zip(self._blocks, self._state.blocks["log_trace"], strict=True):
+            reference[block.columns] *= np.exp(log_trace)
         return replace(self._alignment, reference=reference)
 
     @property
@@ -86,18 +79,24 @@ class TangentSpace:
         return drift
 
 
+def _empty_state(reference: np.ndarray, sizes: Sequence[int]) -> kernels.State:
+    side = max(padded(max(sizes, default=0)), 2 * WIDTH)
+    settings = np.zeros(1, kernels.SETTINGS_RECORD)
+    blocks = np.zeros(len(sizes), kernels.COVARIANCE_RECORD)
+    work = kernels.Workspace(*aligned_zeros(3, side, side), *aligned_zeros(4, side))
+    whiteners, blurs = aligned_zeros(2, len(sizes), side, side)
+    mean, pending, calibrated = (reference.copy() for _ in range(3))
+    return kernels.State(settings, blocks, mean, pending, calibrated, whiteners, blurs, work)
+
+
 @cache
-def _compiled() -> tuple[Callable[..., None], Callable[..., None]]:
-    matrix = np.zeros((2, 2))
-    state = (
-        np.zeros(1, kernels.FOLLOWING),
-        np.zeros(1, kernels.BLOCK),
-        matrix,
-        np.zeros((2, 2, 2, 2)),
-        np.zeros((2, 2, 2)),
-        matrix,
+def _compiled() -> tuple[Callable[..., None], ...]:
+    state = _empty_state(np.zeros(1), [1])
+    return (
+        specialised(kernels.transform, np.zeros((2, 2)), 0, state),
+        specialised(kernels.update_reference, state),
+        specialised(kernels.whiten, state, 0),
     )
-    return specialised(kernels.align, matrix, 0, *state), specialised(kernels.follow, *state)
 
 
 def tangent_space_of(model: Model, adapt: bool) -> TangentSpace | None:
@@ -107,14 +106,12 @@ def tangent_space_of(model: Model, adapt: bool) -> TangentSpace | None:
     follows = alignment.follows or (adapt and model.classes)
     hop_seconds = model.hop_samples / model.sfreq
     blocks = covariance_blocks(model.features)
-    return (
-        TangentSpace(alignment, blocks, hop_seconds if follows else None)
-        if blocks or follows
-        else None
-    )
+    if not (blocks or follows):
+        return None
+    return TangentSpace(alignment, blocks, hop_seconds if follows else None)
 
 
-def reference_mean(rows: np.ndarray, blocks: Sequence[Block]) -> np.ndarray:
+def reference_mean(rows: np.ndarray, blocks: Sequence[CovarianceBlock]) -> np.ndarray:
     """The reference (features,) of measured `rows`, as a `TangentSpace` would come to it."""
     reference = rows.mean(axis=0)
     for block in blocks:

@@ -1,41 +1,64 @@
 """The arithmetic of the tangent space, on matrices so small that LAPACK's overhead would dominate.
 
 A symmetric matrix is packed as its upper triangle, row by row. Unpacked, it is the corner of a
-square whose rows are padded with zeros to whole lanes. The kernels allocate nothing.
+square whose rows are padded with zeros to whole SIMD vectors. The kernels allocate nothing.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba.extending import register_jitable
 
 from onlinebci.compiled import ANY_SUM_ORDER, kernel
-from onlinebci.simd import WIDTH, full, load, spread, store, total
+from onlinebci.simd import WIDTH, broadcast, full, load, store, total
 
-# A covariance: its first column in a row of features, and the number of its signals.
-BLOCK = np.dtype(
-    [(name, np.int64) for name in ("start", "size", "rereferenced")]
-    + [("level", np.float64)]  # the mean logarithm of its trace
+# A `CovarianceBlock`, and the running mean of the logarithm of its trace.
+COVARIANCE_RECORD = np.dtype(
+    [(name, np.int64) for name in ("start", "size", "rereferenced")] + [("log_trace", np.float64)]
 )
-# `seen` counts the rows followed, and `waiting` is whether the last is still to be followed.
-FOLLOWING = np.dtype(
-    [(name, np.float64) for name in ("shrinkage", "head_start", "memory")]
-    + [(name, np.int64) for name in ("seen", "waiting")]
+# In rows: what the calibration's reference counts for, the running mean's length (0 if it stays
+# fixed), how many it has taken in, and whether one is pending.
+SETTINGS_RECORD = np.dtype(
+    [(name, np.float64) for name in ("shrinkage", "prior_rows", "memory")]
+    + [(name, np.int64) for name in ("n_seen", "n_pending")]
 )
-N_SCRATCH_MATRICES = 3
-N_LINES = 4  # the diagonal, the one beside it, and two to work in
 
 # Of the mean power, added to the reference: directions far weaker than that hold only noise.
-RIDGE = 0.03
+RIDGE = 0.03  # tuned by eye: about 15 dB below the mean
 LEAST_POWER = 1e-30
 _EPSILON = 2.0**-52
-_MOST_SWEEPS = 60
+_MOST_SWEEPS = 60  # derived: twice LAPACK's limit for an eigenvalue
 
-# Gauss-Legendre rules of 1, 2, ... lanes' worth of points: (rules, points and weights, points).
-_N_RULES, _LOG_ERROR = 8, np.log(1e-11)
-_RULES = np.zeros((_N_RULES, 2, _N_RULES * WIDTH))
-for _count in range(WIDTH, _N_RULES * WIDTH + 1, WIDTH):
-    _RULES[_count // WIDTH - 1, :, :_count] = np.polynomial.legendre.leggauss(_count)
+# Gauss-Legendre rules of 1, 2, ... vectors' worth of nodes: each is (rules, nodes).
+_N_RULES = 8  # derived: with more nodes, eigenvalues are the quicker way
+_LOG_ERROR = np.log(1e-11)
+_NODES, _WEIGHTS = np.zeros((2, _N_RULES, _N_RULES * WIDTH))
+for _rule, _n in enumerate(range(WIDTH, _N_RULES * WIDTH + 1, WIDTH)):
+    _NODES[_rule, :_n], _WEIGHTS[_rule, :_n] = np.polynomial.legendre.leggauss(_n)
+
+
+class Workspace(NamedTuple):
+    """Padded squares, a tridiagonal matrix, and the two vectors of a Householder reflection."""
+
+    a: np.ndarray
+    b: np.ndarray
+    basis: np.ndarray
+    diagonal: np.ndarray
+    off_diagonal: np.ndarray
+    v: np.ndarray
+    w: np.ndarray
+
+
+class State(NamedTuple):
+    settings: np.ndarray  # one SETTINGS_RECORD
+    blocks: np.ndarray  # a COVARIANCE_RECORD for each covariance
+    mean: np.ndarray  # (features,): the reference, with each covariance scaled to a trace of 1
+    pending: np.ndarray  # (features,): the newest row, until `mean` takes it in
+    calibrated: np.ndarray  # (features,): the model's reference
+    whiteners: np.ndarray  # (blocks, side, side)
+    blurs: np.ndarray  # (blocks, side, side), each transposed
+    work: Workspace
+
 
 # Without reference counts, the views that these take cost nothing.
 _part = register_jitable(
@@ -50,65 +73,67 @@ def _multiply(a: np.ndarray, b: np.ndarray, out: np.ndarray, n: int, upper: bool
         for j in range(i - i % WIDTH if upper else 0, n, WIDTH):
             p = q = r = s = full(0.0)
             for k in range(n):
-                row = load(b, k, j)
-                p, q = p + spread(a, k, i) * row, q + spread(a, k, i + 1) * row
-                r, s = r + spread(a, k, i + 2) * row, s + spread(a, k, i + 3) * row
-            store(out, i, j, p)
-            store(out, i + 1, j, q)
-            store(out, i + 2, j, r)
-            store(out, i + 3, j, s)
+                row = load(b, (k, j))
+                p, q = p + broadcast(a, (k, i)) * row, q + broadcast(a, (k, i + 1)) * row
+                r, s = r + broadcast(a, (k, i + 2)) * row, s + broadcast(a, (k, i + 3)) * row
+            store(out, (i, j), p)
+            store(out, (i + 1, j), q)
+            store(out, (i + 2, j), r)
+            store(out, (i + 3, j), s)
 
 
 @register_jitable(forceinline=True, _nrt=False)
-def _combined(a: np.ndarray, column: int, lines: np.ndarray, count: int) -> Any:
-    """Lanes of the first `count` rows of `a`, weighted by `lines[2]`, which is 0 after them."""
+def _combined(a: np.ndarray, column: int, v: np.ndarray, count: int) -> Any:
+    """A vector of v' a, from `column` on, where `v` is 0 after `count`."""
     even = odd = full(0.0)
     for j in range(0, count, 2):
-        even = even + spread(lines, 2, j) * load(a, j, column)
-        odd = odd + spread(lines, 2, j + 1) * load(a, j + 1, column)
+        even = even + broadcast(v, j) * load(a, (j, column))
+        odd = odd + broadcast(v, j + 1) * load(a, (j + 1, column))
     return even + odd
 
 
 @_part
-def _tridiagonalize(a: np.ndarray, basis: np.ndarray, lines: np.ndarray, n: int) -> None:
-    """Reflect symmetric `a` into `lines[0]` and `lines[1]`, and the rows of `basis` with it."""
+def _tridiagonalize(work: Workspace, n: int) -> None:
+    """Reflect symmetric `a` into the two diagonals, and the rows of `basis` with it."""
+    a, basis, d, e, v, w = work.a, work.basis, work.diagonal, work.off_diagonal, work.v, work.w
     for i in range(n - 1, 0, -1):
         for k in range(0, i + 1, WIDTH):
-            store(lines, 2, k, load(a, i, k))
+            store(v, k, load(a, (i, k)))
         for k in range(i, i - i % WIDTH + WIDTH):
-            lines[2, k] = 0.0
+            v[k] = 0.0
         squares = full(0.0)
         for k in range(0, i, WIDTH):
-            squares = squares + load(lines, 2, k) * load(lines, 2, k)
+            squares = squares + load(v, k) * load(v, k)
         square, last = total(squares), a[i, i - 1]
-        lines[0, i], lines[1, i - 1] = a[i, i], last
+        d[i], e[i - 1] = a[i, i], last
         if i == 1 or square < LEAST_POWER:
             continue
         norm = -np.sqrt(square) if last >= 0 else np.sqrt(square)
         gain = 1 / (square - last * norm)
-        lines[1, i - 1], lines[2, i - 1] = norm, last - norm
+        e[i - 1], v[i - 1] = norm, last - norm
         along = full(0.0)
         for k in range(0, i, WIDTH):
-            w = full(gain) * _combined(a, k, lines, i)
-            along = along + w * load(lines, 2, k)
-            store(lines, 3, k, w)
+            part = full(gain) * _combined(a, k, v, i)
+            along = along + part * load(v, k)
+            store(w, k, part)
         for k in range(0, n, WIDTH):
-            w = full(gain) * _combined(basis, k, lines, i)
+            part = full(gain) * _combined(basis, k, v, i)
             for j in range(i):
-                store(basis, j, k, load(basis, j, k) - spread(lines, 2, j) * w)
+                store(basis, (j, k), load(basis, (j, k)) - broadcast(v, j) * part)
         along = full(0.5 * gain * total(along))
         for k in range(0, i, WIDTH):
-            store(lines, 3, k, load(lines, 3, k) - along * load(lines, 2, k))
+            store(w, k, load(w, k) - along * load(v, k))
         for k in range(0, i, WIDTH):
-            v, w = load(lines, 2, k), load(lines, 3, k)
+            vk, wk = load(v, k), load(w, k)
             for j in range(i):
-                store(a, j, k, load(a, j, k) - spread(lines, 2, j) * w - spread(lines, 3, j) * v)
-    lines[0, 0], lines[1, n - 1] = a[0, 0], 0.0
+                store(a, (j, k), load(a, (j, k)) - broadcast(v, j) * wk - broadcast(w, j) * vk)
+    d[0], e[n - 1] = a[0, 0], 0.0
 
 
 @_part
-def _diagonalize(basis: np.ndarray, d: np.ndarray, e: np.ndarray, n: int) -> None:
-    """QL sweeps with Wilkinson's shift: the diagonal `d` ends as the eigenvalues."""
+def _diagonalize(work: Workspace, n: int) -> None:
+    """QL sweeps with Wilkinson's shift: the diagonal ends as the eigenvalues."""
+    basis, d, e = work.basis, work.diagonal, work.off_diagonal
     for low in range(n):
         for _ in range(_MOST_SWEEPS):
             high = low
@@ -128,22 +153,22 @@ def _diagonalize(basis: np.ndarray, d: np.ndarray, e: np.ndarray, n: int) -> Non
                 moved = sine * mixed
                 d[i + 1], lead = below + moved, cosine * mixed - kept
                 for k in range(0, n, WIDTH):
-                    x, y = load(basis, i, k), load(basis, i + 1, k)
-                    store(basis, i, k, full(cosine) * x - full(sine) * y)
-                    store(basis, i + 1, k, full(sine) * x + full(cosine) * y)
+                    x, y = load(basis, (i, k)), load(basis, (i + 1, k))
+                    store(basis, (i, k), full(cosine) * x - full(sine) * y)
+                    store(basis, (i + 1, k), full(sine) * x + full(cosine) * y)
             d[low], e[low], e[high] = d[low] - moved, lead, 0.0
 
 
 @_part
-def _logarithm(lines: np.ndarray, n: int, least: float, out: np.ndarray, work: np.ndarray) -> bool:
-    """Of the tridiagonal matrix T in `lines`, whose eigenvalues are at least `least`.
+def _logarithm(work: Workspace, n: int, least: float) -> bool:
+    """Into `a`, of the tridiagonal matrix T, whose eigenvalues are at least `least`.
 
     A logarithm is an integral of 1 / (T + shift), and a tridiagonal inverse takes n * n steps, with
     no waiting on eigenvalues. False if those are too far apart for the longest rule.
     """
-    most = least
+    out, d, e, most = work.a, work.diagonal, work.off_diagonal, least
     for i in range(n):
-        most = max(most, lines[0, i] + abs(lines[1, i]) + (abs(lines[1, i - 1]) if i else 0.0))
+        most = max(most, d[i] + abs(e[i]) + (abs(e[i - 1]) if i else 0.0))
     middle, root = np.sqrt(least * most), (most / least) ** 0.25
     needed = _LOG_ERROR / (2 * np.log((root - 1) / (root + 1)))
     if not 0 <= needed < _N_RULES * WIDTH:
@@ -151,13 +176,13 @@ def _logarithm(lines: np.ndarray, n: int, least: float, out: np.ndarray, work: n
     rule, level = int(needed) // WIDTH, np.log(middle)
     for i in range(n):
         for j in range(0, n, WIDTH):
-            store(out, i, j, full(0.0))
+            store(out, (i, j), full(0.0))
     for first in range(0, (rule + 1) * WIDTH, WIDTH):
-        point, weight = load(_RULES[rule], 0, first), load(_RULES[rule], 1, first)
-        weight = weight / (full(1.0) + point)
-        shift = full(middle) * (full(1.0) - point) / (full(1.0) + point)
+        node, weight = load(_NODES, (rule, first)), load(_WEIGHTS, (rule, first))
+        weight = weight / (full(1.0) + node)
+        shift = full(middle) * (full(1.0) - node) / (full(1.0) + node)
         level += total(weight)
-        _add_inverses(lines, n, shift, weight * (full(-middle) - shift), out, work)
+        _add_inverses(work, n, shift, weight * (full(-middle) - shift))
     for i in range(n):
         out[i, i] += level
         for j in range(i):
@@ -166,26 +191,24 @@ def _logarithm(lines: np.ndarray, n: int, least: float, out: np.ndarray, work: n
 
 
 @register_jitable(forceinline=True, error_model="numpy", _nrt=False)
-def _add_inverses(
-    lines: np.ndarray, n: int, shifts: Any, weights: Any, out: np.ndarray, work: np.ndarray
-) -> None:
-    """Add weight / (T + shift), for each lane's, to the upper triangle of `out`.
-
-    Row i of `work` holds the ratio of an inverse's row i to its next, and then its diagonal.
-    """
+def _add_inverses(work: Workspace, n: int, shifts: Any, weights: Any) -> None:
+    """Add weight / (T + shift), for each of a vector's, to the upper triangle of `a`."""
+    out, b, d, e = work.a, work.b, work.diagonal, work.off_diagonal
+    ratios, pivots = 0, WIDTH  # columns of `b`; a ratio is of an inverse's row to its next
     carried = full(0.0)
     for i in range(n):
-        inverse = full(1.0) / (spread(lines, 0, i) + shifts + carried)
-        ratio = full(-lines[1, i]) * inverse
-        carried = ratio * spread(lines, 1, i)
-        store(work, i, 0, ratio)
-        store(work, i, WIDTH, weights * inverse)
+        inverse = full(1.0) / (broadcast(d, i) + shifts + carried)
+        ratio = full(-e[i]) * inverse
+        carried = ratio * broadcast(e, i)
+        store(b, (i, ratios), ratio)
+        store(b, (i, pivots), weights * inverse)
     diagonal = full(0.0)
     for j in range(n - 1, -1, -1):
-        entry = diagonal = load(work, j, WIDTH) + load(work, j, 0) * load(work, j, 0) * diagonal
+        ratio = load(b, (j, ratios))
+        entry = diagonal = load(b, (j, pivots)) + ratio * ratio * diagonal
         out[j, j] += total(entry)
         for i in range(j - 1, -1, -1):
-            entry = entry * load(work, i, 0)
+            entry = entry * load(b, (i, ratios))
             out[np.uint64(i), np.uint64(j)] += total(entry)
 
 
@@ -223,67 +246,61 @@ def _remove_average(a: np.ndarray, n: int) -> None:
 
 
 @_part
-def _scale_rows(a: np.ndarray, lines: np.ndarray, out: np.ndarray, n: int) -> None:
-    """By the gains in `lines[0]`."""
+def _scale_rows(a: np.ndarray, gains: np.ndarray, out: np.ndarray, n: int) -> None:
     for i in range(n):
         for j in range(0, n, WIDTH):
-            store(out, i, j, spread(lines, 0, i) * load(a, i, j))
+            store(out, (i, j), broadcast(gains, i) * load(a, (i, j)))
 
 
 @kernel(_nrt=False)
-def whiten(
-    block: Any, means: np.ndarray, whitener: np.ndarray, scratch: np.ndarray, lines: np.ndarray
-) -> None:
-    """Make a block's whitener from its shape in `means` and its level."""
-    n, a, basis = block.size, scratch[0], scratch[1]
+def whiten(state: State, index: int) -> None:
+    """Renew one block's whitener: the inverse square root of its reference."""
+    block, whitener, work = state.blocks[index], state.whiteners[index], state.work
+    n, a, basis, d = block.size, work.a, work.basis, work.diagonal
     a.fill(0.0)
     basis.fill(0.0)
-    _unpack(means[block.start :], a, n)
+    _unpack(state.mean[block.start :], a, n)
     if block.rereferenced:
         _remove_average(a, n)
     ridge = LEAST_POWER
     for i in range(n):
         ridge += RIDGE * abs(a[i, i]) / n
         basis[i, i] = 1.0
-    _tridiagonalize(a, basis, lines, n)
-    _diagonalize(basis, lines[0], lines[1], n)
+    _tridiagonalize(work, n)
+    _diagonalize(work, n)
     for k in range(n):
-        lines[0, k] = 1 / np.sqrt((max(lines[0, k], 0.0) + ridge) * np.exp(block.level))
-    _scale_rows(basis, lines, a, n)
+        d[k] = 1 / np.sqrt((max(d[k], 0.0) + ridge) * np.exp(block.log_trace))
+    _scale_rows(basis, d, a, n)
     _multiply(a, basis, whitener, n, False)
     if block.rereferenced:
         _remove_average(whitener, n)
 
 
 @_part
-def _map(
-    packed: np.ndarray,
-    n: int,
-    shrinkage: float,
-    matrices: np.ndarray,
-    scratch: np.ndarray,
-    lines: np.ndarray,
-) -> None:
-    a, b, basis, whitener, blur = scratch[0], scratch[1], scratch[2], matrices[0], matrices[1]
+def _map(packed: np.ndarray, state: State, index: int) -> None:
+    """One block's covariance, in place, as `Alignment` gives the formula."""
+    n, shrinkage, work = state.blocks[index].size, state.settings[0].shrinkage, state.work
+    a, b, basis, d, e = work.a, work.b, work.basis, work.diagonal, work.off_diagonal
+    whitener, blur = state.whiteners[index], state.blurs[index]
     for i in range(0, n, WIDTH):  # padding too, which another block may have left anything in
         for k in range(i, i + WIDTH):
             for j in range(0, n, WIDTH):
-                store(a, k, j, full(0.0))
-                store(basis, k, j, load(blur, k, j))
+                store(a, (k, j), full(0.0))
+                store(basis, (k, j), load(blur, (k, j)))
     _unpack(packed, a, n)
     _multiply(a, whitener, b, n, False)
     _multiply(whitener, b, a, n, False)
-    _tridiagonalize(a, basis, lines, n)
+    _tridiagonalize(work, n)
     for k in range(n):
-        lines[0, k] = (1 - shrinkage) * lines[0, k] + shrinkage
-        lines[1, k] *= 1 - shrinkage
-    if _logarithm(lines, n, shrinkage, a, b):
+        d[k] = (1 - shrinkage) * d[k] + shrinkage
+        e[k] *= 1 - shrinkage
+    if _logarithm(work, n, shrinkage):
         _multiply(a, basis, b, n, False)
     else:
-        _diagonalize(basis, lines[0], lines[1], n)
+        _diagonalize(work, n)
         for k in range(n):
-            lines[0, k] = np.log(abs(lines[0, k] - shrinkage) + shrinkage)
-        _scale_rows(basis, lines, b, n)
+            d[k] = np.log(abs(d[k] - shrinkage) + shrinkage)
+        _scale_rows(basis, d, b, n)
     _multiply(basis, b, a, n, True)
     part = 0
     for i in range(n):
@@ -302,66 +319,48 @@ def _sum(values: np.ndarray) -> float:
 
 
 @kernel(_nrt=False)
-def follow(
-    states: np.ndarray,
-    blocks: np.ndarray,
-    vectors: np.ndarray,
-    matrices: np.ndarray,
-    scratch: np.ndarray,
-    lines: np.ndarray,
-) -> None:
-    """Draw the reference towards the waiting row, if there is one, and renew one whitener.
+def update_reference(state: State) -> None:
+    """Draw the reference towards the pending row, if there is one, and renew one whitener.
 
-    `vectors` holds the running means, the waiting row and the calibration's reference. A
-    covariance's mean is kept as a shape and a level, so that one artifact cannot swamp it.
+    A covariance's trace is averaged apart, as a logarithm, so that one artifact cannot swamp it.
     """
-    state, means, row = states[0], vectors[0], vectors[1]
-    if not state.waiting:
+    settings, blocks, mean, row = state.settings[0], state.blocks, state.mean, state.pending
+    if not settings.n_pending:
         return
-    state.waiting, state.seen = 0, state.seen + 1
+    settings.n_pending, settings.n_seen = 0, settings.n_seen + 1
     for block in blocks:
         packed = row[block.start : block.start + block.size * (block.size + 1) // 2]
         trace = abs(_trace(packed, block.size))
-        block.level += (np.log(trace) - block.level) / min(state.seen, state.memory)
+        block.log_trace += (np.log(trace) - block.log_trace) / min(settings.n_seen, settings.memory)
         for k in range(len(packed)):
             packed[k] /= trace
-    pace = 1 / min(state.seen + state.head_start, state.memory)
-    for k in range(len(means)):
-        means[k] += pace * (row[k] - means[k])
+    rate = 1 / min(settings.n_seen + settings.prior_rows, settings.memory)
+    for k in range(len(mean)):
+        mean[k] += rate * (row[k] - mean[k])
     for index in range(len(blocks)):
-        if state.seen == 1 or state.seen % len(blocks) == index:
-            whiten(blocks[index], means, matrices[index, 0], scratch, lines)
+        if settings.n_seen == 1 or settings.n_seen % len(blocks) == index:
+            whiten(state, index)
 
 
 @kernel(_nrt=False)
-def align(
-    rows: np.ndarray,
-    n_rows: int,
-    states: np.ndarray,
-    blocks: np.ndarray,
-    vectors: np.ndarray,
-    matrices: np.ndarray,
-    scratch: np.ndarray,
-    lines: np.ndarray,
-) -> None:
+def transform(rows: np.ndarray, n_rows: int, state: State) -> None:
     """Map the first `n_rows` of `rows` in place, but for those that are not finite."""
-    state = states[0]
+    settings, blocks = state.settings[0], state.blocks
     for row in rows[:n_rows]:
         if not np.isfinite(_sum(row)):
             continue
-        if state.memory:
-            follow(states, blocks, vectors, matrices, scratch, lines)
+        if settings.memory:
+            update_reference(state)
             for k in range(len(row)):
-                vectors[1, k] = row[k]
-            state.waiting = 1
-            if not state.seen:  # nothing else tells this person's level yet
-                follow(states, blocks, vectors, matrices, scratch, lines)
+                state.pending[k] = row[k]
+            settings.n_pending = 1
+            if not settings.n_seen:  # nothing else tells this person's level yet
+                update_reference(state)
         position = 0
         for index in range(len(blocks) + 1):
             for k in range(position, blocks[index].start if index < len(blocks) else len(row)):
-                row[k] -= vectors[0, k] - vectors[2, k]
+                row[k] -= state.mean[k] - state.calibrated[k]
             if index < len(blocks):
                 block = blocks[index]
                 position = block.start + block.size * (block.size + 1) // 2
-                packed = row[block.start : position]
-                _map(packed, block.size, state.shrinkage, matrices[index], scratch, lines)
+                _map(row[block.start : position], state, index)

@@ -12,7 +12,7 @@ from onlinebci.frozen_arrays import FrozenArrays
 COVARIANCE = "covariance"
 
 
-class Block(NamedTuple):
+class CovarianceBlock(NamedTuple):
     """The features from `start` on that are the covariance of `size` signals."""
 
     start: int
@@ -23,14 +23,14 @@ class Block(NamedTuple):
         return slice(self.start, self.start + self.size * (self.size + 1) // 2)
 
 
-def covariance_blocks(features: Sequence[Feature]) -> list[Block]:
+def covariance_blocks(features: Sequence[Feature]) -> list[CovarianceBlock]:
     """Raises ValueError where a covariance is not whole and in order."""
     blocks, start = [], 0
     while start < len(features):
         if features[start].family != COVARIANCE:
             start += 1
             continue
-        blocks.append(block := Block(start, len(features[start].signals)))
+        blocks.append(block := CovarianceBlock(start, len(features[start].signals)))
         found = [(feature.family, feature.part) for feature in features[block.columns]]
         if found != [(COVARIANCE, part) for part in range(block.columns.stop - start)]:
             raise ValueError("a covariance lacks some of its parts")
@@ -43,7 +43,7 @@ class Alignment(FrozenArrays):
     """A covariance C becomes B log((1 - s) W C W + s I) B', where W whitens the reference.
 
     Attributes:
-        reference: The typical value of each feature, as it is measured.
+        reference: The mean of each feature, as it is measured.
         blurs: Each covariance's B (signals, signals), flat and end to end.
         rereferenced: For each covariance, 1 if it is taken against the average of its signals.
         shrinkage: s, which keeps the logarithm finite for a short window or a repaired electrode.

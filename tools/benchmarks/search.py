@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_limits
 from calibration.readouts.fitting import fit_readout
 from calibration.readouts.settings import EstimatorSettings
 from calibration.scoring.metrics import correlation
-from calibration.search.fitness.scorer import Fold, make_scorer
+from calibration.search.fitness.scorer import InnerFold, make_scorer
 from calibration.search.selectors import GeneticSelector, QPFSSelector
 
 CV = RepeatedStratifiedKFold(n_splits=10, n_repeats=10, random_state=0)
@@ -65,7 +65,7 @@ def compare_fitness(kind: str, X: np.ndarray, y: np.ndarray) -> None:
     scores = {}
 
     def ours() -> int:
-        folds = [Fold(X, train, test) for train, test in CV.split(X, y)]
+        folds = [InnerFold(X, train, test) for train, test in CV.split(X, y)]
         scorer = make_scorer(EstimatorSettings(kind=kind), folds, y, metric="accuracy")
         scores["ours"] = np.concatenate([scorer(part) for part in np.split(subsets, 15)])
         return len(subsets)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from calibration.readouts.bayes import NAIVE_BAYES
-from calibration.search.fitness.held_out import Fold, HeldOutTrials
+from calibration.search.fitness.held_out import HeldOutTrials, InnerFold
 from onlinebci.compiled import kernel
 
 
@@ -13,7 +13,7 @@ class FastBayes:
     """Held-out scores (subsets, classes, trials) of Gaussian or Parzen naive Bayes."""
 
     def __init__(
-        self, kind: str, folds: Sequence[Fold], y: np.ndarray, held_out: HeldOutTrials
+        self, kind: str, folds: Sequence[InnerFold], y: np.ndarray, held_out: HeldOutTrials
     ) -> None:
         shape = held_out.n_classes, held_out.bounds[-1]
         self._log_priors = np.full(shape, -np.inf)

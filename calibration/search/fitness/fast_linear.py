@@ -1,14 +1,34 @@
 """LDA and ridge for any subset, by indexing each fold's covariances and solving a small system."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from calibration.readouts.preparation import Scaling
-from calibration.search.fitness.held_out import Fold, HeldOutTrials
+from calibration.search.fitness.held_out import HeldOutTrials, InnerFold, Moments
 from onlinebci.compiled import ANY_SUM_ORDER, kernel
 
 JITTER = 1e-10  # on standardized columns: keeps constant and repeated ones solvable
+
+
+class _LdaTables(NamedTuple):
+    """A part is a class, or all of them if the shrinkage is fixed."""
+
+    means: np.ndarray  # (folds, classes, columns)
+    log_priors: np.ndarray  # (folds, classes)
+    pairs: np.ndarray  # (folds, parts, columns, columns): correlations below, their variance above
+    noise: np.ndarray  # (folds, parts, columns): the diagonal's sampling variance
+    scales: np.ndarray  # (folds, parts, columns)
+    tests: np.ndarray  # (columns, trials)
+
+
+class _RidgeTables(NamedTuple):
+    pairs: np.ndarray  # (folds, columns, columns): training covariances below, held-out ones above
+    train_with_targets: np.ndarray  # (folds, targets, columns): covariances
+    test_with_targets: np.ndarray
+    test_means: np.ndarray  # (folds, columns)
+    test_variances: np.ndarray
 
 
 class FastLda:
@@ -24,99 +44,88 @@ class FastLda:
         return n_classes if shrinkage == "auto" else 1
 
     def __init__(
-        self, shrinkage: float | str, folds: Sequence[Fold], y: np.ndarray, held_out: HeldOutTrials
+        self,
+        shrinkage: float | str,
+        folds: Sequence[InnerFold],
+        y: np.ndarray,
+        held_out: HeldOutTrials,
     ) -> None:
         n_columns, n_classes = folds[0].X.shape[1], held_out.n_classes
-        n_parts = self.n_matrices(shrinkage, n_classes)
+        shape = len(folds), self.n_matrices(shrinkage, n_classes), n_columns
         self._shrinkage = -1.0 if isinstance(shrinkage, str) else float(shrinkage)
-        self._means = np.zeros((len(folds), n_classes, n_columns))
-        self._log_priors = np.full((len(folds), n_classes), -np.inf)
-        self._pairs = np.zeros((len(folds), n_parts, n_columns, n_columns))
-        self._scales = np.zeros((len(folds), n_parts, n_columns))
-        self._noise = np.zeros((len(folds), n_parts, n_columns))
-        self._tests, self._bounds = np.empty((n_columns, held_out.bounds[-1])), held_out.bounds
+        self._bounds, tests = held_out.bounds, np.empty((n_columns, held_out.bounds[-1]))
+        means = np.zeros((len(folds), n_classes, n_columns))
+        pairs, noise, scales = np.zeros((*shape, n_columns)), np.zeros(shape), np.ones(shape)
+        log_priors = np.full((len(folds), n_classes), -np.inf)
+        self._tables = _LdaTables(means, log_priors, pairs, noise, scales, tests)
         for index, (X, train, test) in enumerate(folds):
             scaling = Scaling.of(X[train])
             self._summarize(index, scaling.apply(X[train]), y[train])
-            self._tests[:, held_out.span(index)] = held_out.by_trial(index, scaling.apply(X[test]))
+            tests[:, held_out.span(index)] = held_out.by_trial(index, scaling.apply(X[test]))
 
     def _summarize(self, fold: int, Z: np.ndarray, y: np.ndarray) -> None:
-        seen = np.unique(y)
+        tables, seen = self._tables, np.unique(y)
         prior = 1 / len(seen)
         for label in seen:
             rows = Z[y == label]
             scaling = Scaling.of(rows)
-            self._means[fold, label], self._log_priors[fold, label] = scaling.center, np.log(prior)
+            tables.means[fold, label], tables.log_priors[fold, label] = (
+                scaling.center,
+                np.log(prior),
+            )
             if self._shrinkage >= 0:
                 rows -= scaling.center
-                self._pairs[fold, 0] += prior * rows.T @ rows / len(rows)
-                self._scales[fold, 0] = 1
+                tables.pairs[fold, 0] += prior * rows.T @ rows / len(rows)
                 continue
             unit = scaling.apply(rows)
             squares = unit**2
             correlation = unit.T @ unit / len(rows)
             noise = (squares.T @ squares / len(rows) - correlation**2) / len(rows)
-            # Both are symmetric: the upper triangle holds the correlations' sampling variance.
-            self._pairs[fold, label] = np.tril(correlation) + np.triu(noise, 1)
-            self._noise[fold, label] = noise.diagonal()
-            self._scales[fold, label] = np.sqrt(prior) / np.where(scaling.gain > 0, scaling.gain, 1)
+            tables.pairs[fold, label] = np.tril(correlation) + np.triu(noise, 1)
+            tables.noise[fold, label] = noise.diagonal()
+            tables.scales[fold, label] = np.sqrt(prior) / np.where(
+                scaling.gain > 0, scaling.gain, 1
+            )
 
     def __call__(self, subsets: np.ndarray) -> np.ndarray:
-        spread = self._pairs, self._noise, self._scales
-        return _lda_scores(
-            subsets,
-            spread,
-            self._shrinkage,
-            self._means,
-            self._log_priors,
-            self._tests,
-            self._bounds,
-        )
+        return _lda_scores(subsets, self._shrinkage, self._tables, self._bounds)
 
 
 class FastRidge:
     """The moments of ridge's held-out predictions. No row is touched after set-up."""
 
-    def __init__(self, alpha: float, folds: Sequence[Fold], Y: np.ndarray) -> None:
-        n_columns = folds[0].X.shape[1]
-        self._alpha = alpha
-        # Both are symmetric: training covariances on and below the diagonal, held-out ones above.
-        self._pairs = np.empty((len(folds), n_columns, n_columns))
-        self._with_targets = np.empty((2, len(folds), Y.shape[1], n_columns))
-        self._test_means, self._test_variances = np.empty((2, len(folds), n_columns))
+    def __init__(self, alpha: float, folds: Sequence[InnerFold], Y: np.ndarray) -> None:
         self._intercepts = np.array([Y[fold.train].mean(axis=0) for fold in folds])
+        n_folds, n_columns = len(folds), folds[0].X.shape[1]
+        pairs = np.empty((n_folds, n_columns, n_columns))
+        with_targets = np.empty((2, n_folds, Y.shape[1], n_columns))
+        self._tables = _RidgeTables(pairs, *with_targets, *np.empty((2, n_folds, n_columns)))
+        self._alpha = alpha
         for index, fold in enumerate(folds):
             self._summarize(index, fold, Y - self._intercepts[index])
 
-    def _summarize(self, index: int, fold: Fold, Y: np.ndarray) -> None:
-        scaling = Scaling.of(fold.X[fold.train])
+    def _summarize(self, index: int, fold: InnerFold, Y: np.ndarray) -> None:
+        tables, scaling = self._tables, Scaling.of(fold.X[fold.train])
         train, test = scaling.apply(fold.X[fold.train]), scaling.apply(fold.X[fold.test])
-        self._test_means[index] = test.mean(axis=0)
-        test -= self._test_means[index]
+        tables.test_means[index] = test.mean(axis=0)
+        test -= tables.test_means[index]
         test_covariance = test.T @ test / len(test)
-        self._pairs[index] = np.tril(train.T @ train / len(train)) + np.triu(test_covariance, 1)
-        self._test_variances[index] = test_covariance.diagonal()
-        self._with_targets[0, index] = Y[fold.train].T @ train / len(train)
-        self._with_targets[1, index] = Y[fold.test].T @ test / len(test)
+        tables.pairs[index] = np.tril(train.T @ train / len(train)) + np.triu(test_covariance, 1)
+        tables.test_variances[index] = test_covariance.diagonal()
+        tables.train_with_targets[index] = Y[fold.train].T @ train / len(train)
+        tables.test_with_targets[index] = Y[fold.test].T @ test / len(test)
 
-    def __call__(self, subsets: np.ndarray) -> np.ndarray:
-        tables = self._pairs, self._with_targets, self._test_means, self._test_variances
-        moments = _ridge_moments(subsets, self._alpha, *tables)
-        moments[0] += self._intercepts
-        return moments
+    def __call__(self, subsets: np.ndarray) -> Moments:
+        moments = Moments(*np.zeros((3, len(subsets), *self._intercepts.shape)))
+        _add_ridge_moments(subsets, self._alpha, self._tables, moments)
+        return moments._replace(mean=moments.mean + self._intercepts)
 
 
 @kernel(fastmath=ANY_SUM_ORDER)
 def _lda_scores(
-    subsets: np.ndarray,
-    spread: tuple[np.ndarray, np.ndarray, np.ndarray],
-    shrinkage: float,
-    means: np.ndarray,
-    log_priors: np.ndarray,
-    tests: np.ndarray,
-    bounds: np.ndarray,
+    subsets: np.ndarray, shrinkage: float, tables: _LdaTables, bounds: np.ndarray
 ) -> np.ndarray:
-    pairs, noise, scales = spread
+    means, log_priors, pairs, noise, scales, tests = tables
     scores = np.empty((len(subsets), means.shape[1], bounds[-1]))
     chosen = [_columns(subset) for subset in subsets]
     for fold in range(len(means)):  # outermost, so that its covariances stay in the cache
@@ -168,17 +177,11 @@ def _add_shrunk(
 
 
 @kernel(fastmath=ANY_SUM_ORDER)
-def _ridge_moments(
-    subsets: np.ndarray,
-    alpha: float,
-    pairs: np.ndarray,
-    with_targets: np.ndarray,
-    test_means: np.ndarray,
-    test_variances: np.ndarray,
-) -> np.ndarray:
-    """(3, subsets, folds, targets): the prediction's mean, variance and covariance with truth."""
-    _, n_folds, n_targets, _ = with_targets.shape
-    moments = np.zeros((3, len(subsets), n_folds, n_targets))
+def _add_ridge_moments(
+    subsets: np.ndarray, alpha: float, tables: _RidgeTables, moments: Moments
+) -> None:
+    pairs, train_with_targets, test_with_targets, test_means, test_variances = tables
+    n_folds, n_targets, _ = train_with_targets.shape
     for subset in range(len(subsets)):
         columns = _columns(subsets[subset])
         size = len(columns)
@@ -191,16 +194,15 @@ def _ridge_moments(
                     held_out[j, i] = matrix[i, j]
             _factorize(matrix, alpha)
             for target in range(n_targets):
-                _take(with_targets[0, fold, target], columns, vector)
+                _take(train_with_targets[fold, target], columns, vector)
                 _solve(matrix, vector, weights)
+                at = subset, fold, target
                 for i, column in enumerate(columns):
                     own = weights[i] * test_variances[fold, column]
                     others = 2 * _dot(held_out[i], weights, i)
-                    shared = with_targets[1, fold, target, column]
-                    moments[0, subset, fold, target] += weights[i] * test_means[fold, column]
-                    moments[1, subset, fold, target] += weights[i] * (own + others)
-                    moments[2, subset, fold, target] += weights[i] * shared
-    return moments
+                    moments.mean[at] += weights[i] * test_means[fold, column]
+                    moments.variance[at] += weights[i] * (own + others)
+                    moments.covariance[at] += weights[i] * test_with_targets[fold, target, column]
 
 
 @kernel

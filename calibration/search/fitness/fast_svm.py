@@ -8,20 +8,35 @@ rank-one update for each row that enters or leaves.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from calibration.readouts.preparation import Scaling, class_weights
-from calibration.search.fitness.held_out import Fold, HeldOutTrials
+from calibration.search.fitness.held_out import HeldOutTrials, InnerFold
 from onlinebci.compiled import ANY_SUM_ORDER, kernel
+from onlinebci.simd import WIDTH
 
 MAX_STEPS = 200
 MAX_LINE_STEPS = 30
 BATCH = 12
-LANES = 8  # rows are padded with zeros to whole SIMD vectors
 
-State = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
-"""The inverse Hessian, the Newton point, the weights, each row's slack and whether it is active."""
+
+class _Problem(NamedTuple):
+    """Of folds that share a matrix. With two classes there is one contest, else one for each."""
+
+    Z: np.ndarray  # (rows, columns), standardized
+    signs: np.ndarray  # (contests, rows): ±1 times the root of the row's cost
+    trains: np.ndarray  # (folds, rows): masks
+    spans: np.ndarray  # (folds, 2): the start and stop of the held-out trials
+
+
+class _State(NamedTuple):
+    inverse: np.ndarray  # of the Hessian
+    newton: np.ndarray  # where the quadratic model is least
+    weights: np.ndarray
+    slack: np.ndarray  # (rows,)
+    active: np.ndarray  # (rows,)
 
 
 class FastSvm:
@@ -32,7 +47,7 @@ class FastSvm:
     """
 
     def __init__(
-        self, C: float, folds: Sequence[Fold], y: np.ndarray, held_out: HeldOutTrials
+        self, C: float, folds: Sequence[InnerFold], y: np.ndarray, held_out: HeldOutTrials
     ) -> None:
         self._C = C
         self._shape = held_out.n_classes, held_out.bounds[-1]
@@ -49,47 +64,37 @@ class FastSvm:
             for index in indices:
                 test = scaling.apply(X[folds[index].test])
                 self._tests[:, held_out.span(index)] = held_out.by_trial(index, test)
-            self._problems.append(
-                (
-                    np.ascontiguousarray(scaling.apply(X[rows])),
-                    np.where(y[rows] == labels[:, None], 1.0, -1.0)
-                    * np.sqrt(class_weights(y[rows])),
-                    np.array([np.isin(rows, folds[index].train) for index in indices]),
-                    np.array([held_out.bounds[index : index + 2] for index in indices]),
-                )
-            )
+            Z = np.ascontiguousarray(scaling.apply(X[rows]))
+            signs = np.where(y[rows] == labels[:, None], 1, -1) * np.sqrt(class_weights(y[rows]))
+            trains = np.array([np.isin(rows, folds[index].train) for index in indices])
+            spans = np.array([held_out.bounds[index : index + 2] for index in indices])
+            self._problems.append(_Problem(Z, signs, trains, spans))
 
     def __call__(self, subsets: np.ndarray) -> np.ndarray:
         scores = np.zeros((len(subsets), *self._shape))
         for problem in self._problems:
-            _svm_scores(subsets, self._C, *problem, self._tests, scores)
+            _svm_scores(subsets, self._C, problem, self._tests, scores)
         return scores
 
 
 @kernel(fastmath=ANY_SUM_ORDER)
 def _svm_scores(
-    subsets: np.ndarray,
-    C: float,
-    Z: np.ndarray,
-    signs: np.ndarray,
-    trains: np.ndarray,
-    spans: np.ndarray,
-    tests: np.ndarray,
-    scores: np.ndarray,
+    subsets: np.ndarray, C: float, problem: _Problem, tests: np.ndarray, scores: np.ndarray
 ) -> None:
-    """Fill in the margins. With two classes there is one contest, and the first class stays 0."""
+    """Fill in the margins. With two classes, the first one's stay 0."""
+    Z, signs, trains, spans = problem
     everything = np.ones(len(Z), dtype=np.bool_)
     for subset in range(len(subsets)):
         columns = np.flatnonzero(subsets[subset])
         for contest in range(len(signs)):
             rows = _signed_rows(Z, columns, signs[contest])
             width, margins = rows.shape[1], np.abs(signs[contest])
-            start = np.eye(width), np.zeros(width), np.zeros(width), margins.copy(), ~everything
+            zeros = np.zeros(width)
+            start = _State(np.eye(width), zeros, zeros.copy(), margins.copy(), ~everything)
             _minimize(rows, margins, everything, C, start)
             label = contest + scores.shape[1] - len(signs)
             for fold in range(len(trains)):
-                state = _copy(start)
-                weights = _minimize(rows, margins, trains[fold], C, state)
+                weights = _minimize(rows, margins, trains[fold], C, _copy(start))
                 for trial in range(spans[fold, 0], spans[fold, 1]):
                     margin = weights[len(columns)]
                     for i, column in enumerate(columns):
@@ -98,14 +103,15 @@ def _svm_scores(
 
 
 @kernel
-def _copy(state: State) -> State:
-    return state[0].copy(), state[1].copy(), state[2].copy(), state[3].copy(), state[4].copy()
+def _copy(state: _State) -> _State:
+    inverse, newton, weights, slack, active = state
+    return _State(inverse.copy(), newton.copy(), weights.copy(), slack.copy(), active.copy())
 
 
 @kernel
 def _signed_rows(Z: np.ndarray, columns: np.ndarray, signs: np.ndarray) -> np.ndarray:
     """The chosen columns and a 1 for the bias, each row times its signed margin."""
-    rows = np.zeros((len(Z), (len(columns) // LANES + 1) * LANES))
+    rows = np.zeros((len(Z), (len(columns) // WIDTH + 1) * WIDTH))  # whole SIMD vectors
     for row in range(len(Z)):
         for i, column in enumerate(columns):
             rows[row, i] = signs[row] * Z[row, column]
@@ -115,19 +121,19 @@ def _signed_rows(Z: np.ndarray, columns: np.ndarray, signs: np.ndarray) -> np.nd
 
 @kernel(fastmath=ANY_SUM_ORDER)
 def _minimize(
-    rows: np.ndarray, margins: np.ndarray, train: np.ndarray, C: float, state: State
+    rows: np.ndarray, margins: np.ndarray, train: np.ndarray, C: float, state: _State
 ) -> np.ndarray:
     """Move `state` to the optimum for the rows in `train`, and return its weights."""
-    inverse, newton, weights, slack, active = state
+    _, newton, weights, slack, active = state
     for iteration in range(MAX_STEPS):
         changed = np.flatnonzero(active != (train & (slack > 0)))
         if iteration > 0 and len(changed) == 0:
             break
         for start in range(0, len(changed), BATCH):
-            _toggle(inverse, newton, rows, margins, changed[start : start + BATCH], active, C)
+            _toggle(state, rows, margins, changed[start : start + BATCH], C)
         step = newton - weights
         gains = rows @ step
-        length = _step_length(weights, step, slack, gains, train, C)
+        length = _step_length(state, step, gains, train, C)
         _add_multiple(length, step, weights)
         _add_multiple(-length, gains, slack)
     return weights
@@ -135,18 +141,13 @@ def _minimize(
 
 @kernel(fastmath=ANY_SUM_ORDER)
 def _toggle(
-    inverse: np.ndarray,
-    newton: np.ndarray,
-    rows: np.ndarray,
-    margins: np.ndarray,
-    changed: np.ndarray,
-    active: np.ndarray,
-    C: float,
+    state: _State, rows: np.ndarray, margins: np.ndarray, changed: np.ndarray, C: float
 ) -> None:
     """Move rows into or out of the quadratic model, as recursive least squares does.
 
     The rank-one corrections are applied together, so that matrix products do most of the work.
     """
+    inverse, newton, active = state.inverse, state.newton, state.active
     batch = np.empty((len(changed), len(newton)))
     for i, row in enumerate(changed):
         for j in range(len(newton)):
@@ -165,15 +166,10 @@ def _toggle(
 
 @kernel(fastmath=ANY_SUM_ORDER)
 def _step_length(
-    weights: np.ndarray,
-    step: np.ndarray,
-    slack: np.ndarray,
-    gains: np.ndarray,
-    train: np.ndarray,
-    C: float,
+    state: _State, step: np.ndarray, gains: np.ndarray, train: np.ndarray, C: float
 ) -> float:
     """Where the objective is least along `step`: Newton's method, kept in a shrinking bracket."""
-    along, norm = _dot(weights, step), _dot(step, step)
+    slack, along, norm = state.slack, _dot(state.weights, step), _dot(step, step)
     low, high, length = 0.0, np.inf, 1.0
     for _ in range(MAX_LINE_STEPS):
         pull = stiffness = 0.0

@@ -13,12 +13,20 @@ TARGET_METRICS = ("correlation", "r2")
 LEAST_LOG_PROBABILITY = np.log(np.finfo(float).eps)  # as in scikit-learn's log loss
 
 
-class Fold(NamedTuple):
+class InnerFold(NamedTuple):
     """Row indices into `X` (rows, columns). Folds may share `X`, or each have their own."""
 
     X: np.ndarray
     train: np.ndarray
     test: np.ndarray
+
+
+class Moments(NamedTuple):
+    """Of held-out predictions, each (subsets, folds, targets). `covariance` is with the truth."""
+
+    mean: np.ndarray
+    variance: np.ndarray
+    covariance: np.ndarray
 
 
 class HeldOutTrials:
@@ -28,7 +36,7 @@ class HeldOutTrials:
     """
 
     def __init__(
-        self, folds: Sequence[Fold], y: np.ndarray, groups: np.ndarray | None, balanced: bool
+        self, folds: Sequence[InnerFold], y: np.ndarray, groups: np.ndarray | None, balanced: bool
     ) -> None:
         self._trials = [None if groups is None else groups[fold.test] for fold in folds]
         truths = [
@@ -58,27 +66,26 @@ class HeldOutTrials:
 class HeldOutTargets:
     """The held-out part of targets `Y` (rows, targets) in each fold."""
 
-    def __init__(self, folds: Sequence[Fold], Y: np.ndarray) -> None:
+    def __init__(self, folds: Sequence[InnerFold], Y: np.ndarray) -> None:
         scalings = [Scaling.of(Y[fold.test]) for fold in folds]
         self._means = np.array([scaling.center for scaling in scalings])
         self._gains = np.array([scaling.gain for scaling in scalings])
         self._variances = np.array([Y[fold.test].var(axis=0) for fold in folds])
         self._overall_gain = Scaling.of(Y).gain
 
-    def score(self, moments: np.ndarray, metric: str) -> np.ndarray:
+    def score(self, moments: Moments, metric: str) -> np.ndarray:
         """The mean metric over folds and targets. An undefined correlation counts as 0.
 
-        `moments` (3, subsets, folds, targets) holds the prediction's mean, its variance, and its
-        covariance with the truth. R² compares the error with the target's variance over all
-        rows, because within one fold the target may hardly move.
+        R² compares the error with the target's variance over all rows, because within one fold the
+        target may hardly move.
         """
-        mean, variance, shared = moments
+        mean, variance, covariance = moments
         if metric == "r2":
-            error = self._variances + variance - 2 * shared + (mean - self._means) ** 2
+            error = self._variances + variance - 2 * covariance + (mean - self._means) ** 2
             scores = (1 - error * self._overall_gain**2) * (self._overall_gain > 0)
         else:
             moves = variance > np.finfo(float).eps * self._variances
-            scores = moves * shared * self._gains / np.sqrt(np.where(moves, variance, 1))
+            scores = moves * covariance * self._gains / np.sqrt(np.where(moves, variance, 1))
         return scores.reshape(len(scores), -1).mean(axis=1)
 
 
@@ -121,17 +128,17 @@ def _agreement(
     beyond_chance: bool,
 ) -> float:
     """Accuracy or, `beyond_chance`, Cohen's kappa."""
-    counts = np.zeros((2, len(scores)))
+    decided, actual = np.zeros(len(scores)), np.zeros(len(scores))
     correct = 0.0
     for trial in range(start, stop):
         winner = _winner(scores, trial)
         correct += shares[trial] * (winner == truth[trial])
-        counts[0, winner] += shares[trial]
-        counts[1, truth[trial]] += shares[trial]
+        decided[winner] += shares[trial]
+        actual[truth[trial]] += shares[trial]
     chance = 0.0
     if beyond_chance:
         for label in range(len(scores)):
-            chance += counts[0, label] * counts[1, label]
+            chance += decided[label] * actual[label]
     # Rounded, so that subsets with equally many right trials tie whatever the order of the sum.
     return round((correct - chance) / (1 - chance), 12) if chance < 1 - 1e-9 else 0.0
 

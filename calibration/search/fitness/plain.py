@@ -9,7 +9,12 @@ from sklearn.base import BaseEstimator, clone
 
 from calibration.readouts.fitting import fit_readout
 from calibration.readouts.settings import EstimatorSettings
-from calibration.search.fitness.held_out import LEAST_LOG_PROBABILITY, Fold, HeldOutTrials
+from calibration.search.fitness.held_out import (
+    LEAST_LOG_PROBABILITY,
+    HeldOutTrials,
+    InnerFold,
+    Moments,
+)
 
 
 @dataclass(frozen=True)
@@ -17,7 +22,7 @@ class PlainFits:
     """The arguments are those of `make_scorer`."""
 
     estimator: EstimatorSettings | BaseEstimator
-    folds: Sequence[Fold]
+    folds: Sequence[InnerFold]
     y: np.ndarray
     metric: str
     groups: np.ndarray | None
@@ -35,13 +40,12 @@ class PlainFits:
                 out[seen, held_out.span(index)] = held_out.by_trial(index, rows)
         return scores
 
-    def moments(self, subsets: np.ndarray) -> np.ndarray:
-        """(3, subsets, folds, targets), as `HeldOutTargets.score` takes them."""
+    def moments(self, subsets: np.ndarray) -> Moments:
         moments = [[self._regress(fold, subset) for fold in self.folds] for subset in subsets]
-        return np.moveaxis(np.array(moments), 2, 0)
+        return Moments(*np.moveaxis(np.array(moments), 2, 0))
 
     def _classify(
-        self, fold: Fold, subset: np.ndarray, seen: np.ndarray, y: np.ndarray
+        self, fold: InnerFold, subset: np.ndarray, seen: np.ndarray, y: np.ndarray
     ) -> np.ndarray:
         if len(seen) == 1:
             return np.zeros((len(fold.test), 1))
@@ -54,7 +58,7 @@ class PlainFits:
             return np.maximum(xlogy(1, model.predict_proba(test)), LEAST_LOG_PROBABILITY)
         return np.equal.outer(model.predict(test), labels).astype(float)
 
-    def _regress(self, fold: Fold, subset: np.ndarray) -> np.ndarray:
+    def _regress(self, fold: InnerFold, subset: np.ndarray) -> np.ndarray:
         Y, truth = self.y[fold.train], self.y[fold.test]
         if isinstance(self.estimator, EstimatorSettings):
             predicted = self._readout_scores(fold, subset, Y)
@@ -66,7 +70,7 @@ class PlainFits:
         shared = np.mean((truth - truth.mean(axis=0)) * (predicted - mean), axis=0)
         return np.array([mean, predicted.var(axis=0), shared])
 
-    def _readout_scores(self, fold: Fold, subset: np.ndarray, y: np.ndarray) -> np.ndarray:
+    def _readout_scores(self, fold: InnerFold, subset: np.ndarray, y: np.ndarray) -> np.ndarray:
         train, test = _take(fold, subset)
         return fit_readout(
             self.estimator,
@@ -79,7 +83,7 @@ class PlainFits:
         ).scores(test)
 
 
-def _take(fold: Fold, subset: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _take(fold: InnerFold, subset: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     columns = fold.X[:, subset]
     return columns[fold.train], columns[fold.test]
 

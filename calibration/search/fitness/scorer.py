@@ -15,17 +15,18 @@ from calibration.search.fitness.fast_svm import FastSvm
 from calibration.search.fitness.held_out import (
     CLASS_METRICS,
     TARGET_METRICS,
-    Fold,
     HeldOutTargets,
     HeldOutTrials,
+    InnerFold,
+    Moments,
 )
 from calibration.search.fitness.plain import PlainFits
 from calibration.search.genetic import Scorer
 from onlinebci.errors import InputError, listing
 
-__all__ = ["Fold", "make_scorer", "regresses"]
+__all__ = ["InnerFold", "make_scorer", "regresses"]
 
-SEARCH_ALPHA = 0.1  # ridge's penalty during a search, where the settings leave it to "auto"
+SEARCH_ALPHA = 0.1  # tuned by eye: ridge's penalty in a search, where the settings say "auto"
 MAX_TABLE_BYTES = 2**30  # for all folds' covariances; beyond it each subset is fitted
 MAX_BATCH_SCORES = 2**22
 
@@ -41,7 +42,7 @@ def regresses(estimator: EstimatorSettings | BaseEstimator) -> bool:
 
 def make_scorer(
     estimator: EstimatorSettings | BaseEstimator,
-    folds: Sequence[Fold],
+    folds: Sequence[InnerFold],
     y: np.ndarray,
     *,
     metric: str,
@@ -53,7 +54,7 @@ def make_scorer(
     """A function from masks (subsets, columns) to each one's mean held-out `metric` over folds.
 
     Higher is better, and it may be called from several threads. `y` and the other arguments are
-    as for `fit_readout`: with `groups`, a classifier is fitted on windows but judged on trials,
+    as for `fit_readout`: with `groups`, a classifier is fitted on windows but scored on trials,
     by the mean of their windows' scores. A scikit-learn classifier is given the sorted `labels`
     that `y` indexes, since its `class_weight` names them. It is scored as scikit-learn would score
     it, whereas our own classifiers are fitted and scored with each class counting equally.
@@ -75,7 +76,7 @@ def make_scorer(
     return partial(_score_in_batches, _classifier(plain, held_out), held_out, metric)
 
 
-def _regressor(plain: PlainFits) -> Predictor:
+def _regressor(plain: PlainFits) -> Callable[[np.ndarray], Moments]:
     settings = plain.estimator
     if not isinstance(settings, EstimatorSettings) or settings.kind != "ridge":
         return plain.moments
@@ -98,7 +99,7 @@ def _classifier(plain: PlainFits, held_out: HeldOutTrials) -> Predictor:
     return partial(plain.class_scores, held_out)
 
 
-def _tables_fit(folds: Sequence[Fold], n_matrices: int) -> bool:
+def _tables_fit(folds: Sequence[InnerFold], n_matrices: int) -> bool:
     return 8 * len(folds) * n_matrices * folds[0].X.shape[1] ** 2 <= MAX_TABLE_BYTES
 
 

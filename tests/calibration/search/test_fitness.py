@@ -18,7 +18,7 @@ from sklearn.utils.class_weight import compute_sample_weight
 from calibration.readouts.fitting import fit_readout
 from calibration.readouts.settings import EstimatorSettings
 from calibration.search import fitness
-from calibration.search.fitness.scorer import Fold, make_scorer
+from calibration.search.fitness.scorer import InnerFold, make_scorer
 from onlinebci.errors import InputError
 from tests.support.problems import Balanced, ParzenReference, class_problem, target_problem
 
@@ -60,7 +60,7 @@ def reference(model, X, y, splits, metric, scoring=None):
 
 
 def ours(estimator, X, y, splits, metric, **options):
-    folds = [Fold(X, *split) for split in splits]
+    folds = [InnerFold(X, *split) for split in splits]
     return make_scorer(estimator, folds, y, metric=metric, **options)(some_subsets(X.shape[1]))
 
 
@@ -149,7 +149,7 @@ def test_windows_are_judged_by_trial_on_each_folds_own_matrix(kind):
     groups = rng.permutation(np.repeat(np.arange(40), rng.integers(1, 6, 40)))
     y, settings = classes[groups], EstimatorSettings(kind=kind)
     folds = [
-        Fold(trials[groups] * rng.uniform(0.9, 1.1, (len(y), trials.shape[1])), train, test)
+        InnerFold(trials[groups] * rng.uniform(0.9, 1.1, (len(y), trials.shape[1])), train, test)
         for train, test in GroupKFold(4).split(y, groups=groups)
     ]
 

@@ -7,7 +7,7 @@ from pyriemann.geometry.tangentspace import tangent_space
 
 from onlinebci.decoding.tangent import TangentSpace, reference_mean
 from onlinebci.decoding.tangent_kernels import RIDGE
-from onlinebci.model.alignment import Alignment, Block
+from onlinebci.model.alignment import Alignment, CovarianceBlock
 
 
 def covariances(n, n_samples, count=20, seed=0):
@@ -21,7 +21,7 @@ def packed(matrices):
 
 
 def fitted_space(matrices, rereferenced=0, blur=None, hop_seconds=None):
-    blocks = [Block(0, n := matrices.shape[1])]
+    blocks = [CovarianceBlock(0, n := matrices.shape[1])]
     blur = np.eye(n) if blur is None else blur
     alignment = Alignment(
         reference_mean(packed(matrices), blocks), blur.ravel(), [rereferenced], 0.3
