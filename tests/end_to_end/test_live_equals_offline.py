@@ -1,18 +1,22 @@
 """`run` on a played file gives what `decode` gives, also with mne-lsl at either end."""
 
 import sys
+from dataclasses import replace
+from pathlib import Path
 
 import mne
 import numpy as np
 import pytest
 
-from onlinebci import read_recording, save_model
+from onlinebci import Control, LiveRun, Player, Recording, load_model, read_recording, save_model
 from onlinebci.decoding.offline import decode_recording
 from tests.support.commands import run_command, wait_until
 from tests.support.models import class_model, trajectory_model
 from tests.support.processes import Background, Listener, unique_name
+from tests.support.runs import rows
 from tests.support.sessions import continuous, saved, uneven_trials
 
+RELEASED = Path(__file__).parents[1] / "onlinebci" / "model" / "released" / "format-2"
 MNE_LSL_PLAYER = """
 import sys, time
 from mne_lsl.player import PlayerLSL
@@ -43,15 +47,41 @@ def test_run_equals_decode(tmp_path, make_recording, pace):
     with Background("run", *models.values(), *streams) as run:
         heard = {kind: Listener(f"{out}-{kind}") for kind in (*models, "decisions")}
         run_command("play", path, "--name", amp, "--wait", *pace)
-        for kind, rows in expected.items():
-            heard[kind].wait_for(len(rows))
+        for kind, table in expected.items():
+            heard[kind].wait_for(len(table))
         heard["decisions"].wait_for(len(trials))
         run.stop()
-    for kind, rows in expected.items():
-        np.testing.assert_allclose(heard[kind].rows, rows, rtol=1e-5, atol=1e-6)
+    for kind, table in expected.items():
+        np.testing.assert_allclose(heard[kind].rows, table, rtol=1e-5, atol=1e-6)
     assert len(trials) == len(recording.events)
     names = (*model.classes, "none")
     assert heard["decisions"].markers == [names[trial.decision] for trial in trials]
+
+
+def test_so_it_does_with_repair_alignment_rest_and_dynamics_across_a_gap():
+    with np.load(RELEASED / "expected.npz") as kept:
+        data, channels = kept["signal"].copy(), kept["channels"].tolist()
+    data[1000:2500, channels.index("Pz")] = 0.0
+    recording = replace(Recording.from_arrays(data, 128, channels), starts=(0, 3000))
+    pool, kalman = (load_model(RELEASED / f"{name}.model") for name in ("pool", "kalman"))
+    amp, options = unique_name(), {"self_paced": True, "false_per_minute": 10.0}
+    with (
+        Player(recording, amp, wait=True, speed=10, chunk=7),
+        LiveRun(pool, kalman, stream=amp, name=unique_name(), reconnect=False, **options) as run,
+    ):
+        outputs = list(run)
+    for kind, model, without in [
+        ("class", pool, {"alignment": replace(pool.alignment, follows=0)}),
+        ("trajectory", kalman, {"dynamics": None}),
+    ]:
+        offline = decode_recording(model, recording, Control(**options))
+        np.testing.assert_allclose(rows(outputs, kind), offline.outputs, rtol=1e-5, atol=1e-6)
+        assert "Pz" in offline.replaced and offline.outputs[:, -1].mean() > 0.9
+        for other in (  # each stage had an effect
+            decode_recording(model, recording),
+            decode_recording(replace(model, **without), recording, Control(**options)),
+        ):
+            assert np.abs(other.outputs - offline.outputs).max() > 0.01
 
 
 def test_the_player_of_mne_lsl_feeds_run(tmp_path):

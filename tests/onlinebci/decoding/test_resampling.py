@@ -9,7 +9,7 @@ from scipy.signal import resample_poly
 
 from onlinebci import Control, Decoder, Event, InputError, Recording
 from onlinebci.decoding.offline import decode_recording, decode_recordings
-from onlinebci.decoding.resampling import Resampler
+from onlinebci.decoding.resampling import _PHASES, Resampler, _low_pass
 from tests.support.models import class_model, learning, trajectory_model
 
 MODEL = class_model()
@@ -38,6 +38,24 @@ def test_the_bands_pass_unchanged_with_the_stated_delay_whatever_the_offset(sfre
         assert gain == pytest.approx(1, abs=0.003) and rest < 0.003
     stated = Resampler(MODEL, sfreq, None).delay
     assert 0.6 * stated < through(3, sfreq)[1] <= stated < 4 / min(sfreq, 250)
+
+
+def in_numpy(x, sfreq):
+    """What the kernel computes: each new sample is a weighted mean of the inputs up to its time."""
+    response = np.append(_low_pass(0.4), 0.0)
+    stride = _PHASES * min(sfreq, 250) / sfreq  # points of the response for each input
+    back = np.arange(np.ceil((len(response) - 1) / stride)).astype(int)
+    newest, fraction = np.divmod(np.arange(0, len(x) * 250, sfreq), 250)
+    delays = back + fraction[:, np.newaxis] / 250
+    weights = np.interp(delays * stride, np.arange(len(response)), response)
+    past = x[np.maximum(newest[:, np.newaxis] - back, 0)]
+    return np.einsum("nt,ntc->nc", weights / weights.sum(axis=1, keepdims=True), past)
+
+
+@pytest.mark.parametrize("sfreq", [100, 256, 2000])
+def test_the_kernel_equals_numpy(sfreq):
+    x = 100 + noise(1, sfreq)
+    np.testing.assert_allclose(Resampler(MODEL, sfreq, None).process(x), in_numpy(x, sfreq), 1e-10)
 
 
 @pytest.mark.parametrize("tone", [151, 240, 260, 1010, 14_990])

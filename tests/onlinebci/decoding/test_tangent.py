@@ -1,4 +1,4 @@
-"""The tangent space against pyRiemann, and a reference that follows the signal."""
+"""The tangent space against pyRiemann and against its twin in NumPy, and its running reference."""
 
 import numpy as np
 import pytest
@@ -20,11 +20,10 @@ def packed(matrices):
     return matrices[:, *np.triu_indices(matrices.shape[1])]
 
 
-def fitted_space(matrices, rereferenced=0, blur=None, hop_seconds=None):
+def fitted_space(matrices, rereferenced=0, hop_seconds=None):
     blocks = [CovarianceBlock(0, n := matrices.shape[1])]
-    blur = np.eye(n) if blur is None else blur
     alignment = Alignment(
-        reference_mean(packed(matrices), blocks), blur.ravel(), [rereferenced], 0.3
+        reference_mean(packed(matrices), blocks), np.eye(n).ravel(), [rereferenced], 0.3
     )
     return TangentSpace(alignment, blocks, hop_seconds)
 
@@ -41,14 +40,51 @@ def test_it_equals_pyriemann_on_the_shrunk_covariances(n, n_samples, scale):
     assert_allclose(fitted_space(matrices).transform(packed(matrices)), expected, atol=1e-9)
 
 
-def test_the_blur_mixes_the_logarithm():
-    matrices, blur = covariances(5, 50), np.random.default_rng(1).random((5, 5))
-    weights = np.where(np.equal(*np.triu_indices(5)), 1, np.sqrt(2))
-    plain = np.zeros_like(matrices)
-    for rows, columns in (np.triu_indices(5), np.triu_indices(5)[::-1]):
-        plain[:, rows, columns] = fitted_space(matrices).transform(packed(matrices)) / weights
-    blurred = fitted_space(matrices, blur=blur).transform(packed(matrices))
-    assert_allclose(blurred, packed(blur @ plain @ blur.T) * weights, atol=1e-10)
+def of_eigenvalues(function, matrix):
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * function(values)) @ vectors.T
+
+
+def in_numpy(covariance, reference, blur, rereferenced, shrinkage):
+    """What `tangent_kernels.whiten` and `_map` compute, for square matrices."""
+    eye = np.eye(n := len(covariance))
+    average_off = eye - rereferenced / n
+    reference = average_off @ reference @ average_off
+    ridge = RIDGE * np.trace(reference) / n
+    whitener = average_off @ of_eigenvalues(lambda x: (x + ridge) ** -0.5, reference) @ average_off
+    shrunk = (1 - shrinkage) * whitener @ covariance @ whitener + shrinkage * eye
+    mapped = blur @ of_eigenvalues(np.log, shrunk) @ blur.T
+    return (mapped * np.where(eye, 1, np.sqrt(2)))[np.triu_indices(n)]
+
+
+@pytest.mark.parametrize("rereferenced", [0, 1])
+@pytest.mark.parametrize("loudness", [1, 1e7], ids=["by quadrature", "by eigenvalues"])
+def test_the_kernels_equal_numpy_on_blocks_of_any_size_among_other_features(rereferenced, loudness):
+    rng, sizes = np.random.default_rng(0), [17, 3, 8, 9]
+    references, windows = zip(*(covariances(n, 40, count=2, seed=n) for n in sizes), strict=True)
+    blurs, blocks, reference, row, expected = [rng.random((n, n)) for n in sizes], [], [], [], []
+    for mean, window, blur in zip(references, windows, blurs, strict=True):
+        blocks.append(CovarianceBlock(len(row), len(mean)))
+        reference += [*packed(mean[np.newaxis])[0], 1.0]
+        row += [*packed(loudness * window[np.newaxis])[0], 5.0]
+        expected += [*in_numpy(loudness * window, mean, blur, rereferenced, 0.3), 5.0]
+    flat = np.concatenate([blur.ravel() for blur in blurs])
+    space = TangentSpace(Alignment(reference, flat, [rereferenced] * 4, 0.3), blocks)
+    assert_allclose(space.transform(row)[0], expected, atol=1e-9 * max(loudness / 1e3, 1))
+
+
+def test_the_running_reference_equals_numpys():
+    matrices, others = covariances(4, 50, count=300), np.random.default_rng(0).random(300)
+    start = np.append(packed(np.eye(4)[np.newaxis] / 4), 3.0)
+    alignment = Alignment(start, np.eye(4).ravel(), [0], 0.3)
+    space = TangentSpace(alignment, [CovarianceBlock(0, 4)], hop_seconds=1.0)
+    space.transform(np.c_[packed(matrices), others])
+    traces, mean, log_trace = np.trace(matrices, axis1=1, axis2=2), start.copy(), 0.0
+    for n, row in enumerate(np.c_[packed(matrices) / traces[:, np.newaxis], others], start=1):
+        mean += (row - mean) / min(n + 2, 120)
+        log_trace += (np.log(traces[n - 1]) - log_trace) / min(n, 120)
+    assert_allclose(space.alignment.reference, [*mean[:-1] * np.exp(log_trace), mean[-1]])
+    assert_allclose(space.drift, [0] * 10 + [mean[-1] - 3])
 
 
 @pytest.mark.parametrize("reference", [np.full(9, 1 / 9), np.eye(9)[4]])
@@ -64,7 +100,7 @@ def test_another_reference_changes_nothing_though_it_costs_a_rank(reference):
     assert np.isfinite(fitted_space(changed).transform(packed(changed))).all()
 
 
-def test_a_following_reference_removes_another_persons_mixing_for_any_batching():
+def test_a_running_reference_removes_another_persons_mixing_for_any_batching():
     calibration, other = covariances(6, 100), 50 * covariances(6, 100, count=400, seed=1)
     rows = packed(other)
     rows[7] = np.nan

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.signal import lfilter, sosfilt, sosfilt_zi
+from scipy.signal import butter, lfilter, sosfilt, sosfilt_zi
 
 from onlinebci import InputError
 from onlinebci.features import filters
@@ -58,6 +58,18 @@ def by_scipy(feature, data, end):
 
 def extractor():
     return Extractor(FEATURES, CHANNELS, WINDOW, HOP)
+
+
+@pytest.mark.parametrize("size", [1, 4, 7, 8, 19])
+def test_the_unrolled_filters_equal_scipy_with_any_number_of_sections_or_taps(size):
+    sections = tuple(map(tuple, butter(2 * size, 0.4, output="sos").tolist()))
+    taps = tuple(np.random.default_rng(0).standard_normal(size).tolist())
+    stages = replace(NOTCH, sections=sections), replace(FIR, taps=taps)
+    signals = [Signal(Source.channel("a"), (stage,)) for stage in stages]
+    features = [Feature("mean", "mean", (signal,), SFREQ, 3) for signal in signals]
+    rows, samples = Extractor(features, CHANNELS, WINDOW, HOP).process(DATA)
+    expected = [[by_scipy(each, DATA, sample + 1) for each in features] for sample in samples]
+    np.testing.assert_allclose(rows, expected, rtol=1e-6, atol=1e-6)
 
 
 def test_features_equal_scipy():

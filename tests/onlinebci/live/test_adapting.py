@@ -5,7 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.special import logit
 
+from calibration import evaluate
 from onlinebci import (
     Control,
     Event,
@@ -19,6 +21,8 @@ from onlinebci import (
 )
 from onlinebci.decoding.offline import decode_recording, decode_recordings
 from onlinebci.live.input.receiver import Receiver
+from onlinebci.model.alignment import Alignment
+from onlinebci.model.manifest import arrays_of
 from tests.support.commands import wait_until
 from tests.support.models import class_model, learning, trajectory_model
 from tests.support.processes import unique_name
@@ -45,7 +49,9 @@ def session(seconds, sfreq=SFREQ):
 def assert_learned_alike(path, expected):
     saved = load_model(path)
     assert saved.provenance["adapted"] == expected.provenance["adapted"] > 0
-    assert_same(saved.readout.arrays["weights"], expected.readout.arrays["weights"])
+    assert saved.provenance["snippets"] == expected.provenance["snippets"]
+    for name, array in arrays_of(expected).items():
+        np.testing.assert_allclose(arrays_of(saved)[name], array, 1e-4, 2e-4, err_msg=name)
 
 
 @pytest.mark.parametrize("sfreq", [SFREQ, 600.0])
@@ -98,6 +104,26 @@ def test_a_target_stream_teaches_as_its_recording_does_through_dropouts_and_a_re
     assert_learned_alike(saved, adapted)
     assert 100 < adapted.provenance["adapted"] < 135
     assert (tmp_path / "0.model").read_bytes() == original
+
+
+def test_the_saved_model_ends_as_the_run_did_and_knows_the_runs_recording(tmp_path):
+    # The reference is far from this signal's band powers, so they drift.
+    model = replace(CLASSES, alignment=Alignment(np.linspace(-2, 2, 6), [], [], 0.3))
+    amp, saved, record = unique_name("amp"), tmp_path / "new.model", tmp_path / "run.xdf"
+    recording = replace(session(16), events=session(16).events[:6])
+    options = {"markers": f"{amp}-markers", "save_adapted": saved, "record": record}
+    with (
+        Player(recording, amp, wait=True, speed=8),
+        LiveRun(
+            model, stream=amp, name=unique_name(), adapt=True, reconnect=False, **options
+        ) as run,
+    ):
+        live = np.array(rows(list(run), "class"))
+    adapted, recorded = load_model(saved), read_recording(record, stream=amp)
+    frozen = decode_recording(adapted, recorded).outputs
+    np.testing.assert_allclose(logit(frozen[-5:, 0]), logit(live[-5:, 0]), atol=0.05)
+    assert any("learned from run.xdf" in text for text in evaluate(adapted, recorded)["warnings"])
+    assert not evaluate(adapted, replace(recorded, data=recorded.data[::-1].copy()))["warnings"]
 
 
 def test_what_was_learned_is_saved_after_an_error(tmp_path, monkeypatch):

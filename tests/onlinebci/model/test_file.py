@@ -1,6 +1,9 @@
 """Model files: the same model comes back, or a clear error does."""
 
 import json
+import os
+import subprocess
+import sys
 import zipfile
 from pathlib import Path
 
@@ -99,28 +102,26 @@ def test_damaged_bytes_end_in_an_error_or_the_right_model(saved, where, flip):
         np.testing.assert_array_equal(Decoder(model).process(DATA), Decoder(MODEL).process(DATA))
 
 
-def places(value):
-    keys = (
-        range(len(value)) if isinstance(value, list) else value if isinstance(value, dict) else ()
+def test_a_senseless_model_is_refused_or_runs_within_its_arrays(tmp_path):
+    script = [sys.executable, Path(__file__).with_name("mutating.py"), tmp_path / "a.model", "150"]
+    result = subprocess.run(
+        script, env={**os.environ, "NUMBA_BOUNDSCHECK": "1"}, capture_output=True, text=True
     )
-    for key in keys:
-        yield value, key
-        yield from places(value[key])
+    assert result.returncode == 0, result.stderr[-3000:]
+    counts = json.loads(result.stdout)
+    assert counts["ran"] > 50 < counts["refused"]
 
 
-@settings(max_examples=300)
-@given(st.randoms(), st.sampled_from([None, -1, 0, 1, 7, 10**12, 10**30, 1e300, "os", [], {}]))
-def test_a_senseless_manifest_is_refused_or_runs_safely(saved, random, value):
-    def change(manifest):
-        holder, key = random.choice(list(places(manifest)))
-        holder[key] = value
-
-    try:
-        model = load_model(rewritten(saved, change))
-    except InputError as error:
-        assert "\n" not in str(error)
-    else:
-        assert np.isfinite(Decoder(model).process(DATA)).all()
+@pytest.mark.parametrize("name", ["pool", "kalman"])
+def test_a_file_that_has_lost_any_array_is_refused(name, tmp_path):
+    with zipfile.ZipFile(RELEASED / "format-2" / f"{name}.model") as whole:
+        members = {member: whole.read(member) for member in whole.namelist()}
+    for lost in members:
+        with zipfile.ZipFile(tmp_path / "a.model", "w") as archive:
+            for member in members.keys() - {lost}:
+                archive.writestr(member, members[member])
+        with pytest.raises(InputError, match="damaged"):
+            load_model(tmp_path / "a.model")
 
 
 def test_an_absurd_size_is_refused_against_a_stated_limit(saved):
