@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from onlinebci.compiled import kernel
+from onlinebci.compiled.loops import all_finite
 from onlinebci.errors import InputError
 
 # The settings and counters of the kernels below. `streak` counts outputs since `leader` took the
@@ -71,15 +72,7 @@ def pace(time_constant: float, hop_seconds: float) -> float:
     return -expm1(-hop_seconds / time_constant) if time_constant else 1.0
 
 
-@kernel(inline="always")
-def all_finite(values: np.ndarray) -> bool:
-    total = 0.0
-    for value in values:
-        total += value
-    return bool(np.isfinite(total))
-
-
-@kernel
+@kernel(_nrt=False)
 def recenter(
     rows: np.ndarray, n_rows: int, centers: np.ndarray, drift: np.ndarray, rate: float
 ) -> None:
@@ -102,15 +95,15 @@ def _log_softmax(scores: np.ndarray) -> None:
         scores[k] -= top + np.log(total)
 
 
-@kernel
+@kernel(_nrt=False)
 def classify(n_rows: int, state: OutputState) -> None:
     """Fill `out` with probabilities, decision and valid; turn `scores` into log-probabilities."""
     rows, scores, out, smoothed, (record,) = state
     n_classes = len(smoothed)
     for row in range(n_rows):
         if not (all_finite(rows[row]) and all_finite(scores[row])):
-            scores[row] = np.nan
-            out[row] = 1 / n_classes
+            scores[row].fill(np.nan)
+            out[row].fill(1 / n_classes)
             out[row, n_classes], out[row, n_classes + 1] = -1, 0
             record.primed = record.streak = 0
             continue
@@ -128,7 +121,7 @@ def classify(n_rows: int, state: OutputState) -> None:
         out[row, n_classes + 1] = 1
 
 
-@kernel
+@kernel(_nrt=False)
 def smooth_trajectory(n_rows: int, state: OutputState) -> None:
     """Fill `out` with the targets and valid. An invalid row holds the last good position."""
     rows, scores, out, smoothed, (record,) = state

@@ -3,7 +3,7 @@
 import numpy as np
 
 from onlinebci.compiled import kernel, specialised
-from onlinebci.decoding.control import all_finite
+from onlinebci.compiled.loops import all_finite
 from onlinebci.model.dynamics import MOST_STATES, Dynamics
 
 # A target's part of `Dynamics`, its state, and whether that has a past to go on.

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from onlinebci.compiled import ANY_SUM_ORDER, kernel, specialised
+from onlinebci.compiled.loops import add_multiple, dot
 from onlinebci.model.readout_statistics import ReadoutStatistics, intercepts
 
 _STEPS_AT_ONCE, _STEPS = 3, 30  # tuned by eye: ten hops, which end well before the next trial
@@ -65,26 +66,21 @@ class RunningRidge:
         return ReadoutStatistics(self._weight, self._mean, self._scatter, self._penalty)
 
 
-@kernel(fastmath=ANY_SUM_ORDER)
+@kernel(fastmath=ANY_SUM_ORDER, _nrt=False)
 def _include(scatter: np.ndarray, kept: float, deviations: np.ndarray) -> None:
     for i in range(len(scatter)):
         line = scatter[i]
         for j in range(len(line)):
             line[j] *= kept
         for deviation in deviations:
-            factor = deviation[i]
-            for j in range(len(line)):
-                line[j] += factor * deviation[j]
+            add_multiple(deviation[i], deviation, line)
 
 
-@kernel(fastmath=ANY_SUM_ORDER)
+@kernel(fastmath=ANY_SUM_ORDER, _nrt=False)
 def _apply(scatter: np.ndarray, penalty: np.ndarray, vectors: np.ndarray, out: np.ndarray) -> None:
     for i in range(len(penalty)):
         for score in range(len(vectors)):
-            total = 0.0
-            for j in range(len(penalty)):
-                total += scatter[i, j] * vectors[score, j]
-            out[score, i] = total + penalty[i] * vectors[score, i]
+            out[score, i] = dot(vectors[score], scatter[i]) + penalty[i] * vectors[score, i]
 
 
 @kernel

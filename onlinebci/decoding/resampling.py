@@ -69,6 +69,14 @@ def _highest_frequency(model: Model) -> float:
     return max((feature.band[1] for feature in model.features if feature.band), default=0.0)
 
 
+class _Polyphase(NamedTuple):
+    columns: np.ndarray  # (channels,): where each is in a chunk
+    response: np.ndarray  # `_low_pass`, padded with zeros
+    stride: float  # its points for each input sample
+    rates: Rates
+    ring: np.ndarray  # (taps, channels): the latest input
+
+
 class Resampler:
     """Gives the model's channels at its rate, the same bits however the input is cut.
 
@@ -93,13 +101,13 @@ class Resampler:
         self._ring = np.zeros((n_taps, n_channels))
         self._fresh = True
         padded = np.concatenate([response, np.zeros(_PHASES + 2)])
-        self._fixed = places.astype(np.uint64), padded, stride, *self.rates, self._ring
+        self._filter = _Polyphase(places.astype(np.uint64), padded, stride, self.rates, self._ring)
         self._resample = {}
         for kind in (np.float32, np.float64):
             chunk: np.ndarray = np.zeros((2, 2), kind)
             chunk.flags.writeable = False  # so that read-only chunks are safe to pass
-            compiled = specialised(_resample, chunk, 0, True, self._ring, *self._fixed)
-            compiled(chunk[:0], 0, True, self._ring[:0], *self._fixed)
+            compiled = specialised(_resample, chunk, 0, True, self._ring, self._filter)
+            compiled(chunk[:0], 0, True, self._ring[:0], self._filter)
             self._resample[chunk.dtype] = compiled
 
     @classmethod
@@ -120,7 +128,7 @@ class Resampler:
         if chunk.dtype not in self._resample:
             chunk = chunk.astype(np.float64)
         out = np.empty((self.yield_of(len(chunk)), self._ring.shape[1]))
-        self._resample[chunk.dtype](chunk, self.n_given, self._fresh, out, *self._fixed)
+        self._resample[chunk.dtype](chunk, self.n_given, self._fresh, out, self._filter)
         self.n_given, self._fresh = self.n_given + len(chunk), False
         return out
 
@@ -146,7 +154,7 @@ class Resampler:
 
 @cache
 def _low_pass(kept: float) -> np.ndarray:
-    """A response that passes up to `kept` of the lower rate, and stops all that would fold there.
+    """A response that passes up to `kept` of the lower rate, and stops all that would alias there.
 
     It is a sinc under Kaiser's window, given minimum phase by folding its cepstrum.
     """
@@ -185,23 +193,13 @@ def _is_stuck(ring: np.ndarray, at: int, c: int, least: int) -> bool:
 
 @kernel(fastmath={"contract"})
 def _resample(
-    chunk: np.ndarray,
-    n_before: int,
-    fresh: bool,
-    out: np.ndarray,
-    columns: np.ndarray,
-    response: np.ndarray,
-    stride: float,
-    given: int,
-    made: int,
-    ring: np.ndarray,
+    chunk: np.ndarray, n_before: int, fresh: bool, out: np.ndarray, polyphase: _Polyphase
 ) -> None:
-    """Pass `chunk`, which follows `n_before` samples, through `ring` (taps, channels) to `out`."""
+    """Pass `chunk`, which follows `n_before` samples, through the filter to `out`."""
+    columns, response, stride, (given, made), ring = polyphase
     n_taps, n_channels = ring.shape
-    lead, n_out = (
-        -(n_before % given) * made % given,
-        0,
-    )  # until the next output, in 1/made of an input
+    # `lead` is the time until the next output, in 1/made of an input sample.
+    lead, n_out = -(n_before % given) * made % given, 0
     least = max(FEWEST_REPEATS, given // made)
     for t in range(len(chunk)):
         at = (n_before + t) % n_taps

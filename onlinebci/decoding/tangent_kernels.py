@@ -2,6 +2,7 @@
 
 A symmetric matrix is packed as its upper triangle, row by row. Unpacked, it is the corner of a
 square whose rows are padded with zeros to whole SIMD vectors. The kernels allocate nothing.
+`tests/onlinebci/decoding/test_tangent.py` says the same in a few lines of NumPy.
 """
 
 from typing import Any, NamedTuple
@@ -9,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.extending import register_jitable
 
-from onlinebci.compiled import ANY_SUM_ORDER, kernel
+from onlinebci.compiled import kernel
+from onlinebci.compiled.loops import all_finite
 from onlinebci.simd import WIDTH, broadcast, full, load, store, total
 
 # A `CovarianceBlock`, and the running mean of the logarithm of its trace.
@@ -310,14 +312,6 @@ def _map(packed: np.ndarray, state: State, index: int) -> None:
         place[0], part = row[0], part + len(row)
 
 
-@register_jitable(fastmath=ANY_SUM_ORDER, _nrt=False)
-def _sum(values: np.ndarray) -> float:
-    result = 0.0
-    for k in range(len(values)):
-        result += values[k]
-    return result
-
-
 @kernel(_nrt=False)
 def update_reference(state: State) -> None:
     """Draw the reference towards the pending row, if there is one, and renew one whitener.
@@ -347,7 +341,7 @@ def transform(rows: np.ndarray, n_rows: int, state: State) -> None:
     """Map the first `n_rows` of `rows` in place, but for those that are not finite."""
     settings, blocks = state.settings[0], state.blocks
     for row in rows[:n_rows]:
-        if not np.isfinite(_sum(row)):
+        if not all_finite(row):
             continue
         if settings.memory:
             update_reference(state)

@@ -111,8 +111,8 @@ class Readout:
         if rows.shape[1:] != (self.n_features,) or out.shape != (len(rows), self.n_scores):
             raise ValueError(f"expected {self.n_features} features a row, got shape {rows.shape}")
         arrays = tuple(self.arrays.values())
-        score = specialised(_KINDS[self.kind].kernel, rows, 0, out, *arrays)
-        return lambda n_rows: score(rows, n_rows, out, *arrays)
+        score = specialised(_KINDS[self.kind].kernel, rows, 0, out, arrays)
+        return lambda n_rows: score(rows, n_rows, out, arrays)
 
     def scores(self, rows: np.ndarray) -> np.ndarray:
         """(rows, features) -> (rows, scores)."""

@@ -1,78 +1,55 @@
 """The arithmetic of each kind of readout.
 
 Each kernel scores the first `n_rows` of `rows` (rows, features) into `out` (rows, scores).
-The axes of its other arrays are listed, and checked, in `readout`.
+The order and axes of its `arrays` are listed, and checked, in `readout`.
 """
 
 import numpy as np
 
 from onlinebci.compiled import ANY_SUM_ORDER, kernel
+from onlinebci.compiled.loops import add_multiple, dot
 
-NEGLIGIBLE_EXPONENT = 40.0  # exp(-40) is below the precision of a float64
+NEGLIGIBLE_EXPONENT = 40.0  # derived: exp(-40) is below the precision of a float64
 
 
-@kernel(fastmath=ANY_SUM_ORDER)
-def linear(
-    rows: np.ndarray, n_rows: int, out: np.ndarray, weights: np.ndarray, bias: np.ndarray
-) -> None:
+@kernel(fastmath=ANY_SUM_ORDER, _nrt=False)
+def linear(rows: np.ndarray, n_rows: int, out: np.ndarray, arrays: tuple) -> None:
+    weights, bias = arrays
     for row in range(n_rows):
         for score in range(len(bias)):
-            total = 0.0
-            for feature in range(weights.shape[1]):
-                total += weights[score, feature] * rows[row, feature]
-            out[row, score] = total + bias[score]
+            out[row, score] = dot(weights[score], rows[row]) + bias[score]
 
 
-@kernel(fastmath=ANY_SUM_ORDER)
-def rbf(
-    rows: np.ndarray,
-    n_rows: int,
-    out: np.ndarray,
-    vectors: np.ndarray,
-    gains: np.ndarray,
-    weights: np.ndarray,
-    bias: np.ndarray,
-) -> None:
+@kernel(fastmath=ANY_SUM_ORDER, _nrt=False)
+def rbf(rows: np.ndarray, n_rows: int, out: np.ndarray, arrays: tuple) -> None:
     """bias + the sum over support vectors of weight × exp(-|gains × (row - vector)|²)."""
+    vectors, gains, weights, bias = arrays
     for row in range(n_rows):
-        _copy(bias, out[row])
+        for score in range(len(bias)):
+            out[row, score] = bias[score]
         for vector in range(len(vectors)):
             distance = 0.0
             for feature in range(len(gains)):
                 distance += (gains[feature] * (rows[row, feature] - vectors[vector, feature])) ** 2
-            _add_multiple(np.exp(-distance), weights[vector], out[row])
+            add_multiple(np.exp(-distance), weights[vector], out[row])
 
 
-@kernel(fastmath=ANY_SUM_ORDER)
-def sigmoid(
-    rows: np.ndarray,
-    n_rows: int,
-    out: np.ndarray,
-    vectors: np.ndarray,
-    offsets: np.ndarray,
-    weights: np.ndarray,
-    bias: np.ndarray,
-) -> None:
+@kernel(fastmath=ANY_SUM_ORDER, _nrt=False)
+def sigmoid(rows: np.ndarray, n_rows: int, out: np.ndarray, arrays: tuple) -> None:
     """bias + the sum over support vectors of weight × tanh(row · vector + offset)."""
+    vectors, offsets, weights, bias = arrays
     for row in range(n_rows):
-        _copy(bias, out[row])
+        for score in range(len(bias)):
+            out[row, score] = bias[score]
         for vector in range(len(vectors)):
-            product = 0.0
-            for feature in range(vectors.shape[1]):
-                product += rows[row, feature] * vectors[vector, feature]
-            _add_multiple(np.tanh(product + offsets[vector]), weights[vector], out[row])
+            product = dot(vectors[vector], rows[row])
+            add_multiple(np.tanh(product + offsets[vector]), weights[vector], out[row])
 
 
-@kernel(fastmath=ANY_SUM_ORDER)
-def gaussian(
-    rows: np.ndarray,
-    n_rows: int,
-    out: np.ndarray,
-    means: np.ndarray,
-    sharpness: np.ndarray,
-    bias: np.ndarray,
-) -> None:
+@kernel(fastmath=ANY_SUM_ORDER, _nrt=False)
+def gaussian(rows: np.ndarray, n_rows: int, out: np.ndarray, arrays: tuple) -> None:
     """bias - the sum over features of sharpness × (value - mean)²."""
+    means, sharpness, bias = arrays
     for row in range(n_rows):
         for score in range(len(bias)):
             total = 0.0
@@ -83,17 +60,9 @@ def gaussian(
 
 
 @kernel
-def parzen(
-    rows: np.ndarray,
-    n_rows: int,
-    out: np.ndarray,
-    centers: np.ndarray,
-    heights: np.ndarray,
-    sharpness: np.ndarray,
-    weights: np.ndarray,
-    bias: np.ndarray,
-) -> None:
+def parzen(rows: np.ndarray, n_rows: int, out: np.ndarray, arrays: tuple) -> None:
     """bias + the sum over features of weight × the log of a sum of Gaussian windows."""
+    centers, heights, sharpness, weights, bias = arrays
     for row in range(n_rows):
         for score in range(len(bias)):
             total = bias[score]
@@ -130,15 +99,3 @@ def _log_density(value: float, centers: np.ndarray, heights: np.ndarray, sharpne
         if exponent < NEGLIGIBLE_EXPONENT:
             total += heights[window] * np.exp(-exponent)
     return np.log(total) - sharpness * nearest
-
-
-@kernel
-def _copy(source: np.ndarray, target: np.ndarray) -> None:
-    for index in range(len(target)):
-        target[index] = source[index]
-
-
-@kernel
-def _add_multiple(factor: float, source: np.ndarray, target: np.ndarray) -> None:
-    for index in range(len(target)):
-        target[index] += factor * source[index]

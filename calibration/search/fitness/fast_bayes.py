@@ -7,6 +7,7 @@ import numpy as np
 from calibration.readouts.bayes import NAIVE_BAYES
 from calibration.search.fitness.held_out import HeldOutTrials, InnerFold
 from onlinebci.compiled import kernel
+from onlinebci.compiled.loops import add_multiple
 
 
 class FastBayes:
@@ -35,6 +36,5 @@ def _add_up(subsets: np.ndarray, log_priors: np.ndarray, terms: np.ndarray) -> n
     for column in range(len(terms)):  # outermost, so that the table is read only once
         for subset in range(len(subsets)):
             if subsets[subset, column]:
-                for score in range(len(log_priors)):
-                    sums[subset, score] += terms[column, score]
+                add_multiple(1.0, terms[column], sums[subset])
     return sums + log_priors

@@ -8,6 +8,7 @@ import numpy as np
 from calibration.readouts.preparation import Scaling
 from calibration.search.fitness.held_out import HeldOutTrials, InnerFold, Moments
 from onlinebci.compiled import ANY_SUM_ORDER, kernel
+from onlinebci.compiled.loops import add_multiple, dot
 
 JITTER = 1e-10  # on standardized columns: keeps constant and repeated ones solvable
 
@@ -125,40 +126,32 @@ class FastRidge:
 def _lda_scores(
     subsets: np.ndarray, shrinkage: float, tables: _LdaTables, bounds: np.ndarray
 ) -> np.ndarray:
-    means, log_priors, pairs, noise, scales, tests = tables
+    means, log_priors, tests = tables.means, tables.log_priors, tables.tests
     scores = np.empty((len(subsets), means.shape[1], bounds[-1]))
     chosen = [_columns(subset) for subset in subsets]
     for fold in range(len(means)):  # outermost, so that its covariances stay in the cache
         for subset, columns in enumerate(chosen):
             matrix = np.zeros((len(columns), len(columns)))
             mean, weights = np.empty(len(columns)), np.empty(len(columns))
-            for part in range(pairs.shape[1]):
-                at = fold, part
-                _add_shrunk(matrix, columns, pairs[at], noise[at], scales[at], shrinkage)
+            for part in range(tables.pairs.shape[1]):
+                _add_shrunk(matrix, columns, tables, (fold, part), shrinkage)
             _factorize(matrix, JITTER)
             for label in range(means.shape[1]):
                 _take(means[fold, label], columns, mean)
                 _solve(matrix, mean, weights)
                 out = scores[subset, label, bounds[fold] : bounds[fold + 1]]
-                out.fill(log_priors[fold, label] - 0.5 * _dot(mean, weights, len(mean)))
+                out.fill(log_priors[fold, label] - 0.5 * dot(mean, weights))
                 for i, column in enumerate(columns):
-                    values = tests[column, bounds[fold] : bounds[fold + 1]]
-                    for trial in range(len(out)):
-                        out[trial] += weights[i] * values[trial]
+                    add_multiple(weights[i], tests[column, bounds[fold] :], out)
     return scores
 
 
-@kernel(fastmath=ANY_SUM_ORDER)
+@kernel(fastmath=ANY_SUM_ORDER, _nrt=False)
 def _add_shrunk(
-    matrix: np.ndarray,
-    columns: np.ndarray,
-    pairs: np.ndarray,
-    noise: np.ndarray,
-    scales: np.ndarray,
-    shrinkage: float,
+    matrix: np.ndarray, columns: np.ndarray, tables: _LdaTables, at: tuple, shrinkage: float
 ) -> None:
     """Add to the lower triangle one shrunk covariance; a negative `shrinkage` is estimated."""
-    sphere = 0.0
+    pairs, noise, scales, sphere = tables.pairs[at], tables.noise[at], tables.scales[at], 0.0
     for column in columns:
         sphere += pairs[column, column] / len(columns)
     if shrinkage < 0:
@@ -199,7 +192,7 @@ def _add_ridge_moments(
                 at = subset, fold, target
                 for i, column in enumerate(columns):
                     own = weights[i] * test_variances[fold, column]
-                    others = 2 * _dot(held_out[i], weights, i)
+                    others = 2 * dot(held_out[i, :i], weights)
                     moments.mean[at] += weights[i] * test_means[fold, column]
                     moments.variance[at] += weights[i] * (own + others)
                     moments.covariance[at] += weights[i] * test_with_targets[fold, target, column]
@@ -216,19 +209,11 @@ def _take(values: np.ndarray, columns: np.ndarray, out: np.ndarray) -> None:
         out[i] = values[columns[i]]
 
 
-@kernel(inline="always")
-def _dot(a: np.ndarray, b: np.ndarray, length: int) -> float:
-    total = 0.0
-    for i in range(length):
-        total += a[i] * b[i]
-    return total
-
-
-@kernel(fastmath=ANY_SUM_ORDER)
+@kernel(fastmath=ANY_SUM_ORDER, _nrt=False)
 def _factorize(matrix: np.ndarray, ridge: float) -> None:
     """Replace the lower triangle by the Cholesky factor of `matrix` + `ridge` × identity."""
     for j in range(len(matrix)):
-        pivot = np.sqrt(max(matrix[j, j] - _dot(matrix[j], matrix[j], j), 0.0) + ridge)
+        pivot = np.sqrt(max(matrix[j, j] - dot(matrix[j, :j], matrix[j]), 0.0) + ridge)
         matrix[j, j] = pivot
         for i in range(j + 1, len(matrix)):
             total = 0.0
@@ -237,10 +222,10 @@ def _factorize(matrix: np.ndarray, ridge: float) -> None:
             matrix[i, j] = (matrix[i, j] - total) * (1 / pivot)
 
 
-@kernel(fastmath=ANY_SUM_ORDER)
+@kernel(fastmath=ANY_SUM_ORDER, _nrt=False)
 def _solve(factor: np.ndarray, right: np.ndarray, out: np.ndarray) -> None:
     for i in range(len(out)):
-        out[i] = (right[i] - _dot(factor[i], out, i)) / factor[i, i]
+        out[i] = (right[i] - dot(factor[i, :i], out)) / factor[i, i]
     for i in range(len(out) - 1, -1, -1):
         solved = out[i] = out[i] / factor[i, i]
         for j in range(i):

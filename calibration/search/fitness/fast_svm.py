@@ -15,6 +15,7 @@ import numpy as np
 from calibration.readouts.preparation import Scaling, class_weights
 from calibration.search.fitness.held_out import HeldOutTrials, InnerFold
 from onlinebci.compiled import ANY_SUM_ORDER, kernel
+from onlinebci.compiled.loops import add_multiple, dot
 from onlinebci.simd import WIDTH
 
 MAX_STEPS = 200
@@ -134,8 +135,8 @@ def _minimize(
         step = newton - weights
         gains = rows @ step
         length = _step_length(state, step, gains, train, C)
-        _add_multiple(length, step, weights)
-        _add_multiple(-length, gains, slack)
+        add_multiple(length, step, weights)
+        add_multiple(-length, gains, slack)
     return weights
 
 
@@ -156,12 +157,12 @@ def _toggle(
     scaled = np.zeros_like(directions)
     for i, row in enumerate(changed):
         for earlier in range(i):
-            _add_multiple(-_dot(scaled[earlier], batch[i]), directions[earlier], directions[i])
+            add_multiple(-dot(scaled[earlier], batch[i]), directions[earlier], directions[i])
         weight = -2 * C if active[row] else 2 * C
-        _add_multiple(1 / (1 / weight + _dot(batch[i], directions[i])), directions[i], scaled[i])
-        _add_multiple(margins[row] - _dot(batch[i], newton), scaled[i], newton)
+        add_multiple(1 / (1 / weight + dot(batch[i], directions[i])), directions[i], scaled[i])
+        add_multiple(margins[row] - dot(batch[i], newton), scaled[i], newton)
         active[row] = not active[row]
-    _add_multiple(-1.0, (scaled.T @ directions).ravel(), inverse.ravel())
+    add_multiple(-1.0, (scaled.T @ directions).ravel(), inverse.ravel())
 
 
 @kernel(fastmath=ANY_SUM_ORDER)
@@ -169,7 +170,7 @@ def _step_length(
     state: _State, step: np.ndarray, gains: np.ndarray, train: np.ndarray, C: float
 ) -> float:
     """Where the objective is least along `step`: Newton's method, kept in a shrinking bracket."""
-    slack, along, norm = state.slack, _dot(state.weights, step), _dot(step, step)
+    slack, along, norm = state.slack, dot(state.weights, step), dot(step, step)
     low, high, length = 0.0, np.inf, 1.0
     for _ in range(MAX_LINE_STEPS):
         pull = stiffness = 0.0
@@ -186,17 +187,3 @@ def _step_length(
         if not low < length < high:
             length = (low + high) / 2
     return length
-
-
-@kernel(inline="always")
-def _add_multiple(factor: float, source: np.ndarray, target: np.ndarray) -> None:
-    for i in range(len(target)):
-        target[i] += factor * source[i]
-
-
-@kernel(inline="always")
-def _dot(a: np.ndarray, b: np.ndarray) -> float:
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total

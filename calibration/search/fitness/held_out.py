@@ -7,8 +7,10 @@ import numpy as np
 
 from calibration.readouts.preparation import Scaling, class_weights, trial_classes, trial_means
 from onlinebci.compiled import kernel
+from onlinebci.compiled.loops import dot
 
 CLASS_METRICS = ("accuracy", "kappa", "likelihood")
+_ACCURACY, _KAPPA, _LIKELIHOOD = range(len(CLASS_METRICS))
 TARGET_METRICS = ("correlation", "r2")
 LEAST_LOG_PROBABILITY = np.log(np.finfo(float).eps)  # as in scikit-learn's log loss
 
@@ -59,8 +61,8 @@ class HeldOutTrials:
 
     def score(self, scores: np.ndarray, metric: str) -> np.ndarray:
         """The mean metric over folds, for scores (subsets, classes, trials)."""
-        metric_is = metric == "likelihood", metric == "kappa"
-        return _class_metric(scores, self.truth, self._shares, self.bounds, *metric_is)
+        code = CLASS_METRICS.index(metric)
+        return _class_metric(scores, self.truth, self._shares, self.bounds, code)
 
 
 class HeldOutTargets:
@@ -91,22 +93,16 @@ class HeldOutTargets:
 
 @kernel
 def _class_metric(
-    scores: np.ndarray,
-    truth: np.ndarray,
-    shares: np.ndarray,
-    bounds: np.ndarray,
-    likelihood: bool,
-    kappa: bool,
+    scores: np.ndarray, truth: np.ndarray, shares: np.ndarray, bounds: np.ndarray, metric: int
 ) -> np.ndarray:
-    results = np.zeros(len(scores))
-    for subset in range(len(scores)):
-        for fold in range(len(bounds) - 1):
-            start, stop = bounds[fold], bounds[fold + 1]
-            if likelihood:
-                results[subset] += _likelihood(scores[subset], truth, shares, start, stop)
-            else:
-                results[subset] += _agreement(scores[subset], truth, shares, start, stop, kappa)
-    return results / (len(bounds) - 1)
+    results, n_folds = np.zeros(len(scores)), len(bounds) - 1
+    for subset, fold in np.ndindex(len(scores), n_folds):
+        trials = range(bounds[fold], bounds[fold + 1])
+        if metric == _LIKELIHOOD:
+            results[subset] += _likelihood(scores[subset], truth, shares, trials)
+        else:
+            results[subset] += _agreement(scores[subset], truth, shares, trials, metric == _KAPPA)
+    return results / n_folds
 
 
 @kernel
@@ -120,39 +116,27 @@ def _winner(scores: np.ndarray, trial: int) -> int:
 
 @kernel
 def _agreement(
-    scores: np.ndarray,
-    truth: np.ndarray,
-    shares: np.ndarray,
-    start: int,
-    stop: int,
-    beyond_chance: bool,
+    scores: np.ndarray, truth: np.ndarray, shares: np.ndarray, trials: range, kappa: bool
 ) -> float:
-    """Accuracy or, `beyond_chance`, Cohen's kappa."""
-    decided, actual = np.zeros(len(scores)), np.zeros(len(scores))
-    correct = 0.0
-    for trial in range(start, stop):
+    """Accuracy, or Cohen's kappa."""
+    correct, (decided, actual) = 0.0, np.zeros((2, len(scores)))
+    for trial in trials:
         winner = _winner(scores, trial)
         correct += shares[trial] * (winner == truth[trial])
         decided[winner] += shares[trial]
         actual[truth[trial]] += shares[trial]
-    chance = 0.0
-    if beyond_chance:
-        for label in range(len(scores)):
-            chance += decided[label] * actual[label]
+    chance = dot(decided, actual) if kappa else 0.0
     # Rounded, so that subsets with equally many right trials tie whatever the order of the sum.
     return round((correct - chance) / (1 - chance), 12) if chance < 1 - 1e-9 else 0.0
 
 
 @kernel
-def _likelihood(
-    scores: np.ndarray, truth: np.ndarray, shares: np.ndarray, start: int, stop: int
-) -> float:
+def _likelihood(scores: np.ndarray, truth: np.ndarray, shares: np.ndarray, trials: range) -> float:
     total = 0.0
-    for trial in range(start, stop):
-        top = scores[_winner(scores, trial), trial]
-        odds = 0.0
+    for trial in trials:
+        top, odds = scores[_winner(scores, trial), trial], 0.0
         for label in range(len(scores)):
             odds += np.exp(scores[label, trial] - top)
         log_probability = scores[truth[trial], trial] - top - np.log(odds)
         total += shares[trial] * max(log_probability, LEAST_LOG_PROBABILITY)
-    return np.exp(total)
+    return total

@@ -17,7 +17,7 @@ from sklearn.utils.class_weight import compute_sample_weight
 
 from calibration.readouts.fitting import fit_readout
 from calibration.readouts.settings import EstimatorSettings
-from calibration.search import fitness
+from calibration.search.fitness import scorer as fitness
 from calibration.search.fitness.scorer import InnerFold, make_scorer
 from onlinebci.errors import InputError
 from tests.support.problems import Balanced, ParzenReference, class_problem, target_problem
