@@ -18,7 +18,7 @@ MIB = 2**20
 SMALL_LIMIT = 256 * MIB  # a model, or all of a recording but its signal
 SIGNAL_LIMIT = 16384 * MIB
 _MAX_EXPANSION = 100  # of an archive above SMALL_LIMIT; real signals compress far less
-_BLOCK = 4 * MIB
+_BYTES_AT_ONCE = 4 * MIB
 _DIRECTORY_ENTRY = b"PK\1\2"
 
 
@@ -124,7 +124,7 @@ def _read_header(stream: IO[bytes]) -> _Header:
 def _fill(out: np.ndarray, stream: IO[bytes], dtype: np.dtype) -> None:
     """Fill `out` from values stored in C order."""
     size = out.size * dtype.itemsize
-    if size <= _BLOCK or out.size == 1:
+    if size <= _BYTES_AT_ONCE or out.size == 1:
         out[...] = np.frombuffer(stream.read(size), dtype).reshape(out.shape)
     elif len(out) == 1:
         _fill(out[0], stream, dtype)

@@ -62,8 +62,8 @@ def read_text(path: Path) -> str:
 
 
 def decode(content: bytes, path: Path) -> str:
-    """Text from the file at `path`. A code page that has to be guessed is named as a doubt."""
-    stated, doubted = _reading.get() or (None, None)
+    """Text from the file at `path`. A code page that has to be guessed is named in a warning."""
+    stated, warned = _reading.get() or (None, None)
     try:
         if unicode := _marked_encoding(content):
             return content.decode(unicode)
@@ -79,15 +79,15 @@ def decode(content: bytes, path: Path) -> str:
     text = _NOT_UTF8.sub(
         lambda bytes_: bytes_[0].encode(errors="surrogateescape").decode("cp1252", "replace"), text
     )
-    if stray and path not in (doubted or ()):
+    if stray and path not in (warned or ()):
         logger.warning(
             "%s is not UTF-8, and was read as Windows-1252. If %r looks wrong, %s.",
             path.name,
             re.split(r"[\n\r\t,;]", text[stray.start() : stray.start() + 20])[0],
-            "save it as UTF-8" if doubted is None else _ENCODING_REMEDY,
+            "save it as UTF-8" if warned is None else _ENCODING_REMEDY,
         )
-        if doubted is not None:
-            doubted.add(path)
+        if warned is not None:
+            warned.add(path)
     return text
 
 

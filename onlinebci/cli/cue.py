@@ -159,9 +159,9 @@ def _present_in_terminal(presenter: "Presenter", feedback: str | None) -> None:
     elif not feedback:
         track_in_terminal(presenter, None)
     else:
-        from onlinebci.gui.cursor import following_cursor
+        from onlinebci.gui.cursor import cursor_reader
 
-        with following_cursor(feedback, presenter.axes) as cursor:
+        with cursor_reader(feedback, presenter.axes) as cursor:
             track_in_terminal(presenter, cursor)
 
 

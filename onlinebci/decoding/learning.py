@@ -17,17 +17,16 @@ from onlinebci.model.model import Model
 from onlinebci.model.readout import Readout
 from onlinebci.model.readout_statistics import ReadoutStatistics
 
-HALF_LIFE_TRIALS = 100.0
-HALF_LIFE_SECONDS = 90.0  # of valid signal with a target
-TARGET_WAIT_SECONDS = 1.0  # how long after an output its target may arrive
-_LATEST_CUE_SECONDS = 10.0  # after its trial has ended
-_OUTPUTS_A_LESSON = 10
-_MOST_WINDOWS = 8  # of a trial; those between them mostly overlap
-_MOST_WEIGHT = 4.0  # of a trial of a rare class
-# The probabilities' sharpness follows how well the last few dozen trials were decided.
-_LOG_GAINS = np.linspace(-4.0, 2.0, 25)
-_GAIN_KEPT = 0.97
-_WINDOWS_A_TRIAL_IS_WORTH = 3.0
+HALF_LIFE_TRIALS = 100.0  # tuned by eye: about one session
+HALF_LIFE_SECONDS = 90.0  # tuned by eye: of valid signal with a target
+TARGET_WAIT_SECONDS = 1.0  # tuned by eye: how long after an output its target may arrive
+_LATEST_CUE_SECONDS = 10.0  # tuned by eye: after its trial has ended
+_OUTPUTS_AN_UPDATE = 10  # derived: the hops that `RunningRidge` takes to refit
+_MOST_WINDOWS = 8  # tuned by eye: of a trial; those between them mostly overlap
+_MOST_WEIGHT, _PRIOR_COUNT = 4.0, 10.0  # tuned by eye: of a rare class's trial; trials a class
+# The scores' gain, an inverse temperature, is its posterior mean given the last few dozen trials.
+_LOG_GAINS = np.linspace(-4.0, 2.0, 25)  # tuned by eye: a grid wide enough for any model
+_GAIN_FORGETTING, _WINDOWS_A_TRIAL_IS_WORTH = 0.97, 3.0  # tuned by eye: for each trial
 
 
 class Learner(ABC):
@@ -96,8 +95,8 @@ class TrialLearner(Learner):
         self._gain = self._first_gain = _ratio(np.sum(spread * given), np.sum(spread * weights))
         self._stop, self._reach = trial[1], n_windows * model.hop_samples
         self._n_windows = n_windows
-        self._counts = np.full(len(model.classes), 10.0)
-        self._support = np.zeros(len(_LOG_GAINS))
+        self._counts = np.full(len(model.classes), _PRIOR_COUNT)
+        self._log_likelihoods = np.zeros(len(_LOG_GAINS))
         self._open: list[tuple[int, int]] = []
 
     def cue(self, sample: int, name: str) -> None:
@@ -120,21 +119,23 @@ class TrialLearner(Learner):
                 self._learn_gain(scores, truth)
 
     def _learn_trial(self, rows: np.ndarray, truth: int) -> None:
-        wanted, kept = np.arange(len(self._counts)) == truth, 0.5 ** (1 / HALF_LIFE_TRIALS)
-        self._counts = kept * self._counts + wanted
+        wanted, forgetting = np.arange(len(self._counts)) == truth, 0.5 ** (1 / HALF_LIFE_TRIALS)
+        self._counts = forgetting * self._counts + wanted
         weight = min(self._counts.mean() / self._counts[truth], _MOST_WEIGHT)
         rows = rows[:: -(-len(rows) // _MOST_WINDOWS)]
         examples = np.hstack([rows, np.tile(wanted, (len(rows), 1))])
-        self._ridge.add(examples, weight / len(rows), kept)
+        self._ridge.add(examples, weight / len(rows), forgetting)
         self.n_learned += 1
 
     def _learn_gain(self, scores: np.ndarray, truth: int) -> None:
         tried = self._first_gain * np.exp(_LOG_GAINS)[:, np.newaxis, np.newaxis] * scores
         fit = np.mean(tried[..., truth] - np.logaddexp.reduce(tried, axis=2), axis=1)
-        self._support = _GAIN_KEPT * self._support + _WINDOWS_A_TRIAL_IS_WORTH * fit
-        belief = self._support - _LOG_GAINS**2 / 2
-        belief = np.exp(belief - belief.max())
-        self._gain = self._first_gain * np.exp(belief @ _LOG_GAINS / belief.sum())
+        self._log_likelihoods = (
+            _GAIN_FORGETTING * self._log_likelihoods + _WINDOWS_A_TRIAL_IS_WORTH * fit
+        )
+        posterior = self._log_likelihoods - _LOG_GAINS**2 / 2
+        posterior = np.exp(posterior - posterior.max())
+        self._gain = self._first_gain * np.exp(posterior @ _LOG_GAINS / posterior.sum())
 
 
 class TargetLearner(Learner):
@@ -142,12 +143,12 @@ class TargetLearner(Learner):
 
     def __init__(self, model: Model, statistics: ReadoutStatistics) -> None:
         hop_seconds = model.hop_samples / model.sfreq
-        self._kept = 0.5 ** (hop_seconds / HALF_LIFE_SECONDS)
+        self._forgetting = 0.5 ** (hop_seconds / HALF_LIFE_SECONDS)
         statistics, weights = _fitting(statistics, model.readout, classes=False)
-        if (share := 1 / (1 - self._kept) / statistics.weight) < 1:  # longer than the memory
+        if (share := 1 / (1 - self._forgetting) / statistics.weight) < 1:  # longer than the memory
             statistics = statistics.worth(share * statistics.weight)
         self._wait = round(TARGET_WAIT_SECONDS * model.sfreq)
-        n_waiting = self._wait // model.hop_samples + _OUTPUTS_A_LESSON + 2
+        n_waiting = self._wait // model.hop_samples + _OUTPUTS_AN_UPDATE + 2
         super().__init__(model, RunningRidge(statistics, weights), n_waiting)
         self._targets: deque[tuple[int, np.ndarray]] = deque()
 
@@ -157,7 +158,7 @@ class TargetLearner(Learner):
 
     def _learn(self, newest: int, ended: bool = False) -> None:
         due = [found for found in self._outputs if ended or found[0] <= newest - self._wait]
-        if len(due) < _OUTPUTS_A_LESSON and not ended:
+        if len(due) < _OUTPUTS_AN_UPDATE and not ended:
             return
         examples = []
         for sample, row, scores in due:
@@ -170,7 +171,7 @@ class TargetLearner(Learner):
                 if np.isfinite(example).all() and np.isfinite(scores).all():
                     examples.append(example)
         if examples:
-            self._ridge.add(np.array(examples), 1.0, self._kept ** len(examples))
+            self._ridge.add(np.array(examples), 1.0, self._forgetting ** len(examples))
             self.n_learned += len(examples)
 
 

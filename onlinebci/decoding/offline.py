@@ -10,7 +10,7 @@ import numpy as np
 from onlinebci.decoding.control import Control
 from onlinebci.decoding.decoder import Decoder
 from onlinebci.decoding.resampling import Rates, check_rate
-from onlinebci.decoding.trials import TrialDecision, TrialJudge
+from onlinebci.decoding.trials import TrialDecider, TrialDecision
 from onlinebci.electrodes.condition import Condition
 from onlinebci.electrodes.guard import UNIT_MISMATCH, amplitude
 from onlinebci.errors import listing
@@ -21,8 +21,8 @@ from onlinebci.recordings.recording import Recording
 logger = logging.getLogger(__name__)
 
 _CHUNK = 4096
-_LOOK_SECONDS = 0.5  # between looks at the electrodes; a replacement lasts longer
-_WORTH_SAYING = 0.05  # of a recording
+_LOOK_SECONDS = 0.5  # derived: between looks at the electrodes; a replacement lasts longer
+_WORTH_SAYING = 0.05  # tuned by eye: of a recording
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,9 +83,9 @@ def _decode(
     decoder: Decoder, recording: Recording, columns: list[int], first: int, adapting: bool
 ) -> Decoded:
     """`first` is how many samples `decoder` has been given before."""
-    judge = TrialJudge(decoder.model, decoder.rates)
+    decider = TrialDecider(decoder.model, decoder.rates)
     for event in recording.events:
-        judge.cue(first + event.sample, event.label)
+        decider.cue(first + event.sample, event.label)
     outputs = [decoder.process(recording.data[:0, columns])]
     samples, evidence, trials = [decoder.samples], [decoder.evidence], []
     conditions: Counter[Condition] = Counter()
@@ -97,11 +97,11 @@ def _decode(
             outputs.append(decoder.process(recording.data[position:end].take(columns, axis=1)))
             samples.append(decoder.samples - first)
             evidence.append(decoder.evidence)
-            judge.add(decoder.model_samples, evidence[-1])
-            trials += judge.decide(first + end)
+            decider.add(decoder.model_samples, evidence[-1])
+            trials += decider.decide(first + end)
             conditions[decoder.condition] += end - position
         if recording.stored_trials:  # one that is too short must not borrow from the next
-            trials += judge.cut_off(first + stop)
+            trials += decider.cut_off(first + stop)
     trials = [_counted_from(first, trial) for trial in trials]
     replaced = _report(conditions, recording, adapting)
     return Decoded(

@@ -9,7 +9,7 @@ from onlinebci.decoding.resampling import Rates
 from onlinebci.labels import class_of
 from onlinebci.model.model import Model
 
-_LATEST_CUE_SECONDS = 30.0  # how long after its trial ends a marker may still arrive
+_LATEST_CUE_SECONDS = 30.0  # tuned by eye: how long after its trial ends a marker may still arrive
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ def windows_per_trial(trial: tuple[int, int], window: int, hop: int) -> int:
     return (trial[1] - trial[0] - window) // hop + 1
 
 
-class TrialJudge:
+class TrialDecider:
     """Matches cues with a class decoder's evidence, in whichever order the two arrive.
 
     Samples are the input's, whose `rates` are the decoder's, unless said otherwise.

@@ -15,11 +15,11 @@ import numpy as np
 from onlinebci.features.description import Feature, Filter, Signal, Source
 from onlinebci.features.family import load_family
 
-BLOCK = 128  # the most input samples filtered in one go
+MAX_CHUNK = 128  # derived: the input samples filtered in one go, few enough for the cache
 MAX_MEMORY = 2**28  # float64 values; a plan that needs more is refused
 MIX, SECTIONS, TAPS = range(3)
-SECTIONS_A_PASS = 4  # of the recursive kernel; filters are padded to a multiple
-_PASS_THROUGH = (1.0, 0.0, 0.0, 1.0, 0.0, 0.0)
+SECTIONS_A_PASS = 4  # derived: what `stepping` unrolls; filters are padded to a multiple
+_PASS_THROUGH = (1.0, 0.0, 0.0, 1.0, 0.0, 0.0)  # derived: a section that changes nothing
 
 
 def _record(fields: str) -> np.dtype:
@@ -56,7 +56,7 @@ class _Layout:
     def __init__(self) -> None:
         self.constants: list[np.ndarray] = []
         self.n_memory = 0
-        self.n_scratch = BLOCK
+        self.n_scratch = MAX_CHUNK
         self._n_constants = 0
         self._places: dict[bytes, int] = {}
 
@@ -95,7 +95,7 @@ def make_plan(features: Sequence[Feature], channels: Sequence[str], hop: int) ->
     node_of = {signal: index for index, signal in enumerate(signals_computed(features))}
     column_of = {name: column for column, name in enumerate(channels)}
     nodes = np.zeros(len(node_of), _NODE)
-    nodes["capacity"] = BLOCK
+    nodes["capacity"] = MAX_CHUNK
     for signal, index in node_of.items():
         node = nodes[index]
         node["step"] = signal.step
@@ -141,7 +141,7 @@ def _plan_filter(node: np.void, parent: np.void, stage: Filter, layout: _Layout)
     if stage.taps:
         node["kind"], node["size"] = TAPS, len(stage.taps)
         node["constants"] = layout.store(stage.taps[::-1])
-        parent["capacity"] = max(int(parent["capacity"]), BLOCK + len(stage.taps))
+        parent["capacity"] = max(int(parent["capacity"]), MAX_CHUNK + len(stage.taps))
     else:
         sections = stage.sections + (_PASS_THROUGH,) * (-len(stage.sections) % SECTIONS_A_PASS)
         node["kind"], node["size"] = SECTIONS, len(sections)

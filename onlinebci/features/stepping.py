@@ -11,7 +11,7 @@ from numba.extending import intrinsic
 
 from onlinebci.compiled import ANY_SUM_ORDER, JIT_DISABLED, kernel
 from onlinebci.features.family import MEASURE_SIGNATURE, interpret_measure
-from onlinebci.features.plan import BLOCK, MIX, SECTIONS, SECTIONS_A_PASS, Plan
+from onlinebci.features.plan import MAX_CHUNK, MIX, SECTIONS, SECTIONS_A_PASS, Plan
 
 # `seen` counts samples since the last fresh start, which was at sample `origin` of all ever given;
 # `clean` counts them since the last bad one. Outputs due before `wanted` samples are skipped.
@@ -56,21 +56,21 @@ def _span(memory: np.ndarray, node: Any, stop: int, length: int) -> np.ndarray:
 
 
 @kernel(fastmath=ANY_SUM_ORDER)
-def _mix(block: np.ndarray, first: int, weights: np.ndarray, out: np.ndarray) -> None:
+def _mix(chunk: np.ndarray, first: int, weights: np.ndarray, out: np.ndarray) -> None:
     if len(weights) == 1:
         for t in range(len(out)):
-            out[t] = weights[0] * block[t, first]
+            out[t] = weights[0] * chunk[t, first]
         return
     offset = np.uint64(first)  # unsigned, so that the loop has no negative indices to allow for
     for t in range(len(out)):
         total = 0.0
         for k in range(len(weights)):
-            total += weights[k] * block[t, offset + np.uint64(k)]
+            total += weights[k] * chunk[t, offset + np.uint64(k)]
         out[t] = total
 
 
 @kernel
-def _settle(sections: np.ndarray, state: np.ndarray, level: float) -> None:
+def _set_steady_state(sections: np.ndarray, state: np.ndarray, level: float) -> None:
     """Set the state that an input which had always been `level` would have left."""
     for k in range(len(state) // 2):
         b0, b1, b2, _, a1, a2 = sections[6 * k : 6 * k + 6]
@@ -81,16 +81,17 @@ def _settle(sections: np.ndarray, state: np.ndarray, level: float) -> None:
 
 
 @kernel(inline="always")
-def _section(c: Any, state: Any, u: float) -> tuple[float, tuple[float, float]]:
+def _section(coefficients: Any, state: Any, u: float) -> tuple[float, tuple[float, float]]:
     """One sample through one section in transposed direct form II: its output and next state."""
-    v = c[0] * u + state[0]
-    return v, (c[1] * u + state[1] - c[3] * v, c[2] * u - c[4] * v)
+    (b0, b1, b2, a1, a2), (z1, z2) = coefficients, state
+    v = b0 * u + z1
+    return v, (b1 * u + z2 - a1 * v, b2 * u - a2 * v)
 
 
 @kernel(inline="always")
 def _coefficients(sections: np.ndarray, k: int) -> tuple[float, ...]:
-    c = sections[6 * k : 6 * k + 6]
-    return c[0], c[1], c[2], c[4], c[5]
+    b0, b1, b2, _, a1, a2 = sections[6 * k : 6 * k + 6]
+    return b0, b1, b2, a1, a2
 
 
 @kernel(fastmath={"contract"})
@@ -141,20 +142,20 @@ def _append(ring: np.ndarray, position: int, values: np.ndarray) -> None:
 
 
 @kernel
-def _filter_block(plan: Plan, block: np.ndarray, seen: int) -> None:
-    """Bring every node up to date with `block`, which follows `seen` input samples."""
+def _filter_chunk(plan: Plan, chunk: np.ndarray, seen: int) -> None:
+    """Bring every node up to date with `chunk`, which follows `seen` input samples."""
     nodes, constants, memory = plan.nodes, plan.constants, plan.memory
     for index in range(len(nodes)):
         node = nodes[index]
         if node.kind == MIX:
-            out = plan.scratch[: len(block)]
-            _mix(block, node.first, constants[node.constants : node.constants + node.size], out)
+            out = plan.scratch[: len(chunk)]
+            _mix(chunk, node.first, constants[node.constants : node.constants + node.size], out)
             if node.parent >= 0:
-                reference = _span(memory, nodes[node.parent], seen + len(block), len(block))
+                reference = _span(memory, nodes[node.parent], seen + len(chunk), len(chunk))
                 for t in range(len(out)):
                     out[t] -= reference[t]
         else:
-            out = _apply_filter(plan, node, nodes[node.parent], seen, len(block))
+            out = _apply_filter(plan, node, nodes[node.parent], seen, len(chunk))
         if len(out) == 0:
             continue
         ring = memory[node.ring : node.ring + 2 * node.capacity]
@@ -175,7 +176,7 @@ def _apply_filter(plan: Plan, node: Any, parent: Any, seen: int, n_new: int) -> 
         sections = plan.constants[node.constants : node.constants + 6 * node.size]
         state = plan.memory[node.state : node.state + 2 * node.size]
         if not node.settled:
-            _settle(sections, state, x[0])
+            _set_steady_state(sections, state, x[0])
             node.settled = 1
         _recurse(sections, state, x, out)
     else:
@@ -247,7 +248,7 @@ def advance(
     clock, position, n_rows = clocks[0], 0, 0
     while position < n_samples:
         to_tick = (clock.window - clock.seen - 1) % clock.hop + 1
-        limit, stop = min(n_samples, position + min(to_tick, BLOCK)), position + 1
+        limit, stop = min(n_samples, position + min(to_tick, MAX_CHUNK)), position + 1
         while stop < limit and bad[stop] == bad[position]:
             stop += 1
         if bad[position]:
@@ -256,7 +257,7 @@ def advance(
             if clock.clean == 0:
                 for node in plan.nodes:
                     node.seeded = node.settled = 0
-            _filter_block(plan, signal[position:stop], clock.seen)
+            _filter_chunk(plan, signal[position:stop], clock.seen)
             clock.clean += stop - position
         clock.seen += stop - position
         if stop - position == to_tick:

@@ -38,7 +38,7 @@ def read_cursor(watch: Watch, axes: Sequence[str]) -> Cursor:
 
 
 @contextmanager
-def following_cursor(name: str, axes: Sequence[str]) -> Iterator[Callable[[], Cursor]]:
+def cursor_reader(name: str, axes: Sequence[str]) -> Iterator[Callable[[], Cursor]]:
     """Listen to the run `name` without a window. Yields a function that gives its cursor."""
     watch, clock = Watch(name, with_inputs=False), load_pylsl().local_clock
     with listening(watch.feeds) as check_listener:

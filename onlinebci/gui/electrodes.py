@@ -11,7 +11,7 @@ from onlinebci.gui.watch import Watch
 from onlinebci.recordings.channels import VOLTAGE_TYPES, channel_key, infer_type
 from onlinebci.recordings.units import microvolts_per
 
-_JUDGE_SECONDS = 0.5
+_CHECK_SECONDS = 0.5
 
 
 class ElectrodeCheck:
@@ -22,7 +22,7 @@ class ElectrodeCheck:
         labels: One for each of `columns`, or the model's channels while there is no signal.
         qualities: One for each of `columns`, or none while no samples come.
         scales: Microvolts in a unit of each, or 1 where that is unknown.
-        spread: The typical standard deviation, after scaling.
+        spread: The median standard deviation, after scaling.
     """
 
     def __init__(self, watch: Watch) -> None:
@@ -34,7 +34,7 @@ class ElectrodeCheck:
         self.scales, self.in_microvolts, self.spread = np.ones(0), False, 0.0
         self._watch = watch
         self._model_channels: tuple[str, ...] = ()
-        self._judged = -math.inf
+        self._checked = -math.inf
 
     def refresh(self) -> None:
         watch, trace = self._watch, self._watch.signal.trace
@@ -43,9 +43,9 @@ class ElectrodeCheck:
             return
         if (trace, watch.timing.channels) != (self.trace, self._model_channels):
             self._lay_out(trace, watch.timing.channels)
-        if watch.now - self._judged >= _JUDGE_SECONDS:
-            self._judged = watch.now
-            values = trace.since(watch.now - 2 * _JUDGE_SECONDS)[1][:, self.columns]
+        if watch.now - self._checked >= _CHECK_SECONDS:
+            self._checked = watch.now
+            values = trace.since(watch.now - 2 * _CHECK_SECONDS)[1][:, self.columns]
             self.qualities, self.spread = lights.judge_channels(values * self.scales)
 
     def _lay_out(self, trace: Trace, model_channels: tuple[str, ...]) -> None:
@@ -57,7 +57,7 @@ class ElectrodeCheck:
         self.labels = tuple(trace.labels[column] for column in self.columns)
         factors = [microvolts_per(trace.stream.units[column]) for column in self.columns]
         self.scales = np.array([factor or 1.0 for factor in factors])
-        self.in_microvolts, self._judged = all(factors), -math.inf
+        self.in_microvolts, self._checked = all(factors), -math.inf
 
     def counts(self) -> Counter[str]:
         """Of each quality. An electrode that is being replaced is not good, however it looks."""

@@ -67,7 +67,7 @@ class ProbabilityCard(Card):
 
 
 class TrajectoryPlot(OutputPlot):
-    """A lane for each target. Its true course is an input's channel of the same name, if any."""
+    """A strip for each target. Its true course is an input's channel of the same name, if any."""
 
     def __init__(self, watch: Watch) -> None:
         super().__init__()
@@ -82,16 +82,16 @@ class TrajectoryPlot(OutputPlot):
         self.set_curves([Curve(*look) for look in looks for _ in names])
         self.setYRange(0.5 - len(names), 0.5, padding=0)
         axis = self.getAxis("left")
-        axis.setTicks([[(-lane, name) for lane, name in enumerate(names)]])
+        axis.setTicks([[(-strip, name) for strip, name in enumerate(names)]])
         axis.setWidth(max(AXIS_WIDTH, 8 * max(map(len, names)) + 10))
 
     def heights(self, times: np.ndarray, rows: np.ndarray, joined: np.ndarray) -> np.ndarray:
-        n_lanes = len(self._targets)
-        both = np.stack([self._truth_at(times), rows[:, :n_lanes]], axis=1)
+        n_strips = len(self._targets)
+        both = np.stack([self._truth_at(times), rows[:, :n_strips]], axis=1)
         if joined.any():
-            self._fit(both[joined].reshape(-1, n_lanes))
-        heights = (both - self._middle) / self._range * 0.9 - np.arange(n_lanes)
-        return heights.reshape(len(times), 2 * n_lanes)
+            self._fit(both[joined].reshape(-1, n_strips))
+        heights = (both - self._middle) / self._range * 0.9 - np.arange(n_strips)
+        return heights.reshape(len(times), 2 * n_strips)
 
     def _truth_at(self, times: np.ndarray) -> np.ndarray:
         true = np.full((len(times), len(self._targets)), np.nan)
@@ -101,14 +101,14 @@ class TrajectoryPlot(OutputPlot):
             heard = np.zeros(len(times), bool)
             if len(known):
                 heard = np.abs(known[at] - times) < _NEAR_SECONDS + 1 / signal.stream.sfreq
-            for lane, column in enumerate(map(signal.column_of, self._targets)):
+            for strip, column in enumerate(map(signal.column_of, self._targets)):
                 if column is not None:
-                    true[heard, lane] = values[at[heard], column]
+                    true[heard, strip] = values[at[heard], column]
         self.has_truth = bool(np.isfinite(true).any())
         return np.where(np.isfinite(true), true, np.nan)
 
     def _fit(self, points: np.ndarray) -> None:
-        """Rescale a lane only when its `points` no longer fit it, or fill little of it."""
+        """Rescale a strip only when its `points` no longer fit it, or fill little of it."""
         low, high = np.fmin.reduce(points), np.fmax.reduce(points)
         outside = np.maximum(high - self._middle, self._middle - low) > self._range / 2
         refit = outside | (high - low < self._range / 3)

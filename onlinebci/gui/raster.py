@@ -34,22 +34,22 @@ def envelope(
     return low, high
 
 
-def lane_of_rows(n_rows: int, n_lanes: int) -> np.ndarray:
-    """The lane that each row of pixels belongs to."""
-    return ((np.arange(n_rows) + 0.5) * n_lanes / n_rows).astype(int)
+def strip_of_rows(n_rows: int, n_strips: int) -> np.ndarray:
+    """The strip that each row of pixels belongs to."""
+    return ((np.arange(n_rows) + 0.5) * n_strips / n_rows).astype(int)
 
 
 def ink(low: np.ndarray, high: np.ndarray, n_rows: int) -> np.ndarray:
     """How much of each pixel (rows, columns) the line covers, from 0 to 255.
 
-    `low` and `high` are (columns, lanes), from -1 at a lane's bottom to 1 at its top.
+    `low` and `high` are (columns, strips), from -1 at a strip's bottom to 1 at its top.
     """
-    n_lanes = low.shape[1]
-    height = n_rows / n_lanes
-    middle, reach = (np.arange(n_lanes) + 0.5) * height, (height - 1) / 2
+    n_strips = low.shape[1]
+    height = n_rows / n_strips
+    middle, reach = (np.arange(n_strips) + 0.5) * height, (height - 1) / 2
     top = (middle - high.clip(-1, 1) * reach - 0.5).astype(np.float32).T
     bottom = (middle - low.clip(-1, 1) * reach + 0.5).astype(np.float32).T
-    lanes, rows = lane_of_rows(n_rows, n_lanes), np.arange(n_rows, dtype=np.float32)[:, None]
-    covered = np.minimum(bottom[lanes], rows + 1) - np.maximum(top[lanes], rows)
+    strips, rows = strip_of_rows(n_rows, n_strips), np.arange(n_rows, dtype=np.float32)[:, None]
+    covered = np.minimum(bottom[strips], rows + 1) - np.maximum(top[strips], rows)
     strength = 255 * (bottom - top) ** -0.25  # tall strokes are fainter, as on an oscilloscope
-    return np.fmax(covered * strength[lanes], 0).astype(np.uint8)
+    return np.fmax(covered * strength[strips], 0).astype(np.uint8)

@@ -13,7 +13,7 @@ from onlinebci.gui.trace import SPAN
 from onlinebci.gui.watch import Watch
 
 _GUTTER = 84  # pixels for lights and labels
-_LOWEST_LANE = 10
+_LOWEST_STRIP = 10
 _REACH_PER_SPREAD = 3.5
 _READ, _UNREAD = "#e4f0ff", "#6b7a8f"
 
@@ -21,23 +21,23 @@ _READ, _UNREAD = "#e4f0ff", "#6b7a8f"
 class SignalCard(Card):
     def __init__(self, watch: Watch, check: ElectrodeCheck) -> None:
         self._watch, self._check = watch, check
-        self.lanes = Lanes(watch, check)
+        self.strips = Strips(watch, check)
         scroller = QScrollArea(widgetResizable=True)
         scroller.setFrameShape(QFrame.Shape.NoFrame)
-        scroller.setWidget(self.lanes)
+        scroller.setWidget(self.strips)
         super().__init__("Signals", scroller)
 
     def refresh(self) -> None:
-        self.lanes.refresh()
+        self.strips.refresh()
         counts = self._check.counts()
         legend = [
             (*look, f"{counts[kind]} {kind}") for kind, look in theme.LIGHTS.items() if counts[kind]
         ]
-        self.set_heading(self._watch.signal.problem or self.lanes.note, legend)
+        self.set_heading(self._watch.signal.problem or self.strips.note, legend)
 
 
-class Lanes(QWidget):
-    """A lane for each channel of `check`."""
+class Strips(QWidget):
+    """A strip for each channel of `check`."""
 
     def __init__(self, watch: Watch, check: ElectrodeCheck) -> None:
         super().__init__()
@@ -63,7 +63,7 @@ class Lanes(QWidget):
             return
         if (layout := (check.trace, check.read)) != self._layout:
             self._layout, self._sweep = layout, None
-            self.setMinimumHeight(len(check.columns) * _LOWEST_LANE + 2 * ROW)
+            self.setMinimumHeight(len(check.columns) * _LOWEST_STRIP + 2 * ROW)
             self.update()
         if (shown := (check.qualities, check.replaced())) != self._lights:
             self._lights = shown
@@ -106,10 +106,10 @@ class Lanes(QWidget):
         check, replaced = self._check, self._check.replaced()
         height = area.height() / len(check.columns)
         pixels = int(min(max(height - 1, 9), 13))
-        for lane, (column, label) in enumerate(zip(check.columns, check.labels, strict=True)):
-            middle = area.top() + (lane + 0.5) * height
+        for strip, (column, label) in enumerate(zip(check.columns, check.labels, strict=True)):
+            middle = area.top() + (strip + 0.5) * height
             shape, color = (
-                theme.LIGHTS[check.qualities[lane]] if check.qualities else theme.UNKNOWN_LIGHT
+                theme.LIGHTS[check.qualities[strip]] if check.qualities else theme.UNKNOWN_LIGHT
             )
             painter.setFont(theme.font(pixels, bold=column in check.read))
             painter.setPen(QColor(color))

@@ -7,7 +7,7 @@ from PySide6.QtCore import QRectF
 from PySide6.QtGui import QColor, QImage, QPainter
 
 from onlinebci.gui import theme
-from onlinebci.gui.raster import LONGEST_STEP, envelope, ink, lane_of_rows
+from onlinebci.gui.raster import LONGEST_STEP, envelope, ink, strip_of_rows
 from onlinebci.gui.trace import SPAN, Trace
 
 _BLOCK_COLUMNS = 8
@@ -18,9 +18,9 @@ class Sweep:
     """An image that is a ring: column `k` since the clock's origin is kept at `k % width`.
 
     Args:
-        columns: The channels of `trace` to show, a lane each.
-        reaches: For each lane, the distance from its baseline to its edge, in the stream's unit.
-        colors: For each lane.
+        columns: The channels of `trace` to show, a strip each.
+        reaches: For each strip, the distance from its baseline to its edge, in the stream's unit.
+        colors: For each strip.
         size: Width and height in the screen's own pixels.
     """
 
@@ -38,7 +38,7 @@ class Sweep:
         self._image = QImage(self._pixels.data, width, height, QImage.Format.Format_RGB32)
         shades = {color: _shades(color) for color in set(colors)}
         self._shades = np.array([shades[color] for color in colors])
-        self._lanes = lane_of_rows(height, len(columns))[:, None]
+        self._strips = strip_of_rows(height, len(columns))[:, None]
         self._baseline = np.full(len(columns), np.nan)
         self._column_seconds = SPAN / width
         self._end = 0  # the column after the last one drawn
@@ -69,10 +69,10 @@ class Sweep:
                 self._follow_baseline(block.mean(axis=0, dtype=np.float64), times[last - 1])
             low, high = ((side - self._baseline) / self._reaches for side in (low, high))
             coverage = ink(low, high, self.size[1])
-        self._pixels[:, borders[:-1] % self.size[0]] = self._shades[self._lanes, coverage]
+        self._pixels[:, borders[:-1] % self.size[0]] = self._shades[self._strips, coverage]
 
     def _follow_baseline(self, mean: np.ndarray, time: float) -> None:
-        """Take away offsets and slow drift, which would carry a trace out of its lane."""
+        """Take away offsets and slow drift, which would carry a trace out of its strip."""
         pace = -math.expm1(min(self._followed_until - time, 0) / _BASELINE_SECONDS)
         followed = self._baseline + pace * (mean - self._baseline)
         self._baseline = np.where(np.isfinite(followed), followed, mean)

@@ -12,7 +12,7 @@ from onlinebci.decoding.control import Control
 from onlinebci.decoding.decoder import Decoder
 from onlinebci.errors import InputError, listing
 from onlinebci.latency.listener import Listener
-from onlinebci.latency.probe import drive, echo_command, open_lane, output_name, run_command
+from onlinebci.latency.probe import drive, echo_command, open_runner, output_name, run_command
 from onlinebci.latency.response import NoResponseError, Response, write_script
 from onlinebci.latency.stand_in import StandIn
 from onlinebci.latency.statistics import Spread
@@ -54,10 +54,10 @@ def measure_run(model: Model, path: Path, seconds: float, control: Control) -> M
         signal, reason = StandIn(model, round(_STAND_IN_SECONDS * model.sfreq)).signal(), str(error)
     logger.info(f"Starting `onlinebci run` and an echo, to time them for {seconds:g} s.")
     with (
-        open_lane(run_command(path, control), model, model.channels) as run_lane,
-        open_lane(echo_command(model), model, model.channels) as echo_lane,
+        open_runner(run_command(path, control), model, model.channels) as decoding,
+        open_runner(echo_command(model), model, model.channels) as echoing,
     ):
-        run, echo = drive([run_lane, echo_lane], model, signal, seconds)
+        run, echo = drive([decoding, echoing], model, signal, seconds)
     # Noise can put a quick decoder's median just under the echo's.
     computation = max(Spread.of(run.latencies).median - Spread.of(echo.latencies).median, 0.0)
     return Measurement(

@@ -56,7 +56,7 @@ def echo_command(model: Model) -> Command:
 
 
 @dataclass(frozen=True)
-class Lane:
+class Runner:
     """A decoder with an input of its own. It took `ready_seconds` to start and connect to it."""
 
     child: Child
@@ -74,7 +74,7 @@ class Answers:
 
 
 @contextmanager
-def open_lane(command: Command, model: Model, channels: Sequence[str]) -> Iterator[Lane]:
+def open_runner(command: Command, model: Model, channels: Sequence[str]) -> Iterator[Runner]:
     """Start a decoder that answers as `model` does, on an input with these channels."""
     name = uuid.uuid4().hex
     source = f"{name}-input"
@@ -87,13 +87,15 @@ def open_lane(command: Command, model: Model, channels: Sequence[str]) -> Iterat
             child.check()
         ready_seconds = time.perf_counter() - started
         with connected(child, output_name(model, name)) as (inlet,), Listener(inlet) as listener:
-            yield Lane(child, outlet, listener, ready_seconds)
+            yield Runner(child, outlet, listener, ready_seconds)
 
 
-def drive(lanes: Sequence[Lane], model: Model, signal: np.ndarray, seconds: float) -> list[Answers]:
-    """Send every lane `signal` (samples, channels), repeated, for a window and then `seconds`.
+def drive(
+    runners: Sequence[Runner], model: Model, signal: np.ndarray, seconds: float
+) -> list[Answers]:
+    """Send every runner `signal` (samples, channels), repeated, for a window and then `seconds`.
 
-    It goes in real time, a hop to a chunk. The lanes take turns within each hop, so all meet the
+    It goes in real time, a hop to a chunk. The runners take turns within each hop, so all meet the
     same state of the computer. Nothing waits for an answer: a slow one cannot hide those after it.
     """
     clock = load_pylsl().local_clock
@@ -101,20 +103,20 @@ def drive(lanes: Sequence[Lane], model: Model, signal: np.ndarray, seconds: floa
     n_outputs = max(round(seconds * sfreq / hop), 1)
     stops = np.arange(window % hop or hop, window + n_outputs * hop, hop)
     stamps = clock() + stops / sfreq
-    pushes = np.empty((len(stops), len(lanes)))
-    turn_seconds = hop / sfreq / len(lanes)
+    pushes = np.empty((len(stops), len(runners)))
+    turn_seconds = hop / sfreq / len(runners)
     for index, (stop, stamp) in enumerate(zip(stops.tolist(), stamps.tolist(), strict=True)):
-        for turn, lane in enumerate(lanes):
+        for turn, runner in enumerate(runners):
             time.sleep(max(stamp + turn * turn_seconds - clock(), 0.0))
-            # All work comes before the push, to leave the computer idle while the lane answers.
-            lane.child.check()
+            # All work comes before the push, to leave the computer idle while the runner answers.
+            runner.child.check()
             chunk = signal.take(np.arange(max(stop - hop, 0), stop), axis=0, mode="wrap")
             pushes[index, turn] = clock()
-            lane.outlet.push_chunk(chunk, stamp)
+            runner.outlet.push_chunk(chunk, stamp)
     time.sleep(_PATIENCE_SECONDS)
     return [
-        _match(lane.listener, stamps[-n_outputs:], pushes[-n_outputs:, turn], hop / sfreq)
-        for turn, lane in enumerate(lanes)
+        _match(runner.listener, stamps[-n_outputs:], pushes[-n_outputs:, turn], hop / sfreq)
+        for turn, runner in enumerate(runners)
     ]
 
 

@@ -102,7 +102,7 @@ def write_script(model: Model, control: Control, seconds: float) -> Script:
 
     for states in search.pairs(settled, stand_in.n_samples * len(model.channels)):
         signal = stand_in.switching(states, switches)
-        outputs, sound = _rehearse(model, control, signal)
+        outputs, sound = _decode_offline(model, control, signal)
         script = _script(model, control, signal, switches, search.column, outputs, shown)
         times = script.response(model, outputs, np.zeros(len(outputs))).times
         followed = np.isfinite(times).mean() >= _FEWEST_FOLLOWED
@@ -114,7 +114,7 @@ def write_script(model: Model, control: Control, seconds: float) -> Script:
     )
 
 
-def _rehearse(model: Model, control: Control, signal: np.ndarray) -> tuple[np.ndarray, bool]:
+def _decode_offline(model: Model, control: Control, signal: np.ndarray) -> tuple[np.ndarray, bool]:
     """The outputs, and whether all are valid with no electrode ever replaced."""
     decoder, outputs, sound = _quiet_decoder(model, control), [], True
     for start in range(0, len(signal), model.hop_samples):
@@ -125,7 +125,7 @@ def _rehearse(model: Model, control: Control, signal: np.ndarray) -> tuple[np.nd
 
 
 def _quiet_decoder(model: Model, control: Control) -> Decoder:
-    """Or else each rehearsal would repeat any warning about the options."""
+    """Or else each attempt would repeat any warning about the options."""
     logger = logging.getLogger("onlinebci.decoding")
     level = logger.level
     logger.setLevel(logging.ERROR)

@@ -59,8 +59,8 @@ class Reader:
         if not (rest := self._rest):
             return scores
         distance = np.log(np.mean(((rows - rest.center) * rest.gains) ** 2, axis=1) + 1e-12)
-        doubt = rest.doubt * np.maximum(distance - rest.familiar, 0)
-        return np.column_stack([scores, rows @ rest.weights + rest.bias - doubt])
+        penalty = rest.penalty * np.maximum(distance - rest.familiar, 0)
+        return np.column_stack([scores, rows @ rest.weights + rest.bias - penalty])
 
 
 class Search:
@@ -160,8 +160,8 @@ class Search:
             aims[:, column] = _CLEAR * noise[column] * np.array([-1, 1])
             return aims, column
         column = int(np.flatnonzero(rest.commands)[-1]) if rest else 1
-        doubt = max(min(1 - _SURE, (1 - control.threshold) / 4), 1e-6) / (n_scores - 1)
-        lead = max(-log(doubt), _CLEAR * np.std(readings[:, 1] - readings[:, 0]))
+        p_wrong = max(min(1 - _SURE, (1 - control.threshold) / 4), 1e-6) / (n_scores - 1)
+        lead = max(-log(p_wrong), _CLEAR * np.std(readings[:, 1] - readings[:, 0]))
         aims[:, :n_scores] = lead * (np.eye(n_scores)[[0, column]] - 1 / n_scores)
         if rest:
             aims[0, :-1], aims[0, -1] = np.nan, -aims[1, -1]

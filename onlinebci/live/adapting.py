@@ -109,8 +109,8 @@ class Teacher:
 
     def _report(self, live: LiveDecoder) -> None:
         if count := live.decoder.n_learned:
-            lessons = "trials" if live.model.classes else "outputs with a target"
-            self._status.send("notice", f"--adapt learned from {count} {lessons}.", kind="learned")
+            examples = "trials" if live.model.classes else "outputs with a target"
+            self._status.send("notice", f"--adapt learned from {count} {examples}.", kind="learned")
         else:
             lacking = "cued trial" if live.model.classes else "target"
             self._say(f"--adapt found no {lacking} with a valid signal to learn from.")

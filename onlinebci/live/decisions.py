@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from onlinebci.decoding.resampling import Rates
-from onlinebci.decoding.trials import TrialDecision, TrialJudge
+from onlinebci.decoding.trials import TrialDecider, TrialDecision
 from onlinebci.errors import listing
 from onlinebci.labels import class_of
 from onlinebci.live.input.connections import Chunk
@@ -95,7 +95,7 @@ class Decisions:
 
     def connect(self, n_samples: int, sfreq: float, speed: float) -> None:
         """Start on a new connection, after `n_samples` in all. No trial carries over to it."""
-        self._trials = TrialJudge(self._model, Rates.of(self._model, sfreq))
+        self._trials = TrialDecider(self._model, Rates.of(self._model, sfreq))
         self._timeline = Timeline(round(_HISTORY_SECONDS * sfreq), n_samples)
         self._tolerance, self._long_gap = _FARTHEST_CUE / speed, LONG_GAP / speed
         self._cues: list[tuple[float, str]] = []

@@ -7,7 +7,7 @@ import numpy as np
 
 from onlinebci.frozen_arrays import FrozenArrays
 
-MOST_STATES = 64
+MOST_STATES = 64  # derived: a cap on a file, far above what calibration fits
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -10,7 +10,7 @@ from onlinebci.model.readout import Readout
 
 MOST_FEATURES = 2048  # beyond this the scatter makes a model large, and slow to learn
 # Earlier trials count for this share of themselves beside new ones, but as 30 if there are so many.
-_CARRIED_SHARE, _CARRIED_TRIALS = 0.3, 30.0
+_CARRIED_SHARE, _CARRIED_TRIALS = 0.3, 30.0  # tuned on the headset: from one day to the next
 
 
 @dataclass(frozen=True, eq=False, repr=False)

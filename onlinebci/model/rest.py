@@ -8,8 +8,8 @@ import numpy as np
 
 from onlinebci.frozen_arrays import FrozenArrays
 
-_FEWEST_HITS = 0.5  # of the trials
-_MOST_WRONG = 1 / 3  # of the hits
+_FEWEST_HITS = 0.5  # tuned by eye: of the trials
+_MOST_WRONG = 1 / 3  # tuned by eye: of the hits
 
 
 @dataclass(frozen=True, eq=False, repr=False)

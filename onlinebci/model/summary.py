@@ -11,7 +11,7 @@ from onlinebci.features.description import band_name
 from onlinebci.model.alignment import covariance_blocks
 from onlinebci.model.model import Model
 
-_UNEQUAL = 1.1  # the commonest class's share over an even one, from which plain accuracy misleads
+_UNEQUAL = 1.1  # tuned by eye: the commonest class's share over an even one that misleads
 
 
 def summarize(model: Model) -> dict[str, Any]:

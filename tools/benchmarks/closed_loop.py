@@ -19,7 +19,7 @@ from onlinebci.cueing.presenter import POLL_MS
 from onlinebci.cueing.protocol import plan_tracking
 from onlinebci.cueing.target import AXES, Cursor, TargetPath, TrackingError
 from onlinebci.cueing.tracking import TargetPresenter
-from onlinebci.gui.cursor import following_cursor
+from onlinebci.gui.cursor import cursor_reader
 from onlinebci.lsl.library import stay_local
 
 TRIAL_SECONDS, REST_SECONDS = 15.0, 3.0
@@ -83,7 +83,7 @@ def close_loop(options: argparse.Namespace, model: Path, name: str) -> list[Trac
     with (
         subject(options, *steering) as person,
         command("run", model, "--name", name, *INPUTS, *MODELS[name]) as run,
-        following_cursor(name, AXES[: options.dimensions]) as cursor,
+        cursor_reader(name, AXES[: options.dimensions]) as cursor,
     ):
         return present(options, 2 * options.trials, 1, [person, run], cursor)
 

@@ -24,7 +24,7 @@ from live_work import CALIBRATION, default_model, repairing_model
 
 from onlinebci import Decoder, Recording, load_model, save_model
 from onlinebci.children import ONLINEBCI
-from onlinebci.latency.probe import drive, echo_command, open_lane, output_name, run_command
+from onlinebci.latency.probe import drive, echo_command, open_runner, output_name, run_command
 from onlinebci.latency.statistics import Spread, count_missed
 from onlinebci.lsl.library import local_config, stay_local
 from onlinebci.simulation.subject import simulate
@@ -41,14 +41,14 @@ def race(title, path, recording, seconds, peers=()):
     commands = {"echo": echo_command(model), OURS: run_command(path)}
     commands |= {peer: peer_command(peer, model, path) for peer in peers}
     with ExitStack() as stack:
-        lanes = [
-            stack.enter_context(open_lane(command, model, recording.channels))
+        runners = [
+            stack.enter_context(open_runner(command, model, recording.channels))
             for command in commands.values()
         ]
-        processes = [psutil.Process(lane.child.process.pid) for lane in lanes]
+        processes = [psutil.Process(runner.child.process.pid) for runner in runners]
         for process in processes:
             process.cpu_percent()
-        answers = drive(lanes, model, recording.data, seconds)
+        answers = drive(runners, model, recording.data, seconds)
         loads = [process.cpu_percent() for process in processes]
 
     print(
@@ -175,8 +175,8 @@ def start(folder, seconds):
     model = load_model(path)
     ready, helping = [], []
     for _ in range(STARTS):
-        with open_lane(run_command(path), model, recording.channels) as lane:
-            ready.append(lane.ready_seconds)
+        with open_runner(run_command(path), model, recording.channels) as runner:
+            ready.append(runner.ready_seconds)
         started = time.perf_counter()
         subprocess.run([*ONLINEBCI, "--help"], check=True, capture_output=True)
         helping.append(time.perf_counter() - started)

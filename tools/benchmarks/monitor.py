@@ -32,7 +32,7 @@ class FrameCounter(QObject):
         self.frames: list[tuple[float, float]] = []
         self._window, self._watch, self._seconds = window, watch, seconds
         self._start = np.inf
-        window.signals.lanes.installEventFilter(self)
+        window.signals.strips.installEventFilter(self)
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         if event.type() == QEvent.Type.Paint:

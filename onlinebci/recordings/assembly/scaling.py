@@ -50,7 +50,7 @@ def check_unit(unit: str) -> None:
 def warn_of_implausible_size(recording: Recording) -> None:
     """Warn of brain channels that are far too small or large, and name the likely cause."""
     brain = [column for column, kind in enumerate(recording.types) if kind in BRAIN_TYPES]
-    sizes = _typical_sizes(recording)[brain]
+    sizes = _amplitudes(recording)[brain]
     names = np.array(recording.channels)[brain]
     low, high = _PLAUSIBLE
     for odd in ((sizes > 0) & (sizes < low), sizes > high):
@@ -66,7 +66,7 @@ def warn_of_implausible_size(recording: Recording) -> None:
             )
 
 
-def _typical_sizes(recording: Recording) -> np.ndarray:
+def _amplitudes(recording: Recording) -> np.ndarray:
     """Each channel's median standard deviation in short windows, which drift hardly affects."""
     length = min(max(round(recording.sfreq / 2), 8), recording.n_samples)
     starts = np.linspace(0, recording.n_samples - length, _N_PROBES).astype(int)

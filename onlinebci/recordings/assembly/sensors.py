@@ -25,7 +25,7 @@ def settle_types(
 ) -> tuple[list[str], set[int]]:
     """Each channel's type, and the columns for which only their values told it."""
     types = [_stated_type(channel) for channel in contents.channels]
-    _mention_doubtful_names(contents.channels, names, types, where)
+    _mention_ambiguous_names(contents.channels, names, types, where)
     is_known = _apply_layout(contents, types, sfreq, where)
     guessed = _retype_by_values(contents.data, names, types, where)
     if not is_known:
@@ -38,10 +38,10 @@ def _stated_type(channel: Channel) -> str:
     return "misc" if kind in BRAIN_TYPES and is_other_quantity(channel.unit) else kind
 
 
-def _mention_doubtful_names(
+def _mention_ambiguous_names(
     channels: Sequence[Channel], names: Sequence[str], types: Sequence[str], where: str
 ) -> None:
-    doubtful = [
+    ambiguous = [
         name
         for channel, name, kind in zip(channels, names, types, strict=True)
         if kind not in BRAIN_TYPES
@@ -49,11 +49,11 @@ def _mention_doubtful_names(
         and not is_other_quantity(channel.unit)
         and (may_be_contact(name) or (kind == "misc" and microvolts_per(channel.unit)))
     ]
-    if doubtful:
+    if ambiguous:
         logger.info(
             "%s: by their names, %s are no brain channels; if they are, name them with --channels.",
             where,
-            listing(doubtful),
+            listing(ambiguous),
         )
 
 

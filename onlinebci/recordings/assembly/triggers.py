@@ -114,14 +114,14 @@ def all_events(
         elif new := [e for e in pulses(line, sfreq).events(sfreq) if e.label not in known]:
             news[column] = new
 
-    def doubts(column: int) -> tuple[bool, bool, bool]:
+    def drawbacks(column: int) -> tuple[bool, bool, bool]:
         is_flag = len({event.label for event in news[column]}) == 1
         return column in guessed, is_side_line(names[column]), is_flag
 
     added = []
     if news and not contents.has_markers:
-        best = min(news, key=doubts)
-        is_guess, _, is_flag = doubts(best)
+        best = min(news, key=drawbacks)
+        is_guess, _, is_flag = drawbacks(best)
         # Beside a declared trigger, even a silent one, an unnamed flag is no cue.
         if not (is_guess and is_flag and set(triggers).difference(guessed)):
             added = news.pop(best)

@@ -143,7 +143,7 @@ def test_a_kind_without_a_fast_path_equals_scikit_learn():
 
 
 @pytest.mark.parametrize("kind", FAST_CLASSIFIERS)
-def test_windows_are_judged_by_trial_on_each_folds_own_matrix(kind):
+def test_windows_are_scored_by_trial_on_each_folds_own_matrix(kind):
     rng = np.random.default_rng(0)
     trials, classes = class_problem(2, 40)
     groups = rng.permutation(np.repeat(np.arange(40), rng.integers(1, 6, 40)))

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from onlinebci import Control, Decoder, InputError
 from onlinebci.decoding.offline import decode_recording
-from onlinebci.decoding.trials import TrialJudge
+from onlinebci.decoding.trials import TrialDecider
 from onlinebci.recordings.recording import Event, Recording
 from tests.support.models import class_model, trajectory_model
 
@@ -167,24 +167,24 @@ def test_impossible_controls_are_refused(options):
         Control(**options)
 
 
-def judged(data, cue, late=False):
-    decoder, judge = Decoder(CLASSES), TrialJudge(CLASSES)
-    assert not judge.cue(cue, "rest")
+def decided(data, cue, late=False):
+    decoder, decider = Decoder(CLASSES), TrialDecider(CLASSES)
+    assert not decider.cue(cue, "rest")
     if not late:
-        assert judge.cue(cue, "right")
-        assert judge.decide(cue + 874) == []
+        assert decider.cue(cue, "right")
+        assert decider.decide(cue + 874) == []
     decoder.process(data)
-    judge.add(decoder.samples, decoder.evidence)
+    decider.add(decoder.samples, decoder.evidence)
     if late:
-        assert judge.decide(len(data)) == []
-        assert judge.cue(cue, "right")
-    (trial,) = judge.decide(len(data))
+        assert decider.decide(len(data)) == []
+        assert decider.cue(cue, "right")
+    (trial,) = decider.decide(len(data))
     return trial, decoder.evidence
 
 
 @pytest.mark.parametrize("late", [False, True])
 def test_a_trial_sums_the_evidence_of_its_windows(late):
-    trial, evidence = judged(DATA, 500, late)
+    trial, evidence = decided(DATA, 500, late)
     inside = evidence[(ENDS - WINDOW >= 625) & (ENDS <= 1375)].mean(axis=0)
     assert (trial.truth, trial.sample, trial.decision) == ("right", 1374, inside.argmax())
     np.testing.assert_allclose(trial.probabilities, np.exp(inside) / np.exp(inside).sum())
@@ -193,10 +193,10 @@ def test_a_trial_sums_the_evidence_of_its_windows(late):
 def test_a_trial_that_is_mostly_bad_is_not_decided():
     data = DATA.copy()
     data[800:1100] = np.nan
-    assert judged(data, 500)[0].decision == -1
+    assert decided(data, 500)[0].decision == -1
 
 
-def test_a_short_stored_trial_is_judged_by_its_own_signal():
+def test_a_short_stored_trial_is_decided_by_its_own_signal():
     starts, whole = (0, 500, 1200, 2200), Recording(DATA, 250.0, CLASSES.channels, ("eeg",) * 3)
     events = tuple(Event(start, "left") for start in starts)
     stored = replace(whole, events=events, starts=starts, stored_trials=True)

@@ -111,9 +111,9 @@ def test_invalid_trials_are_not_learned(model):
 
 
 @pytest.mark.parametrize(
-    ("model", "n_lessons"), [(class_model(trial=(0, 1.5)), 100), (trajectory_model(), 900)]
+    ("model", "n_examples"), [(class_model(trial=(0, 1.5)), 100), (trajectory_model(), 900)]
 )
-def test_what_was_known_counts_half_after_100_trials_or_90_seconds(model, n_lessons):
+def test_what_was_known_counts_half_after_100_trials_or_90_seconds(model, n_examples):
     def weight_after(worth):
         decoder = Decoder(learning(model, worth), ADAPT)
         for trial in range(100):
@@ -121,7 +121,7 @@ def test_what_was_known_counts_half_after_100_trials_or_90_seconds(model, n_less
         decoder.teach(0, np.ones((round(90.9 * 250), len(model.targets))))
         decoder.process(noise(200))
         adapted = decoder.adapted()
-        assert adapted.provenance["adapted"] == n_lessons
+        assert adapted.provenance["adapted"] == n_examples
         return adapted.statistics.weight
 
     assert weight_after(30) - weight_after(10) == pytest.approx(10)

@@ -7,7 +7,7 @@ import pytest
 from onlinebci import Control, Decoder, InputError, save_model
 from onlinebci.latency import report
 from onlinebci.latency.measure import Measurement
-from onlinebci.latency.probe import drive, open_lane
+from onlinebci.latency.probe import drive, open_runner
 from onlinebci.latency.probe import run_command as run_model
 from onlinebci.latency.statistics import Spread
 from tests.support.commands import run_command, run_json
@@ -59,10 +59,10 @@ def test_the_probe_pairs_each_output_with_its_chunk_and_sees_a_known_delay(tmp_p
         return sys.executable, "-c", SLOW_ECHO, source, name
 
     with (
-        open_lane(run_model(path, control), model, model.channels) as run_lane,
-        open_lane(slow, model, model.channels) as slow_lane,
+        open_runner(run_model(path, control), model, model.channels) as decoding,
+        open_runner(slow, model, model.channels) as slowed,
     ):
-        run, delayed = drive([run_lane, slow_lane], model, signal, seconds=1)
+        run, delayed = drive([decoding, slowed], model, signal, seconds=1)
     came = np.isfinite(run.latencies)
     assert came.any() and (run.latencies[came] > 0).all()
     assert np.allclose(run.outputs[came], Decoder(model, control).process(signal)[:10][came])
@@ -71,8 +71,8 @@ def test_the_probe_pairs_each_output_with_its_chunk_and_sees_a_known_delay(tmp_p
 
 def test_a_failing_decoder_is_reported_with_its_reason(tmp_path):
     model = class_model()
-    lane = open_lane(run_model(tmp_path / "absent.model"), model, model.channels)
-    with pytest.raises(InputError, match="absent"), lane:
+    runner = open_runner(run_model(tmp_path / "absent.model"), model, model.channels)
+    with pytest.raises(InputError, match="absent"), runner:
         pass
 
 

@@ -29,7 +29,7 @@ logger = logging.getLogger(__name__)
 _DELIMITERS = "\t;|, "
 _DECIMAL_COMMA = re.compile(r", +-?\d+,\d+(?=, |$)")
 _SAMPLE_LINES = 200
-_BLOCK_LINES = 5000
+_LINES_AT_ONCE = 5000
 
 Line = tuple[int, str]  # its number, from 1, and its text
 Row = list[str]
@@ -74,7 +74,7 @@ class Table:
         kinds = list(map(_kind, self._names, samples))
         notations = self._notations(samples, kinds)
         parts: list[list[np.ndarray]] = [[] for _ in kinds]
-        for numbers, rows in self._blocks():
+        for numbers, rows in self._chunks():
             for at, cells in enumerate(zip(*rows, strict=True)):
                 parts[at].append(self._convert(cells, kinds[at], notations[at], numbers))
         return [
@@ -144,8 +144,8 @@ class Table:
     def _padded(self, row: Row) -> Row:
         return row[: self._width] + [""] * (self._width - len(row))
 
-    def _blocks(self) -> Iterator[tuple[list[int], list[Row]]]:
-        """Line numbers and full rows, a block at a time to bound the memory that cells take."""
+    def _chunks(self) -> Iterator[tuple[list[int], list[Row]]]:
+        """Line numbers and full rows, a chunk at a time to bound the memory that cells take."""
         last_number, last_line = self._lines[-1]
         if (
             len(self._lines) > 1
@@ -155,9 +155,9 @@ class Table:
                 "%s: left out line %d, which is cut short.", self._path.name, last_number
             )
             self._lines.pop()
-        for start in range(0, len(self._lines), _BLOCK_LINES):
-            block = self._lines[start : start + _BLOCK_LINES]
-            yield [number for number, _ in block], [self._full_row(*line) for line in block]
+        for start in range(0, len(self._lines), _LINES_AT_ONCE):
+            chunk = self._lines[start : start + _LINES_AT_ONCE]
+            yield [number for number, _ in chunk], [self._full_row(*line) for line in chunk]
 
     def _full_row(self, number: int, line: str) -> Row:
         row = self._split(line, self._delimiter)

@@ -20,7 +20,7 @@ from onlinebci.recordings.stream_choice import StreamDescription
 logger = logging.getLogger(__name__)
 
 _MAGIC = b"XDF:"
-_BLOCK_ROWS = 8192
+_ROWS_AT_ONCE = 8192
 
 
 @dataclass
@@ -55,8 +55,8 @@ class Samples:
         narrow = values[: n_rows * n_channels].reshape(n_rows, n_channels)
         wide = values[: n_rows * (n_channels + spare)].reshape(n_rows, n_channels + spare)
         if spare:  # from the end, so that no row is overwritten before it has moved
-            for start in reversed(range(0, n_rows, _BLOCK_ROWS)):
-                block = slice(start, start + _BLOCK_ROWS)
+            for start in reversed(range(0, n_rows, _ROWS_AT_ONCE)):
+                block = slice(start, start + _ROWS_AT_ONCE)
                 wide[block, :n_channels] = narrow[block]
         return wide
 
