@@ -6,18 +6,19 @@ the sender's, moved onto this computer's at each connection. Clock offsets give 
 
 import math
 import threading
+import time
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 from xml.etree import ElementTree
 
 import numpy as np
 
 from onlinebci.errors import InputError
-from onlinebci.files import check_writable
+from onlinebci.files import check_writable, explain, open_or_beside
 from onlinebci.live.input.companions import Reading
 from onlinebci.live.input.connections import Chunk
 from onlinebci.live.status import Status
@@ -26,10 +27,19 @@ from onlinebci.lsl.library import load_pylsl
 from onlinebci.recordings.formats.xdf.writer import XdfWriter
 from onlinebci.recordings.gaps import LONG_GAP
 from onlinebci.recordings.stream_choice import StreamDescription
+from onlinebci.text import one_line
 
 _FLUSH_SECONDS = 0.25
 _OFFSET_SECONDS = 5.0
 _MOST_BYTES_WAITING = 2**28
+_PATIENCE_SECONDS = 2.0  # tuned by eye: what any disk may take for a write
+
+
+class _Queued(NamedTuple):
+    key: str
+    samples: Any
+    stamps: np.ndarray
+    n_bytes: int
 
 
 def check_destination(path: Path, overwrite: bool) -> None:
@@ -44,9 +54,11 @@ def check_destination(path: Path, overwrite: bool) -> None:
 class Recorder:
     """While entered, writes what it is given. The file is created at the first signal.
 
-    Stamps are those of the signal's sender.
+    Stamps are those of the signal's sender. If the recording was cut short, leaving the block
+    raises an InputError that says so.
 
     Attributes:
+        path: Changes if the file cannot be created under the name that was given.
         failure: Why the recording stopped, if it has. All that is given after that is dropped.
     """
 
@@ -57,8 +69,9 @@ class Recorder:
         self._status = status
         self._now = load_pylsl().local_clock
         self._headers: dict[str, StreamDescription] = {}
-        self._waiting: deque[tuple[str, Any, np.ndarray]] = deque()
-        self._bytes_waiting = 0
+        self._waiting: deque[_Queued] = deque()
+        self._bytes_queued = self._bytes_written = 0  # each is counted by one thread alone
+        self._write_due = math.inf  # when the write under way is slower than the signal
         self._clock: SourceClock | None = None
         self._shift = 0.0  # from the sender's stamps to the file's
         self._base = 0.0  # the clock's offset at which the file's would be 0
@@ -70,9 +83,19 @@ class Recorder:
         self._thread.start()
         return self
 
-    def __exit__(self, *error: object) -> None:
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         self._stopping.set()
-        self._thread.join()
+        self._thread.join(_PATIENCE_SECONDS)
+        if self._thread.is_alive():
+            self._status.send("notice", f"Waiting for the disk to take the rest of {self.path}.")
+            self._thread.join()
+        if not self.failure:
+            return
+        if error is None:
+            raise InputError(self.failure)
+        if isinstance(error, InputError):
+            raise InputError(f"{error} {self.failure}") from error
+        error.add_note(self.failure)
 
     def declare(self, key: str, stream: StreamDescription) -> None:
         """Add a stream to `write` to by `key`, unless there is one already."""
@@ -90,27 +113,28 @@ class Recorder:
         self._clock = clock
 
     def write_signal(self, chunk: Chunk) -> None:
-        self._count_bytes(chunk.samples)
-        self.write("signal", chunk.samples.copy(), chunk.stamps)
+        self._write_counted("signal", chunk.samples.copy(), chunk.stamps)
         self._last_stamp = chunk.stamps.item(-1) + self._shift
 
     def write_companion(self, reading: Reading) -> None:
         key = f"companion {reading.stream.uid}"
         self.declare(key, reading.stream)
-        self._count_bytes(reading.samples)
-        self.write(key, reading.samples, reading.stamps)
+        self._write_counted(key, reading.samples, reading.stamps)
 
-    def _count_bytes(self, samples: np.ndarray) -> None:
-        if not self._waiting:
-            self._bytes_waiting = 0
-        self._bytes_waiting += samples.nbytes
-        if self._bytes_waiting > _MOST_BYTES_WAITING:
-            self._fail("the disk is too slow")
+    def _write_counted(self, key: str, samples: np.ndarray, stamps: np.ndarray) -> None:
+        self.write(key, samples, stamps, samples.nbytes)
+        self._bytes_queued += samples.nbytes
+        # The backlog of a held-up sender fills the queue too, but a good disk soon empties it.
+        is_full = self._bytes_queued - self._bytes_written > _MOST_BYTES_WAITING
+        if is_full and time.monotonic() > self._write_due:
+            self._fail("the disk is too slow. Record to a faster one.")
 
-    def write(self, key: str, samples: Any, stamps: np.ndarray | Sequence[float]) -> None:
+    def write(
+        self, key: str, samples: Any, stamps: np.ndarray | Sequence[float], n_bytes: int = 0
+    ) -> None:
         """Queue (samples, channels), which the caller must not change afterwards."""
         if not self.failure:
-            self._waiting.append((key, samples, np.add(stamps, self._shift)))
+            self._waiting.append(_Queued(key, samples, np.add(stamps, self._shift), n_bytes))
 
     def write_now(self, key: str, text: str) -> None:
         """Queue a marker with the present time. Before the first signal there is no clock yet."""
@@ -126,11 +150,16 @@ class Recorder:
             if self._stopping.wait(_FLUSH_SECONDS) and not self._waiting:
                 return
         try:
-            with self.path.open("wb" if self._overwrite else "xb") as file:
-                self._status.send("recording", f"Recording to {self.path}.", active=True)
+            self._write_due = time.monotonic() + _PATIENCE_SECONDS
+            file, self.path, why_not = open_or_beside(self.path, overwrite=self._overwrite)
+            with file:
+                message = f"{why_not} Recording to {self.path}.".strip()
+                self._status.send("recording", message, active=True)
                 self._write_until_stopped(XdfWriter(file))
         except OSError as error:
-            self._fail(str(error.strerror or error))
+            self._fail(explain(error))
+        except Exception as error:  # noqa: BLE001 - nobody else would hear of it
+            self._fail(f"{type(error).__name__}: {one_line(error)}.")
 
     def _write_until_stopped(self, writer: XdfWriter) -> None:
         ids: dict[str, int] = {}
@@ -138,12 +167,13 @@ class Recorder:
         while not stopping:
             stopping = self._stopping.wait(_FLUSH_SECONDS if ids else 0)
             batch = [self._waiting.popleft() for _ in range(len(self._waiting))]
+            self._write_due = time.monotonic() + max(self._duration(batch), _PATIENCE_SECONDS)
             new = [key for key in list(self._headers) if key not in ids]
             for key in sorted(new, key=lambda key: key != "signal"):
                 ids[key] = writer.add_stream(_header(self._headers[key]))
                 offsets_due = -math.inf
             for key, stream_id in ids.items():
-                if parts := [(samples, stamps) for owner, samples, stamps in batch if owner == key]:
+                if parts := [(each.samples, each.stamps) for each in batch if each.key == key]:
                     samples, stamps = zip(*parts, strict=True)
                     numeric = isinstance(samples[0], np.ndarray)
                     joined = np.vstack(samples) if numeric else list(chain(*samples))
@@ -153,14 +183,19 @@ class Recorder:
                 for stream_id in ids.values():
                     writer.write_clock_offset(stream_id, self._last_stamp, self._drift)
             writer.flush()
+            self._bytes_written += sum(each.n_bytes for each in batch)
+            self._write_due = math.inf
         writer.finish()
+
+    def _duration(self, batch: Sequence[_Queued]) -> float:
+        """The seconds in which the signal's sender makes that much."""
+        n_samples = sum(len(each.stamps) for each in batch if each.key == "signal")
+        signal = self._headers.get("signal")
+        return n_samples / (signal.sfreq * signal.speed) if signal else 0.0
 
     def _fail(self, reason: str) -> None:
         if not self.failure:
-            self.failure = (
-                f"Recording to {self.path} has stopped: {reason}. What was written can be read; "
-                "free some space or record elsewhere."
-            )
+            self.failure = f"Recording to {self.path} has stopped: {reason} The file is incomplete."
             self._status.send("recording", self.failure, active=False)
 
 

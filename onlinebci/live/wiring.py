@@ -177,7 +177,7 @@ def record_live(path: Path, wanted: Wanted, *, overwrite: bool, seconds: float |
             def step() -> None:
                 receiver.attend(receiver.pull(sys.maxsize))
                 if recorder.failure:
-                    raise InputError(recorder.failure)
+                    stopping.set()
 
             def summary() -> str:
                 if not sources.layout:
@@ -192,7 +192,5 @@ def record_live(path: Path, wanted: Wanted, *, overwrite: bool, seconds: float |
 
             status.live_line = summary
             receiver.repeat(step, seconds, stopping)
-        if recorder.failure:
-            raise InputError(recorder.failure)
         _report_empty_companions(sources, status)
         status.send("stop", f"Recorded {summary()}." if receiver.n_samples else "Nothing recorded.")

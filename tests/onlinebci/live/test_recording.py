@@ -107,6 +107,7 @@ def test_a_full_disk_stops_the_recording_and_not_the_decoding(tmp_path):
         amplifier.send(data)
         assert not rig.status.wait_for_event("recording", 2)["active"]
         assert len(rig.outputs.wait_for(291).rows) == 291
-        assert "has stopped: File too large" in rig.run.stop()
+        rig.run.process.terminate()
+        assert "has stopped: File too large" in rig.run.finish(status=1).splitlines()[-1]
     kept = read_recording(path).data
     np.testing.assert_array_equal(kept, data[: len(kept)])
