@@ -10,13 +10,11 @@ from typing import Generic, TypeVar
 
 from onlinebci.errors import InputError, listing
 from onlinebci.gui.trace import SPAN, Trace
-from onlinebci.live.input.connections import WATCH_SECONDS, Connection, MarkerConnection
+from onlinebci.live.input.connections import WATCH_SECONDS, Connection, MarkerConnection, has_room
 from onlinebci.lsl.clock import SourceClock
 from onlinebci.lsl.discovery import find_streams
 from onlinebci.lsl.inlets import Inlet, UnreachableError
 from onlinebci.recordings.stream_choice import StreamDescription, matching
-
-_SILENT_SECONDS = 0.3
 
 Choice = Callable[[Sequence[StreamDescription], str], StreamDescription | None]
 Kind = TypeVar("Kind", bound=Connection)
@@ -46,16 +44,21 @@ class Feed(Generic[Kind]):
         self._choose = choose
         self._chosen_for: str | None = None
 
+    @property
+    def is_sought(self) -> bool:
+        return bool(self.wanted) and (not self.connection or self.connection.is_in_doubt)
+
     def drop_if_over(self) -> None:
         if connection := self.connection:
-            connection.update_correction()
-            if self.wanted != self._chosen_for or connection.close_if_ended():
+            connection.check()
+            if self.wanted != self._chosen_for or connection.has_ended:
                 self.connection = None
 
     def connect(self, streams: Sequence[StreamDescription]) -> None:
         wanted, problem = self.wanted, ""
         try:
-            if wanted and (stream := self._choose(streams, wanted)):
+            stream = self._choose(streams, wanted) if wanted else None
+            if stream and has_room(self.connection, stream):
                 with suppress(UnreachableError):  # it has just ended
                     self.connection = self._open(Inlet(stream, round(SPAN)))
                     self._chosen_for = wanted
@@ -98,20 +101,19 @@ class SampleFeed(Feed[Connection]):
 
     def pull(self, now: float) -> None:
         """Move the waiting samples to `trace`, without sleeping."""
-        if not (connection := self.connection):
+        if not (connection := self.connection) or connection.has_ended:
             return
         inlet, stream = connection.inlet, connection.description
         if self.trace is None or self.trace.stream.uid != stream.uid:
             self.trace, self._clock = Trace(stream), SourceClock(stream.sfreq * stream.speed)
         self._clock.correction = connection.correction
         samples, stamps = inlet.pull(inlet.available(), 0.0)
+        connection.note_read(len(stamps))
         if len(stamps):
             self._clock.follow(stamps, now)
             # Stamps may run a little ahead, but nothing can be drawn in the future.
             self.trace.add(stamps + min(self._clock.offset, now - stamps[-1]), samples)
             self.heard = now
-        elif now - self.heard > _SILENT_SECONDS:
-            connection.idle.set()
 
 
 @contextmanager
@@ -126,7 +128,7 @@ def listening(feeds: Sequence[Feed]) -> Iterator[Callable[[], None]]:
         while not stopping.is_set():
             for feed in feeds:
                 feed.drop_if_over()
-            if missing := [feed for feed in feeds if feed.wanted and not feed.connection]:
+            if missing := [feed for feed in feeds if feed.is_sought]:
                 streams = find_streams()
                 for feed in missing:
                     feed.connect(streams)

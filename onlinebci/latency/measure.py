@@ -74,7 +74,7 @@ def measure_attached(name: str, model: Model | None, seconds: float) -> Measurem
     """Listen to the running decoder `name`: the age of each output's newest sample on arrival."""
     try:
         outputs, status = _attach(name, model)
-        offset = outputs.time_correction()
+        offset, _ = outputs.time_correction()
         outputs.open()
         status.open()
     except UnreachableError as error:

@@ -1,6 +1,7 @@
 """The decisions stream: the outcomes of cued trials, and changes of the held decision."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -114,11 +115,16 @@ class Decisions:
             self._send(decision, "idle", stamp)
 
     def decide_trials(
-        self, chunk: Chunk, markers: Sequence[tuple[float, str]], triggers: Sequence[Event]
+        self,
+        chunk: Chunk,
+        markers: Sequence[tuple[float, str]],
+        triggers: Sequence[Event],
+        overdue: float,
     ) -> list[Event]:
         """Decide the trials that have ended, given the next samples and any new markers.
 
-        `markers` have a stamp, and `triggers` a sample. Returns the cues that it has now placed.
+        `markers` have a stamp, and `triggers` a sample. A trial that ended before the stamp
+        `overdue` gets no decision, which would come too late. Returns the cues now placed.
         """
         timeline, first = self._timeline, self._timeline.end
         timeline.extend(chunk.stamps)
@@ -136,7 +142,8 @@ class Decisions:
                 for trial in self._trials.cut_off(first + index):
                     self._report(trial)
         for trial in self._trials.decide(timeline.end):
-            self._report(trial)
+            is_late = timeline.stamp_of(trial.sample) < overdue
+            self._report(replace(trial, decision=-1) if is_late else trial)
         return cues
 
     def _is_cue(self, label: str) -> bool:

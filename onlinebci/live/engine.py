@@ -15,7 +15,7 @@ from onlinebci.live.health import Health
 from onlinebci.live.input.channel_map import UnitCheck, columns_of, scales_of
 from onlinebci.live.input.connections import Chunk, SignalConnection
 from onlinebci.live.input.pace import Alarm, Backlog
-from onlinebci.live.input.receiver import Receiver
+from onlinebci.live.input.receiver import STALL_SECONDS, Receiver
 from onlinebci.live.input.sources import Sources
 from onlinebci.live.outputs import OutputQueue
 from onlinebci.live.publisher import LiveDecoder
@@ -23,6 +23,7 @@ from onlinebci.live.recorder import Recorder
 from onlinebci.live.status import Status
 from onlinebci.lsl.library import load_pylsl
 from onlinebci.recordings.naming import unique_names
+from onlinebci.recordings.recording import Event
 
 _REPORT_SECONDS = 1.0
 _ASIDE_SECONDS = 0.001
@@ -59,14 +60,14 @@ class Engine:
 
     def step(self) -> None:
         """Handle one pull. The path from it to the push is kept short."""
-        chunk = self._pull()
+        chunk, skip = self._pull(), 0
         if connection := self._connection:
             skip = self._backlog.n_stale(chunk.stamps, chunk.woke, connection.clock.offset)
             if chunk.gaps:
                 self._decode_around_gaps(chunk, connection.clock.offset, skip)
             elif len(chunk.stamps):
                 self._decode(chunk, connection.clock.offset, skip)
-        self._keep_books(chunk)
+        self._keep_books(chunk, skip)
 
     def _pull(self) -> Chunk:
         if (connection := self._connection) and (nap := self._alarm.nap(self._now())):
@@ -137,13 +138,14 @@ class Engine:
             live.reset()
         self._decisions.hold(-1, stamp)
 
-    def _keep_books(self, chunk: Chunk) -> None:
+    def _keep_books(self, chunk: Chunk, skip: int) -> None:
         receiver, backlog = self.receiver, self._backlog
         markers = receiver.attend(chunk)
         connection = self._connection
-        cues = (
-            self._decisions.decide_trials(chunk, markers, receiver.triggers) if connection else ()
-        )
+        cues: Sequence[Event] = ()
+        if connection:
+            overdue = chunk.woke - connection.clock.offset - STALL_SECONDS if skip else -math.inf
+            cues = self._decisions.decide_trials(chunk, markers, receiver.triggers, overdue)
         if self._teacher:
             self._teacher.teach(chunk, cues, receiver.readings)
         if connection:
@@ -211,8 +213,11 @@ class Engine:
         return self._health.state if self._connection else "waiting"
 
     def _report_timing(self) -> None:
-        stream = self._connection.description if self._connection else None
-        markers = self._sources.markers
+        stream, markers = (
+            each.description if each and not each.has_ended else None
+            for each in (self._connection, self._sources.markers)
+        )
+        feeds = [one.feed for one in self._sources.companions]
         models = [live.model for live in self._decoders]
         timing = self._health.timing()
         self._status.send_quietly(
@@ -221,8 +226,8 @@ class Engine:
             state=self.state,
             input=stream
             and {"name": stream.name, "source_id": stream.source_id, "host": stream.host},
-            markers=markers and markers.description.name,
-            companions=[feed.layout.name for one in self._sources.companions if (feed := one.feed)],
+            markers=markers and markers.name,
+            companions=[feed.layout.name for feed in feeds if feed and not feed.has_ended],
             channels=self._channels,
             classes=models[0].classes,
             targets=models[-1].targets,
@@ -243,6 +248,8 @@ class Engine:
             parts.append(f"{self._decisions.n_correct}/{self._decisions.n_trials} correct")
         if latency := self._health.latency_ms:
             parts.append(f"{latency['median']:.1f} ms")
+        if self._recorder and self._recorder.failure:
+            parts.append("not recording")
         return " | ".join(filter(None, parts))
 
     def let_go(self) -> None:

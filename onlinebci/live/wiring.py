@@ -18,6 +18,7 @@ from onlinebci.live.adapting import Teacher, destinations
 from onlinebci.live.decisions import Decisions
 from onlinebci.live.engine import Engine
 from onlinebci.live.input.receiver import Receiver
+from onlinebci.live.input.remainder import Remainder
 from onlinebci.live.input.sources import Sources
 from onlinebci.live.interpreter import tuning
 from onlinebci.live.options import RunOptions, Wanted
@@ -97,11 +98,13 @@ def set_up_run(
     status.live_line = engine.summary
 
     def decode() -> None:
-        with sources:
+        with sources, ExitStack() as last_step:
             try:
                 engine.receiver.repeat(
                     engine.step, options.seconds, stopping, reconnect=options.reconnect
                 )
+                if recorder and not recorder.failure:  # it can take long, so `idle` comes first
+                    last_step.callback(Remainder(engine.receiver, sources, status).record, stopping)
             except Exception as error:
                 status.send_quietly("stop", str(error))
                 raise
@@ -192,5 +195,6 @@ def record_live(path: Path, wanted: Wanted, *, overwrite: bool, seconds: float |
 
             status.live_line = summary
             receiver.repeat(step, seconds, stopping)
+            Remainder(receiver, sources, status).record(stopping)
         _report_empty_companions(sources, status)
         status.send("stop", f"Recorded {summary()}." if receiver.n_samples else "Nothing recorded.")

@@ -16,12 +16,13 @@ class SourceClock:
     time. Then the offset follows the quickest recent delivery, which is taken as instant.
     """
 
-    def __init__(self, rate: float) -> None:
-        """`rate` is the samples in a second of the stamps."""
+    def __init__(self, rate: float, since: float = math.inf) -> None:
+        """`rate` is the samples in a second of the stamps; `since` is when listening began."""
         self.correction = 0.0
         self.offset = 0.0
         self.newest = math.inf
         self._period = 1 / rate
+        self._since = self._sent_after = since  # on LSL's clock: any sample; the next one
         self._foreign = False
         self._markers_alike = False  # known to be stamped by the signal's clock
 
@@ -30,7 +31,9 @@ class SourceClock:
         newest, span = stamps.item(-1), len(stamps) * self._period
         if not math.isfinite(newest):
             return
-        if abs(newest - self.newest - span) > _FOREIGN:  # the start, or the clock has jumped
+        # However old, it was only held up if it dates from the time that we have been waiting.
+        held_up = not self._foreign and self._sent_after < newest + self.correction < now
+        if not held_up and abs(newest - self.newest - span) > _FOREIGN:  # the start, or a jump
             self.offset, self._markers_alike = now - newest, False
             self._foreign = abs(self.offset - self.correction) > _FOREIGN + span
         elif self._foreign:
@@ -38,7 +41,7 @@ class SourceClock:
             self._foreign = abs(self.offset - self.correction) > _FOREIGN
         if not self._foreign:
             self.offset = self.correction
-        self.newest = newest
+        self.newest, self._sent_after = newest, newest + self.offset
 
     def place(self, marker_time: float, now: float) -> float:
         """A marker's corrected stamp as a stamp of the signal.
@@ -53,4 +56,4 @@ class SourceClock:
         stamp = min(candidates, key=lambda candidate: abs(candidate - self.newest))
         present = now - self.offset
         plausible = min(abs(stamp - self.newest), abs(stamp - present)) < _STRAY_MARKER
-        return stamp if plausible else present
+        return stamp if plausible or self._since < stamp + self.offset < now else present

@@ -3,6 +3,7 @@
 import ctypes
 import time
 from collections.abc import Callable
+from enum import Enum, auto
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,10 @@ from onlinebci.lsl.discovery import decode_text, describe
 from onlinebci.lsl.library import load_pylsl
 from onlinebci.recordings.stream_choice import StreamDescription
 
+BUFFER_SECONDS = 360  # derived: liblsl's default, at both ends
+
 _ANSWER_SECONDS = 3.0
+_LOST = -2  # derived: liblsl's error code
 _BLOCK_VALUES = 2**17
 
 
@@ -19,19 +23,46 @@ class UnreachableError(Exception):
     """A stream that was found does not answer; most often it has just ended."""
 
 
+class Reply(Enum):
+    """What comes of asking a source for its description."""
+
+    ALIVE = auto()
+    NOT_YET = auto()  # its program, its computer or the network is held up
+    GONE = auto()  # it has ended, or there is no route to it: liblsl does not say which
+
+
+class Probe:
+    """One question to a source, which stays open until it is answered."""
+
+    def __init__(self, stream: StreamDescription) -> None:
+        self._pylsl, self._uid = load_pylsl(), stream.uid
+        self._inlet = self._pylsl.StreamInlet(stream.handle, max_buflen=1, recover=False)
+
+    def reply(self, timeout: float) -> Reply:
+        """Wait at most `timeout` seconds for it."""
+        try:
+            self.info = self._inlet.info(timeout)
+        except self._pylsl.util.TimeoutError:
+            return Reply.NOT_YET
+        except self._pylsl.util.LostError:
+            return Reply.GONE
+        # Another stream may have taken its port.
+        return Reply.ALIVE if self.info.uid() == self._uid else Reply.GONE
+
+
 class Inlet:
     """A connection whose pulls stay empty, and do not raise, once its source has ended.
 
     liblsl's recovery is left on, since without it the samples still queued at the end are lost.
-    But 1.5 s after the end it moves to any namesake, whatever its rate or channel order. So when
-    the stream falls silent, ask `has_ended`; if so `close` it, and find the stream again.
+    But it moves to any namesake, whatever its rate or channel order, and reads from it half a
+    second later. So ask `has_moved` more often than that.
 
     Attributes:
         description: With the channels' labels, units and types.
         capacity: The most samples that one `pull` returns.
     """
 
-    def __init__(self, stream: StreamDescription, buffer_seconds: int = 360) -> None:
+    def __init__(self, stream: StreamDescription, buffer_seconds: int = BUFFER_SECONDS) -> None:
         """Fetch the full description of a stream that was found. Samples flow after `open`."""
         self._pylsl = pylsl = load_pylsl()
         self._found = stream
@@ -68,18 +99,36 @@ class Inlet:
     def close(self) -> None:
         """Stop listening, and discard what is still waiting."""
         self._inlet.close_stream()
+        self.capacity = 0  # or else the next pull would open it again
 
-    def has_ended(self) -> bool:
-        """Ask the source itself, which tells an end from a pause. Blocks until it answers."""
-        try:
-            _fetch_info(self._found)
-        except UnreachableError:
-            return True
-        return bool(self._error.value)
+    def probe(self) -> Probe:
+        """Ask the source itself, which tells an end from a silence."""
+        return Probe(self._found)
 
-    def time_correction(self, timeout: float = _ANSWER_SECONDS) -> float:
-        """Seconds to add to a stamp to get this computer's clock. The first call takes 0.7 s."""
-        return _ask(self._inlet.time_correction, timeout)
+    def has_moved(self) -> bool:
+        """Whether liblsl has turned to a namesake, once. It needs a `time_correction` before."""
+        return self._inlet.was_clock_reset()
+
+    @property
+    def is_lost(self) -> bool:
+        """Whether a pull has found that a source has ended which liblsl cannot recover."""
+        return self._error.value == _LOST
+
+    def time_correction(self, timeout: float = _ANSWER_SECONDS) -> tuple[float, float]:
+        """Seconds to add to a stamp to get this computer's clock. The first call takes 0.7 s.
+
+        Returns:
+            That, and the seconds of the round trip that measured it, which bound its error.
+        """
+        remote_time, round_trip, error = ctypes.c_double(), ctypes.c_double(), ctypes.c_int()
+        address, double = ctypes.c_void_p, ctypes.c_double
+        signature = ctypes.CFUNCTYPE(double, address, address, address, double, address)
+        measure = signature(("lsl_time_correction_ex", self._pylsl.lib.lib))
+        results = ctypes.byref(remote_time), ctypes.byref(round_trip)
+        correction = measure(self._inlet.obj, *results, timeout, ctypes.byref(error))
+        if error.value:
+            raise UnreachableError("its clock has not been measured")
+        return correction, round_trip.value
 
     def available(self) -> int:
         """How many samples are waiting."""
@@ -111,6 +160,7 @@ class Inlet:
             try:
                 values, stamp = self._inlet.pull_sample(0.0)
             except self._pylsl.util.LostError:
+                self._error.value = _LOST
                 break
             if values is not None:
                 is_text = values.dtype == object
@@ -120,20 +170,15 @@ class Inlet:
 
 def full_description(stream: StreamDescription) -> StreamDescription:
     """A stream that was found, now with its channels' labels, units and types."""
-    return describe(_fetch_info(stream))
+    probe = Probe(stream)
+    if probe.reply(_ANSWER_SECONDS) is not Reply.ALIVE:
+        raise UnreachableError(f"{stream.name!r} does not answer")
+    return describe(probe.info)
 
 
-def _fetch_info(stream: StreamDescription) -> Any:
-    probe = load_pylsl().StreamInlet(stream.handle, max_buflen=1, recover=False)
-    info = _ask(probe.info)
-    if info.uid() != stream.uid:
-        raise UnreachableError("another stream has taken its port")
-    return info
-
-
-def _ask(request: Callable[[float], Any], timeout: float = _ANSWER_SECONDS) -> Any:
+def _ask(request: Callable[[float], object]) -> None:
     errors = load_pylsl().util
     try:
-        return request(timeout)
+        request(_ANSWER_SECONDS)
     except (errors.TimeoutError, errors.LostError) as error:
         raise UnreachableError(str(error)) from error

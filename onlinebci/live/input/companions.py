@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from onlinebci.errors import InputError
-from onlinebci.live.input.connections import WATCH_SECONDS, Connection
+from onlinebci.live.input.connections import WATCH_SECONDS, Connection, has_room
 from onlinebci.live.status import Status
 from onlinebci.lsl.clock import SourceClock
 from onlinebci.lsl.discovery import find_streams
 from onlinebci.lsl.inlets import Inlet, UnreachableError
+from onlinebci.lsl.library import load_pylsl
 from onlinebci.recordings.stream_choice import StreamDescription, matching, only_one
 
 _USUAL_RATE = 100.0  # Hz, taken for an irregular stream when following its clock
@@ -44,7 +45,8 @@ class _Feed(Connection):
     def __init__(self, inlet: Inlet, layout: StreamDescription) -> None:
         stream = inlet.description
         self.layout = layout
-        self.clock = SourceClock(stream.sfreq * stream.speed or _USUAL_RATE)
+        rate = stream.sfreq * stream.speed or _USUAL_RATE
+        self.clock = SourceClock(rate, since=load_pylsl().local_clock())
         self._columns = np.empty(stream.n_channels, int)
         self._columns[np.argsort(layout.labels, kind="stable")] = np.argsort(
             stream.labels, kind="stable"
@@ -57,16 +59,17 @@ class _Feed(Connection):
 
     def pull(self) -> tuple[np.ndarray, np.ndarray] | None:
         """The sender's stamps and the samples, of all that is waiting."""
+        if self.has_ended:
+            self.note_read(0)
+            return None
         if self.description.format == "string":
             texts = self.inlet.pull_markers()
             stamps = np.array([stamp for stamp, _ in texts])
             samples = np.array([values for _, values in texts], object)
         else:
             samples, stamps = self.pull_numbers()
-        if not len(stamps):
-            self.idle.set()
-            return None
-        return stamps, samples[:, self._columns]
+        self.note_read(len(stamps))
+        return (stamps, samples[:, self._columns]) if len(stamps) else None
 
 
 class Companion:
@@ -90,20 +93,26 @@ class Companion:
             maxlen=_MOST_EARLY_PULLS
         )
         self._heard: _Feed | None = None
+        self._ended: _Feed | None = None  # and reported
         self._n_heard, self._first_heard, self._last_heard = 0, 0.0, 0.0
         self._silent = False
 
+    @property
+    def is_connected(self) -> bool:
+        return bool(self.feed and not self.feed.has_ended)
+
     def offer(self, streams: Sequence[StreamDescription]) -> None:
-        """Connect to the one of `streams` that is wanted, unless there is a connection already."""
+        """Connect to the one of `streams` that is wanted, unless it is being read already."""
         with self._connecting:
-            if self.feed:
+            if self.feed and not self.feed.is_in_doubt:
                 return
             fitting = matching(streams, self.wanted)
             if self._layouts:  # never move to another device in the middle of a run
                 first = self._layouts[0]
                 fitting = [s for s in fitting if (s.name, s.host) == (first.name, first.host)]
             if found := only_one(fitting, "--stream"):
-                self._connect(found)
+                if has_room(self.feed, found):
+                    self._connect(found)
             elif not self._layouts:
                 self._say("absent", f"Going on without {self.wanted!r}, until it appears.")
 
@@ -112,10 +121,13 @@ class Companion:
             inlet = Inlet(found)
             stream = _as_stored(inlet.description)
             layout = next((each for each in self._layouts if _alike(each, stream)), stream)
-            self.feed = _Feed(inlet, layout)
+            feed = _Feed(inlet, layout)
         except UnreachableError:
             self._say("absent", f"{found.name!r} was found but does not answer; still trying.")
             return
+        if not has_room(self.feed, found):  # the old one has woken meanwhile
+            return
+        self.feed = feed
         rate = f"{stream.sfreq:g} Hz" if stream.sfreq else "an irregular rate"
         message = f"Also reading {found.name!r}: {stream.n_channels} channels at {rate}."
         if layout is stream:
@@ -125,24 +137,26 @@ class Companion:
 
     def _watch(self) -> None:
         try:
+            streams: list[StreamDescription] = []
             while not self._stopping.is_set():
-                if self.feed:
-                    self._check(self.feed)
+                if feed := self.feed:
+                    self._check(feed, streams)
+                if feed and not feed.is_in_doubt:
+                    streams = []
                     self._stopping.wait(WATCH_SECONDS)
                     continue
                 try:
-                    self.offer(find_streams())
+                    self.offer(streams := find_streams())
                 except InputError as error:
                     self._say("absent", f"{error} Going on without it.")
         except Exception as error:  # noqa: BLE001 - raised again by the reading thread
             self.failure = error
 
-    def _check(self, feed: _Feed) -> None:
-        if feed.close_if_ended():
+    def _check(self, feed: _Feed, seen: Sequence[StreamDescription]) -> None:
+        feed.check(seen)
+        if feed.has_ended and feed is not self._ended:
             self._say("ended", f"The stream {feed.layout.name!r} has ended; going on without it.")
-            self.feed = None
-        else:
-            feed.update_correction()
+        self._ended = feed if feed.has_ended else None
 
     def read(self, now: float, signal: SourceClock | None) -> list[Reading]:
         """What has come since the last call, without waiting. `signal` is the signal's clock.
@@ -155,7 +169,7 @@ class Companion:
             feed.clock.follow(pulled[0], now)
             self._unplaced.append((feed, *pulled))
             self._note_samples(feed, len(pulled[0]), now)
-        elif feed is self._heard and feed and not self._silent:
+        elif feed is self._heard and feed and not (self._silent or feed.has_ended):
             self._note_silence(feed.layout, now)
         if not (signal and self._unplaced):
             return []

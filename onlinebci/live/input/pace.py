@@ -67,7 +67,11 @@ class Backlog:
 
     def n_stale(self, stamps: np.ndarray, woke: float, offset: float) -> int:
         """How many of the first samples pulled at `woke` are too old. `offset` is their clock's."""
-        if woke - self._woke > PULL_SECONDS + _MOST_WAIT:
+        was_frozen = woke - self._woke > PULL_SECONDS + _MOST_WAIT
+        since, age = self._progress
+        if since < woke and (was_frozen or not len(stamps)):  # no ground could be gained meanwhile
+            self._progress = since + woke - self._woke, age
+        if was_frozen:
             self.fall_behind()
         self._woke = woke
         if not (self.behind and len(stamps)):

@@ -23,7 +23,8 @@ from onlinebci.recordings.recording import Event
 from onlinebci.recordings.stream_choice import StreamDescription
 from onlinebci.recordings.trigger_line import TriggerDecoder
 
-_STALL_SECONDS = 1.2  # some amplifiers send only once a second
+STALL_SECONDS = 1.2  # some amplifiers send only once a second
+
 _RATE_SPOILING_GAP = 0.25  # seconds; shorter gaps count as a low rate
 _MOST_EARLY_MARKERS = 10_000
 _DRAIN_SECONDS = 1.0
@@ -37,7 +38,9 @@ class Receiver:
         n_samples: All that have been attended to, over all connections.
         n_waiting: Those that were queued behind the last chunk that had any.
         flowing: Whether this connection has delivered any.
-        has_ended: Whether a source that delivered some has ended.
+        has_ended: Whether the source has ended, or has been replaced.
+        stopped_at: When `repeat` ended, on LSL's clock.
+        n_at_stop: The samples that had arrived by then, whether attended to or not.
         readings: What the last `attend` found on each companion stream, by its `--stream`.
         triggers: What it found in the signal's trigger channel, with samples as in `n_samples`.
     """
@@ -50,6 +53,7 @@ class Receiver:
         self.flowing = False
         self.stalled = False
         self.has_ended = False
+        self.stopped_at, self.n_at_stop = math.inf, 0
         self.readings: dict[str, list[Reading]] = {}
         self.triggers: Sequence[Event] = ()
         self._sources, self._status, self._recorder = sources, status, recorder
@@ -59,31 +63,35 @@ class Receiver:
         self._last_stamp = math.nan
         self._clock: SourceClock | None = None  # of the last connection that delivered
         self._meter = RateMeter(1.0)
-        self._unplaced: deque[tuple[float, str]] = deque(maxlen=_MOST_EARLY_MARKERS)
+        self._unplaced: deque[tuple[float, str]] = deque()
 
     def pull(self, n_samples: int) -> Chunk:
         """Sleep until that many samples have come, or `PULL_SECONDS` are up."""
-        if self.connection:
+        if self.connection and not self.connection.has_ended:
             return self.connection.pull(n_samples)
-        self._sources.connected.wait(PULL_SECONDS)
+        if self._sources.connected.wait(PULL_SECONDS):
+            self._sources.connected.clear()
         return Chunk(np.empty((0, 0)), np.empty(0), (), self._now())
 
     def attend(self, chunk: Chunk) -> list[tuple[float, str]]:
         """Report and record the last chunk. Returns new markers, stamped as the signal is."""
         self.triggers = ()
-        if self.connection and len(chunk.stamps):
-            self._note_samples(chunk, self.connection)
-        elif self.connection:
-            self.connection.idle.set()
-            self._silence += PULL_SECONDS
-            if self._silence > _STALL_SECONDS:
-                self._stall(f"no samples from {self.connection.description.name!r}")
+        if connection := self.connection:
+            connection.note_read(len(chunk.stamps))
+            if len(chunk.stamps):
+                self._note_samples(chunk, connection)
+            elif connection.has_ended:
+                self._note_end(connection)
+            else:
+                self._silence += PULL_SECONDS
+                if self._silence > STALL_SECONDS:
+                    self._stall(connection)
         markers = self._take_markers(chunk.woke)
         if self._sources.companions:
             self._read_companions()
         if self._sources.failure:
             raise self._sources.failure
-        if (latest := self._sources.signal) is not self.connection:
+        if (latest := self._sources.signal) and latest is not self.connection:
             self._switch(latest)
         return markers
 
@@ -101,7 +109,7 @@ class Receiver:
         for index in chunk.gaps:
             before = chunk.stamps[index - 1] if index else self._last_stamp
             self._report_gap(self.n_samples + index, chunk.stamps[index] - before, connection)
-        self.flowing, self.stalled, self._silence = True, False, 0.0
+        self.flowing, self.stalled, self.has_ended, self._silence = True, False, False, 0.0
         self._last_stamp = connection.clock.newest
         self.n_samples += len(chunk.stamps)
         self.n_waiting = connection.inlet.available()
@@ -141,36 +149,42 @@ class Receiver:
         if seconds > _RATE_SPOILING_GAP:
             self._meter.restart()
 
-    def _stall(self, reason: str) -> None:
+    def _stall(self, connection: SignalConnection) -> None:
         if not self.stalled:
             self.stalled = True
             self._meter.restart()
-            self._status.send("stall", f"Stalled: {reason}.")
+            self._status.send("stall", f"Stalled: no samples from {connection.description.name!r}.")
 
-    def _switch(self, connection: SignalConnection | None) -> None:
-        if self.connection:
-            self.has_ended = bool(self.n_samples)
-            name = self.connection.description.name
-            self._stall(f"no samples from {name!r}")
+    def _note_end(self, connection: SignalConnection) -> None:
+        self._stall(connection)
+        if not self.has_ended:
+            self.has_ended = True
+            name = connection.description.name
             self._status.send(
                 "waiting", f"The stream {name!r} has ended; waiting for it to return."
             )
-        if connection:
-            if self.stalled:
-                self._status.send("reconnect", f"Reconnected to {connection.description}.")
-            self._meter = RateMeter(connection.rate)
-            self.stalled = False
-        self.connection, self.flowing, self._silence = connection, False, 0.0
+
+    def _switch(self, connection: SignalConnection) -> None:
+        if self.connection:
+            self._note_end(self.connection)
+            self._status.send("reconnect", f"Reconnected to {connection.description}.")
+        self.connection, self._meter = connection, RateMeter(connection.rate)
+        self.flowing, self.stalled, self.has_ended, self._silence = False, False, False, 0.0
 
     def _take_markers(self, now: float) -> list[tuple[float, str]]:
         if source := self._sources.markers:
             self._unplaced += source.pull()
             if self._unplaced:
                 self._declare_markers(source.description)
-        # Until samples flow, the signal's clock is unknown.
-        if not (self._unplaced and self.connection and self.flowing):
+        while len(self._unplaced) > _MOST_EARLY_MARKERS and not self._clock:
+            self._unplaced.popleft()
+        # Until samples flow, the clock of the signal, or of its successor, is unknown.
+        if not (self._unplaced and self._clock):
             return []
-        return self._place_markers(self.connection.clock, now)
+        is_full = len(self._unplaced) >= _MOST_EARLY_MARKERS
+        if (self.has_ended or not self.flowing) and not is_full:
+            return []
+        return self._place_markers(self._clock, now)
 
     def _place_markers(self, clock: SourceClock, now: float) -> list[tuple[float, str]]:
         markers = [(clock.place(stamp, now), label) for stamp, label in self._unplaced]
@@ -200,7 +214,7 @@ class Receiver:
         deadline = time.monotonic() + (seconds or math.inf)
         while not stopping.is_set() and time.monotonic() < deadline:
             step()
-            if self.has_ended and not reconnect:
+            if not reconnect and self.n_samples and (self.has_ended or not self.flowing):
                 break
         self._finish(step)
         if not (stopping.is_set() or self.n_samples):
@@ -210,11 +224,17 @@ class Receiver:
             )
 
     def _finish(self, step: Callable[[], None]) -> None:
-        """Take in what had already arrived, and the markers that came after the signal's end."""
-        if connection := self.connection:
-            total = self.n_samples + connection.inlet.available()
+        """Take in what had already arrived, as far as that is quickly done."""
+        self.stopped_at = self._now()
+        if (connection := self.connection) and not connection.has_ended:
+            self.n_at_stop = self.n_samples + connection.inlet.available()
             deadline = time.monotonic() + _DRAIN_SECONDS
-            while self.n_samples < total and time.monotonic() < deadline:
+            while self.n_samples < self.n_at_stop and time.monotonic() < deadline:
                 step()
+
+    def close(self) -> None:
+        """Record the last markers and companions, even those that came after the signal's end."""
+        self._take_markers(self._now())
+        self._read_companions()
         if self._unplaced and self._clock:
             self._place_markers(self._clock, self._now())

@@ -12,7 +12,13 @@ from onlinebci.errors import InputError, listing
 from onlinebci.labels import class_of
 from onlinebci.live.input.channel_map import Relayout, fit_stream
 from onlinebci.live.input.companions import Companion
-from onlinebci.live.input.connections import WATCH_SECONDS, MarkerConnection, SignalConnection
+from onlinebci.live.input.connections import (
+    WATCH_SECONDS,
+    Connection,
+    MarkerConnection,
+    SignalConnection,
+    has_room,
+)
 from onlinebci.live.input.triggers import trigger_column
 from onlinebci.live.options import Wanted
 from onlinebci.live.status import Status
@@ -29,13 +35,14 @@ from onlinebci.recordings.stream_choice import (
 
 
 class Sources:
-    """While entered, a thread keeps `signal` and `markers` connected, or None.
+    """While entered, a thread connects `signal` and `markers`, and replaces them after a restart.
 
     Attributes:
         companions: The other streams, each of which keeps itself connected.
         layout: The first connection's channels. Those of later ones are brought to match.
         trigger: The column of `layout` that `--markers` names, if it names no stream.
         idle_codes: The numbers that are no marker.
+        connected: Set at each new `signal`.
         failure: What the reading thread must raise. Once a signal has been accepted, a stream
             that does not fit is only reported.
     """
@@ -60,6 +67,7 @@ class Sources:
         self._status, self._models, self._prepare = status, models, prepare
         self._first_look = first_look
         self._marker_name = wanted.markers
+        self._markers_ended = False
         self._said: set[str] = set()
         self._stopping = threading.Event()
         self.companions = [Companion(name, status, self._stopping) for name in wanted.companions]
@@ -76,9 +84,13 @@ class Sources:
         for companion in self.companions:
             if companion.thread.is_alive():
                 companion.thread.join()
-        feeds = [companion.feed for companion in self.companions]
-        for connection in filter(None, (self.signal, self.markers, *feeds)):
+        for connection in self.connections:
             connection.release()
+
+    @property
+    def connections(self) -> list[Connection]:
+        feeds = [companion.feed for companion in self.companions]
+        return [each for each in (self.signal, self.markers, *feeds) if each]
 
     def _watch(self) -> None:
         try:
@@ -88,30 +100,33 @@ class Sources:
                 companion.thread.start()
             self._connect(streams)
             while not self._stopping.is_set():
-                self._drop_ended()
-                if self.signal and not self._lacks_markers:
-                    self._stopping.wait(WATCH_SECONDS)
+                self._check(streams)
+                if self._seeks_signal or self._seeks_markers:
+                    self._connect(streams := find_streams())
                 else:
-                    self._connect(find_streams())
+                    streams = []
+                    self._stopping.wait(WATCH_SECONDS)
         except Exception as error:  # noqa: BLE001 - raised again by the reading thread
             self.failure = error
 
     @property
-    def _lacks_markers(self) -> bool:
-        wanted = bool(self.wanted.markers or self.wanted.any_markers)
-        return wanted and not self.markers and self.trigger is None
+    def _seeks_signal(self) -> bool:
+        return not self.signal or self.signal.is_in_doubt
 
-    def _drop_ended(self) -> None:
-        # Held here, so that the slow work of destroying an inlet falls to this thread.
-        signal, markers = self.signal, self.markers
-        if signal and signal.close_if_ended():
-            self.connected.clear()
-            self.signal = None
-        if markers and markers.close_if_ended():
-            self.markers = None
-            self._status.send("waiting", f"The markers {markers.description.name!r} have ended.")
+    @property
+    def _seeks_markers(self) -> bool:
+        if self.markers:
+            return self.markers.is_in_doubt
+        return bool(self.wanted.markers or self.wanted.any_markers) and self.trigger is None
+
+    def _check(self, seen: list[StreamDescription]) -> None:
         for connection in filter(None, (self.signal, self.markers)):
-            connection.update_correction()
+            connection.check(seen)
+        if markers := self.markers:
+            if markers.has_ended and not self._markers_ended:
+                name = markers.description.name
+                self._status.send("waiting", f"The markers {name!r} have ended.")
+            self._markers_ended = markers.has_ended
 
     def _connect(self, streams: list[StreamDescription]) -> None:
         outputs = Counter(stream.name for stream in streams if stream.is_output)
@@ -121,7 +136,7 @@ class Sources:
             )
         # Markers come first, since a player starts as soon as its signal has a listener.
         self._attempt(self._connect_markers, streams)
-        if not self.signal:
+        if self._seeks_signal:
             self._attempt(self._connect_signal, streams)
 
     def _attempt(
@@ -144,10 +159,14 @@ class Sources:
         # A tracker with an irregular rate looks like markers.
         taken = [each for name in self.wanted.companions for each in matching(streams, name)]
         streams = [stream for stream in streams if stream not in taken]
-        if self._lacks_markers and (found := choose_markers(streams, self._marker_name)):
-            if found.n_channels > 1 and not found.is_markers:
-                raise InputError(f"{found.name!r} is a signal; give --markers the stream of cues.")
-            self.markers = MarkerConnection(Inlet(found), self.idle_codes)
+        found = choose_markers(streams, self._marker_name) if self._seeks_markers else None
+        if not (found and has_room(self.markers, found)):
+            return
+        if found.n_channels > 1 and not found.is_markers:
+            raise InputError(f"{found.name!r} is a signal; give --markers the stream of cues.")
+        markers = MarkerConnection(Inlet(found), self.idle_codes)
+        if has_room(self.markers, found):  # the old one may have woken meanwhile
+            self.markers, self._markers_ended = markers, False
             self._marker_name = self._marker_name or found.name
             self._status.send("notice", f"Reading markers from {found.name!r}.")
 
@@ -158,21 +177,30 @@ class Sources:
             ]
         found = choose_signal(streams, self.wanted.stream)
         if found is None:
-            if others := [stream.name for stream in streams if not stream.is_output]:
+            others = [stream.name for stream in streams if not stream.is_output]
+            if others and not self.signal:
                 self._say_once("waiting", f"Still waiting; there is only {listing(others)}.")
+            return
+        if not has_room(self.signal, found):
             return
         if twice := [name for name in self.wanted.companions if matching([found], name)]:
             raise InputError(f"--stream {twice[0]} is also the signal; name each stream once.")
-        absent = [companion for companion in self.companions if not companion.feed]
-        if self._lacks_markers or absent:  # they may have started just too late for the last look
+        absent = [companion for companion in self.companions if not companion.is_connected]
+        for companion in absent:
+            self._attempt(companion.offer, streams)
+        absent = [companion for companion in absent if not companion.is_connected]
+        if self._seeks_markers or absent:  # they may have started just too late for the last look
             streams = find_streams()
             self._attempt(self._connect_markers, streams)
             for companion in absent:
                 self._attempt(companion.offer, streams)
-        self.signal = self._open_signal(found)
+        signal = self._open_signal(found)
+        if not has_room(self.signal, found):  # the old one has woken meanwhile
+            return
+        self.signal = signal
         self.connected.set()
         self._said.clear()
-        if self.wanted.markers and self._lacks_markers:
+        if self.wanted.markers and self._seeks_markers:
             self._status.send(
                 "waiting",
                 f"Going on without the markers {self.wanted.markers!r}, until they appear.",
@@ -197,7 +225,7 @@ class Sources:
                 f"The stream {stream.name!r} is back at {stream.sfreq:g} Hz instead of "
                 f"{first.sfreq:g} Hz; set its rate back, or start again."
             )
-        if self.wanted.markers and self._lacks_markers and not self.layout:
+        if self.wanted.markers and self._seeks_markers and not self.layout:
             self.trigger = trigger_column(stream, self.wanted.markers)
             if self.trigger is not None:
                 message = f"Reading markers from the channel {self.wanted.markers!r}."

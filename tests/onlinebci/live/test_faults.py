@@ -12,7 +12,7 @@ from onlinebci import save_model
 from tests.support.commands import wait_until
 from tests.support.models import class_model, trajectory_model
 from tests.support.processes import Background, Listener, unique_name
-from tests.support.rig import Amplifier, assert_same, decoded, noise, pylsl, running
+from tests.support.rig import Amplifier, assert_same, decoded, marker_source, noise, pylsl, running
 
 MODEL = class_model()
 
@@ -106,6 +106,24 @@ def test_no_window_spans_a_drop_and_a_pause_is_a_stall(tmp_path):
     assert gaps[:2] == [(710, 0.5), (1400, 0.008)]
     assert rig.status.events("recovered")[0]["kind"] == "stall"
     assert not rig.status.events("reconnect")
+
+
+def test_a_backlog_gets_no_outputs_and_no_decision_but_is_filtered(tmp_path):
+    model, data = class_model(trial=(0, 1)), noise(60)
+    with running(tmp_path, [model], markers=True) as rig:
+        cues, amplifier = marker_source(f"{rig.name}-markers"), Amplifier(rig.name)
+        amplifier.send(data[:500])
+        times = amplifier.schedule(len(data) - 500)
+        cues.push_sample(["left"], times[10])
+        rig.status.wait_for_event("stall")
+        wait_until(lambda: pylsl.local_clock() > times[0] + 3)
+        cues.push_sample(["right"], times[-300])
+        stamps = amplifier.send(data[500:], chunk=250)
+        rig.decisions.wait_for(2)
+        wait_until(lambda: rig.outputs.stamps[-1] == stamps[-1])
+    assert not np.isin(stamps[:5000], rig.outputs.stamps).any()
+    assert_same(rig.outputs.rows[-1], decoded(model, data)[-1])
+    assert [trial["decision"] is None for trial in rig.status.events("trial")] == [True, False]
 
 
 def test_a_restarted_source_is_checked_again(tmp_path):

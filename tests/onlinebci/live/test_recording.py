@@ -3,15 +3,17 @@
 import sys
 
 import numpy as np
+import psutil
 import pytest
 import pyxdf
 
 from onlinebci import read_recording
 from onlinebci.decoding.offline import decode_recording
+from tests.support import sender
 from tests.support.commands import run_command, wait_until
 from tests.support.models import class_model
 from tests.support.processes import Background, unique_name
-from tests.support.rig import CHANNELS, Amplifier, assert_same, marker_source, noise, running
+from tests.support.rig import CHANNELS, Amplifier, assert_same, marker_source, noise, pylsl, running
 
 MODEL = class_model()
 
@@ -111,3 +113,21 @@ def test_a_full_disk_stops_the_recording_and_not_the_decoding(tmp_path):
         assert "has stopped: File too large" in rig.run.finish(status=1).splitlines()[-1]
     kept = read_recording(path).data
     np.testing.assert_array_equal(kept, data[: len(kept)])
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="the sender needs POSIX signals")
+def test_a_recording_whose_time_is_up_waits_for_a_sender_that_is_held_up(tmp_path):
+    path, name = tmp_path / "a.xdf", unique_name("amp")
+    options = "--stream", f"{name}-signal", "--markers", f"{name}-markers", "--seconds", 4
+    with Background(name, 0, program=sender.PROGRAM) as amplifier:
+        amplifier.wait_for("sending")
+        with Background("record", "-o", path, *options) as record:
+            record.wait_for("Recording to")
+            psutil.Process(amplifier.process.pid).suspend()
+            record.wait_for("Waiting for the rest")
+            resumed = pylsl.local_clock()
+            psutil.Process(amplifier.process.pid).resume()
+            assert "missing" not in record.finish()
+    for kind, stream in streams_in(path).items():
+        assert set(np.diff(sender.numbers(stream["time_series"]))) == {1}
+        assert stream["time_stamps"][-1] > resumed - 1, kind

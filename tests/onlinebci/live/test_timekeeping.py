@@ -93,6 +93,14 @@ def test_markers_far_ahead_of_a_backlog_stay_on_the_signals_clock():
     assert [clock.place(marker, now=1000.0) for marker in (876.0, 990.0)] == [876, 990]
 
 
+def test_samples_and_markers_that_were_held_up_keep_their_stamps():
+    clock = SourceClock(SFREQ, since=1000.0)
+    clock.follow(np.array([1000.5]), now=1350.0)
+    assert clock.offset == 0
+    clock.follow(np.array([2000.0]), now=2000.0)
+    assert clock.place(1650.0, now=2000.0) == 1650
+
+
 def test_the_timeline_keeps_its_recent_past():
     timeline = Timeline(100, first=7)
     for stamps in np.split(np.arange(1000) / 10, [3, 3, 150, 700, 950]):

@@ -11,7 +11,7 @@ from onlinebci import InputError, save_model
 from onlinebci.live.input.channel_map import Relayout, UnitCheck, columns_of, fit_stream
 from onlinebci.live.input.connections import MarkerConnection
 from onlinebci.lsl.discovery import find_streams
-from onlinebci.lsl.inlets import Inlet
+from onlinebci.lsl.inlets import Inlet, Reply
 from onlinebci.recordings.stream_choice import StreamDescription
 from tests.support.commands import run_command, run_json, wait_until
 from tests.support.models import class_model
@@ -145,9 +145,9 @@ def test_every_numeric_format_is_read_exactly_even_after_the_source_ends():
         inlet.open()
         amplifier.send(np.array([[value, -value, 0]] * 5))
         wait_until(lambda inlet=inlet: inlet.available() == 5)
-        assert not inlet.has_ended()
+        assert inlet.probe().reply(30) is Reply.ALIVE
         amplifier.close()
-        assert inlet.has_ended()
+        assert inlet.probe().reply(30) is Reply.GONE
         assert inlet.pull(5, 1.0)[0].tolist() == [[value, -value, 0]] * 5
 
 
