@@ -91,10 +91,17 @@ class Amplifier:
             raise failure(self._subject, "The simulated subject")
         return self.headline().state == "receiving"
 
-    def check(self) -> None:
-        """Raise SignalLost if it has been silent for longer than a hiccup."""
+    @property
+    def silence(self) -> float:
+        """The seconds since its last samples."""
         assert self.watch
-        if not self.is_sending() and self.watch.now - self.watch.signal.heard > _LOST_SECONDS:
+        return self.watch.now - self.watch.signal.heard
+
+    def check(self, patience: float = 0.0) -> None:
+        """Raise SignalLost after more than a hiccup, and `patience` seconds unless it has ended."""
+        assert self.watch
+        limit = _LOST_SECONDS + (patience if self.watch.signal.connection else 0.0)
+        if not self.is_sending() and self.silence > limit:
             raise SignalLost(
                 f"The amplifier's stream {self._settings.stream!r} has stopped, so the block was "
                 "cut short. Check the amplifier and its program."

@@ -1,5 +1,6 @@
 """One block of trials: the cues in this process, and `record` or `run` in another."""
 
+import logging
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from typing import Any
@@ -11,7 +12,7 @@ from onlinebci.children import ONLINEBCI, Child
 from onlinebci.cueing.presenter import Presenter
 from onlinebci.cueing.tracking import TargetPresenter, target_stream
 from onlinebci.errors import InputError
-from onlinebci.experiment.amplifier import Amplifier
+from onlinebci.experiment.amplifier import Amplifier, SignalLost
 from onlinebci.experiment.blocks import Block
 from onlinebci.experiment.folder import RECORD, SELF_PACED, Entry
 from onlinebci.experiment.pages import label
@@ -22,11 +23,15 @@ from onlinebci.gui.listener import listening
 from onlinebci.gui.monitor import Monitor
 from onlinebci.gui.subject import view_for
 from onlinebci.gui.watch import Watch
+from onlinebci.lsl.inlets import BUFFER_SECONDS
 from onlinebci.lsl.library import load_pylsl
+
+logger = logging.getLogger(__name__)
 
 _START_SECONDS = 120.0  # the first run on a computer compiles its kernels
 _END_SECONDS = 30.0
 _NEWS_SECONDS = 3.0
+_HOLD_UP_SECONDS = 20.0  # tuned by eye: how long a subject may work while no samples come
 
 
 class BlockRun:
@@ -41,6 +46,7 @@ class BlockRun:
         self._what = "The decoder" if self._decodes else "The recording"
         self._watch = Watch(settings.name if self._decodes else None)
         self._child: Child | None = None
+        self._patience = 0.0  # seconds of waiting for a silent amplifier
         self._now = load_pylsl().local_clock
         self._command = [*ONLINEBCI, *command, f"--stream={settings.stream}"]
         self._command += [f"--stream={target_stream(settings.cues)}"] if settings.tracks else []
@@ -49,7 +55,7 @@ class BlockRun:
 
     def run(self, window: Window) -> Waiting[dict[str, Any]]:
         """Its scores, or an InputError if it did not reach its end."""
-        window.display(_starting(), _starting())
+        window.display(_words("Starting…"), _words("Starting…"))
         with ExitStack() as stack:
             presenter = self._block.presenter()
             stack.callback(presenter.close)
@@ -60,8 +66,15 @@ class BlockRun:
             child = self._child = Child(self._command, log=self._entry.file("log"))
             stack.enter_context(child)  # left first, so it records no cue that was not seen
             yield from self._start(window, presenter)
+            self._patience = BUFFER_SECONDS  # from now on, there is something to lose
             yield from self._present(window, presenter)
+            yield from self._await_signal(window, presenter)
             yield from self._finish(child, presenter)
+            if not presenter.finished:
+                raise SignalLost(
+                    f"The amplifier sent nothing for over {_HOLD_UP_SECONDS:g} s, so the block was "
+                    "cut short. Check the amplifier, and close other work on its computer."
+                )
             return self._scores(presenter)
 
     def _listen(self) -> None:
@@ -70,7 +83,7 @@ class BlockRun:
 
     def _attend(self) -> None:
         self._listen()
-        self._amplifier.check()
+        self._amplifier.check(self._patience)
         if self._child and has_ended(self._child):
             raise failure(self._child, self._what)
 
@@ -96,13 +109,27 @@ class BlockRun:
         watched = self._watch if self._decodes else self._amplifier.watch
         assert watched
         window.display_cues(view, lambda: Monitor(watched))
-        while not presenter.finished:
+        while not presenter.finished and self._amplifier.silence < _HOLD_UP_SECONDS:
             self._attend()
             view.present(presenter)
             # Nothing may change beside the cues on a screen that the subject shares.
             trial = presenter.step.trial if window.subjects and presenter.step else 0
             window.advise(f"Trial {trial} of {presenter.n_trials}. " * bool(trial) + "Esc stops.")
             yield
+
+    def _await_signal(self, window: Window, presenter: Presenter) -> Waiting[None]:
+        """An amplifier that is held up has yet to send the end of the block."""
+        amplifier, ended = self._amplifier, self._now()
+        assert amplifier.watch
+        signal, meanwhile = amplifier.watch.signal, _at_rest(presenter, self._attend)
+        yield from until(
+            lambda: signal.heard > ended or not amplifier.is_sending(), meanwhile=meanwhile
+        )
+        if signal.heard <= ended:
+            logger.warning("The amplifier sends nothing; waiting for the rest of its signal.")
+            window.display(_words("Waiting for the rest of the signal…"))
+            window.advise("The amplifier sends nothing. Esc gives up.", trouble=True)
+            yield from until(lambda: signal.heard > ended, meanwhile=meanwhile)
 
     def _finish(self, child: Child, presenter: Presenter) -> Waiting[None]:
         watch = self._watch
@@ -145,7 +172,7 @@ def _at_rest(presenter: Presenter, meanwhile: Callable[[], None]) -> Callable[[]
     return step
 
 
-def _starting() -> QWidget:
-    words = label("Starting…", 40, theme.MUTED)
+def _words(text: str) -> QWidget:
+    words = label(text, 40, theme.MUTED)
     words.setAlignment(Qt.AlignmentFlag.AlignCenter)
     return words

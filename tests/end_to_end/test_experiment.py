@@ -2,23 +2,28 @@ import json
 import os
 import sys
 
+import numpy as np
 import psutil
 import pytest
+import pyxdf
 
 from onlinebci import load_model
 from onlinebci.experiment.folder import RECORD, Folder
 from onlinebci.experiment.settings import Settings
 from onlinebci.gui.availability import why_no_gui
 from onlinebci.model.file import save_model
+from tests.support import sender
 from tests.support.commands import run_command, run_json, wait_until
 from tests.support.models import class_model
 from tests.support.processes import Background, unique_name
+from tests.support.rig import pylsl
 
-# The command, without the seconds that --yes leaves for a person to read each page.
+# The command, without the seconds that --yes leaves for a person to read, and with less patience.
 HURRIED = """
 from onlinebci.cli.main import main
-from onlinebci.experiment import session
+from onlinebci.experiment import running, session
 session._GLANCE_SECONDS = session._READING_SECONDS = 0.2
+running._HOLD_UP_SECONDS = 4
 main()
 """
 
@@ -83,6 +88,27 @@ def test_feedback_from_a_model_is_begun_again_when_the_amplifier_returns(tmp_pat
             result = json.loads(experiment.stop().splitlines()[-1])
     assert (result["finished"], result["accuracy"]) == (False, None)
     assert (folder / "01-given.model").read_bytes() == model.read_bytes()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="the sender needs POSIX signals")
+def test_a_block_that_a_hold_up_cuts_short_keeps_the_samples_that_were_held_up(tmp_path):
+    amp, recording = unique_name("amp"), tmp_path / "01-record.xdf"
+    options = "--stream", f"{amp}-signal", "--name", unique_name(), "--yes"
+    hurried = [sys.executable, "-c", HURRIED]
+    with (
+        Background(amp, 0, program=sender.PROGRAM) as amplifier,
+        Background("experiment", tmp_path, *options, program=hurried) as experiment,
+    ):
+        wait_until(lambda: recording.exists() and b"fixation" in recording.read_bytes(), 120)
+        psutil.Process(amplifier.process.pid).suspend()
+        experiment.wait_for("waiting for the rest")
+        resumed = pylsl.local_clock()
+        psutil.Process(amplifier.process.pid).resume()
+        experiment.wait_for("sent nothing for over 4 s")
+        experiment.stop()
+    signal = pyxdf.load_xdf(recording)[0][0]
+    assert set(np.diff(sender.numbers(signal["time_series"]))) == {1}
+    assert signal["time_stamps"][-1] > resumed - 1
 
 
 def test_a_failed_calibration_gives_its_reason_and_loses_nothing(tmp_path):
