@@ -8,7 +8,7 @@ import numpy as np
 
 from calibration.bad_channels.excerpts import Excerpts
 from calibration.bad_channels.fitting import correlations, fit_statistics
-from onlinebci.electrodes.flat import LARGEST
+from onlinebci.electrodes.flat import LARGEST, flat_mask
 from onlinebci.electrodes.guard import Checks, FaultKind, Guard
 from onlinebci.electrodes.repair import repair_chunk
 from onlinebci.electrodes.repairer import Repairer
@@ -77,10 +77,10 @@ def find_bad_channels(excerpts: Excerpts) -> dict[int, str]:
 
     Nothing can be learned of such an electrode, not even how to replace it, so leave it out.
     """
-    pieces = excerpts.pieces
+    pieces, sfreq = excerpts.pieces, excerpts.sfreq
     missing = (~(np.abs(pieces) < LARGEST)).any(axis=1).mean(axis=0) > _MOSTLY
-    flat = (pieces[:, 1:] == pieces[:, :-1]).mean(axis=1) > 0.9
-    found = dict.fromkeys(np.flatnonzero(flat.mean(axis=0) > _MOSTLY).tolist(), "flat")
+    still = np.flatnonzero((pieces[:, 1:] == pieces[:, :-1]).mean(axis=(0, 1)) > _MOSTLY).tolist()
+    found = {c: "flat" for c in still if flat_mask(pieces[..., c].T, sfreq).mean() > _MOSTLY}
     found |= dict.fromkeys(np.flatnonzero(missing).tolist(), "missing")
     rest = [column for column in range(pieces.shape[2]) if column not in found]
     if len(rest) >= _FEWEST_TO_COMPARE:

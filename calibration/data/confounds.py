@@ -9,7 +9,7 @@ from scipy.stats import chi2_contingency
 
 from calibration.data.signal import JoinedSignal
 from calibration.examples import Examples
-from onlinebci.electrodes.guard import amplitude
+from onlinebci.electrodes.unit import amplitude
 from onlinebci.errors import listing
 
 logger = logging.getLogger(__name__)

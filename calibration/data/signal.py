@@ -9,7 +9,8 @@ from itertools import pairwise
 import numpy as np
 from scipy.signal import welch
 
-from onlinebci.electrodes.guard import Checks, Guard, admit, amplitude
+from onlinebci.electrodes.guard import Checks, Guard, admit
+from onlinebci.electrodes.unit import amplitude
 from onlinebci.errors import InputError, listing
 from onlinebci.recordings.channels import channel_key, choose_inputs, find_columns
 from onlinebci.recordings.recording import Recording

@@ -12,7 +12,7 @@ from onlinebci.decoding.decoder import Decoder
 from onlinebci.decoding.resampling import Rates, check_rate
 from onlinebci.decoding.trials import TrialDecider, TrialDecision
 from onlinebci.electrodes.condition import Condition
-from onlinebci.electrodes.guard import UNIT_MISMATCH, amplitude
+from onlinebci.electrodes.unit import size_ratio, wrong_unit
 from onlinebci.errors import listing
 from onlinebci.model.model import Model
 from onlinebci.recordings.channels import find_columns
@@ -153,13 +153,7 @@ def _columns_for(model: Model, recording: Recording) -> list[int]:
     if model.electrodes:  # the decoder itself then tells a wrong unit
         return columns
     stride = max(round(recording.sfreq / model.sfreq), 1)
-    found = np.median(amplitude(recording.data[: _CHUNK * stride : stride, columns]))
-    expected = np.median(model.amplitudes)
-    if 0 < min(found, expected) < max(found, expected) / UNIT_MISMATCH:
-        logger.warning(
-            "%s is %.2g times the size of the calibration's signal, so the unit of one of them is "
-            "probably wrong; --unit sets it.",
-            recording.name,
-            found / expected,
-        )
+    start = recording.data[: _CHUNK * stride : stride, columns]
+    if message := wrong_unit(size_ratio(start, np.array(model.amplitudes))):
+        logger.warning("%s: %s", recording.name, message)
     return columns

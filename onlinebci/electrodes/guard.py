@@ -10,7 +10,6 @@ from onlinebci.compiled import ANY_SUM_ORDER, kernel
 from onlinebci.electrodes.flat import FEWEST_REPEATS, LARGEST, flat_samples, is_flat
 from onlinebci.electrodes.statistics import ChannelStatistics
 
-UNIT_MISMATCH = 200.0  # of amplitudes: beyond two days' difference, and well short of a thousand
 _MEDIAN_STEP = 1.03  # tuned by eye: the factor by which a running median moves at each sample
 
 # Parts of kernels. None allocates, and without reference counts they compile several times faster.
@@ -94,16 +93,6 @@ class Guard(NamedTuple):
         self.repeats[:] = self.typical_step[:] = 0.0
         self.last[:] = self.recent_mean[:] = np.nan
         self.smallest_step[:], self.trigger[:] = LARGEST, LARGEST / 10
-
-
-def amplitude(chunk: np.ndarray) -> np.ndarray:
-    """Each channel's typical size in (samples, channels), whatever its offset and slow drift.
-
-    It is the median absolute step between samples, leaving out repeats and missing values.
-    """
-    steps = np.abs(np.diff(np.asarray(chunk, dtype=np.float64), axis=0))
-    usable = [column[np.isfinite(column) & (column > 0)] for column in steps.T]
-    return np.array([np.median(column) if len(column) else 0.0 for column in usable])
 
 
 @inlined

@@ -9,9 +9,9 @@ from onlinebci.electrodes.guard import Checks, FaultKind, Guard
 from onlinebci.electrodes.interpolation import too_many
 from onlinebci.electrodes.state import STEPS, Mismatch, initial_state
 from onlinebci.electrodes.statistics import MANY_CHANNELS
+from onlinebci.electrodes.unit import wrong_unit
 
 _LEAST_STRUCTURE = 0.02  # unrelated noise has none, and a cap on a head 0.04 to 0.2
-_UNITS = {-6: "V", -3: "mV", 3: "nV"}
 _SHIFTED = (
     "The signal differs from the calibration's, as on another day; outputs stay valid, and "
     "--adapt lets the model follow it."
@@ -118,12 +118,5 @@ class Repairer:
         channels, powers = self.state.bads.channels, self.state.bads.powers[STEPS]
         ratios = channels["spread"], powers["own"] / powers["usual_own"]
         band, steps = np.sqrt(np.median(ratios, axis=1)) + 1e-30
-        factor = steps if band > 50 * steps else band  # the band's filter rings on after a fall
-        unit = _UNITS.get(3 * round(np.log10(factor) / 3))
-        remedy = (
-            f"If it is in {unit}, give --unit {unit}." if unit else "Check --unit and the gain."
-        )
-        return (
-            f"The signal is {factor:.2g} times the size of the calibration's, so its unit is "
-            f"probably wrong; outputs are invalid. {remedy}"
-        )
+        factor = min(band, steps) if band < 1 else band  # the band's filter rings on after a fall
+        return f"{wrong_unit(factor, limit=1)} Until then outputs are invalid."

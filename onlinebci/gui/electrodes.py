@@ -46,7 +46,7 @@ class ElectrodeCheck:
         if watch.now - self._checked >= _CHECK_SECONDS:
             self._checked = watch.now
             values = trace.since(watch.now - 2 * _CHECK_SECONDS)[1][:, self.columns]
-            self.qualities, self.spread = lights.judge_channels(values * self.scales)
+            self.qualities, self.spread = lights.channel_qualities(values * self.scales)
 
     def _lay_out(self, trace: Trace, model_channels: tuple[str, ...]) -> None:
         self.trace, self._model_channels = trace, model_channels

@@ -1,16 +1,18 @@
-"""A light for each channel. It is a hint for the operator; the decoder makes its own judgement."""
+"""A light for each channel. It is a hint for the operator; the decoder makes its own checks."""
 
 import numpy as np
+
+from onlinebci.electrodes.flat import flat_mask
 
 GOOD, NOISY, CLIPPED, FLAT, MISSING = "good", "noisy", "clipped", "flat", "missing"
 
 _NOISY_RATIO = 4.0
 _CLIPPED_SHARE = 0.05
 _FEWEST_AT_RAIL = 4
-_FEWEST_SAMPLES = 16
+_FEWEST_SAMPLES = 20
 
 
-def judge_channels(values: np.ndarray) -> tuple[list[str], float]:
+def channel_qualities(values: np.ndarray) -> tuple[list[str], float]:
     """Each channel's quality in about a second of (samples, channels), and their typical spread.
 
     The spread is the median standard deviation of the live channels, or 0 if there is none.
@@ -20,7 +22,7 @@ def judge_channels(values: np.ndarray) -> tuple[list[str], float]:
         return [], 0.0
     missing = ~np.isfinite(values).all(axis=0)
     values = np.where(missing, 0.0, values).astype(np.float64)
-    flat = np.ptp(values[-len(values) // 4 :], axis=0) == 0
+    flat = flat_mask(values, len(values))[-len(values) // 16 :].all(axis=0)  # longer than a peak
     at_rail = (values == values.max(axis=0)) | (values == values.min(axis=0))
     held_at_rail = (at_rail[1:] & (np.diff(values, axis=0) == 0)).sum(axis=0)
     clipped = held_at_rail >= max(_CLIPPED_SHARE * len(values), _FEWEST_AT_RAIL)

@@ -5,7 +5,7 @@ import numpy as np
 from calibration import calibrate
 from calibration.bad_channels.reliance import with_electrodes
 from onlinebci import Model
-from onlinebci.electrodes.guard import amplitude
+from onlinebci.electrodes.unit import amplitude
 from onlinebci.features.description import Feature, Signal, Source
 from onlinebci.features.filters import band_pass
 from onlinebci.model.readout import Readout

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from onlinebci.decoding.resampling import check_rate
-from onlinebci.electrodes.guard import UNIT_MISMATCH, amplitude
+from onlinebci.electrodes.unit import size_ratio, wrong_unit
 from onlinebci.errors import InputError, listing
 from onlinebci.model.model import Model
 from onlinebci.recordings.channels import VOLTAGE_TYPES, infer_type
@@ -16,7 +16,6 @@ from onlinebci.recordings.stream_choice import StreamDescription
 from onlinebci.recordings.units import microvolts_per
 
 _MOST_COMPARED = 16  # channels, so that the comparison takes less than a hop
-_UNITS = {6: "V", 3: "mV", 0: "uV", -3: "nV"}  # by their power of ten in microvolts
 
 
 def fit_stream(
@@ -127,24 +126,11 @@ class UnitCheck:
         self.due_in -= len(samples)
         if self.due_in > 0:
             return
-        with np.errstate(all="ignore"):
-            ratios = (
-                amplitude(np.vstack(self._seen)[:: self._stride]) * self._scales / self._expected
-            )
-        usable = ratios[np.isfinite(ratios) & (ratios > 0)]
-        if len(usable):
-            self.ratio = float(np.median(usable))
+        seen = np.vstack(self._seen)[:: self._stride] * self._scales
+        self.ratio = size_ratio(seen, self._expected) or self.ratio
         self._seen, self.due_in = [], self._length
 
     @property
     def mismatch(self) -> str | None:
         """If the two differ about a thousandfold or more, by how much and what to do."""
-        if self.ratio is None or 1 / UNIT_MISMATCH < self.ratio < UNIT_MISMATCH:
-            return None
-        power = 3 * round(math.log10(self.ratio) / 3)
-        unit = _UNITS.get(round(math.log10(self._taken_as)) - power)
-        return (
-            f"The signal is about {10 ** abs(power)} times {'larger' if power > 0 else 'smaller'} "
-            "than in calibration, so its unit is probably wrong; "
-            + (f"run with --unit {unit}." if unit else "calibrate again with the right --unit.")
-        )
+        return wrong_unit(self.ratio, self._taken_as)

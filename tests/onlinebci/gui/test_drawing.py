@@ -8,7 +8,7 @@ from PySide6.QtCore import QRectF
 from PySide6.QtGui import QColor, QImage, QPainter
 
 from onlinebci.gui import theme
-from onlinebci.gui.lights import judge_channels
+from onlinebci.gui.lights import channel_qualities
 from onlinebci.gui.raster import envelope
 from onlinebci.gui.sweep import Sweep
 from onlinebci.gui.time_plot import spans_of
@@ -71,10 +71,10 @@ def test_each_fault_has_its_light():
     values[:, 3] = values[:, 3].clip(-5, 5)
     values[300:, 4] = 3.0
     values[9, 5] = np.nan
-    qualities, spread = judge_channels(values)
+    qualities, spread = channel_qualities(values)
     assert qualities == ["good", "good", "noisy", "clipped", "flat", "missing", *["good"] * 3]
     assert spread == pytest.approx(10, rel=0.1)
-    assert judge_channels(values[:0]) == ([], 0)
+    assert channel_qualities(values[:0]) == ([], 0)
 
 
 def test_spans_run_from_a_sample_to_the_one_after_the_last():

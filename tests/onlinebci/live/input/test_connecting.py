@@ -73,7 +73,7 @@ def test_no_labels_and_no_unit(tmp_path):
         output = rig.run.stop()
     assert (rows[:, -2:] == [-1, 0]).all()
     assert "by position, as C3, Cz, C4" in output
-    assert re.search("1000000 times smaller.*--unit V", output)
+    assert re.search("e-0[67] times the size.*--unit V", output)
     assert [fault["kind"] for fault in rig.status.events("fault")] == ["unit"]
 
 
