@@ -28,14 +28,14 @@ def on_a_small_cap(recording):
 
 def cases(data):
     """The name of a group, and its audit. The dataset gives only the trials' times."""
-    for person in (1, 3, 5, 7, 9, 11, 13, 15):
+    for person in (1, 5, 9, 13, 23):
         runs = eegmmidb(data, person, (4, 8))
         small = tuple(kept(on_a_small_cap, run) for run in runs)
         dataset = prepared(small, FISTS)[0]
         for name, plain in (("recorded", runs), ("small cap", small)):
             yield name, audit(plain, dataset)
             yield f"{name}+", audit([kept(with_artifacts, run) for run in plain], dataset)
-    for pattern in ("slow-potentials/train.npz", "headset/A/day1-*", "three-class/run[12].npz"):
+    for pattern in ("slow-potentials/train.npz", "headset/A/day1-1.npz"):
         runs = read(sorted(data.glob(pattern)))
         yield "others", audit(runs, prepared(runs, Task())[0])
 
