@@ -3,7 +3,7 @@
 import logging
 from dataclasses import replace
 
-from calibration.artifacts.policy import leaning_warnings
+from calibration.artifacts.policy import artifact_warnings
 from calibration.jobs.gathering import gathered_so_far
 from calibration.recipes.schema import Recipe
 from calibration.subjects.data import Data
@@ -20,7 +20,7 @@ def described(
 ) -> Model:
     """The model with its whole provenance, which holds the warnings gathered so far."""
     dataset, found, inputs = data.dataset, data.audit, data.inputs
-    for warning in leaning_warnings(found, model.features, dataset.signal.types):
+    for warning in artifact_warnings(found, model.features, dataset.signal.types):
         logger.warning("%s", warning)
     if (estimate := model.provenance.get("estimate")) and not estimate["better_than_chance"]:
         logger.warning(

@@ -7,12 +7,12 @@ import numpy as np
 
 from calibration.artifacts.chance import class_score, trajectory_score
 from calibration.artifacts.findings import Audit, Finding
-from calibration.artifacts.measures import Excerpt, excerpts_of, measure, working_channels
+from calibration.artifacts.measures import Epoch, epochs_of, measure, working_channels
 from calibration.artifacts.sites import (
-    Lead,
-    Witnesses,
-    eye_witnesses,
-    muscle_witnesses,
+    Derivation,
+    Derivations,
+    eye_derivations,
+    muscle_derivations,
     scalp_places,
 )
 from calibration.data.dataset import Dataset
@@ -21,9 +21,11 @@ from calibration.examples import Examples
 from onlinebci.recordings.channels import channel_key
 from onlinebci.recordings.recording import Recording
 
-_SLOWEST_FOR_MUSCLE = 80.0  # samples a second
-_FAR_STRONGER = 1.5
-_PLAIN = 0.6  # of the way from chance to perfect: a gaze that no other explanation excuses
+_SLOWEST_FOR_MUSCLE = 80.0  # derived: Hz; leaves two bins of a spectrum above `MUSCLE_FROM`
+_FAR_STRONGER = 1.5  # tuned on slow-potentials: times the effect at the frontmost electrodes
+_CERTAIN = 0.6  # tuned by eye: of the way from chance to perfect; then it is gaze whatever else
+_STANDARD_ERRORS = 3.0  # derived: noise seldom reaches this, on any of a cap's electrodes
+_INDEPENDENT_WINDOWS = 30  # tuned by eye: what a trajectory's overlapping windows count for
 
 
 def audit(recordings: Sequence[Recording], dataset: Dataset) -> Audit:
@@ -34,35 +36,35 @@ def audit(recordings: Sequence[Recording], dataset: Dataset) -> Audit:
     """
     signal, in_trials = dataset.signal, dataset.examples.in_trials
     recordings = [resampled(recording, signal.sfreq) for recording in recordings]
-    rows, excerpts = excerpts_of(dataset)
+    rows, epochs = epochs_of(dataset)
     examples, chance = dataset.examples[rows], 1 / len(dataset.cues) if in_trials else 0.0
 
     types = dict(zip(recordings[0].channels, recordings[0].types, strict=True))
-    working = working_channels(recordings, excerpts) - set(map(channel_key, dataset.targets))
+    working = working_channels(recordings, epochs) - set(map(channel_key, dataset.targets))
     usable = [name for name in types if channel_key(name) in working]
     places = {name: place for name, place in scalp_places(types).items() if name in usable}
     eog, emg = ([name for name in usable if types[name] == kind] for kind in ("eog", "emg"))
 
-    def finding(witnesses: Witnesses) -> Finding:
-        if not witnesses.channels:
+    def finding(derivations: Derivations) -> Finding:
+        if not derivations.channels:
             return Finding()
-        measures = measure(recordings, excerpts, witnesses, in_trials)
+        measures = measure(recordings, epochs, derivations, in_trials)
         if in_trials:
             score, p_value = class_score(measures, examples)
         else:
             score, p_value = trajectory_score(measures, examples, dataset.window)
-        return Finding.judged(score, p_value, chance, witnesses.channels, witnesses.reach)
+        return Finding.from_score(score, p_value, chance, derivations.channels, derivations.reach)
 
-    eyes = finding(eye_witnesses(places, eog))
-    plain = eyes.reach == "near" and (eyes.score or 0.0) - chance >= _PLAIN * (1 - chance)
-    if not plain and (eyes.suspected or eyes.beyond_chance):
+    eyes = finding(eye_derivations(places, eog))
+    certain = eyes.reach == "near" and (eyes.score or 0.0) - chance >= _CERTAIN * (1 - chance)
+    if not certain and (eyes.suspected or eyes.beyond_chance):
         others = [name for name in usable if types[name] == "eeg" and name not in eyes.channels]
-        if stronger := _far_stronger(recordings, excerpts, examples, others, eyes.channels):
+        if stronger := _far_stronger(recordings, epochs, examples, others, eyes.channels):
             eyes = replace(eyes, beyond_chance=False, suspected=False, stronger_on=stronger)
     fast_enough = signal.sfreq >= _SLOWEST_FOR_MUSCLE
     return Audit(
         eyes=eyes,
-        muscle=finding(muscle_witnesses(places, emg)) if fast_enough else Finding(),
+        muscle=finding(muscle_derivations(places, emg)) if fast_enough else Finding(),
         metric="balanced_accuracy" if in_trials else "correlation",
         chance=chance,
         on_scalp=any(types.get(name) == "eeg" for name in signal.inputs),
@@ -71,7 +73,7 @@ def audit(recordings: Sequence[Recording], dataset: Dataset) -> Audit:
 
 def _far_stronger(
     recordings: Sequence[Recording],
-    excerpts: Sequence[Excerpt],
+    epochs: Sequence[Epoch],
     examples: Examples,
     others: Sequence[str],
     frontmost: Sequence[str],
@@ -82,13 +84,13 @@ def _far_stronger(
     clear of its own noise, since a loose electrode follows anything a little.
     """
     channels = (*others, *frontmost)
-    leads = Witnesses("blind", levels=tuple(Lead((name,)) for name in channels))
-    levels = np.nan_to_num(measure(recordings, excerpts, leads, examples.in_trials))
+    derivations = Derivations("blind", potentials=tuple(Derivation((name,)) for name in channels))
+    potentials = np.nan_to_num(measure(recordings, epochs, derivations, examples.in_trials))
     task = np.eye(examples.y.max() + 1)[examples.y] if examples.in_trials else examples.y
     task = (task - task.mean(axis=0)) / np.maximum(task.std(axis=0), 1e-30)
-    effect = np.abs(task.T @ levels).max(axis=0) / len(task)
-    n_independent = len(task) if examples.in_trials else min(len(task), 30)
-    clear = effect - 3 * levels.std(axis=0) / np.sqrt(n_independent)
+    effect = np.abs(task.T @ potentials).max(axis=0) / len(task)
+    n_independent = len(task) if examples.in_trials else min(len(task), _INDEPENDENT_WINDOWS)
+    clear = effect - _STANDARD_ERRORS * potentials.std(axis=0) / np.sqrt(n_independent)
     effect, clear = (each.reshape(len(channels), -1).max(axis=1) for each in (effect, clear))
     limit = _FAR_STRONGER * effect[len(others) :].max()
     return tuple(name for name, size in zip(others, clear, strict=False) if size > limit)

@@ -1,18 +1,18 @@
-"""How well a few measures decode the task on held-out data, and how often luck does as well."""
-
-import warnings
+"""How well a few measures decode the task on held-out data, and how often chance does as well."""
 
 import numpy as np
 from scipy.stats import t as student
 
+from calibration.artifacts.measures import finite_mean
 from calibration.examples import Examples
 from calibration.readouts.ridge import fit_ridge
 from calibration.splitters import ByBlock
 
-_SHUFFLES = 999
-_SHRINKAGE = 0.2
-_OUTLYING = 3.0  # typical deviations; one blink or pop must not outweigh the other trials
-_BLOCKS = 10
+_SHUFFLES = 999  # derived: resolves a p-value of a thousandth
+_SHRINKAGE = 0.2  # tuned by eye: the ridge for each row
+_OUTLYING = 2.35  # derived: times the `_BULK` quantile, which is three standard deviations
+_BULK = 0.8  # tuned by eye: a quantile of the sizes, above the median since classes may be unequal
+_BLOCKS = 10  # tuned by eye: of a trajectory
 
 
 def class_score(measures: np.ndarray, trials: Examples) -> tuple[float, float]:
@@ -53,7 +53,7 @@ def _left_out_accuracy(x: np.ndarray, labels: np.ndarray) -> np.ndarray:
     """For each row of `labels`: the nearest class mean's balanced accuracy on a left-out trial.
 
     Each measure counts by the share of its variance that the other trials' classes explain, so
-    that one telling measure is not drowned by several idle ones.
+    that one informative measure is not drowned by several that are noise.
     """
     member = labels[..., np.newaxis] == np.arange(labels.max() + 1)  # labellings, trials, classes
     sizes = member.sum(axis=1, keepdims=True)
@@ -69,16 +69,15 @@ def _left_out_accuracy(x: np.ndarray, labels: np.ndarray) -> np.ndarray:
 def _standardised(measures: np.ndarray, runs: np.ndarray) -> np.ndarray:
     """Columns of unit variance, outliers drawn in and gaps at 0. No label is used."""
     x = _centred(measures, runs)
-    typical = np.quantile(np.abs(x), 0.8, axis=0) / 1.28  # of a normal distribution, its deviation
-    x = _centred(np.clip(x, -_OUTLYING * typical, _OUTLYING * typical), runs)
+    limit = _OUTLYING * np.quantile(np.abs(x), _BULK, axis=0)
+    x = _centred(np.clip(x, -limit, limit), runs)
     return x / np.maximum(x.std(axis=0), 1e-30)
 
 
 def _centred(values: np.ndarray, runs: np.ndarray) -> np.ndarray:
     centred = np.empty(values.shape)
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # a run of NaN
-        for run in np.unique(runs):
-            centred[runs == run] = values[runs == run] - np.nanmean(values[runs == run], axis=0)
+    for run in np.unique(runs):
+        centred[runs == run] = values[runs == run] - finite_mean(values[runs == run])
     return np.nan_to_num(centred)
 
 

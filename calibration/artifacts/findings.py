@@ -6,11 +6,10 @@ from typing import Any
 from calibration.artifacts.sites import Reach
 from onlinebci.errors import listing
 
-_SIGNIFICANT = 0.05
-# A source is avoided up to this p-value, and from this share of the way from chance to perfect.
-# Leniency is cheap where the witnesses see little else; where they see the brain too, it would
-# throw good signals away.
-_SUSPICIOUS = {"near": (0.2, 0.15), "far": (0.01, 0.3), "blind": (0.01, 0.3)}
+_SIGNIFICANT = 0.05  # derived: the customary level
+# tuned on eegmmidb: a source is avoided up to this p-value, and from this share of the way from
+# chance to perfect. Derivations that see the brain too need more, or good signals would be lost.
+_SUSPECTED_NEAR, _SUSPECTED_FAR = (0.2, 0.15), (0.01, 0.3)
 
 
 @dataclass(frozen=True)
@@ -19,7 +18,7 @@ class Finding:
 
     Attributes:
         score: Held-out balanced accuracy or correlation; None where the montage cannot tell.
-        p_value: How often luck scores as well.
+        p_value: How often chance scores as well.
         beyond_chance: Whether it can be said to decode the task.
         suspected: Whether a model should avoid it, which takes less proof.
         channels: Those that were measured.
@@ -37,10 +36,10 @@ class Finding:
     stronger_on: tuple[str, ...] = ()
 
     @classmethod
-    def judged(
+    def from_score(
         cls, score: float, p_value: float, chance: float, channels: tuple[str, ...], reach: Reach
     ) -> "Finding":
-        largest_p, smallest_effect = _SUSPICIOUS[reach]
+        largest_p, smallest_effect = _SUSPECTED_NEAR if reach == "near" else _SUSPECTED_FAR
         suspected = p_value <= largest_p and score - chance >= smallest_effect * (1 - chance)
         if reach == "blind":
             return cls(suspected=suspected, channels=channels)
@@ -83,10 +82,10 @@ class Audit:
         }
         return self.scores | {"metric": self.metric, "chance": self.chance, "details": details}
 
-    def _in_words(self, finding: Finding, source: str, ending: str, witness: str) -> str:
+    def _in_words(self, finding: Finding, source: str, ending: str, sensors: str) -> str:
         channels = listing(finding.channels, 6)
         if finding.score is None:
-            reason = f"that takes {witness}" if self.on_scalp else "no input is on the scalp"
+            reason = f"that takes {sensors}" if self.on_scalp else "no input is on the scalp"
             text = f"What {source} decode{ending} cannot be told: {reason}."
             if finding.suspected:
                 text += f" The slow potential across {channels} follows the task, as gaze would."

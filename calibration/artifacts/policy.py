@@ -8,21 +8,21 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from calibration.artifacts.findings import Audit
 from calibration.artifacts.measures import MUSCLE_FROM
-from calibration.artifacts.sites import by_the_eyes, on_the_rim, over_visual_cortex, scalp_places
+from calibration.artifacts.sites import occipital, on_the_rim, periocular, scalp_places
 from onlinebci.errors import listing
 from onlinebci.features.description import Band, Feature, Source
 from onlinebci.recordings.channels import channel_key
 
-EYES_UP_TO = 7.0  # Hz
-_ENOUGH, _ENOUGH_INNER = 4, 2  # electrodes of any kind, or away from the rim, to decode from
-_HEAVY = 0.5  # of a spatial filter's largest weight
-_LEVELS = ("mean",)  # the families that have no band, yet measure only slow potentials
+EYES_UP_TO = 7.0  # derived: Hz; gaze and blinks lie below the mu rhythm
+_ENOUGH, _ENOUGH_INNER = 4, 2  # derived: electrodes of a headband, or a pair such as C3 and C4
+_MAIN_WEIGHT = 0.5  # tuned by eye: of a spatial filter's largest weight
+_SLOW_FAMILIES = ("mean",)  # the families that have no band, yet measure only slow potentials
 
 
 def withheld_channels(
     audit: Audit, inputs: Sequence[str], types: Mapping[str, str], named: Sequence[str] = ()
 ) -> tuple[str, ...]:
-    """The `inputs` not to offer: those by the eyes, then the rim, while enough others are left.
+    """The `inputs` to leave out: those by the eyes, then the rim, while enough others are left.
 
     The occipital rim is where visual tasks are decoded, so it goes only if muscle is suspected.
     Channels that the user `named`, implanted ones and those of unknown position always stay.
@@ -30,8 +30,8 @@ def withheld_channels(
     places, chosen = scalp_places(types), set(map(channel_key, named))
     free = [name for name in inputs if name in places and channel_key(name) not in chosen]
     tiers: list[Callable[[float, float], bool]] = [
-        by_the_eyes,
-        lambda x, y: on_the_rim(x, y) and not over_visual_cortex(x, y),
+        periocular,
+        lambda x, y: on_the_rim(x, y) and not occipital(x, y),
     ]
     if audit.muscle.suspected:
         tiers.append(on_the_rim)
@@ -63,7 +63,7 @@ def allows(audit: Audit, feature: Feature, types: Mapping[str, str]) -> bool:
     return all(lowest <= low and high <= highest for lowest, highest in ranges)
 
 
-def leaning_warnings(
+def artifact_warnings(
     audit: Audit, features: Sequence[Feature], types: Mapping[str, str]
 ) -> list[str]:
     """A warning for the eyes, and one for muscle, if suspected and within these features' reach."""
@@ -79,7 +79,7 @@ def leaning_warnings(
     slow = (each for each in features if _frequencies(each)[0] < EYES_UP_TO)
     fast = (each for each in features if _frequencies(each)[1] > MUSCLE_FROM)
     found = []
-    if audit.eyes.suspected and (names := exposed(slow, "eog", by_the_eyes)):
+    if audit.eyes.suspected and (names := exposed(slow, "eog", periocular)):
         found.append(
             f"The model may lean on the eyes: they seem to follow the task, and reach what it "
             f"measures on {listing(names)}. It may fail when the person looks elsewhere."
@@ -94,7 +94,7 @@ def leaning_warnings(
 
 def _frequencies(feature: Feature) -> Band:
     nyquist = feature.sfreq / feature.signals[0].step / 2
-    return feature.band or (0.0, EYES_UP_TO if feature.family in _LEVELS else nyquist)
+    return feature.band or (0.0, EYES_UP_TO if feature.family in _SLOW_FAMILIES else nyquist)
 
 
 def _measured(features: Iterable[Feature], types: Mapping[str, str]) -> list[str]:
@@ -109,5 +109,5 @@ def _main(source: Source, types: Mapping[str, str]) -> list[str]:
     if source.name in types:
         return [source.name]
     sizes = dict(zip(source.channels, map(abs, source.weights), strict=True))
-    heavy = _HEAVY * max(sizes.values(), default=0.0)
-    return sorted((name for name in sizes if sizes[name] >= heavy), key=lambda name: -sizes[name])
+    least = _MAIN_WEIGHT * max(sizes.values(), default=0.0)
+    return sorted((name for name in sizes if sizes[name] >= least), key=lambda name: -sizes[name])

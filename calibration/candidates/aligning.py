@@ -10,9 +10,9 @@ from onlinebci.decoding.tangent import TangentSpace, reference_mean
 from onlinebci.features.description import Feature
 from onlinebci.model.alignment import Alignment, covariance_blocks
 
-SHRINKAGE = 0.3
-_FEWEST_WINDOWS = 20
-FEWEST_TO_REREFERENCE = 8  # with fewer electrodes, their average holds too much of the signal
+SHRINKAGE = 0.3  # tuned on eegmmidb: of a window's covariance, towards the reference
+_FEWEST_WINDOWS = 20  # tuned by eye: for a reference; with fewer, the training rows serve
+FEWEST_TO_REREFERENCE = 8  # tuned by eye: the average of fewer holds too much of the signal
 
 
 def alignment_of(

@@ -30,7 +30,7 @@ def sensorimotor(places: np.ndarray) -> np.ndarray:
     return (np.hypot(x, y) < _RIM) & (y < _FRONT) & (y > _BACK)
 
 
-def remoteness(places: np.ndarray) -> np.ndarray:
+def distance_from_motor_areas(places: np.ndarray) -> np.ndarray:
     """Each place's distance from the nearest hand or foot area; infinite where it is unknown.
 
     Sideways counts double. A source in the central sulcus shows in front of it and behind it,

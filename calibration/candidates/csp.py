@@ -1,4 +1,8 @@
-"""Common spatial patterns: the mixes of channels whose power best tells a class from the rest."""
+"""Common spatial patterns: the mixes of channels whose power best tells a class from the rest.
+
+For two classes these are MNE's and pyRiemann's filters. For more, those diagonalize all the classes
+jointly, whereas this takes one against the rest, so that each filter is named for a class.
+"""
 
 import numpy as np
 from scipy.linalg import eigh
@@ -6,7 +10,7 @@ from scipy.linalg import eigh
 SHRINKAGE = 0.05
 
 
-def common_spatial_patterns(
+def csp_filters(
     covariances: np.ndarray, y: np.ndarray, n_classes: int, components: int
 ) -> dict[tuple[int, str], np.ndarray]:
     """Filters (channels,) of unit mean power, from each trial's covariance and class.
@@ -29,7 +33,7 @@ def common_spatial_patterns(
     return found
 
 
-def most_telling(covariances: np.ndarray, y: np.ndarray, count: int) -> np.ndarray:
+def most_discriminative(covariances: np.ndarray, y: np.ndarray, count: int) -> np.ndarray:
     """The `count` channels, in order of position, whose log power differs most between classes."""
     power = np.log(np.diagonal(covariances, axis1=1, axis2=2) + 1e-30)
     between = np.var([power[y == k].mean(axis=0) for k in np.unique(y)], axis=0)

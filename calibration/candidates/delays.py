@@ -23,7 +23,7 @@ def filter_delay(
 ) -> float | None:
     """Seconds that the slowest of the features takes, on a span of `length` samples.
 
-    Infinite if the family cannot work on so short a span, and None if it offers nothing here.
+    Infinite if the family cannot work on so short a span, and None if it has no feature here.
     """
     family = load_family(entry.family)
     try:
@@ -71,7 +71,7 @@ class _NoiseContext:
         return self.front_end.usable(bands)
 
     def signals(self, band: Band | None = None) -> list[Signal]:
-        chain = self.front_end.chain(band, slowed=self.family == COVARIANCE)
+        chain = self.front_end.chain(band, decimated=self.family == COVARIANCE)
         return [Signal(source, chain) for source in self.front_end.sources]
 
     def levels(self) -> list[Signal]:

@@ -11,9 +11,10 @@ from onlinebci.errors import InputError
 from onlinebci.features import filters
 from onlinebci.features.description import Band, Filter, Signal, Source
 
-_HIGHEST = 0.48  # of the sampling rate; a band's edge cannot sit right on Nyquist
-_EOG_WINDOWS = 400
-_SLOWED_RATE, _SLOWED_BANDS = 125.0, 45.0  # Hz: the least rate, and the bands that it serves
+HIGHEST = 0.48  # derived: of the sampling rate; a band's edge cannot sit right on Nyquist
+_EOG_WINDOWS = 400  # derived: bounds the time
+_DECIMATED_UP_TO = 45.0  # derived: Hz; the bands below the mains
+_DECIMATED_RATE = 125.0  # derived: Hz; the decimator passes up to 50 Hz at this rate
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +38,7 @@ class FrontEnd:
     notched: float | None
 
     def usable(self, bands: Iterable[Band]) -> list[Band]:
-        highest, kept = _HIGHEST * self.sfreq, []
+        highest, kept = HIGHEST * self.sfreq, []
         for low, high in bands:
             if 0 <= low <= high <= highest and high > 0:
                 kept.append((float(low), float(high)))
@@ -48,14 +49,14 @@ class FrontEnd:
                 )
         return kept
 
-    def chain(self, band: Band | None, slowed: bool = False) -> tuple[Filter, ...]:
-        """The filters from a source to its signal in `band`; `slowed` lets a low band decimate."""
+    def chain(self, band: Band | None, decimated: bool = False) -> tuple[Filter, ...]:
+        """The filters from a source to its signal in `band`. Only a low band is `decimated`."""
         if band is None:
             return self.shared
         if band[0] == band[1]:
             raise InputError(f"The recipe's band {band[0]:g}-{band[1]:g} Hz is empty; widen it.")
-        factor = int(self.sfreq // _SLOWED_RATE)
-        if slowed and factor > 2 and band[0] > 0 and band[1] <= _SLOWED_BANDS:
+        factor = int(self.sfreq // _DECIMATED_RATE)
+        if decimated and factor > 2 and band[0] > 0 and band[1] <= _DECIMATED_UP_TO:
             rate, mains = self.sfreq / factor, self.notched
             passing = filters.band_pass(band, rate, self.settings.order)
             if not mains:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calibration.candidates.csp import common_spatial_patterns, most_telling
-from calibration.candidates.front_end import FrontEnd, weighted_source
-from calibration.candidates.spoc import comodulating_filters, most_following, window_covariances
+from calibration.candidates.csp import csp_filters, most_discriminative
+from calibration.candidates.front_end import HIGHEST, FrontEnd, weighted_source
+from calibration.candidates.spoc import most_correlated, spoc_filters, window_covariances
 from calibration.data.dataset import Dataset
 from calibration.recipes.schema import FeatureEntry, Recipe
 from calibration.recipes.spans import Span, entry_spans
@@ -17,7 +17,8 @@ from onlinebci.features.description import Band, Feature, Signal, Source
 from onlinebci.features.family import load_family
 from onlinebci.model.alignment import COVARIANCE
 
-_WINDOWS_TO_LEARN_FROM = 400
+_WINDOWS_TO_LEARN_FROM = 400  # derived: bounds the time
+_MU_AND_BETA = (8.0, 30.0)  # derived: Hz; for spatial filters of a family that has no band
 
 
 class Candidate(NamedTuple):
@@ -51,7 +52,7 @@ class Candidate(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class CandidateSpace:
-    """The makings of candidates. `inputs` indexes the front end's sources that may be used."""
+    """What candidates are made from. `inputs` indexes the front end's sources that may be used."""
 
     dataset: Dataset
     recipe: Recipe
@@ -109,8 +110,8 @@ class CandidateSpace:
         except ValueError as error:
             raise InputError(f"The recipe's {entry.family} cannot be used: {error}.") from error
         if dataset.allows:
-            verdicts = {(id(f.signals), f.band): f for f in features}  # once for all its parts
-            barred = {key for key, feature in verdicts.items() if not dataset.allows(feature)}
+            distinct = {(id(f.signals), f.band): f for f in features}  # once for all its parts
+            barred = {key for key, feature in distinct.items() if not dataset.allows(feature)}
             features = [f for f in features if (id(f.signals), f.band) not in barred]
         return [
             Candidate(replace(feature, lag=feature.lag + span.lag), index, span, context.learned)
@@ -153,8 +154,8 @@ class _Context:
         sources = [front_end.sources[k] for k in self.space.inputs]
         if self.entry.sources != "channels":
             learn = self._csp_sources if self.entry.sources == "csp" else self._spoc_sources
-            sources = learn(band or (8.0, min(30.0, 0.45 * self.sfreq)))
-        chain = front_end.chain(band, slowed=self.entry.family == COVARIANCE)
+            sources = learn(band or (_MU_AND_BETA[0], min(_MU_AND_BETA[1], HIGHEST * self.sfreq)))
+        chain = front_end.chain(band, decimated=self.entry.family == COVARIANCE)
         return [Signal(source, chain) for source in sources]
 
     def levels(self) -> list[Signal]:
@@ -187,7 +188,7 @@ class _Context:
     def _spoc_sources(self, band: Band) -> list[Source]:
         dataset, front_end, train = self.space.dataset, self.space.front_end, self.training_rows()
         inputs = self.space.inputs.tolist()
-        if dataset.allows:  # judged by channel, so that every fold offers as many
+        if dataset.allows:  # by channel, so that every fold has as many
             probes = {k: self.feature("", Signal(front_end.sources[k]), band=band) for k in inputs}
             inputs = [k for k in inputs if dataset.allows(probes[k])]
         if len(inputs) < 2:
@@ -198,11 +199,11 @@ class _Context:
             covariances = mixing @ covariances @ mixing.T
         limit = self.space.recipe.selection.max_channels or len(dataset.signal.channels)
         if (count := max(1, limit - len(dataset.signal.eog))) < len(mixing):
-            used = most_following(covariances, Y, count)
+            used = most_correlated(covariances, Y, count)
             covariances, mixing = covariances[:, used][:, :, used], mixing[used]
         return [
             weighted_source(f"SPoC {dataset.targets[k]}{rank}", dataset.signal.channels, w @ mixing)
-            for (k, rank), w in comodulating_filters(covariances, Y, self.entry.components).items()
+            for (k, rank), w in spoc_filters(covariances, Y, self.entry.components).items()
         ]
 
     def _csp_sources(self, band: Band) -> list[Source]:
@@ -210,9 +211,9 @@ class _Context:
         mixing, y = front_end.mixing[self.space.inputs], dataset.trial_classes(train)
         covariances = mixing @ dataset.trial_covariances(front_end.chain(band), train) @ mixing.T
         limit = self.space.recipe.selection.max_channels or len(dataset.signal.channels)
-        used = most_telling(covariances, y, max(1, limit - len(dataset.signal.eog)))
+        used = most_discriminative(covariances, y, max(1, limit - len(dataset.signal.eog)))
         covariances, mixing = covariances[:, used][:, :, used], mixing[used]
-        found = common_spatial_patterns(covariances, y, len(self.classes), self.entry.components)
+        found = csp_filters(covariances, y, len(self.classes), self.entry.components)
         return [
             weighted_source(f"CSP {self.classes[k]}{rank}", dataset.signal.channels, w @ mixing)
             for (k, rank), w in found.items()

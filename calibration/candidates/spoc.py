@@ -1,6 +1,7 @@
 """Source power comodulation: the mixes of channels whose power best follows a target.
 
-After Dähne and others, NeuroImage 86, 2014.
+This is SPoC-lambda of Dähne and others, NeuroImage 86, 2014. Unlike MNE's and pyRiemann's, it
+scales each window to one total power, and shrinks towards the diagonal, whatever the units.
 """
 
 from weakref import WeakKeyDictionary
@@ -13,8 +14,8 @@ from calibration.readouts.preparation import Scaling
 from calibration.readouts.relevance import correlations
 from onlinebci.features.description import Filter, Signal, Source
 
-SHRINKAGE = 0.005
-_VALUES_KEPT, _FEWEST_WINDOWS = 2**23, 600  # for each band
+SHRINKAGE = 0.005  # tuned on simulated reaches: little, so that shared noise can be cancelled
+_VALUES_KEPT, _FEWEST_WINDOWS = 2**23, 600  # derived: a bound on the memory, for each band
 
 _measured: WeakKeyDictionary[Dataset, dict[object, np.ndarray]] = WeakKeyDictionary()
 
@@ -39,7 +40,7 @@ def window_covariances(
     return known[filters, length][wanted], examples.y[kept[wanted]]
 
 
-def comodulating_filters(
+def spoc_filters(
     covariances: np.ndarray, Y: np.ndarray, components: int
 ) -> dict[tuple[int, str], np.ndarray]:
     """Filters (channels,) of about unit power, from each window's covariance and targets.
@@ -54,29 +55,29 @@ def comodulating_filters(
         total = weights.astype(flat.dtype) @ flat
         return total.reshape(n_channels, n_channels).astype(np.float64) / n_windows
 
-    # Each window counts alike however loud it is, or one artefact would choose the filters.
+    # Each window counts alike whatever its power, or one artifact would choose the filters.
     power = np.diagonal(covariances, axis1=1, axis2=2).astype(np.float64)
-    weights = _evening(power @ (1 / np.maximum(np.median(power, axis=0), 1e-30)))
+    weights = _normalizing(power @ (1 / np.maximum(np.median(power, axis=0), 1e-30)))
     whitening = np.linalg.inv(_shrunk(mean(weights)))
-    weights = _evening((flat @ whitening.ravel().astype(flat.dtype)).astype(np.float64))
-    typical, found = _shrunk(mean(weights)), {}
+    weights = _normalizing((flat @ whitening.ravel().astype(flat.dtype)).astype(np.float64))
+    mean_covariance, found = _shrunk(mean(weights)), {}
     for k, target in enumerate(Scaling.of(Y).apply(Y).T):
-        vectors = eigh(mean(weights * target), typical)[1].T
+        vectors = eigh(mean(weights * target), mean_covariance)[1].T
         for rank in range(min(components, n_channels // 2)):
             found[k, f"+{rank + 1}"], found[k, f"-{rank + 1}"] = vectors[-1 - rank], vectors[rank]
     return found
 
 
-def most_following(covariances: np.ndarray, Y: np.ndarray, count: int) -> np.ndarray:
+def most_correlated(covariances: np.ndarray, Y: np.ndarray, count: int) -> np.ndarray:
     """The `count` channels, in order of position, whose log power correlates best with a target."""
     power = np.log(np.diagonal(covariances, axis1=1, axis2=2).astype(np.float64) + 1e-30)
     strength = correlations(Scaling.of(power).apply(power), Y).max(axis=0)
     return np.sort(np.argsort(-strength, kind="stable")[:count])
 
 
-def _evening(loudness: np.ndarray) -> np.ndarray:
-    """Weights that bring each window to the median loudness."""
-    return np.divide(np.median(loudness), loudness, np.zeros(len(loudness)), where=loudness > 0)
+def _normalizing(power: np.ndarray) -> np.ndarray:
+    """Weights that bring each window to the median power."""
+    return np.divide(np.median(power), power, np.zeros(len(power)), where=power > 0)
 
 
 def _shrunk(covariance: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ from onlinebci.model.dynamics import Dynamics
 _ORDER = 4  # earlier outputs that the target and the score each depend on
 _N_STATES = 2 * _ORDER
 _ROWS_A_COEFFICIENT = 10
-_SLOWEST = 0.995  # of the state, kept from one output to the next
+_LARGEST_POLE = 0.995  # of the state, kept from one output to the next
 _RESTING_SKEW = 1.0  # a target this lopsided waits at one end of its range
 _BEND = 0.25  # of the score's standard deviation
 
@@ -42,7 +42,7 @@ class HeldOut:
         return np.delete(values[:, 0], breaks + np.arange(len(breaks)))
 
     def centered(self, values: np.ndarray) -> np.ndarray:
-        """Less each fold's mean, which leans to the other folds' and so against its own truth."""
+        """Less each fold's mean, since a fold's model is biased towards the other folds' means."""
         folds = np.unique(self.folds, return_inverse=True)[1]
         return values - (np.bincount(folds, values) / np.bincount(folds))[folds]
 
@@ -63,8 +63,8 @@ def learn_dynamics(
     outputs, learned = np.empty_like(scores), []
     for k in range(truth.shape[1]):
         rows = HeldOut(truth[:, k].astype(np.float64), scores[:, k], folds, stretches)
-        outputs[:, k] = _each_fold(rows, lambda others: _fit(others, _favoured(others)))
-        learned.append(_fit(rows, _favoured(rows)))
+        outputs[:, k] = _cross_validated(rows, lambda others: _fit(others, _useful_steps(others)))
+        learned.append(_fit(rows, _useful_steps(rows)))
     return None if all(each is _UNCHANGED for each in learned) else _joined(learned), outputs
 
 
@@ -85,61 +85,62 @@ def _fit(rows: HeldOut, steps: Sequence[Step]) -> Dynamics:
     return dynamics
 
 
-def _each_fold(rows: HeldOut, fit: Callable[[HeldOut], Dynamics]) -> np.ndarray:
+def _cross_validated(rows: HeldOut, fit: Callable[[HeldOut], Dynamics]) -> np.ndarray:
     outputs = np.empty(len(rows.truth))
     for tested in rows.folds == np.unique(rows.folds)[:, np.newaxis]:
         outputs[tested] = rows[tested].through(fit(rows[~tested]))
     return outputs
 
 
-def _favoured(rows: HeldOut) -> list[Step]:
+def _useful_steps(rows: HeldOut) -> list[Step]:
     """Those steps that raise the correlation, and lower the error in all and in most folds."""
     kept: list[Step] = []
     folds, best = np.unique(rows.folds, return_inverse=True)[1], rows.scores
     for step in (_kalman, _floor, _knee) if folds.any() else ():
-        outputs = _each_fold(rows, partial(_fit, steps=[*kept, step]))
+        outputs = _cross_validated(rows, partial(_fit, steps=[*kept, step]))
         before, after = (rows.centered(each - rows.truth) ** 2 for each in (best, outputs))
         gains = np.bincount(folds, before - after)
         closer = gains.sum() > 0 and np.sign(gains).sum() > 0
-        if closer and _agreement(rows, outputs) > _agreement(rows, best):
+        if closer and _correlation(rows, outputs) > _correlation(rows, best):
             kept, best = [*kept, step], outputs
     return kept
 
 
-def _agreement(rows: HeldOut, outputs: np.ndarray) -> float:
+def _correlation(rows: HeldOut, outputs: np.ndarray) -> float:
     """In proportion to the correlation within folds."""
     outputs = rows.centered(outputs)
     return float(outputs @ rows.truth / (np.linalg.norm(outputs) or 1.0))
 
 
 def _kalman(rows: HeldOut, dynamics: Dynamics) -> Dynamics:
-    """The state is the last few targets and scores, of which only the newest score is seen.
+    """The state is the last few targets and scores, in turn and newest first.
 
     Windows overlap, so a score's error lasts, and it describes the recent past. Having the scores
     in the state allows for both, where the textbook filter would smooth too little or lag.
     """
     series = np.column_stack([rows.centered(rows.truth), rows.centered(rows.scores)])
-    spread = series.std(axis=0)
+    deviation = series.std(axis=0)
     whole = np.flatnonzero(rows.stretches[_ORDER:] == rows.stretches[:-_ORDER]) + _ORDER
-    if len(whole) < _ROWS_A_COEFFICIENT * _N_STATES or not spread.all():
+    if len(whole) < _ROWS_A_COEFFICIENT * _N_STATES or not deviation.all():
         return dynamics
-    series /= spread
+    series /= deviation
     past = np.hstack([series[whole - age] for age in range(1, _ORDER + 1)])
-    motion, noise = np.eye(_N_STATES, k=-2), np.zeros((_N_STATES, _N_STATES))
-    motion[:2] = np.linalg.lstsq(past, series[whole], rcond=1e-6)[0].T
-    noise[:2, :2] = np.cov(series[whole].T - motion[:2] @ past.T) + 1e-9 * np.eye(2)
+    A, Q = np.eye(_N_STATES, k=-2), np.zeros((_N_STATES, _N_STATES))  # transition, process noise
+    A[:2] = np.linalg.lstsq(past, series[whole], rcond=1e-6)[0].T
+    Q[:2, :2] = np.cov(series[whole].T - A[:2] @ past.T) + 1e-9 * np.eye(2)
+    H, R = np.eye(1, _N_STATES, k=1), [[1e-9]]  # the newest score is observed, without noise
     try:
-        doubt = solve_discrete_are(motion.T, np.eye(_N_STATES)[:, 1:2], noise, [[1e-9]])
+        P = solve_discrete_are(A.T, H.T, Q, R)  # the prior covariance, in the steady state
     except (np.linalg.LinAlgError, ValueError):  # a target that runs away has no steady state
         return dynamics
-    gain = doubt[1] / doubt[1, 1]
-    transition = motion - np.outer(gain, motion[1])
-    if np.abs(np.linalg.eigvals(transition)).max() > _SLOWEST:
+    K = P @ H.T / (H @ P @ H.T)  # the Kalman gain
+    transition = A - K @ H @ A
+    if np.abs(np.linalg.eigvals(transition)).max() > _LARGEST_POLE:
         return dynamics
     return _changed(
         dynamics,
         transition=transition,
-        gain=gain * spread[0] / spread[1],
+        gain=K[:, 0] * deviation[0] / deviation[1],
         center=rows.scores.mean(),
         level=rows.truth.mean(),
     )

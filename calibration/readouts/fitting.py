@@ -15,7 +15,7 @@ from calibration.splitters import ByTrial
 from onlinebci.errors import InputError
 from onlinebci.model.readout import Readout
 
-CALIBRATION_FOLDS = 5
+CALIBRATION_FOLDS = 5  # derived: as in scikit-learn's CalibratedClassifierCV
 
 
 def fit_readout(

@@ -35,7 +35,7 @@ class Scaling(NamedTuple):
 
 
 def class_weights(y: np.ndarray) -> np.ndarray:
-    """A weight (rows,) of mean 1, under which each class that occurs in `y` counts equally."""
+    """scikit-learn's `compute_sample_weight("balanced", y)`, whose checks would slow the search."""
     _, classes, counts = np.unique(y, return_inverse=True, return_counts=True)
     return (len(y) / (len(counts) * counts))[classes]
 

@@ -1,4 +1,4 @@
-"""Making the softmax of a classifier's scores mean what it says."""
+"""Temperature scaling, which calibrates the softmax of a classifier's scores."""
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -6,7 +6,7 @@ from scipy.special import log_softmax
 
 from calibration.readouts.preparation import class_weights
 
-TYPICAL_LOG_ODDS = (1e-2, 1e2)  # the bounds on a typical score, once scaled
+TYPICAL_LOG_ODDS = (1e-2, 1e2)  # derived: from chance to certain, for a typical scaled score
 
 
 def fit_temperature(scores: np.ndarray, y: np.ndarray) -> float:

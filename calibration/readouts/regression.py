@@ -100,7 +100,7 @@ def expected_sizes(X: np.ndarray, Y: np.ndarray, focus: float) -> np.ndarray:
     """(targets, columns): how large each standardized weight is likely to be, beside the noise.
 
     A pilot fit tells how much of a target is noise. Where most is, sizes follow the columns'
-    correlations to the power `focus`, which mutes the many that only fit by luck. Where little is,
+    correlations to the power `focus`, which mutes the many that fit by chance. Where little is,
     as also when there are few rows, the power falls towards 0 and all columns are shrunk alike.
     """
     Z, targets = Scaling.of(X).apply(X), Scaling.of(Y).apply(Y)

@@ -1,4 +1,4 @@
-"""How much each column says about the targets on its own."""
+"""Each column's correlation with the targets, on its own."""
 
 import numpy as np
 
@@ -22,11 +22,11 @@ def correlations(Z: np.ndarray, y: np.ndarray) -> np.ndarray:
     return np.abs(means - means.mean(axis=0)) / spread
 
 
-def doubt(X: np.ndarray, y: np.ndarray, n_wanted: int) -> np.ndarray:
-    """(columns,): how far each column's best correlation falls short of the `n_wanted` best.
+def relevance_penalty(X: np.ndarray, y: np.ndarray, n_wanted: int, weight: float) -> np.ndarray:
+    """(columns,): in proportion to how far a column's correlation is below the `n_wanted` best.
 
-    Among many columns a search finds some that fit its folds by luck. Charging for this shortfall
-    makes such a column prove more before it is kept.
+    Among many columns a search finds some that fit its folds by luck. This penalty
+    keeps such a column out unless it adds much.
     """
     relevance = correlations(Scaling.of(X).apply(X), y).max(axis=0)
-    return np.maximum(np.sort(relevance)[-n_wanted:][0] - relevance, 0)
+    return weight * np.maximum(np.sort(relevance)[-n_wanted:][0] - relevance, 0) / n_wanted

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from calibration.readouts.preparation import trial_classes
+from calibration.readouts.preparation import class_weights, trial_classes
 from onlinebci.features.description import Feature
 from onlinebci.model.alignment import covariance_blocks
 from onlinebci.model.readout_statistics import ReadoutStatistics
@@ -18,12 +18,6 @@ ALPHA = 0.3  # the ridge, where a window's variance over all features is 1
 _FEWEST_SHARES = 400  # however few the features, no one of them is expected to say more
 _MOST_WINDOWS = 8000
 _LEAST_VARIANCE = 1e-30
-
-
-def balancing_weights(y: np.ndarray) -> np.ndarray:
-    """Weights of mean 1 under which each class of `y` counts equally."""
-    counts = np.bincount(y)
-    return len(y) / (np.count_nonzero(counts) * counts[y])
 
 
 def trial_statistics(
@@ -37,7 +31,7 @@ def trial_statistics(
         return replace(
             trial_statistics(X[::stride], y[::stride], trials[::stride]), penalty=penalty
         )
-    weights = (balancing_weights(trial_classes(y, trials)) / sizes)[trial]
+    weights = (class_weights(trial_classes(y, trials)) / sizes)[trial]
     return ReadoutStatistics.of(X, y[:, np.newaxis] == np.arange(y.max() + 1), weights, penalty)
 
 
@@ -48,7 +42,7 @@ def row_statistics(X: np.ndarray, Y: np.ndarray, alpha: float) -> ReadoutStatist
 
 
 def penalties(variances: np.ndarray, features: Sequence[Feature] = ()) -> np.ndarray:
-    """The ridge (features,) that gives each band of each family an equal say.
+    """The ridge (features,) that gives each band of each family the same prior variance.
 
     A covariance's parts keep their sizes, which are the tangent space's own. Other features are
     standardized.

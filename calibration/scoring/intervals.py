@@ -25,8 +25,8 @@ def share_right(
         variance = np.square(totals).sum() * len(totals) / (len(totals) - 1)
         n = share * (1 - share) / max(variance, share * (1 - share) / n)
     middle = (n * share + _Z**2 / 2) / (n + _Z**2)
-    reach = _Z * np.sqrt(n * share * (1 - share) + _Z**2 / 4) / (n + _Z**2)
-    return share, np.clip([min(middle - reach, share), max(middle + reach, share)], 0, 1).tolist()
+    margin = _Z * np.sqrt(n * share * (1 - share) + _Z**2 / 4) / (n + _Z**2)
+    return share, np.clip([min(middle - margin, share), max(middle + margin, share)], 0, 1).tolist()
 
 
 def correlation_interval(
@@ -37,8 +37,8 @@ def correlation_interval(
     blocks = np.array_split(rows, min(_BLOCKS, n_rows))
     values = [correlation_of(rows), *(correlation_of(np.delete(rows, block)) for block in blocks)]
     whole, *partial = np.arctanh(np.clip(values, -_NEARLY_ONE, _NEARLY_ONE))
-    # Each of two folds is decoded by what was learned from the other, so a likeness that they
-    # have by luck is counted twice. No resampling of the outputs can see that.
+    # Each of two folds is decoded by what was learned from the other, so a correlation that
+    # they have by chance is counted twice. No resampling of the outputs can see that.
     variance = (len(blocks) - 1) * np.var(partial) * (2 if cross_validated else 1)
-    reach = stdtrit(len(blocks) - 1, 0.975) * np.sqrt(variance)
-    return np.tanh([whole - reach, whole + reach]).tolist()
+    margin = stdtrit(len(blocks) - 1, 0.975) * np.sqrt(variance)
+    return np.tanh([whole - margin, whole + margin]).tolist()

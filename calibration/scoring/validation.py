@@ -1,4 +1,4 @@
-"""What held-out folds say of a calibration: its honest score, and how sure it may sound."""
+"""From the held-out folds: a calibration's estimate, its temperature and its dynamics."""
 
 from collections.abc import Sequence
 from dataclasses import replace

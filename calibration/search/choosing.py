@@ -12,7 +12,7 @@ from calibration.candidates.front_end import fit_front_end
 from calibration.candidates.space import CandidateSpace
 from calibration.data.dataset import Dataset
 from calibration.readouts.given import GivenEstimator
-from calibration.readouts.relevance import doubt
+from calibration.readouts.relevance import relevance_penalty
 from calibration.recipes.schema import Recipe, Selection
 from calibration.search.anatomical import evolve_from_anatomy
 from calibration.search.candidate_matrix import CandidateMatrix, make_matrix
@@ -209,7 +209,7 @@ def _penalty(
     each = np.zeros(len(matrix.candidates))
     if settings.relevance_weight:
         n_wanted = min(settings.max_features or len(each), len(each))
-        each = settings.relevance_weight * doubt(matrix.X, matrix.examples.y, n_wanted) / n_wanted
+        each = relevance_penalty(matrix.X, matrix.examples.y, n_wanted, settings.relevance_weight)
     by_gene = np.array([each[columns].sum() for columns in units])
     if settings.cost_weight or settings.channel_weight:
         return lambda masks: masks @ by_gene + cost.penalty(masks)

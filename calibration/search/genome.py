@@ -68,7 +68,7 @@ class Genome:
             keys = anatomy.regions(self._places)
         elif len(favoured) > _SMALL_MONTAGE and self._has_room_for_pairs():
             keys = anatomy.mirrored_pairs(self._places)
-        distance = anatomy.remoteness(self._places)
+        distance = anatomy.distance_from_motor_areas(self._places)
         if np.isinf(distance).all():
             distance = -self._explained_variance()
         ranked = dict.fromkeys(keys[k] for k in np.lexsort((distance.round(6), ~favoured)))

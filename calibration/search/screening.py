@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calibration.candidates.anatomy import places_of, remoteness
+from calibration.candidates.anatomy import places_of, distance_from_motor_areas
 from calibration.candidates.space import CandidateSpace
 from calibration.readouts import relevance
 from calibration.readouts.preparation import Scaling
@@ -46,7 +46,7 @@ def input_rankings(space: CandidateSpace, train: np.ndarray) -> list[Ranking]:
             rankings.append(Ranking(difference, step.keep))
     if space.recipe.selection.genes == "anatomy" and n_inputs > MOST_SIGNALS:
         names = [front_end.sources[k].name for k in space.inputs]
-        merit = -remoteness(places_of(names, dataset.signal.types))
+        merit = -distance_from_motor_areas(places_of(names, dataset.signal.types))
         if np.isinf(merit).all():
             merit[:] = 0.0
             for band in (band for band in _RANKED_BANDS if band[1] < 0.45 * front_end.sfreq):

@@ -20,7 +20,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from calibration.checking import checked
 from calibration.jobs.blas import on_one_thread, one_blas_thread
 from calibration.readouts.given import refuse_if_for_trials
-from calibration.readouts.relevance import doubt
+from calibration.readouts.relevance import relevance_penalty
 from calibration.readouts.settings import EstimatorSettings
 from calibration.recipes.genetic_settings import GeneticSettings
 from calibration.search.fitness.scorer import InnerFold, make_scorer, regresses
@@ -197,7 +197,7 @@ class GeneticSelector(_Selector):
         settings = self._settings(n_columns)
         rng = np.random.default_rng(check_random_state(self.random_state).randint(2**31 - 1))
         n_wanted = settings.max_features or n_columns
-        charges = self.relevance_weight * doubt(problem.X, problem.y, n_wanted) / n_wanted
+        charges = relevance_penalty(problem.X, problem.y, n_wanted, self.relevance_weight)
         with self._scoring(problem, groups, settings.metric) as scorer:
             result = evolve(scorer, n_columns, settings, rng, penalty=lambda masks: masks @ charges)
         self.support_, self.best_score_ = result.best, result.score

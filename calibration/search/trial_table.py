@@ -14,9 +14,9 @@ from calibration.candidates.aligning import SHRINKAGE, share_a_reference
 from calibration.candidates.anatomy import blur, places_of
 from calibration.candidates.space import CandidateSpace
 from calibration.examples import Examples
-from calibration.readouts.preparation import Scaling, trial_means
+from calibration.readouts.preparation import Scaling, class_weights, trial_means
 from calibration.readouts.ridge import fit_ridge
-from calibration.readouts.trial_ridge import balancing_weights
+
 from calibration.splitters import ByPerson, ByTrial, Split
 from onlinebci.decoding.tangent import TangentSpace, reference_mean
 from onlinebci.errors import InputError
@@ -169,7 +169,7 @@ class TrialTable:
         for train, test in splits:
             alpha = _RIDGE * len(np.unique(self.people[train]))
             own = None if gram is None else gram[np.ix_(train, train)]
-            weights = balancing_weights(self.y[train])
+            weights = class_weights(self.y[train])
             coef, intercept = fit_ridge(X[train], wanted[train], weights, alpha, own)
             scores[test] = X[test] @ coef + intercept
         return scores
@@ -181,7 +181,7 @@ class TrialTable:
         """
         tried = _GAINS[:, np.newaxis, np.newaxis] * scores / (scores.std() or 1.0)
         fits = log_softmax(tried, axis=2)[:, np.arange(len(scores)), self.y]
-        fits *= balancing_weights(self.y)
+        fits *= class_weights(self.y)
         return fits[fits.sum(axis=1).argmax()]
 
     def standard_error(self, gains: np.ndarray) -> float:
@@ -192,7 +192,7 @@ class TrialTable:
         return float(np.sqrt(totals @ totals * n / (n - 1)) / len(gains))
 
     def accuracy(self, scores: np.ndarray) -> float:
-        return float(np.mean((scores.argmax(axis=1) == self.y) * balancing_weights(self.y)))
+        return float(np.mean((scores.argmax(axis=1) == self.y) * class_weights(self.y)))
 
     def _within(self, gene: BandGene, used: np.ndarray) -> np.ndarray:
         return np.asarray(~self.readers[gene][:, ~used].any(axis=1))

@@ -19,7 +19,7 @@ _POINTS = 120
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class TimeCourse:
     """`values` are (curves, times), in `measure`; `errors` are their standard errors.
 
     `span` is the part of `times` that the model sees. They are seconds from the cue, or lags.
@@ -33,7 +33,7 @@ class Course:
     span: tuple[float, float]
 
 
-def around_cues(model: Model, sample: Sample, channel: int, band: Band | None) -> Course:
+def around_cues(model: Model, sample: Sample, channel: int, band: Band | None) -> TimeCourse:
     """Each class's potential, or its change of power from before the cue (ERD and ERS)."""
     start, stop = model.trial or (0, model.window_samples)
     around = round(_AROUND * sample.sfreq)
@@ -54,10 +54,10 @@ def around_cues(model: Model, sample: Sample, channel: int, band: Band | None) -
     means = np.array([np.nanmean(group, axis=0) for group in groups])
     errors = np.array([np.nanstd(group, axis=0) / np.sqrt(len(group)) for group in groups])
     span = start / sample.sfreq, stop / sample.sfreq
-    return Course(model.classes, offsets / sample.sfreq, means, errors, measure, span)
+    return TimeCourse(model.classes, offsets / sample.sfreq, means, errors, measure, span)
 
 
-def by_lag(model: Model, sample: Sample, channel: int, band: Band | None) -> Course:
+def by_lag(model: Model, sample: Sample, channel: int, band: Band | None) -> TimeCourse:
     """The correlation with each target, of the signal at each lag from it."""
     around = round(_AROUND * sample.sfreq)
     offsets = np.unique(np.linspace(-model.window_samples - around, around, _POINTS, dtype=int))
@@ -70,7 +70,7 @@ def by_lag(model: Model, sample: Sample, channel: int, band: Band | None) -> Cou
     )
     values = np.array([np.nanmean(x * target[:, np.newaxis], axis=0) for target in y.T])
     span = -model.window_samples / sample.sfreq, 0.0
-    return Course(model.targets, offsets / sample.sfreq, values, None, "correlation", span)
+    return TimeCourse(model.targets, offsets / sample.sfreq, values, None, "correlation", span)
 
 
 def _trace(sample: Sample, channel: int, band: Band | None) -> np.ndarray:

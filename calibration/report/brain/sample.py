@@ -17,7 +17,7 @@ _MOST_SECONDS = 1500.0
 _BLOCK = 20.0  # seconds of a trajectory, where the whole is too long
 _LEAD_IN = 2.0  # seconds before a cue, likewise
 _FEWEST_TO_AVERAGE = 16  # channels; the average of fewer would smear each over the others
-_LOUD = 5.0  # times the median channel's size
+_OUTLYING = 5.0  # times the median channel's size
 _SUREST = 20.0  # log-odds; beyond that, one window would outweigh the rest
 
 
@@ -107,12 +107,12 @@ def _spans(model: Model, recordings: Sequence[Recording]) -> list[list[tuple[int
     budget = min(_MOST_SECONDS, _MOST_VALUES / per_second)
     if sum(each.n_samples / each.sfreq for each in recordings) <= budget:
         return [each.stretches for each in recordings]
-    offered = [(k, span) for k, each in enumerate(recordings) for span in _pieces(model, each)]
-    if not offered:
+    spans = [(k, span) for k, each in enumerate(recordings) for span in _pieces(model, each)]
+    if not spans:
         return [[(0, min(each.n_samples, model.window_samples))] for each in recordings]
-    order = np.random.default_rng(0).permutation(len(offered))
-    seconds = np.array([(stop - start) / recordings[k].sfreq for k, (start, stop) in offered])
-    kept = sorted(offered[k] for k in order[: 1 + np.sum(seconds[order].cumsum() < budget)])
+    order = np.random.default_rng(0).permutation(len(spans))
+    seconds = np.array([(stop - start) / recordings[k].sfreq for k, (start, stop) in spans])
+    kept = sorted(spans[k] for k in order[: 1 + np.sum(seconds[order].cumsum() < budget)])
     return [_merged([span for k, span in kept if k == n], r) for n, r in enumerate(recordings)]
 
 
@@ -171,7 +171,7 @@ def _cleaned(data: np.ndarray, types: dict[str, str]) -> tuple[np.ndarray, dict[
     gapless = ~(np.isnan(data) & whole).any(axis=0)
     for kind in sorted(BRAIN_TYPES & set(types.values())):
         alike = kinds == kind
-        sound = alike & gapless & (sizes < _LOUD * np.median(sizes[alike]))
+        sound = alike & gapless & (sizes < _OUTLYING * np.median(sizes[alike]))
         if sound.sum() >= _FEWEST_TO_AVERAGE:
             average = data.mean(axis=1, where=sound, keepdims=True)
             np.subtract(data, average, out=data, where=alike)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calibration.artifacts.sites import scalp_places
-from calibration.report.brain.courses import Course, around_cues, by_lag
+from calibration.report.brain.courses import TimeCourse, around_cues, by_lag
 from calibration.report.brain.sample import Sample, take_sample
 from calibration.report.brain.spectra import (
     Measures,
@@ -37,7 +37,7 @@ class Detail:
     band: Band | None
     curves: tuple[str, ...]
     spectra: np.ndarray
-    course: Course
+    course: TimeCourse
 
 
 @dataclass(frozen=True, eq=False)

@@ -63,7 +63,7 @@ def test_gaze_is_found_on_any_cap_with_a_front(names):
     assert eyes.suspected
 
 
-def test_central_electrodes_cannot_tell_but_stay_wary():
+def test_central_electrodes_give_no_score_but_can_be_suspected():
     plain = idle("C3 Cz C4")
     assert audited(plain).scores == {"eyes": None, "muscle": None}
     assert not audited(plain).eyes.suspected
@@ -105,7 +105,7 @@ def test_eog_and_emg_channels_are_used():
     assert min(found.scores.values()) > 0.9
 
 
-def test_implanted_contacts_are_no_stand_ins():
+def test_implanted_contacts_are_no_eye_derivations():
     plain = idle(all="ecog")
     found = audited(add_gaze(plain, side(plain)))
     assert found.scores == {"eyes": None, "muscle": None}
@@ -144,7 +144,7 @@ def test_a_target_followed_with_the_eyes(period):
     assert found.muscle.beyond_chance
 
 
-def test_luck_is_called_significant_no_more_often_than_it_should_be():
+def test_chance_is_called_significant_no_more_often_than_it_should_be():
     rng, rows = np.random.default_rng(0), np.arange(600)
     trials = Examples(rows[:32], np.repeat([0, 1], (24, 8)), rows[:32], rows[:32] % 2)
     p_classes = [class_score(rng.normal(size=(32, 4)), trials)[1] for _ in range(100)]

@@ -5,7 +5,7 @@ import math
 import pytest
 
 from calibration.artifacts.findings import Audit, Finding
-from calibration.artifacts.policy import allowed_range, allows, leaning_warnings, withheld_channels
+from calibration.artifacts.policy import allowed_range, allows, artifact_warnings, withheld_channels
 from onlinebci.features.description import Feature, Signal, Source
 
 TYPES = dict.fromkeys(("F7", "T7", "C3", "C4"), "eeg") | {"F8": "ecog", "EOG": "eog"}
@@ -63,8 +63,8 @@ def test_frequencies_are_limited_on_the_scalp_alone():
 def test_warnings_name_the_channels_within_reach():
     mix = Source("CSP 1", ("T7", "C3", "F7"), (1.0, -0.8, 0.1))
     features = [feature("C4"), feature("F8"), feature(mix, (30, 45))]
-    assert leaning_warnings(found(), features, TYPES) == []
-    eyes, muscle = leaning_warnings(found(eyes=True, muscle=True), features, TYPES)
+    assert artifact_warnings(found(), features, TYPES) == []
+    eyes, muscle = artifact_warnings(found(eyes=True, muscle=True), features, TYPES)
     assert "on the eyes" in eyes
     assert "on C4." in eyes
     assert "on T7, C3." in muscle
@@ -72,4 +72,4 @@ def test_warnings_name_the_channels_within_reach():
 
 def test_a_rhythm_with_the_eog_taken_out_needs_no_warning():
     cleaned = feature(Source("C3", ("C3", "EOG"), (1.0, -0.9)), (8, 13))
-    assert leaning_warnings(found(eyes=True, muscle=True), [cleaned], TYPES) == []
+    assert artifact_warnings(found(eyes=True, muscle=True), [cleaned], TYPES) == []

@@ -5,8 +5,10 @@ import pytest
 from scipy.special import softmax
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.preprocessing import scale as standardized
+from sklearn.utils.class_weight import compute_sample_weight
 
 from calibration.readouts.fitting import fit_readout
+from calibration.readouts.preparation import class_weights
 from calibration.readouts.probabilities import fit_temperature
 from calibration.readouts.settings import EstimatorSettings
 from onlinebci.errors import InputError
@@ -92,3 +94,8 @@ def test_naive_bayes_gives_the_published_slow_potential_figures(data, channels, 
     readout = fit_readout(EstimatorSettings(kind="bayes"), *load("train"))
     X, y = load("test")
     assert np.mean(readout.scores(X).argmax(axis=1) == y) == pytest.approx(published, abs=1e-4)
+
+
+def test_class_weights_are_scikit_learns_even_with_a_class_absent():
+    y = np.array([3, 0, 0, 1, 0, 3])
+    np.testing.assert_allclose(class_weights(y), compute_sample_weight("balanced", y))

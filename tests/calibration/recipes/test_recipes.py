@@ -70,7 +70,7 @@ def test_spans_tile_the_window_or_sit_at_their_lags():
     assert {(feature.lag, feature.length) for feature in lagged} == {(0, 32), (65, 32)}
 
 
-def with_a_telling_rhythm():
+def with_a_discriminative_rhythm():
     """Noise, but for 20 Hz on the third channel in the last second of each left trial."""
     data = np.random.default_rng(0).standard_normal(imagery().data.shape).astype(np.float32)
     for event in imagery().events:
@@ -93,7 +93,7 @@ def with_a_telling_rhythm():
 def test_screening_keeps_what_tells_the_classes_apart(step, survivors):
     timing = '[timing]\nwindow = "trial"\ntrial = [1, 4]\n'
     text = f"{timing}{POWER}length = 1\n{KEEP_ALL}[[screening]]\n{step}"
-    features = chosen(text, with_a_telling_rhythm())
+    features = chosen(text, with_a_discriminative_rhythm())
     assert len(features) == survivors
     assert f"power {imagery().channels[2]} 16-24 Hz, -1 to 0 s" in [f.name for f in features]
 
@@ -109,6 +109,6 @@ def test_eog_is_regressed_out_of_the_inputs():
     )
     text = POWER + "[front_end]\neog = true\n"
     dataset = dataset_of(recording, recipe=text)
-    bank = make_space(dataset, parse_recipe(text), np.arange(len(dataset.examples)))
-    assert [source.channels[1] for source in bank.front_end.sources] == ["VEOG"] * 8
-    np.testing.assert_allclose([s.weights[1] for s in bank.front_end.sources], -leak, atol=0.005)
+    space = make_space(dataset, parse_recipe(text), np.arange(len(dataset.examples)))
+    assert [source.channels[1] for source in space.front_end.sources] == ["VEOG"] * 8
+    np.testing.assert_allclose([s.weights[1] for s in space.front_end.sources], -leak, atol=0.005)

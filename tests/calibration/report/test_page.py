@@ -153,7 +153,7 @@ def test_a_thousand_covariances_take_three_rows_beside_the_audit_and_warnings(re
         for band in ((8, 13), (13, 20), (20, 30))
         for part in range(406)
     ]
-    eyes = Finding.judged(0.91, 0.001, 0.5, ("F7", "F8"), "near")
+    eyes = Finding.from_score(0.91, 0.001, 0.5, ("F7", "F8"), "near")
     provenance = {
         "artifacts": Audit(eyes, Finding(), "balanced_accuracy", 0.5).as_json(),
         "warnings": [ODD],

@@ -19,7 +19,7 @@ from tests.support.models import class_model
     ],
 )
 def test_the_same_score_of_muscle_is_judged_by_its_evidence(tmp_path, p_value, remark, is_poor):
-    muscle = Finding.judged(0.65, p_value, 0.5, ("T7",), "near")
+    muscle = Finding.from_score(0.65, p_value, 0.5, ("T7",), "near")
     audit = Audit(Finding(), muscle, "balanced_accuracy", 0.5)
     entry = Folder(tmp_path).begin(CALIBRATE, Settings())
     model = replace(class_model(), provenance={"artifacts": audit.as_json()})
