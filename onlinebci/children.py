@@ -24,6 +24,7 @@ from onlinebci.interrupts import request_stop
 
 PYTHON_MODULE = (sys.executable, "-P", "-m")  # -P: files in the current folder shadow nothing
 ONLINEBCI = (*PYTHON_MODULE, "onlinebci")
+PRECOMPILE = (*PYTHON_MODULE, "calibration.cli.precompile")
 _PATIENCE_SECONDS = 10
 _ORPHAN_SECONDS = 60  # derived: longer than any parent waits for a child to end
 _POLL_SECONDS = 0.1

@@ -16,6 +16,7 @@ from calibration.jobs.workers import Workers
 from calibration.request import Request
 from calibration.scoring.commands import MEASURES
 from onlinebci.cli.options.common import print_json
+from onlinebci.decoding.precompiling import precompile_decoding
 from onlinebci.errors import InputError, listing
 from onlinebci.files import check_writable, where_written
 from onlinebci.model.file import save_model
@@ -54,6 +55,7 @@ def calibrate_together(
         findings = [*_search_lines(model), *_audit_lines(model), *_rest_lines(model)]
         lines = summary_lines(model, _FEATURE_ROWS, findings)
         click.echo("\n".join([*lines, f"Wrote {output}."]))
+    precompile_decoding(model)  # so that a run, for which someone waits, starts at once
 
 
 def calibrate_each(
@@ -83,6 +85,7 @@ def calibrate_each(
             output = _save(model, output)
             made.append(_facts(model, output))
             click.echo(f"{output}: {estimate_text(model.provenance['estimate'])}", err=as_json)
+            precompile_decoding(model)
     if as_json:
         print_json({"models": made, "failed": failed})
     if failed:

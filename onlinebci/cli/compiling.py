@@ -5,12 +5,11 @@ import sys
 import time
 from typing import Any
 
-_LOGGER = "onlinebci.compiled"
-
 
 def show_compiling() -> None:
+    logger = logging.getLogger("onlinebci.compiled")
+    logger.setLevel(logging.INFO)
     if sys.stderr and sys.stderr.isatty():
-        logger = logging.getLogger(_LOGGER)
         logger.addHandler(_Progress())
         logger.setLevel(logging.DEBUG)
         logger.propagate = False

@@ -20,6 +20,7 @@ _BUILT_IN = (
     "cue",
     "decode",
     "demo",
+    "doctor",
     "experiment",
     "info",
     "latency",
@@ -66,7 +67,7 @@ def commands() -> None:
     """
 
 
-def main() -> None:
+def main(command: click.Command = commands) -> None:
     """Run a command. Notices go to stderr, so that stdout holds only the result."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -80,4 +81,4 @@ def main() -> None:
     show_compiling()
     take_stop_requests()
     end_with_parent()
-    commands(prog_name="onlinebci")
+    command(prog_name="onlinebci")

@@ -2,12 +2,15 @@
 
 Numba would wrap, optimise and assemble each callee by itself, and again within every caller.
 Here that is done once, for the kernel that Python calls, together with all that it calls.
+Numba has no options for this, so this module and `cache` override its private methods. That is why
+pyproject.toml bounds its version; before raising the bound, run the tests with an empty cache.
 """
 
 import gc
 import logging
+import operator
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 from llvmlite import binding
@@ -21,6 +24,9 @@ from numba.core.targetconfig import ConfigStack
 from onlinebci.compiled.cache import KernelCache, note_unsaved
 
 logger = logging.getLogger(__name__)
+
+_PLAIN = types.Number, types.Boolean
+_OPERATIONS: dict[Any, Any] = {}
 
 
 class Kernel(CPUDispatcher):
@@ -54,8 +60,8 @@ class Kernel(CPUDispatcher):
 @cache
 def _announce() -> None:
     logger.info(
-        "Compiling for this computer, which can take a minute. That is needed once after "
-        "installing or updating; `onlinebci doctor` does it all in advance."
+        "Compiling for this computer, which may take up to a minute. It is needed once after "
+        "installing or updating, and `onlinebci doctor` does it all in advance."
     )
 
 
@@ -67,12 +73,27 @@ class _KernelCompiler(Compiler):
         logger.debug("Compiling %s", func.__name__, extra={"compiling": True})
         collecting = gc.isenabled()
         gc.disable()  # Numba makes millions of objects, which would be searched again and again
+        typing = self.state.typingctx
+        typing.resolve_function_type = partial(_resolve, typing)
         try:
             return super().compile_extra(func)
         finally:
+            vars(typing).pop("resolve_function_type", None)
             if collecting:
                 gc.enable()
             logger.debug("Done with %s", func.__name__, extra={"compiling": False})
+
+
+def _resolve(typing: Any, function: Any, args: Any, kws: Any) -> Any:
+    """Remember the types of arithmetic and indexing, which Numba would search for at every use."""
+    resolve = partial(type(typing).resolve_function_type, typing, function, args, kws)
+    indexes = function is operator.getitem and isinstance(args[0], types.Array)
+    is_plain = indexes or all(isinstance(kind, _PLAIN) for kind in args)
+    if kws or not is_plain or getattr(function, "__module__", None) != "_operator":
+        return resolve()
+    if (key := (function, *args)) not in _OPERATIONS:
+        _OPERATIONS[key] = resolve()
+    return _OPERATIONS[key]
 
 
 class _Callee(CPUDispatcher):
@@ -95,6 +116,9 @@ class _CalleeLibrary(JITCodeLibrary):
     def __init__(self, context: Any, name: str) -> None:
         super().__init__(context.codegen(), name)
         self._context = context
+
+    def _optimize_functions(self, ll_module: Any) -> None:
+        ll_module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
         pass

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from onlinebci.compiled import kernel, specialised
-from onlinebci.electrodes.flat import FEWEST_REPEATS, is_flat
-from onlinebci.electrodes.guard import jitted
+from onlinebci.electrodes.flat import FEWEST_REPEATS
+from onlinebci.electrodes.guard import is_flat_kernel
 from onlinebci.errors import InputError
 from onlinebci.model.model import Model
 
@@ -176,7 +176,7 @@ def _longest_delay(response: np.ndarray, top: float) -> float:
     return float((np.sum(times * turned) / np.sum(turned)).real)
 
 
-@jitted
+@kernel
 def _is_stuck(ring: np.ndarray, at: int, c: int, least: int) -> bool:
     """Whether a channel's newest value has repeated for too long to be chance."""
     repeats, n_steps, total, smallest = 0, 0, 0.0, np.inf
@@ -188,7 +188,7 @@ def _is_stuck(ring: np.ndarray, at: int, c: int, least: int) -> bool:
             repeats += 1
         if n_steps and repeats < least:
             return False
-    return n_steps > 0 and is_flat(repeats, total / n_steps, smallest, np.inf)
+    return n_steps > 0 and is_flat_kernel(repeats, total / n_steps, smallest, np.inf)
 
 
 @kernel(fastmath={"contract"})

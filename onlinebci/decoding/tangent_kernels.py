@@ -8,7 +8,6 @@ square whose rows are padded with zeros to whole SIMD vectors. The kernels alloc
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
 from onlinebci.compiled import kernel
 from onlinebci.compiled.loops import all_finite
@@ -62,10 +61,7 @@ class State(NamedTuple):
     work: Workspace
 
 
-# Without reference counts, the views that these take cost nothing.
-_part = register_jitable(
-    error_model="numpy", fastmath={"contract"}, _nrt=False, no_cfunc_wrapper=True
-)
+_part = kernel(fastmath={"contract"})
 
 
 @_part
@@ -84,7 +80,7 @@ def _multiply(a: np.ndarray, b: np.ndarray, out: np.ndarray, n: int, upper: bool
             store(out, (i + 3, j), s)
 
 
-@register_jitable(forceinline=True, _nrt=False)
+@kernel(forceinline=True)
 def _combined(a: np.ndarray, column: int, v: np.ndarray, count: int) -> Any:
     """A vector of v' a, from `column` on, where `v` is 0 after `count`."""
     even = odd = full(0.0)
@@ -192,7 +188,7 @@ def _logarithm(work: Workspace, n: int, least: float) -> bool:
     return True
 
 
-@register_jitable(forceinline=True, error_model="numpy", _nrt=False)
+@kernel(forceinline=True)
 def _add_inverses(work: Workspace, n: int, shifts: Any, weights: Any) -> None:
     """Add weight / (T + shift), for each of a vector's, to the upper triangle of `a`."""
     out, b, d, e = work.a, work.b, work.diagonal, work.off_diagonal

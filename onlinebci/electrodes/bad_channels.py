@@ -8,7 +8,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from onlinebci.electrodes.guard import FaultKind, jitted, vectorised
+from onlinebci.compiled import ANY_SUM_ORDER, kernel
+from onlinebci.electrodes.guard import FaultKind
 from onlinebci.electrodes.interpolation import (
     MILD,
     is_cheap,
@@ -33,7 +34,7 @@ class _Severity(IntEnum):
     SOUND, MILD, UNUSABLE = range(3)
 
 
-@jitted
+@kernel
 def median_score(channels: np.ndarray) -> float:
     """The lower median of the good channels' `score`, by Hoare's selection."""
     values, count = channels.ordered, 0
@@ -56,7 +57,7 @@ def median_score(channels: np.ndarray) -> float:
     return max(values[middle], 1e-30) if count else 1.0
 
 
-@jitted
+@kernel
 def median_step(channels: np.ndarray, step: np.ndarray, trigger: np.ndarray) -> float:
     """Of the newest steps, each in its channel's recent deviations."""
     for c in range(len(step)):
@@ -64,7 +65,7 @@ def median_step(channels: np.ndarray, step: np.ndarray, trigger: np.ndarray) -> 
     return median_score(channels)
 
 
-@jitted
+@kernel
 def _z_score(bads: Bads, step: np.ndarray, c: int) -> float:
     """The newest step's residual, in its recent deviations."""
     power = bads.powers[STEPS, c]
@@ -73,7 +74,7 @@ def _z_score(bads: Bads, step: np.ndarray, c: int) -> float:
     return abs(residual) / np.sqrt(max(power.residual, usual))
 
 
-@jitted
+@kernel
 def find_pops(bads: Bads, step: np.ndarray, trigger: np.ndarray) -> int:
     """Mark the channels whose step their neighbours belie. If most have jumped, returns the worst.
 
@@ -102,7 +103,7 @@ def find_pops(bads: Bads, step: np.ndarray, trigger: np.ndarray) -> int:
     return -1
 
 
-@vectorised
+@kernel(fastmath=ANY_SUM_ORDER)
 def measure_powers(bads: Bads) -> None:
     """The power over the history of each channel and of its residual, in the band and in steps."""
     history, neighbours, weights = bads.history, bads.neighbours, bads.weights
@@ -120,23 +121,23 @@ def measure_powers(bads: Bads) -> None:
             power.own, power.residual = own * share, residual * share
 
 
-@jitted
+@kernel
 def _own_ratio(power: Power) -> float:
     return power.own / power.usual_own
 
 
-@jitted
+@kernel
 def _residual_ratio(power: Power) -> float:
     return power.residual / power.usual_residual / power.inflation
 
 
-@jitted
+@kernel
 def excess(power: Power) -> float:
     """A residual's power over what it should be now."""
     return _residual_ratio(power) / (power.gain * power.tolerance)
 
 
-@jitted
+@kernel
 def _set_gain(channels: np.ndarray, powers: np.ndarray) -> float:
     """Set how far the residuals have all risen together; returns the median channel's own rise.
 
@@ -156,7 +157,7 @@ def _set_gain(channels: np.ndarray, powers: np.ndarray) -> float:
     return own
 
 
-@jitted
+@kernel
 def _severity(status: Status, powers: np.ndarray, c: int, margin: float) -> _Severity:
     """`margin` lowers the bar."""
     severity = _Severity.SOUND
@@ -171,7 +172,7 @@ def _severity(status: Status, powers: np.ndarray, c: int, margin: float) -> _Sev
     return severity
 
 
-@jitted
+@kernel
 def check_residuals(bads: Bads) -> None:
     status, n = bads.status[0], len(bads.channels)
     measure_powers(bads)
@@ -190,7 +191,7 @@ def check_residuals(bads: Bads) -> None:
             _review(bads, c)
 
 
-@jitted
+@kernel
 def _find_noisy(bads: Bads) -> None:
     """Worst first, since a fault raises its neighbours' residuals too."""
     status, channels, powers, n = bads.status[0], bads.channels, bads.powers, len(bads.channels)
@@ -216,13 +217,13 @@ def _find_noisy(bads: Bads) -> None:
         measure_powers(bads)
 
 
-@jitted
+@kernel
 def _kind_of_noise(powers: np.ndarray, c: int) -> FaultKind:
     narrow = _residual_ratio(powers[STEPS, c]) > 30 * _residual_ratio(powers[BAND, c])
     return FaultKind.MAINS if narrow else FaultKind.NOISY
 
 
-@jitted
+@kernel
 def _review(bads: Bads, c: int) -> None:
     """Take a bad channel back if it has been sound for long enough."""
     status, channel = bads.status[0], bads.channels[c]

@@ -4,21 +4,14 @@ from enum import IntEnum
 from typing import NamedTuple, get_type_hints
 
 import numpy as np
-from numba.extending import register_jitable
 
-from onlinebci.compiled import ANY_SUM_ORDER, kernel
+from onlinebci.compiled import kernel
 from onlinebci.electrodes.flat import FEWEST_REPEATS, LARGEST, flat_samples, is_flat
 from onlinebci.electrodes.statistics import ChannelStatistics
 
 _MEDIAN_STEP = 1.03  # tuned by eye: the factor by which a running median moves at each sample
 
-# Parts of kernels. None allocates, and without reference counts they compile several times faster.
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-jitted = register_jitable(**_OPTIONS)
-# For those of every sample. A part that these and others both call is compiled twice.
-inlined = register_jitable(forceinline=True, **_OPTIONS)
-vectorised = register_jitable(fastmath=ANY_SUM_ORDER, **_OPTIONS)
-jitted(is_flat)
+is_flat_kernel = kernel(is_flat)
 
 
 class FaultKind(IntEnum):
@@ -95,7 +88,7 @@ class Guard(NamedTuple):
         self.smallest_step[:], self.trigger[:] = LARGEST, LARGEST / 10
 
 
-@inlined
+@kernel(forceinline=True)
 def track(guard: Guard, sample: np.ndarray) -> bool:
     """Take a sample (channels,), in loops that vectorise. True if a closer look is due."""
     last, step, repeats, suspects = guard.last, guard.step, guard.repeats, 0
@@ -117,19 +110,19 @@ def track(guard: Guard, sample: np.ndarray) -> bool:
     return suspects > 0
 
 
-@jitted
+@kernel
 def outage(guard: Guard, sample: np.ndarray, c: int) -> FaultKind:
     """Whether a channel is missing or flat at the newest sample."""
     if not abs(sample[c]) < LARGEST:
         return FaultKind.MISSING
     repeats, limit = guard.repeats[c], guard.flat_samples
     suspect = repeats >= FEWEST_REPEATS and limit < np.inf
-    if suspect and is_flat(repeats, guard.typical_step[c], guard.smallest_step[c], limit):
+    if suspect and is_flat_kernel(repeats, guard.typical_step[c], guard.smallest_step[c], limit):
         return FaultKind.FLAT
     return FaultKind.NONE
 
 
-@inlined
+@kernel(forceinline=True)
 def outlying(guard: Guard, sample: np.ndarray) -> bool:
     """Whether a sample (channels,) is beyond `max_level` or `max_excursion`."""
     found, fault, rate = False, guard.fault[0], min(1.0, 1 / guard.sfreq)

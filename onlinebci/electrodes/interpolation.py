@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from onlinebci.electrodes.guard import FaultKind, Guard, jitted
+from onlinebci.compiled import kernel
+from onlinebci.electrodes.guard import FaultKind, Guard
 from onlinebci.electrodes.state import BAND, STEPS, Bads, Signals
 from onlinebci.electrodes.statistics import N_NEIGHBOURS
 
@@ -11,7 +12,7 @@ _CHEAP_LOSS = 0.3
 MILD = 12.0, 50.0
 
 
-@jitted
+@kernel
 def predicted(weights: np.ndarray, neighbours: np.ndarray, values: np.ndarray, c: int) -> float:
     """A channel's element of `values` (channels,), from its good neighbours'."""
     total = 0.0
@@ -21,12 +22,12 @@ def predicted(weights: np.ndarray, neighbours: np.ndarray, values: np.ndarray, c
     return total
 
 
-@jitted
+@kernel
 def too_many(n_bad: int, n_channels: int) -> bool:
     return 3 * n_bad >= n_channels
 
 
-@jitted
+@kernel
 def is_cheap(bads: Bads, c: int) -> bool:
     """Whether interpolating one more channel would leave the repair well within trust."""
     status, channel = bads.status[0], bads.channels[c]
@@ -34,7 +35,7 @@ def is_cheap(bads: Bads, c: int) -> bool:
     return status.repair and 4 * (status.n_bad + 1) <= len(bads.channels) and loss < _CHEAP_LOSS
 
 
-@jitted
+@kernel
 def mark_bad(bads: Bads, c: int, kind: int, unusable: bool) -> None:
     status, channel = bads.status[0], bads.channels[c]
     channel.bad_at = status.n_seen
@@ -49,7 +50,7 @@ def mark_bad(bads: Bads, c: int, kind: int, unusable: bool) -> None:
                 set_fault(bads, other, FaultKind.NONE.value)
 
 
-@jitted
+@kernel
 def set_fault(bads: Bads, c: int, kind: int) -> None:
     """Note a fault or a recovery. The channel's neighbours then do without it, or use it."""
     status, channels = bads.status[0], bads.channels
@@ -72,7 +73,7 @@ def set_fault(bads: Bads, c: int, kind: int) -> None:
         status.last_bad = c
 
 
-@jitted
+@kernel
 def solve_weights(bads: Bads, c: int) -> None:
     """Regress a channel on its good neighbours, by Gaussian elimination."""
     channels, weights, work = bads.channels, bads.weights, bads.elimination
@@ -95,7 +96,7 @@ def solve_weights(bads: Bads, c: int) -> None:
     bads.powers[BAND, c].inflation = bads.powers[STEPS, c].inflation = inflation
 
 
-@jitted
+@kernel
 def interpolate(guard: Guard, bads: Bads, signals: Signals, kept: float) -> None:
     """Move each bad channel's output by the step that its neighbours predict.
 

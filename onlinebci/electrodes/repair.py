@@ -10,7 +10,7 @@ import numpy as np
 from onlinebci.compiled import kernel
 from onlinebci.electrodes.bad_channels import TRIGGER, check_residuals, find_pops, median_step
 from onlinebci.electrodes.flat import FEWEST_REPEATS, LARGEST
-from onlinebci.electrodes.guard import FaultKind, Guard, inlined, jitted, outage, outlying, track
+from onlinebci.electrodes.guard import FaultKind, Guard, outage, outlying, track
 from onlinebci.electrodes.interpolation import interpolate, mark_bad, predicted, set_fault, too_many
 from onlinebci.electrodes.state import (
     BAND,
@@ -70,7 +70,7 @@ def repair_chunk(state: RepairState, signal: np.ndarray, bad: np.ndarray) -> Non
         bad[t] = outlying(guard, sample) or status.untrusted or status.mismatch != Mismatch.NONE
 
 
-@jitted
+@kernel
 def _inspect(state: RepairState, sample: np.ndarray) -> bool:
     """Look closely at the newest sample. False if it is lost as a whole, which fails no channel."""
     guard, bads, signals, _ = state
@@ -109,7 +109,7 @@ def _inspect(state: RepairState, sample: np.ndarray) -> bool:
     return False
 
 
-@jitted
+@kernel
 def _restart(state: RepairState) -> None:
     """Forget all that was measured: at a fresh start, or after the whole signal was lost."""
     guard, bads, signals, pattern = state
@@ -132,7 +132,7 @@ def _restart(state: RepairState) -> None:
             set_fault(bads, c, FaultKind.NONE.value)
 
 
-@jitted
+@kernel
 def _set_triggers(guard: Guard, bads: Bads) -> None:
     for c in range(len(bads.channels)):
         steps = bads.powers[STEPS, c]
@@ -141,7 +141,7 @@ def _set_triggers(guard: Guard, bads: Bads) -> None:
         guard.typical_step[c] = 0.67 * np.sqrt(min(steps.own, steps.usual_own))
 
 
-@inlined
+@kernel(forceinline=True)
 def extend_history(guard: Guard, bads: Bads, signals: Signals) -> None:
     """Add a decimated sample of the band and of the steps."""
     status, x = bads.status[0], signals.summed

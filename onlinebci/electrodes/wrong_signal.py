@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from onlinebci.compiled import ANY_SUM_ORDER, kernel
 from onlinebci.electrodes.bad_channels import excess, median_score
-from onlinebci.electrodes.guard import FaultKind, jitted, vectorised
+from onlinebci.electrodes.guard import FaultKind
 from onlinebci.electrodes.state import BAND, STEPS, Bads, Comparison, Mismatch, Pattern
 from onlinebci.electrodes.statistics import LEAST_COMMON, MANY_CHANNELS, SPAN
 
@@ -13,7 +14,7 @@ _QUICK, _STEADY, _SLOW = 0.35, 0.1, 0.025  # the weight of a new span in a runni
 _WHILE, _LONG_WHILE = 8, 40  # spans
 
 
-@vectorised
+@kernel(fastmath=ANY_SUM_ORDER)
 def normalise(channels: np.ndarray, pattern: Pattern, band: np.ndarray) -> float:
     """Put `band` (channels, `SPAN`), less its mean if many, at unit length in `normalised`.
 
@@ -41,7 +42,7 @@ def normalise(channels: np.ndarray, pattern: Pattern, band: np.ndarray) -> float
     return common / span
 
 
-@vectorised
+@kernel(fastmath=ANY_SUM_ORDER)
 def _dot(first: np.ndarray, second: np.ndarray) -> float:
     total = np.float32(0.0)
     for t in range(len(first)):
@@ -49,7 +50,7 @@ def _dot(first: np.ndarray, second: np.ndarray) -> float:
     return float(total)
 
 
-@jitted
+@kernel
 def _agreement(channels: np.ndarray, pattern: Pattern, chance: float) -> float:
     """How much of the usual pattern the pairs' correlations have."""
     band, found, usual = pattern.normalised, 0.0, 1e-30
@@ -62,7 +63,7 @@ def _agreement(channels: np.ndarray, pattern: Pattern, chance: float) -> float:
     return found / usual
 
 
-@jitted
+@kernel
 def _structure(pattern: Pattern, chance: float) -> float:
     """How related the channels are in any pattern: their mean squared correlation.
 
@@ -78,13 +79,13 @@ def _structure(pattern: Pattern, chance: float) -> float:
     return total / max(n * (n - 1) // 2, 1)
 
 
-@jitted
+@kernel
 def _towards(mean: float, value: float, rate: float, count: int) -> float:
     """A running mean, which is the plain one while its `count` of values is small."""
     return mean + max(rate, 1 / count) * (value - mean)
 
 
-@jitted
+@kernel
 def compare_signal(bads: Bads, pattern: Pattern) -> None:
     """Take the last span, and set `Status.mismatch`."""
     status, means, n = bads.status[0], pattern.comparison[0], len(bads.channels)
@@ -126,7 +127,7 @@ def compare_signal(bads: Bads, pattern: Pattern) -> None:
         _follow_run(bads, means)
 
 
-@jitted
+@kernel
 def _mismatch(means: Comparison, before: Mismatch, n: int) -> Mismatch:
     """Each limit is stricter for a signal that is already wrong by it, so that none flickers."""
     if means.least_agreement and _lacks_pattern(means, before, n):
@@ -139,7 +140,7 @@ def _mismatch(means: Comparison, before: Mismatch, n: int) -> Mismatch:
     return Mismatch.REFERENCE if moved else Mismatch.NONE
 
 
-@jitted
+@kernel
 def _lacks_pattern(means: Comparison, before: Mismatch, n: int) -> bool:
     """On a noisy day a cap keeps only some of its pattern, which takes longer to tell from none."""
     least, slow = means.least_agreement, means.slow_agreement
@@ -153,7 +154,7 @@ def _lacks_pattern(means: Comparison, before: Mismatch, n: int) -> bool:
     return slow < 0.8 * least or means.agreement < least * min(slow, 1.0)
 
 
-@jitted
+@kernel
 def _follow_run(bads: Bads, means: Comparison) -> None:
     """Follow each residual's level in this run, and notice if they are not calibration's."""
     status, n, distance = bads.status[0], len(bads.channels), 0.0

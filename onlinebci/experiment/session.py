@@ -4,8 +4,9 @@ import logging
 import math
 import time
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import ExitStack, closing
 
+from onlinebci.children import PRECOMPILE, Child
 from onlinebci.cueing.presenter import POLL_MS
 from onlinebci.errors import InputError
 from onlinebci.experiment import results
@@ -42,15 +43,18 @@ class Session:
         self._amplifier = Amplifier(settings)
         self._steps = Steps(folder, settings, window, self._amplifier)
         self._is_checked = False
+        self._compiling = ExitStack()
         self._news = ""  # of the last block, for the pause before the next
 
     def run(self) -> None:
         """Until the end, Esc or Ctrl-C."""
-        with closing(self._amplifier), closing(self._despite_trouble()) as steps_left:
+        with self._compiling, closing(self._amplifier), closing(self._despite_trouble()) as steps:
+            # While the cap is checked. If this fails, each command compiles for itself.
+            self._compiling.enter_context(Child([*PRECOMPILE, "--idle"], quiet=True))
 
             def tick() -> None:
                 self._amplifier.update()
-                if next(steps_left, DONE) == DONE:
+                if next(steps, DONE) == DONE:
                     self._window.close()
                 self._window.refresh()
 
@@ -78,6 +82,7 @@ class Session:
                 yield from self._record(self._settings.trials)
                 self._window.stages.set_content(CALIBRATE)
                 logger.info("Calibrating.")
+                self._compiling.close()
                 yield from self._steps.calibrate()
             elif origin.kind == CALIBRATE and (yield from self._review(origin)) == _MORE:
                 yield from self._record_more()
@@ -144,6 +149,7 @@ class Session:
         shortest_cue = model.trial[1] / model.sfreq if model.trial else 0.0
         block = Block(settings, kind, trials, self._next_seed, shortest_cue)
         yield from self._brief(block, _READING_SECONDS)
+        self._compiling.close()
         yield from self._steps.give_feedback(block, path, model)
         self._news = ""
         if kind == FEEDBACK and (entry := folder.latest(kind)):

@@ -42,13 +42,13 @@ def _call_measure(
 _call: Any = interpret_measure if JIT_DISABLED else _call_measure
 
 
-@kernel(inline="always")
+@kernel(forceinline=True)
 def _produced(node: Any, seen: int) -> int:
     """How many samples a node has made from `seen` input samples."""
     return seen if node.step == 1 else (seen + node.step - 1) // node.step
 
 
-@kernel(inline="always")
+@kernel(forceinline=True)
 def _span(memory: np.ndarray, node: Any, stop: int, length: int) -> np.ndarray:
     """The `length` samples of a node before its sample number `stop`."""
     end = node.ring + node.capacity + stop % node.capacity
@@ -80,7 +80,7 @@ def _set_steady_state(sections: np.ndarray, state: np.ndarray, level: float) -> 
         level = settled
 
 
-@kernel(inline="always")
+@kernel(forceinline=True)
 def _section(coefficients: Any, state: Any, u: float) -> tuple[float, tuple[float, float]]:
     """One sample through one section in transposed direct form II: its output and next state."""
     (b0, b1, b2, a1, a2), (z1, z2) = coefficients, state
@@ -88,7 +88,7 @@ def _section(coefficients: Any, state: Any, u: float) -> tuple[float, tuple[floa
     return v, (b1 * u + z2 - a1 * v, b2 * u - a2 * v)
 
 
-@kernel(inline="always")
+@kernel(forceinline=True)
 def _coefficients(sections: np.ndarray, k: int) -> tuple[float, ...]:
     b0, b1, b2, _, a1, a2 = sections[6 * k : 6 * k + 6]
     return b0, b1, b2, a1, a2
@@ -165,7 +165,7 @@ def _filter_chunk(plan: Plan, chunk: np.ndarray, seen: int) -> None:
         _append(ring, _produced(node, seen) % node.capacity, out)
 
 
-@kernel(inline="always")
+@kernel(forceinline=True)
 def _apply_filter(plan: Plan, node: Any, parent: Any, seen: int, n_new: int) -> np.ndarray:
     start, stop = _produced(parent, seen), _produced(parent, seen + n_new)
     out = plan.scratch[: stop - start]

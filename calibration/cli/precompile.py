@@ -1,0 +1,102 @@
+"""Compiling every kernel, by using each on a little simulated data, the most needed first.
+
+`doctor` and `experiment` run this, as python -m calibration.cli.precompile.
+"""
+
+import logging
+import os
+import signal
+import sys
+from typing import Any
+
+import click
+import numpy as np
+
+from onlinebci.cli.main import main
+from onlinebci.errors import InputError
+
+_IDLE_PRIORITY_CLASS = 0x40  # derived: Windows' name and value
+_QUICK_SEARCH: dict[str, Any] = {"population": 4, "generations": 1}
+
+
+def precompile_all() -> None:
+    _compile_defaults()
+    _compile_estimators()
+    _compile_families()
+
+
+def _compile_defaults() -> None:
+    from calibration import calibrate, evaluate
+    from onlinebci.decoding.precompiling import precompile_decoding
+    from onlinebci.simulation.subject import simulate
+
+    # Long enough for the idle state to be learned.
+    recording = simulate("both", seconds=150, sfreq=100, n_channels=4, rests=True)
+    for targets in ((), ("x",)):
+        model = calibrate(recording, targets=targets, n_jobs=1)
+        precompile_decoding(model)
+        evaluate(model, recording)
+
+
+def _compile_estimators() -> None:
+    from calibration import GeneticSelector, QPFSSelector
+    from calibration.readouts.fitting import fit_readout
+    from calibration.readouts.settings import EstimatorSettings
+
+    X, y = np.random.default_rng(0).standard_normal((40, 4)), np.arange(40) % 2
+    for kind in ("lda", "svm", "parzen", "ridge"):
+        GeneticSelector(kind, **_QUICK_SEARCH).fit(X, y)
+    QPFSSelector().fit(X, y)
+    for settings in (
+        EstimatorSettings(kind="bayes"),
+        EstimatorSettings(kind="parzen"),
+        EstimatorSettings(kind="svm", kernel="rbf"),
+        EstimatorSettings(kind="svm", kernel="sigmoid"),
+    ):
+        fit_readout(settings, X, y).scores(X)
+
+
+def _compile_families() -> None:
+    from onlinebci.compiled import specialised
+    from onlinebci.features.families.gabor_distortion import envelope, fit_codebook
+    from onlinebci.features.family import family_names, load_family
+
+    line = np.zeros(2)
+    specialised(envelope, line, line, True, line)
+    specialised(fit_codebook, line, line, line)
+    for name in family_names():
+        load_family(name)
+
+
+def _give_way() -> None:
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)  # at once, even within LLVM
+    if sys.platform == "win32":
+        from ctypes import c_void_p, windll
+
+        windll.kernel32.SetPriorityClass(c_void_p(-1), _IDLE_PRIORITY_CLASS)  # -1: this process
+    else:
+        os.nice(19)
+
+
+@click.command()
+@click.option("--idle", is_flag=True, help="Use only the time that other programs leave.")
+def precompile(idle: bool) -> None:
+    if idle:
+        _give_way()
+    from onlinebci.compiled import JIT_DISABLED, cache
+
+    if JIT_DISABLED:
+        raise click.ClickException("NUMBA_DISABLE_JIT is set, which is too slow for use; unset it.")
+    # What calibration has to say of these data is of no interest.
+    for package in ("onlinebci", "calibration"):
+        logging.getLogger(package).setLevel(logging.ERROR)
+    try:
+        precompile_all()
+    except InputError as error:
+        raise click.ClickException(str(error)) from error
+    if cache.unsaved:
+        raise click.ClickException(cache.unsaved[0])
+
+
+if __name__ == "__main__":
+    main(precompile)

@@ -1,0 +1,1 @@
+"""Checking a computer before the subject comes."""
