@@ -46,7 +46,7 @@ def desktop(monkeypatch):
     ("command", "notice", "flags"),
     [
         ("cue --no-gui --wait --name", "Waiting for a listener", IDLE),
-        ("record -o kept.xdf --stream", "aiting", SUSPEND),
+        ("record -o kept.xdf --stream", "Waiting for", SUSPEND),
     ],
 )
 def test_sleep_is_held_off_until_the_command_ends(desktop, tmp_path, command, notice, flags):
