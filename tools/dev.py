@@ -16,6 +16,10 @@ ROOT = Path(__file__).resolve().parent.parent
 ENVIRONMENT = ROOT / ".venv"
 PROGRAMS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
 PYTHON = PROGRAMS / "python"
+FAILED_INSTALL = (
+    "The install failed. The README lists the versions of Python that need no compiler; "
+    "to use another, delete .venv and run this script with it."
+)
 
 # For each job: the extra that it needs, and its commands. Options go to the last. Live tests
 # mostly wait, so three at once suit even two cores.
@@ -35,10 +39,10 @@ JOBS = {
 }
 
 
-def run(command):
+def run(command, advice=None):
     status = subprocess.run([str(part) for part in command], cwd=ROOT).returncode
     if status:
-        sys.exit(status)
+        sys.exit(advice or status)
 
 
 def install(extra):
@@ -50,7 +54,7 @@ def install(extra):
     print(f"Installing onlinebci[{extra}] into {ENVIRONMENT}", flush=True)
     if not any(PROGRAMS.glob("pip*")):
         run([sys.executable, "-m", "venv", ENVIRONMENT])
-    run([PYTHON, "-m", "pip", "install", "--quiet", "--editable", f".[{extra}]"])
+    run([PYTHON, "-m", "pip", "install", "--quiet", "--editable", f".[{extra}]"], FAILED_INSTALL)
     for covered in {extra, "gui"}:  # the test extra includes gui
         (ENVIRONMENT / f"installed-{covered}").write_text(wanted)
 
