@@ -13,6 +13,7 @@ import numpy as np
 from calibration.data.cues import Cues, given_cues
 from calibration.data.preparing import DatasetSpec, Task, trial_samples
 from calibration.data.resampling import resampled
+from calibration.data.sources import learned_from
 from calibration.recipes.built_in import DEFAULT_FOR_CLASSES, DEFAULT_FOR_TRAJECTORY
 from calibration.recipes.loading import load_recipe
 from calibration.recipes.schema import Recipe
@@ -48,8 +49,7 @@ def data_for(
     task = replace(task, sfreq=earlier.sfreq, targets=task.targets or earlier.targets)
     spec = _spec(earlier, [resampled(each, earlier.sfreq) for each in recordings], recipe, task)
     data = PersonData.of(recordings, recipe, task, spec)
-    known = {entry["sha256"] for entry in earlier.provenance.get("inputs", ())}
-    if seen := [entry["name"] for entry in data.inputs if entry["sha256"] in known]:
+    if seen := [found.name for found in recordings if learned_from(earlier, found)]:
         logger.warning(
             "The earlier model has learned from %s already, so the estimate flatters.",
             listing(seen),

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calibration.candidates.anatomy import places_of, distance_from_motor_areas
+from calibration.candidates.anatomy import distance_from_motor_areas, places_of
 from calibration.candidates.space import CandidateSpace
 from calibration.readouts import relevance
 from calibration.readouts.preparation import Scaling

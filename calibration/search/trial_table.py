@@ -16,7 +16,6 @@ from calibration.candidates.space import CandidateSpace
 from calibration.examples import Examples
 from calibration.readouts.preparation import Scaling, class_weights, trial_means
 from calibration.readouts.ridge import fit_ridge
-
 from calibration.splitters import ByPerson, ByTrial, Split
 from onlinebci.decoding.tangent import TangentSpace, reference_mean
 from onlinebci.errors import InputError

@@ -84,7 +84,7 @@ def recenter(
                 drift[k] += rate * (row[k] - centers[k])
 
 
-@kernel(inline="always")
+@kernel(forceinline=True)
 def _log_softmax(scores: np.ndarray) -> None:
     top, total = -np.inf, 0.0
     for score in scores:
