@@ -1,22 +1,19 @@
 """One fold of a calibration, stage by stage, so that what a number cannot reach is kept."""
 
 from dataclasses import replace
-from operator import getitem
 
 import numpy as np
 
-from calibration.artifacts.auditing import audit
-from calibration.artifacts.restricting import restricted
-from calibration.data.preparing import prepare_dataset
+from calibration.calibrator import Calibrator, Keep, Search
 from calibration.readouts.settings import EstimatorSettings
 from calibration.recipes.schema import FeatureEntry, Recipe
 from calibration.request import recipe_for
-from calibration.search.choosing import choose
+from calibration.subjects.person import PersonData
 from probes import kept
 
 
 def prepared(recordings, task):
-    """The dataset, which keeps each feature that is measured, and the keys that it depends on."""
+    """The data, which keep each feature that is measured."""
     recipe = kept(recipe_for, None, task)
     keys = kept(
         Recipe,
@@ -25,13 +22,16 @@ def prepared(recordings, task):
         features=(kept(FeatureEntry, family="mean"),),
         estimator=EstimatorSettings(kind=recipe.estimator.kind),
     )
-    return kept(prepare_dataset, recordings, keys, task), keys
+    return kept(PersonData.of.__func__, PersonData, recordings, keys, task)
 
 
-def chosen(recordings, task, n_training):
-    """The dataset, the recipe and the choice on the first `n_training(examples)` rows."""
-    dataset, keys = prepared(recordings, task)
-    recipe, rows = kept(recipe_for, None, task), np.arange(n_training(dataset.examples))
-    training = kept(replace, dataset, examples=kept(getitem, dataset.examples, rows))
-    dataset = kept(restricted, dataset, kept(audit, recordings, training), keys, ())
-    return dataset, recipe, kept(choose, dataset, recipe, rows, (0, 0))
+def only(data, rows):
+    return kept(replace, data, rows=rows, ends=np.unique(data.examples.ends[rows]))
+
+
+def scores(data, task, searched, splits):
+    """Each split's test scores, with the features that were chosen on the rows `searched`."""
+    recipe = kept(recipe_for, None, task)
+    choice = kept(Search.select, kept(Search, recipe), only(data, searched))
+    fit = Calibrator(recipe, Keep(choice)).fit_readout
+    return [only(data, test).predict(fit(only(data, train), choice))[1] for train, test in splits]

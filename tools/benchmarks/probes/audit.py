@@ -31,13 +31,13 @@ def cases(data):
     for person in (1, 5, 9, 13, 23):
         runs = eegmmidb(data, person, (4, 8))
         small = tuple(kept(on_a_small_cap, run) for run in runs)
-        dataset = prepared(small, FISTS)[0]
+        dataset = prepared(small, FISTS).dataset
         for name, plain in (("recorded", runs), ("small cap", small)):
             yield name, audit(plain, dataset)
             yield f"{name}+", audit([kept(with_artifacts, run) for run in plain], dataset)
     for pattern in ("slow-potentials/train.npz", "headset/A/day1-1.npz"):
         runs = read(sorted(data.glob(pattern)))
-        yield "others", audit(runs, prepared(runs, Task())[0])
+        yield "others", audit(runs, prepared(runs, Task()).dataset)
 
 
 def probe(data):

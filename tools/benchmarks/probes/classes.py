@@ -3,9 +3,8 @@
 import numpy as np
 
 from calibration.data.preparing import Task
-from calibration.freezing import freeze
 from probes import eegmmidb, read
-from probes._stages import chosen
+from probes._stages import prepared, scores
 
 FISTS = Task(classes="T1=left,T2=right")
 GRASP = Task(classes="OVTK_GDF_Right=grasp,OVTK_GDF_Tongue=still")
@@ -27,13 +26,12 @@ def tasks(data):
 def accuracies(task, recordings, n_files):
     """Of the trials, and of the single windows, which is the steadier figure."""
     border = sum(recording.n_samples for recording in recordings[:n_files])
-    dataset, recipe, choice = chosen(recordings, task, lambda rows: np.sum(rows.ends <= border))
-    later = dataset.examples.ends > border
-    scores = freeze(dataset, recipe, choice, np.flatnonzero(~later), np.flatnonzero(later))[1]
-    test = dataset.examples[later]
+    data = prepared(recordings, task)
+    train, later = np.split(data.rows, [np.sum(data.examples.ends <= border)])
+    (found,), test = scores(data, task, train, [(train, later)]), data.examples[later]
     truth = test.y[test.last_of_trial]
-    trials = scores.reshape(len(truth), -1, scores.shape[1]).mean(axis=1)
-    return np.mean(trials.argmax(axis=1) == truth), np.mean(scores.argmax(axis=1) == test.y)
+    trials = found.reshape(len(truth), -1, found.shape[1]).mean(axis=1)
+    return np.mean(trials.argmax(axis=1) == truth), np.mean(found.argmax(axis=1) == test.y)
 
 
 def probe(data):

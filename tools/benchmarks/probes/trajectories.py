@@ -6,15 +6,14 @@ The reaches are simulated, on real ECoG. The forces are forearm EMG, standing in
 from dataclasses import replace
 
 import numpy as np
-from calibration.data.folds import overlapping
 
 from calibration.data.preparing import Task
-from calibration.freezing import freeze
 from calibration.readouts.dynamics import learn_dynamics
+from calibration.splitters import overlapping
 from onlinebci.recordings.recording import Recording
 from onlinebci.simulation.reach import TARGETS, add_beta_reach, add_reach
 from probes import kept, read
-from probes._stages import chosen
+from probes._stages import prepared, scores
 
 N_FOLDS = 4
 
@@ -42,15 +41,15 @@ def tasks(data):
 
 def correlation(recording, targets):
     task = Task(targets=tuple(targets))
-    dataset, recipe, choice = chosen((recording,), task, lambda examples: len(examples) // 2)
-    ends, scores = dataset.examples.ends, []
+    data = prepared((recording,), task)
+    dataset, ends = data.dataset, data.examples.ends
     later = np.arange(len(ends) // 2 + dataset.window // dataset.hop, len(ends))
     folds = np.arange(len(later)) * N_FOLDS // len(later)
-    for test in (later[folds == fold] for fold in range(N_FOLDS)):
-        train = np.flatnonzero(~overlapping(ends, ends[test], dataset.window))
-        scores.append(freeze(dataset, recipe, choice, train, test)[1])
+    tests = [later[folds == fold] for fold in range(N_FOLDS)]
+    splits = [(np.flatnonzero(~overlapping(ends, ends[t], dataset.window)), t) for t in tests]
+    found = scores(data, task, np.arange(len(ends) // 2), splits)
     truth = dataset.examples.y[later]
-    outputs = learn_dynamics(truth, np.vstack(scores), folds, np.zeros_like(folds))[1]
+    outputs = learn_dynamics(truth, np.vstack(found), folds, np.zeros_like(folds))[1]
     return np.mean([np.corrcoef(a, b)[0, 1] for a, b in zip(truth.T, outputs.T, strict=True)])
 
 
@@ -58,5 +57,5 @@ def probe(data):
     by_set = {}
     for name, *task in tasks(data):
         by_set.setdefault(name, []).append(correlation(*task))
-    each = {name: np.mean(scores) for name, scores in by_set.items()}
+    each = {name: np.mean(found) for name, found in by_set.items()}
     return {"MEAN": np.mean(list(each.values()))} | each
