@@ -31,7 +31,7 @@ def _compile_defaults() -> None:
     from onlinebci.simulation.subject import simulate
 
     # Long enough for the idle state to be learned.
-    recording = simulate("both", seconds=150, sfreq=100, n_channels=4)
+    recording = simulate("both", seconds=150, sfreq=200, n_channels=4)
     for targets in ((), ("x",)):
         model = calibrate(recording, targets=targets, n_jobs=1)
         precompile_decoding(model)

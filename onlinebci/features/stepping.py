@@ -48,7 +48,7 @@ def _produced(node: Any, seen: int) -> int:
     return seen if node.step == 1 else (seen + node.step - 1) // node.step
 
 
-@kernel(forceinline=True)
+@kernel(inline="always")  # without reference counts, no call can return a view
 def _span(memory: np.ndarray, node: Any, stop: int, length: int) -> np.ndarray:
     """The `length` samples of a node before its sample number `stop`."""
     end = node.ring + node.capacity + stop % node.capacity
@@ -165,7 +165,7 @@ def _filter_chunk(plan: Plan, chunk: np.ndarray, seen: int) -> None:
         _append(ring, _produced(node, seen) % node.capacity, out)
 
 
-@kernel(forceinline=True)
+@kernel(inline="always")
 def _apply_filter(plan: Plan, node: Any, parent: Any, seen: int, n_new: int) -> np.ndarray:
     start, stop = _produced(parent, seen), _produced(parent, seen + n_new)
     out = plan.scratch[: stop - start]
