@@ -22,7 +22,7 @@ from calibration.data.cues import given_cues
 from calibration.recipes.loading import RecipeSource
 from calibration.request import calibrate
 from onlinebci.decoding.decoder import Decoder
-from onlinebci.decoding.trials import TrialJudge
+from onlinebci.decoding.trials import TrialDecider
 from onlinebci.errors import InputError, listing
 from onlinebci.labels import class_of, label_text
 from onlinebci.model.file import load_model
@@ -129,10 +129,10 @@ class Classifier(ClassifierMixin, BaseEstimator):
             # A decoder may follow the signal and its electrodes, so each trial has a new one.
             decoder = Decoder(model, scale=scale, sfreq=layout.sfreq)
             decoder.process(trial[columns].T)
-            judge = TrialJudge(model, decoder.rates)
-            judge.cue(layout.cue, model.cues[model.classes[0]][0])
-            judge.add(decoder.model_samples, decoder.evidence)
-            (decided,) = judge.cut_off(trial.shape[1])
+            decider = TrialDecider(model, decoder.rates)
+            decider.cue(layout.cue, model.cues[model.classes[0]][0])
+            decider.add(decoder.model_samples, decoder.evidence)
+            (decided,) = decider.cut_off(trial.shape[1])
             probabilities[index] = decided.probabilities[self._columns]
             if decided.decision < 0:
                 undecided[index] = decoder.condition.problem
