@@ -18,7 +18,7 @@ from calibration.artifacts.sites import (
 from calibration.data.dataset import Dataset
 from calibration.data.resampling import resampled
 from calibration.examples import Examples
-from onlinebci.recordings.channels import channel_key
+from onlinebci.recordings.naming import channel_key
 from onlinebci.recordings.recording import Recording
 
 _SLOWEST_FOR_MUSCLE = 80.0  # derived: Hz; leaves two bins of a spectrum above `MUSCLE_FROM`

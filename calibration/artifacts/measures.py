@@ -11,7 +11,7 @@ from scipy.fft import rfft, rfftfreq
 from calibration.artifacts.sites import Derivation, Derivations
 from calibration.candidates.front_end import HIGHEST
 from calibration.data.dataset import Dataset
-from onlinebci.recordings.channels import channel_key, find_columns
+from onlinebci.recordings.naming import channel_key, find_columns
 from onlinebci.recordings.recording import Recording
 
 MUSCLE_FROM, _MUSCLE_TO = 30.0, 250.0  # derived: Hz; above beta, and most of the EMG's power

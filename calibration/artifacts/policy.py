@@ -11,7 +11,7 @@ from calibration.artifacts.measures import MUSCLE_FROM
 from calibration.artifacts.sites import occipital, on_the_rim, periocular, scalp_places
 from onlinebci.errors import listing
 from onlinebci.features.description import Band, Feature, Source
-from onlinebci.recordings.channels import channel_key
+from onlinebci.recordings.naming import channel_key
 
 EYES_UP_TO = 7.0  # derived: Hz; gaze and blinks lie below the mu rhythm
 _ENOUGH, _ENOUGH_INNER = 4, 2  # derived: electrodes of a headband, or a pair such as C3 and C4

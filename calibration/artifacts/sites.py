@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from onlinebci.recordings.channels import channel_key
+from onlinebci.recordings.naming import channel_key
 from onlinebci.recordings.scalp import scalp_positions
 
 Places = dict[str, tuple[float, float]]

@@ -9,7 +9,7 @@ from calibration.data.signal import JoinedSignal
 from calibration.examples import Examples
 from onlinebci.decoding.trials import windows_per_trial
 from onlinebci.labels import class_of
-from onlinebci.recordings.channels import find_columns
+from onlinebci.recordings.naming import find_columns
 from onlinebci.recordings.recording import Recording
 
 MOST_LOST = 0.2  # tuned by eye: of the examples, before channels are dropped to save them

@@ -25,7 +25,7 @@ from calibration.recipes.spans import hop_samples, window_samples
 from onlinebci.electrodes.statistics import ChannelStatistics
 from onlinebci.errors import InputError, listing
 from onlinebci.labels import class_of
-from onlinebci.recordings.channels import find_columns
+from onlinebci.recordings.naming import find_columns
 from onlinebci.recordings.recording import Recording
 
 logger = logging.getLogger(__name__)

@@ -12,7 +12,8 @@ from scipy.signal import welch
 from onlinebci.electrodes.guard import Checks, Guard, admit
 from onlinebci.electrodes.unit import amplitude
 from onlinebci.errors import InputError, listing
-from onlinebci.recordings.channels import channel_key, choose_inputs, find_columns
+from onlinebci.recordings.channels import choose_inputs
+from onlinebci.recordings.naming import channel_key, find_columns
 from onlinebci.recordings.recording import Recording
 
 logger = logging.getLogger(__name__)

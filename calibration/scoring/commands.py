@@ -13,7 +13,7 @@ import numpy as np
 from calibration.data.activity import RESTING, Activity, cued_activity, moving_activity
 from onlinebci.decoding.offline import Decoded
 from onlinebci.model.model import Model
-from onlinebci.recordings.channels import find_columns
+from onlinebci.recordings.naming import find_columns
 from onlinebci.recordings.recording import Recording
 
 MEASURES = ("hit_rate", "wrong_rate", "false_per_minute", "response_s")

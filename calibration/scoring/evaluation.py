@@ -19,7 +19,7 @@ from onlinebci.decoding.trials import TrialDecision
 from onlinebci.errors import InputError, listing
 from onlinebci.labels import class_of
 from onlinebci.model.model import Model
-from onlinebci.recordings.channels import find_columns
+from onlinebci.recordings.naming import find_columns
 from onlinebci.recordings.recording import Recording
 
 logger = logging.getLogger(__name__)

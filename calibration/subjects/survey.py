@@ -24,7 +24,7 @@ from calibration.recipes.schema import Recipe
 from calibration.recipes.spans import hop_samples, window_samples
 from calibration.subjects.people import Person
 from onlinebci.errors import InputError, listing
-from onlinebci.recordings.channels import find_columns
+from onlinebci.recordings.naming import find_columns
 from onlinebci.recordings.recording import Recording
 
 logger = logging.getLogger(__name__)

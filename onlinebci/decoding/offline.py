@@ -15,7 +15,7 @@ from onlinebci.electrodes.condition import Condition
 from onlinebci.electrodes.unit import size_ratio, wrong_unit
 from onlinebci.errors import listing
 from onlinebci.model.model import Model
-from onlinebci.recordings.channels import find_columns
+from onlinebci.recordings.naming import find_columns
 from onlinebci.recordings.recording import Recording
 
 logger = logging.getLogger(__name__)

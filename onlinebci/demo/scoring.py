@@ -8,7 +8,7 @@ import numpy as np
 
 from onlinebci.latency.listener import Heard
 from onlinebci.recordings.recording import Recording
-from onlinebci.simulation.reach import TARGETS
+from onlinebci.simulation.hand import TARGETS
 
 Markers = Sequence[tuple[float, list[Any]]]
 """(stamp, [label]) in order of time."""

@@ -8,7 +8,8 @@ import numpy as np
 from onlinebci.gui import lights
 from onlinebci.gui.trace import Trace
 from onlinebci.gui.watch import Watch
-from onlinebci.recordings.channels import VOLTAGE_TYPES, channel_key, infer_type
+from onlinebci.recordings.channels import VOLTAGE_TYPES, infer_type
+from onlinebci.recordings.naming import channel_key
 from onlinebci.recordings.units import microvolts_per
 
 _CHECK_SECONDS = 0.5

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from onlinebci.recordings.channels import channel_key, unique_names
+from onlinebci.recordings.naming import channel_key, unique_names
 from onlinebci.recordings.stream_choice import StreamDescription
 
 SPAN = 10.0  # seconds on view

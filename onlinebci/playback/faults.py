@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from onlinebci.errors import InputError, listing
-from onlinebci.recordings.channels import find_columns
+from onlinebci.recordings.naming import find_columns
 from onlinebci.recordings.recording import BRAIN_TYPES, Recording
 
 _SYNTAX = re.compile(

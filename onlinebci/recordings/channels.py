@@ -4,20 +4,8 @@ import re
 from collections.abc import Iterable, Sequence
 
 from onlinebci.errors import InputError, listing
-from onlinebci.recordings.naming import channel_key, display_name, find_columns, unique_names
+from onlinebci.recordings.naming import channel_key, find_columns
 from onlinebci.recordings.recording import BRAIN_TYPES, Recording
-
-__all__ = [
-    "VOLTAGE_TYPES",
-    "channel_key",
-    "choose_inputs",
-    "describes_marker",
-    "display_name",
-    "find_columns",
-    "infer_type",
-    "may_be_contact",
-    "unique_names",
-]
 
 VOLTAGE_TYPES = BRAIN_TYPES | {"eog", "emg", "ecg"}
 

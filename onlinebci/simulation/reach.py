@@ -1,4 +1,4 @@
-"""Activity that follows a reaching hand: high gamma on a few electrodes, or beta on all."""
+"""High gamma on a few electrodes, which follows a reaching hand."""
 
 from collections.abc import Sequence
 
@@ -6,11 +6,9 @@ import numpy as np
 
 from onlinebci.errors import InputError
 from onlinebci.recordings.recording import Recording
-from onlinebci.simulation.hand import REACH_CM, TARGETS, move, tunable_columns
+from onlinebci.simulation.hand import REACH_CM, move, tunable_columns
 from onlinebci.simulation.layout import clear_of_muscle
-from onlinebci.simulation.noise import band, band_amplitude, peak, shaped_noise, waxing_and_waning
-
-__all__ = ["TARGETS", "add_beta_reach", "add_reach"]
+from onlinebci.simulation.noise import band, band_amplitude, shaped_noise, waxing_and_waning
 
 LOWEST_GAMMA_RATE = 200
 N_GAMMA_SOURCES = 12
@@ -18,9 +16,6 @@ GAMMA_WANDER = 0.15
 _GAMMA_HZ = (65.0, 160.0)
 _GAMMA_DEPTH = 0.4  # change of log amplitude, from the centre to the edge of the reach
 _GAMMA_AT_REST = 0.5
-_BETA_HZ = (13.0, 30.0)
-_BETA_DEPTH = 0.8
-_BETA_AT_REST = 2.0
 
 
 def add_reach(
@@ -49,38 +44,6 @@ def add_reach(
     signal = background.data.copy()
     for source, column in zip(sources.T, tuned, strict=False):  # few channels get fewer sources
         signal[:, column] += band_amplitude(background.data[:, column], gamma, sfreq) * source
-    return movement.added_to(background, signal)
-
-
-def add_beta_reach(
-    background: Recording,
-    *,
-    subject: int = 0,
-    seed: int = 0,
-    rests: bool = False,
-    strength: float = 0.12,
-) -> Recording:
-    """As `add_reach`, but with a beta rhythm for each axis, which needs a spatial filter.
-
-    Each rhythm is spread over all electrodes with random weights. Their RMS is `strength` times
-    the electrodes' own beta amplitude. At rest the rhythms grow, as real ones do.
-    """
-    n_samples, sfreq = background.n_samples, background.sfreq
-    if sfreq <= 2 * _BETA_HZ[1]:
-        raise InputError(f"Beta does not fit in {sfreq:g} Hz; use a faster recording.")
-    brain = tunable_columns(background)
-    anatomy = np.random.default_rng([subject, *b"beta"])
-    session = np.random.default_rng([subject, seed, *b"beta reach"])
-    patterns = anatomy.standard_normal((len(TARGETS), len(brain)))
-    patterns *= [band_amplitude(background.data[:, column], _BETA_HZ, sfreq) for column in brain]
-
-    movement = move(session, n_samples, sfreq, rests=rests)
-    sources = shaped_noise(session, peak(anatomy.uniform(19, 23), 4), n_samples, 3, sfreq)
-    tuning = _BETA_DEPTH / REACH_CM * movement.intended
-    sources *= np.exp(movement.effort * tuning) * _BETA_AT_REST ** (1 - movement.effort)
-
-    signal = background.data.copy()
-    signal[:, brain] += sources @ (strength * patterns).astype(np.float32)
     return movement.added_to(background, signal)
 
 

@@ -10,9 +10,7 @@ from onlinebci.recordings.recording import Event, Recording
 from onlinebci.simulation.background import MAINS_HZ, Background
 from onlinebci.simulation.imagery import Rhythms, cue_events
 from onlinebci.simulation.layout import blur, electrodes
-from onlinebci.simulation.reach import add_beta_reach, add_reach
-
-__all__ = ["add_beta_reach", "add_reach", "simulate"]
+from onlinebci.simulation.reach import add_reach
 
 _TASKS = ("classes", "reach", "both")
 _LOWEST_RATE = 64

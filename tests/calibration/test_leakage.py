@@ -15,8 +15,8 @@ from calibration.search.choosing import make_space
 from calibration.search.screening import scores_alone
 from onlinebci.decoding.offline import decode_recording
 from onlinebci.recordings.recording import Recording
-from onlinebci.simulation.artifacts import add_gaze, cued_course
 from tests.support.subjects import PLAIN, edited, imagery, reach, shuffled
+from tools.benchmarks.planted import add_gaze, cued_course
 
 
 @cache

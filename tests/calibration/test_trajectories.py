@@ -13,8 +13,9 @@ from calibration.search.choosing import make_space
 from onlinebci import InputError, Recording
 from onlinebci.features.plan import measurement_key
 from onlinebci.model.summary import summary_lines
-from onlinebci.simulation.reach import TARGETS, add_beta_reach
+from onlinebci.simulation.hand import TARGETS
 from tests.support.subjects import dataset_of
+from tools.benchmarks.planted import add_beta_reach
 
 SFREQ = 100.0
 SPOC = """

@@ -27,7 +27,7 @@ from onlinebci.decoding.offline import decode_recording
 from onlinebci.latency.listener import Listener, connected
 from onlinebci.lsl.library import load_pylsl, stay_local
 from onlinebci.lsl.outlets import signal_outlet
-from onlinebci.simulation.reach import TARGETS
+from onlinebci.simulation.hand import TARGETS
 from onlinebci.simulation.subject import simulate
 
 SFREQ, FACTOR, N_ELECTRODES = 1000, 30, 64

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import click
 import numpy as np
+from planted import add_gaze, cued_course
 
 from calibration import calibrate, evaluate
 from calibration.artifacts.auditing import audit
 from calibration.data.preparing import Task, prepare_dataset
 from calibration.request import recipe_for
 from onlinebci import read_recording
-from onlinebci.simulation.artifacts import add_gaze, cued_course
 
 TASKS = {"executed": (3, 7, 11), "imagined": (4, 8, 12)}
 CLASSES = "T1=left,T2=right"

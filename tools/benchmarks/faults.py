@@ -13,7 +13,8 @@ from calibration import calibrate
 from onlinebci import Control, Decoder, read_recording
 from onlinebci.decoding.offline import decode_recording
 from onlinebci.playback.faults import Fault, with_faults
-from onlinebci.simulation.subject import add_reach, simulate
+from onlinebci.simulation.reach import add_reach
+from onlinebci.simulation.subject import simulate
 
 # The people and tasks of eegmmidb with a clear rhythm. Each run in turn is the test.
 CLEAR = {

@@ -21,6 +21,7 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+from planted import add_beta_reach
 
 from calibration import calibrate
 from calibration.recipes.loading import load_recipe
@@ -31,7 +32,7 @@ from onlinebci.lsl.library import stay_local
 from onlinebci.playback.faults import with_faults
 from onlinebci.playback.player import play
 from onlinebci.playback.schedule import Fate, Playback, plan
-from onlinebci.simulation.reach import TARGETS, add_beta_reach
+from onlinebci.simulation.hand import TARGETS
 from onlinebci.simulation.subject import simulate
 
 SFREQ, N_CHANNELS, HOP_SECONDS, PASS_SECONDS = 128, 12, 0.25, 360

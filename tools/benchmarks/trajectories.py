@@ -7,11 +7,13 @@ from pathlib import Path
 
 import click
 import numpy as np
+from planted import add_beta_reach
 
 from calibration import calibrate, evaluate
 from onlinebci import Recording, read_recording
 from onlinebci.features.plan import measurement_key
-from onlinebci.simulation.reach import TARGETS, add_beta_reach, add_reach
+from onlinebci.simulation.hand import TARGETS
+from onlinebci.simulation.reach import add_reach
 
 SUBJECTS = (0, 5, 6, 7)  # the recipe was settled on 1 to 4
 FINGERS = ("thumb", "index", "middle", "ring", "little")

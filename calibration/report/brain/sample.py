@@ -9,7 +9,7 @@ from calibration.data.resampling import resampled
 from onlinebci.decoding.offline import decode_recording
 from onlinebci.labels import class_of
 from onlinebci.model.model import Model
-from onlinebci.recordings.channels import channel_key, find_columns
+from onlinebci.recordings.naming import channel_key, find_columns
 from onlinebci.recordings.recording import BRAIN_TYPES, Recording
 
 _MOST_VALUES = 40_000_000  # samples times channels

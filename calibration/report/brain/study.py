@@ -18,7 +18,7 @@ from calibration.report.brain.spectra import (
 )
 from onlinebci.features.description import Band
 from onlinebci.model.model import Model
-from onlinebci.recordings.channels import channel_key
+from onlinebci.recordings.naming import channel_key
 from onlinebci.recordings.recording import Recording
 
 _MOST_WINDOWS, _FEWEST_WINDOWS = 2000, 10

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from onlinebci.errors import InputError, listing
 from onlinebci.labels import label_text
-from onlinebci.recordings.channels import channel_key
 from onlinebci.recordings.contents import Contents, ReadOptions
+from onlinebci.recordings.naming import channel_key
 from onlinebci.recordings.recording import Event
 from onlinebci.recordings.units import microvolts_per
 from onlinebci.text import read_text, table_lines

@@ -10,9 +10,10 @@ import numpy as np
 from onlinebci.errors import listing
 from onlinebci.labels import label_text
 from onlinebci.recordings.assembly.values import is_analog, snapped
-from onlinebci.recordings.channels import describes_marker, find_columns
+from onlinebci.recordings.channels import describes_marker
 from onlinebci.recordings.contents import Contents
 from onlinebci.recordings.devices import COMBINED_TRIGGERS, IDLE_CODES
+from onlinebci.recordings.naming import find_columns
 from onlinebci.recordings.recording import Event
 from onlinebci.recordings.trigger_line import TriggerDecoder
 

@@ -12,8 +12,8 @@ from calibration.artifacts.chance import class_score, trajectory_score
 from calibration.examples import Examples
 from onlinebci import read_recording
 from onlinebci.recordings.recording import Event, Recording
-from onlinebci.simulation.artifacts import add_gaze, add_muscle, cued_course
 from tests.support.subjects import dataset_of, edited
+from tools.benchmarks.planted import add_gaze, add_muscle, cued_course
 
 CAP = "Fp1 Fp2 F7 F3 F4 F8 T7 C3 Cz C4 T8 P3 P4 O1 O2"
 HEADSET = "C3 C4 Cz FC1 FC2 FC5 FC6 CP1 CP2 CP5 CP6 O1 O2"

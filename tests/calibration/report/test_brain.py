@@ -11,9 +11,9 @@ from calibration.report.brain.maps import _surface, scalp_maps_png
 from calibration.report.brain.study import study_of
 from onlinebci.model.readout import Readout
 from onlinebci.recordings.recording import Event, Recording
-from onlinebci.simulation.artifacts import cued_course
 from tests.support.models import class_model, trajectory_model
 from tests.support.subjects import edited
+from tools.benchmarks.planted import cued_course
 
 SFREQ, CHANNELS = 100.0, ("C3", "C4", "CP3", "Fz")
 TIMES = np.arange(20_500) / SFREQ

@@ -13,7 +13,7 @@ from calibration.request import recipe_for
 from calibration.search.choosing import Choice
 from calibration.subjects.person import PersonData
 from onlinebci import Event, Recording
-from onlinebci.simulation.artifacts import add_gaze, cued_course
+from tools.benchmarks.planted import add_gaze, cued_course
 
 RECIPE = recipe_for(None, Task())
 CENTRAL = [row + side for row in ("FC", "C", "CP") for side in ("3", "z", "4")]

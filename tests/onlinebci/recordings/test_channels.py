@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from onlinebci import InputError, Recording, read_recording
-from onlinebci.recordings.channels import choose_inputs, find_columns, infer_type, unique_names
+from onlinebci.recordings.channels import choose_inputs, infer_type
+from onlinebci.recordings.naming import find_columns, unique_names
 from onlinebci.recordings.units import microvolts_per
 from onlinebci.text import spreadsheet_safe
 from tests.support.builders import events_of, noise

@@ -5,7 +5,9 @@ import pytest
 from scipy import linalg, signal
 
 from onlinebci.errors import InputError
-from onlinebci.simulation.subject import add_beta_reach, add_reach, simulate
+from onlinebci.simulation.reach import add_reach
+from onlinebci.simulation.subject import simulate
+from tools.benchmarks.planted import add_beta_reach
 
 SFREQ = 250
 

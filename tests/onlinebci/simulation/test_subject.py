@@ -9,7 +9,8 @@ from sklearn.linear_model import Ridge
 
 from onlinebci import InputError, read_recording
 from onlinebci.simulation.noise import band, one_over_f, shaped_noise
-from onlinebci.simulation.subject import add_reach, simulate
+from onlinebci.simulation.reach import add_reach
+from onlinebci.simulation.subject import simulate
 from tests.support.commands import run_command
 
 

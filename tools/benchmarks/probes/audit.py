@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
+from planted import add_gaze, add_muscle, cued_course
 
 from calibration.artifacts.auditing import audit
 from calibration.data.preparing import Task
-from onlinebci.simulation.artifacts import add_gaze, add_muscle, cued_course
 from probes import eegmmidb, kept, read
 from probes._stages import prepared
 

@@ -6,12 +6,14 @@ The reaches are simulated, on real ECoG. The forces are forearm EMG, standing in
 from dataclasses import replace
 
 import numpy as np
+from planted import add_beta_reach
 
 from calibration.data.preparing import Task
 from calibration.readouts.dynamics import learn_dynamics
 from calibration.splitters import overlapping
 from onlinebci.recordings.recording import Recording
-from onlinebci.simulation.reach import TARGETS, add_beta_reach, add_reach
+from onlinebci.simulation.hand import TARGETS
+from onlinebci.simulation.reach import add_reach
 from probes import kept, read
 from probes._stages import prepared, scores
 

@@ -10,7 +10,7 @@ import numpy as np
 from onlinebci.errors import listing
 from onlinebci.recordings.assembly.alignment import measured_rate
 from onlinebci.recordings.assembly.triggers import is_side_line
-from onlinebci.recordings.channels import channel_key, describes_marker, infer_type
+from onlinebci.recordings.channels import describes_marker, infer_type
 from onlinebci.recordings.contents import Contents, ReadOptions
 from onlinebci.recordings.devices import MIND_MONITOR_NOTES, OPENVIBE_EVENTS, STATED_RATES
 from onlinebci.recordings.formats.text.layouts import describe
@@ -18,6 +18,7 @@ from onlinebci.recordings.formats.text.table import Column, Table
 from onlinebci.recordings.formats.text.time_column import is_time, rate_of, time_stamps
 from onlinebci.recordings.formats.text.word_columns import has_words, word_events
 from onlinebci.recordings.gaps import LONG_GAP, find_gaps
+from onlinebci.recordings.naming import channel_key
 from onlinebci.recordings.recording import Event
 
 logger = logging.getLogger(__name__)
