@@ -23,7 +23,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 PYTHON_VERSION = "3.12"
 # Later versions need DLLs that Wine 8 lacks: bcryptprimitives and icuuc.
-HELD_BACK = ["pydantic==2.7.*", "PySide6-Essentials==6.8.*"]
+HELD_BACK = ["pydantic==2.7.1", "PySide6-Essentials==6.8.*"]
 # pip leaves out what is marked for Windows only, whatever its --platform.
 WINDOWS_ONLY = ["colorama", "tzdata"]
 SITE_PACKAGES = "venv/Lib/site-packages"

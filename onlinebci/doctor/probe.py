@@ -42,9 +42,8 @@ def why_not_received(stream: StreamDescription) -> str | None:
             inlet.open()
             with suppress(UnreachableError):
                 inlet.time_correction()
-                is_signal = stream.sfreq and not stream.is_markers
-                silent = is_signal and not len(inlet.pull(1, _SAMPLE_SECONDS)[1])
-                return "sends no samples" if silent else None
+                is_heard = stream.is_markers or len(inlet.pull(1, _SAMPLE_SECONDS)[1])
+                return None if is_heard else "sends no samples"
             return "does not tell its clock (UDP)"
     except UnreachableError:
         return "is found, but does not answer (TCP)"
