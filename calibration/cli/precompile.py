@@ -30,9 +30,9 @@ def _compile_defaults() -> None:
     from onlinebci.decoding.precompiling import precompile_decoding
     from onlinebci.simulation.subject import simulate
 
-    # Long enough for the idle state to be learned.
-    recording = simulate("both", seconds=150, sfreq=200, n_channels=4)
-    for targets in ((), ("x",)):
+    for task, targets in (("classes", ()), ("reach", ("x",))):
+        # With rest enough for the idle state to be learned.
+        recording = simulate(task, seconds=150, sfreq=200, n_channels=4, rests=bool(targets))
         model = calibrate(recording, targets=targets, n_jobs=1)
         precompile_decoding(model)
         evaluate(model, recording)

@@ -20,7 +20,8 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     Kernels may call each other, from any module. A callee that does not set `fastmath` or `_nrt`
     has its caller's. `_nrt=False` suits a kernel that makes no array: references are then not
     counted, which saves time in compiling and in running. `forceinline=True` puts a callee into
-    its callers' loops; Numba's `inline` and `register_jitable` take much longer to compile.
+    its callers' loops. Numba's `inline` takes longer to compile, but under `_nrt=False` a callee
+    needs it to return a view.
     """
     if function is None:
         return partial(kernel, **options)
