@@ -29,8 +29,7 @@ def accuracy_over_time(results: ClassResults, chance: float) -> str:
     axes.axhline(chance, color=GREY, linestyle="--", linewidth=1, label="chance")
     axes.set_ylim(0, 1.02)
     axes.yaxis.set_major_formatter(PercentFormatter(1))
-    _add_legend(figure)
-    return data_url(figure)
+    return _with_legend(figure)
 
 
 def trajectory(results: TrajectoryResults, target: int) -> str:
@@ -47,8 +46,7 @@ def trajectory(results: TrajectoryResults, target: int) -> str:
     cloud.plot(*[(truth.min(), truth.max())] * 2, color=INK, linewidth=1)
     style(course, "seconds", "")
     style(cloud, "true", "decoded")
-    _add_legend(figure)
-    return data_url(figure)
+    return _with_legend(figure)
 
 
 def trade_off(points: Sequence[Mapping[str, float]], evaluated: Mapping[str, float] | None) -> str:
@@ -64,8 +62,7 @@ def trade_off(points: Sequence[Mapping[str, float]], evaluated: Mapping[str, flo
             axes.plot(*place, "X", color=color, markeredgecolor=INK, markersize=9, label=name)
     axes.set_ylim(-0.02, 1.02)
     axes.yaxis.set_major_formatter(PercentFormatter(1))
-    _add_legend(figure)
-    return data_url(figure)
+    return _with_legend(figure)
 
 
 def search_progress(history: Sequence[Sequence[float]]) -> str:
@@ -75,8 +72,7 @@ def search_progress(history: Sequence[Sequence[float]]) -> str:
     axes.plot(best, color=BLUE, marker="o", markevery=[-1], markersize=4, label="best")
     axes.plot(mean, color=GREY, label="population mean")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    _add_legend(figure)
-    return data_url(figure)
+    return _with_legend(figure)
 
 
 def cost_front(front: Sequence[Mapping[str, float]]) -> str:
@@ -93,5 +89,6 @@ def _chart(x_label: str, y_label: str) -> tuple[Figure, Axes]:
     return figure, axes
 
 
-def _add_legend(figure: Figure) -> None:
+def _with_legend(figure: Figure) -> str:
     figure.legend(loc="outside upper center", ncols=3, frameon=False, fontsize=9)
+    return data_url(figure)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 _Z = float(ndtri(0.975))
-_BLOCKS = 10
+_JACKKNIFE_BLOCKS = 10
 _NEARLY_ONE = 1 - 1e-12
 
 
@@ -34,7 +34,7 @@ def correlation_interval(
 ) -> list[float]:
     """By a jackknife of Fisher's z, which leaves out one long block of time after another."""
     rows = np.arange(n_rows)
-    blocks = np.array_split(rows, min(_BLOCKS, n_rows))
+    blocks = np.array_split(rows, min(_JACKKNIFE_BLOCKS, n_rows))
     values = [correlation_of(rows), *(correlation_of(np.delete(rows, block)) for block in blocks)]
     whole, *partial = np.arctanh(np.clip(values, -_NEARLY_ONE, _NEARLY_ONE))
     # Each of two folds is decoded by what was learned from the other, so a correlation that

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from dataclasses import KW_ONLY, dataclass
 from functools import partial
 from typing import Any, NamedTuple, Self
 from warnings import catch_warnings
@@ -30,7 +31,7 @@ from calibration.splitters import series_splits
 from onlinebci.errors import InputError
 
 CLASS_FOLDS = 5
-REGRESSION_BLOCKS = 3
+REGRESSION_FOLDS = 3
 GREEDY_BEYOND = 10  # columns for each one that may be kept
 QPFS_SIZES = 30
 
@@ -44,13 +45,17 @@ class _Problem(NamedTuple):
     labels: np.ndarray | None = None
 
 
+@dataclass(eq=False, repr=False)
 class _Selector(SelectorMixin, BaseEstimator):
     """What both selectors share: checking the data, and scoring subsets by cross-validation."""
 
-    estimator: Any
-    cv: Any
-    n_jobs: int | None
-    support_: np.ndarray
+    estimator: Any = "auto"
+    _: KW_ONLY
+    cv: Any = None
+    metric: str = "auto"
+    max_features: int | None = 50
+    random_state: Any = None
+    n_jobs: int | None = None
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -103,7 +108,7 @@ class _Selector(SelectorMixin, BaseEstimator):
     ) -> Iterable[tuple[np.ndarray, np.ndarray]]:
         cv = self.cv
         if cv is None:
-            cv = REGRESSION_BLOCKS if is_series else CLASS_FOLDS
+            cv = REGRESSION_FOLDS if is_series else CLASS_FOLDS
         if isinstance(cv, int | np.integer):
             if groups is not None:
                 cv = GroupKFold(min(cv, len(np.unique(groups))))
@@ -112,6 +117,7 @@ class _Selector(SelectorMixin, BaseEstimator):
         return check_cv(cv, y, classifier=True).split(X, y, groups)
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class GeneticSelector(_Selector):
     """Keeps the columns with the best cross-validated score, found by a genetic search.
 
@@ -147,48 +153,19 @@ class GeneticSelector(_Selector):
         The number of subsets that were fitted; a repeated subset is not fitted again.
     """
 
-    def __init__(
-        self,
-        estimator: Any = "auto",
-        *,
-        cv: Any = None,
-        metric: str = "auto",
-        max_features: int | None = 50,
-        size_weight: float = 0.05,
-        relevance_weight: float = 2.0,
-        population: int | str = 40,
-        generations: int = 50,
-        parents: str = "tournament",
-        crossover: str = "uniform",
-        crossover_rate: float = 0.8,
-        mutation: float | str = "auto",
-        late_mutation: float | None = None,
-        elites: int = 2,
-        generation_gap: float = 1.0,
-        patience: int | None = None,
-        greedy_start: bool | str = "auto",
-        random_state: Any = None,
-        n_jobs: int | None = None,
-    ) -> None:
-        self.estimator = estimator
-        self.cv = cv
-        self.metric = metric
-        self.max_features = max_features
-        self.size_weight = size_weight
-        self.relevance_weight = relevance_weight
-        self.population = population
-        self.generations = generations
-        self.parents = parents
-        self.crossover = crossover
-        self.crossover_rate = crossover_rate
-        self.mutation = mutation
-        self.late_mutation = late_mutation
-        self.elites = elites
-        self.generation_gap = generation_gap
-        self.patience = patience
-        self.greedy_start = greedy_start
-        self.random_state = random_state
-        self.n_jobs = n_jobs
+    size_weight: float = 0.05
+    relevance_weight: float = 2.0
+    population: int | str = 40
+    generations: int = 50
+    parents: str = "tournament"
+    crossover: str = "uniform"
+    crossover_rate: float = 0.8
+    mutation: float | str = "auto"
+    late_mutation: float | None = None
+    elites: int = 2
+    generation_gap: float = 1.0
+    patience: int | None = None
+    greedy_start: bool | str = "auto"
 
     def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
         """Search `X` (n_samples, n_features)."""
@@ -220,23 +197,6 @@ class QPFSSelector(_Selector):
     The parameters and attributes are those of `GeneticSelector`, and `weights_` (n_features,)
     holds the weights. Nothing here is random: `random_state` only lets the two be swapped.
     """
-
-    def __init__(
-        self,
-        estimator: Any = "auto",
-        *,
-        cv: Any = None,
-        metric: str = "auto",
-        max_features: int | None = 50,
-        random_state: Any = None,
-        n_jobs: int | None = None,
-    ) -> None:
-        self.estimator = estimator
-        self.cv = cv
-        self.metric = metric
-        self.max_features = max_features
-        self.random_state = random_state
-        self.n_jobs = n_jobs
 
     def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
         """Weigh the columns of `X` (n_samples, n_features)."""

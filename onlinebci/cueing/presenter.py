@@ -32,7 +32,7 @@ class Presenter:
         self.n_trials = steps[-1].trial
         self.finished = False
         self._steps, self._name, self._waiting = deque(steps), name, wait
-        self._outlet = marker_outlet(name)
+        self._outlets = {name: marker_outlet(name)}
         self._now = load_pylsl().local_clock
         self._speed = speed
         self._shown = self._due = -math.inf
@@ -47,22 +47,22 @@ class Presenter:
 
     def __exit__(self, *error: object) -> None:
         if self._steps:
-            self._outlet.push_sample([END])
+            self._outlets[self._name].push_sample([END])
             linger()
         unheard = f"; nothing was listening to {self._n_unheard}" if self._n_unheard else ""
         logger.info(f"Presented {self._n_cues} of {self.n_trials} cues{unheard}.")
 
     def close(self) -> None:
         """Withdraw its streams, so that another presenter can take their names."""
-        del self._outlet  # an outlet closes when it is let go
+        self._outlets.clear()  # an outlet closes when it is let go
 
     def is_heard(self) -> bool:
         """Whether each of its streams has a listener."""
-        return self._outlet.have_consumers()
+        return all(map(self._has_listener, self._outlets))
 
     def advance(self, show: Callable[[Step], None]) -> None:
         """If the next step is due, `show` it, and stamp its marker when that returns."""
-        self._waiting = self._waiting and not self._has_listener()
+        self._waiting = self._waiting and not any(map(self._has_listener, self._outlets))
         if self._waiting or self._now() < self._due:
             return
         if not self._steps:
@@ -71,7 +71,7 @@ class Presenter:
         step = self.step = self._steps.popleft()
         show(step)
         self._shown = self._now()
-        self._outlet.push_sample([step.marker], self._shown)
+        self._outlets[self._name].push_sample([step.marker], self._shown)
         # From now, so that a hold-up never shortens a cue.
         self._due = self._shown + step.seconds / self._speed
         if step.is_cue:
@@ -84,11 +84,11 @@ class Presenter:
                 logger.warning(warning)
             self._n_unheard += 1
 
-    def _has_listener(self) -> bool:
-        return self._outlet.have_consumers()
+    def _has_listener(self, stream: str) -> bool:
+        return self._outlets[stream].have_consumers()
 
     def _why_unheard(self) -> str:
-        if self._has_listener():
+        if self._has_listener(self._name):
             return ""
         return (
             f"Nothing is listening to {self._name!r}, so cues are not being recorded; "

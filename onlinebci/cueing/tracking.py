@@ -38,8 +38,9 @@ class TargetPresenter(Presenter):
         self.axes = path.axes
         self.error = TrackingError()
         self.trial_errors: dict[int, TrackingError] = defaultdict(TrackingError)
-        self._target_outlet = signal_outlet(
-            target_stream(name),
+        self._stream = stream = target_stream(name)
+        self._outlets[stream] = signal_outlet(
+            stream,
             "Position",
             FRAME_HZ,
             path.axes,
@@ -47,7 +48,7 @@ class TargetPresenter(Presenter):
             types=["MISC"] * len(path.axes),
             speed=speed,
         )
-        logger.info(f"The target is the stream {target_stream(name)!r}.")
+        logger.info(f"The target is the stream {stream!r}.")
         self._path, self._period = path, 1 / (FRAME_HZ * speed)
         self._target = path.position(None, 0)
         self._frame_due = self._stamp = -np.inf
@@ -70,24 +71,13 @@ class TargetPresenter(Presenter):
 
     def _send(self, stamp: float) -> None:
         self._stamp = max(stamp, self._stamp + _INSTANT)
-        self._target_outlet.push_sample(self._target.tolist(), self._stamp)
+        self._outlets[self._stream].push_sample(self._target.tolist(), self._stamp)
         self._frame_due += self._period
 
-    def close(self) -> None:
-        super().close()
-        del self._target_outlet
-
-    def is_heard(self) -> bool:
-        return super().is_heard() and self._target_outlet.have_consumers()
-
-    def _has_listener(self) -> bool:
-        return super()._has_listener() or self._target_outlet.have_consumers()
-
     def _why_unheard(self) -> str:
-        if self._target_outlet.have_consumers():
+        if self._has_listener(self._stream):
             return ""
-        stream = target_stream(self._name)
         return (
-            f"Nothing is listening to {stream!r}, so the target is not being recorded; "
-            f"give `onlinebci record` a second --stream {stream}."
+            f"Nothing is listening to {self._stream!r}, so the target is not being recorded; "
+            f"give `onlinebci record` a second --stream {self._stream}."
         )

@@ -7,14 +7,13 @@ from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPen
 
 from onlinebci.gui import theme
-from onlinebci.gui.panels import Card, Panel, write
+from onlinebci.gui.panels import CENTRE, RIGHT, Card, Panel, write
 from onlinebci.gui.time_plot import AXIS_WIDTH
 from onlinebci.gui.watch import Watch
 
 RECENT_TRIALS = 10
 _FEWEST_ON_VIEW = 20
 _MARK = 5  # pixels
-_RIGHT, _CENTRE = Qt.AlignmentFlag.AlignRight, Qt.AlignmentFlag.AlignHCenter
 
 
 def recent_accuracy(outcomes: Sequence[bool]) -> np.ndarray:
@@ -49,7 +48,7 @@ class AccuracyPlot(Panel):
     def draw(self, painter: QPainter, area: QRectF) -> None:
         outcomes, first, n_classes = self.content
         if not outcomes:
-            write(painter, area, "No cued trial yet", theme.MUTED, 12, align=_CENTRE)
+            write(painter, area, "No cued trial yet", theme.MUTED, 12, align=CENTRE)
             return
         plot = area.adjusted(AXIS_WIDTH, _MARK + 4, -14, -_MARK - 22)
         on_view = max(len(outcomes), _FEWEST_ON_VIEW)
@@ -58,14 +57,14 @@ class AccuracyPlot(Panel):
         for share in (0, 1):
             y = _draw_level(painter, plot, share, QPen(QColor(theme.GRID)))
             room = QRectF(0, y - 8, AXIS_WIDTH - 6, 16)
-            write(painter, room, f"{share:.0%}", theme.MUTED, 11, align=_RIGHT)
+            write(painter, room, f"{share:.0%}", theme.MUTED, 11, align=RIGHT)
         if n_classes:
             dashed = QPen(QColor(theme.MUTED), 1, Qt.PenStyle.DashLine)
             _draw_level(painter, plot, 1 / n_classes, dashed)
         for index in (0, on_view // 2 - 1, on_view - 1):
             text = str(first + index) if index else f"trial {first}"
             room = QRectF(xs[index] - 40, area.bottom() - 16, 80, 16)
-            write(painter, room, text, theme.MUTED, 11, align=_CENTRE)
+            write(painter, room, text, theme.MUTED, 11, align=CENTRE)
         width = min(max(0.7 * pitch, 1), _MARK)
         for x, correct in zip(xs, outcomes, strict=False):
             top = plot.top() - _MARK - 3 if correct else plot.bottom() + 3

@@ -11,7 +11,7 @@ from PySide6.QtGui import QColor, QPainter, QPen
 
 from onlinebci.gui import lights, theme
 from onlinebci.gui.electrodes import ElectrodeCheck
-from onlinebci.gui.panels import Card, Panel, write
+from onlinebci.gui.panels import CENTRE, Card, Panel, write
 from onlinebci.recordings.scalp import scalp_positions
 from onlinebci.text import one_line
 
@@ -86,9 +86,7 @@ class HeadMap(Panel):
     def draw(self, painter: QPainter, area: QRectF) -> None:
         labels, qualities, replaced = self.content
         if not labels:
-            write(
-                painter, area, "No signal yet", theme.MUTED, 13, align=Qt.AlignmentFlag.AlignHCenter
-            )
+            write(painter, area, "No signal yet", theme.MUTED, 13, align=CENTRE)
             return
         centres, radius, head = self.places()
         if head is not None:

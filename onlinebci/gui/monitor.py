@@ -85,12 +85,8 @@ class Monitor(QWidget):
         if not self._watch.name:
             return
         timing = self._watch.timing
-        for widget in (
-            self.probabilities,
-            self.accuracy,
-            self.tiles["Decision"],
-            self.tiles["Accuracy"],
-        ):
+        class_tiles = self.tiles["Decision"], self.tiles["Accuracy"]
+        for widget in (self.probabilities, self.accuracy, *class_tiles):
             widget.setVisible(bool(timing.classes or not timing.targets))
         self.trajectory.setVisible(bool(timing.targets))
         for part in (self.probabilities, self.trajectory, self.accuracy, self.latency, self.log):

@@ -13,6 +13,7 @@ from onlinebci.gui import theme
 from onlinebci.gui.watch import Watch
 from onlinebci.text import one_line
 
+RIGHT, CENTRE = Qt.AlignmentFlag.AlignRight, Qt.AlignmentFlag.AlignHCenter
 # Title, background and text. Only trouble gets a loud background.
 _STATES = {
     "searching": ("○  Waiting for a decoder", theme.GRID, theme.TEXT),
@@ -100,7 +101,7 @@ class Heading(Panel):
         for symbol, color, text in legend:
             area.setLeft(write(painter, area, symbol, color, 12, bold=True) + 4)
             area.setLeft(write(painter, area, text, theme.TEXT, 12) + 14)
-        write(painter, area, note, theme.MUTED, 12, align=Qt.AlignmentFlag.AlignRight)
+        write(painter, area, note, theme.MUTED, 12, align=RIGHT)
 
 
 class Card(QWidget):
@@ -140,14 +141,7 @@ class EventLog(Panel):
     def draw(self, painter: QPainter, area: QRectF) -> None:
         _fill(painter, area, theme.CARD)
         if not self.content:
-            write(
-                painter,
-                area,
-                "No messages yet",
-                theme.MUTED,
-                12,
-                align=Qt.AlignmentFlag.AlignHCenter,
-            )
+            write(painter, area, "No messages yet", theme.MUTED, 12, align=CENTRE)
         for row, (sent, event) in enumerate(self.content):
             line = QRectF(12, 8 + row * _LINE, area.width() - 24, _LINE)
             clock = time.strftime("%H:%M:%S", time.localtime(time.time() - self._watch.now + sent))

@@ -1,13 +1,12 @@
 """Receiving a decoder's outputs, and noting when each arrives."""
 
-import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
+from onlinebci.background import Background
 from onlinebci.children import Child
 from onlinebci.lsl.discovery import find_streams
 from onlinebci.lsl.inlets import Inlet
@@ -38,27 +37,21 @@ class Heard:
     arrivals: np.ndarray
 
 
-class Listener:
+class Listener(Background):
     """Collects a numeric stream on a thread of its own, within a `with` block."""
 
     def __init__(self, inlet: Inlet) -> None:
+        super().__init__()
         self._inlet = inlet
         self._clock = load_pylsl().local_clock
         nothing = np.empty((0, inlet.description.n_channels), np.float32)
         self._chunks = [(nothing, np.empty(0), 0.0)]
-        self._done = threading.Event()
-        self._thread = threading.Thread(target=self._collect, daemon=True)
 
-    def __enter__(self) -> Self:
-        self._thread.start()
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self._done.set()
-        self._thread.join()
+    def _set_up(self, stack: ExitStack) -> Callable[[], None]:
+        return self._collect
 
     def _collect(self) -> None:
-        while not self._done.is_set():
+        while not self._stopping.is_set():
             values, stamps = self._inlet.pull(max(self._inlet.available(), 1), timeout=0.2)
             arrival = self._clock()
             if len(stamps):

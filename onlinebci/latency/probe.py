@@ -36,17 +36,13 @@ def run_command(model_path: Path, control: Control | None = None) -> Command:
 
 
 def _flags(control: Control) -> Iterator[str]:
-    defaults = asdict(Control())
     for name, value in asdict(control).items():
-        if value != defaults[name]:
+        if value != getattr(Control(), name):
             flag = name.replace("_", "-")
-            yield (
-                f"--{flag}"
-                if value is True
-                else f"--no-{flag}"
-                if value is False
-                else f"--{flag}={value}"
-            )
+            if isinstance(value, bool):
+                yield f"--{flag}" if value else f"--no-{flag}"
+            else:
+                yield f"--{flag}={value}"
 
 
 def echo_command(model: Model) -> Command:

@@ -2,7 +2,6 @@
 
 import logging
 import math
-import threading
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -60,53 +59,31 @@ class Player(Background):
         )
         self.name = (source.path.stem if source.path else "player") if name is None else name
         self._local = local
+        self._period = 1 / (source.sfreq * playback.speed)
+        self._fate = Fate.SENT
 
     def _set_up(self, stack: ExitStack) -> Callable[[], None]:
         if self._local:
             stay_local()
         recording, name = self._recording, self.name
-        sender = _Sender(recording, name, self._playback, self._stopping)
-        stack.callback(sender.close)
+        self._clock = load_pylsl().local_clock
+        stack.callback(self._close)
+        # Markers first: whoever finds the signal then finds them too.
+        self._markers = marker_outlet(f"{name}-markers", source=_SOURCE)
+        self._signal = self._open_signal()
         logger.info(
             f"Playing {len(recording.channels)} channels at {recording.sfreq:g} Hz as {name!r}, "
             f"and {len(recording.events)} markers as {name + '-markers'!r}. Ctrl-C stops."
         )
         for fault in self._playback.faults:
             logger.info(f"Simulating a fault: {fault}.")
-        return sender.play
-
-
-def play(recording: Recording, name: str | None, playback: Playback) -> None:
-    """Play to the end, or until a KeyboardInterrupt."""
-    with Player(recording, name, **vars(playback)) as player:
-        player.wait()
-
-
-class _Sender:
-    """Every deadline and stamp is counted from one origin, so that playback cannot drift."""
-
-    def __init__(
-        self, recording: Recording, name: str, playback: Playback, stopping: threading.Event
-    ) -> None:
-        self._recording, self._name, self._playback = recording, name, playback
-        self._stopping = stopping
-        self._clock = load_pylsl().local_clock
-        self._period = 1 / (recording.sfreq * playback.speed)
-        # Markers first: whoever finds the signal then finds them too.
-        self._markers = marker_outlet(f"{name}-markers", source=_SOURCE)
-        try:
-            self._signal = self._open_signal()
-        except InputError:
-            self.close()  # or the error's traceback would keep the markers open
-            raise
-        self._origin = 0.0
-        self._fate = Fate.SENT
+        return self._play
 
     def _open_signal(self) -> Any:
         recording = self._recording
         voltage = "microvolts" if recording.unit == "uV" else ""
         return signal_outlet(
-            self._name,
+            self.name,
             "EEG",
             recording.sfreq,
             recording.channels,
@@ -117,7 +94,8 @@ class _Sender:
             source=_SOURCE,
         )
 
-    def play(self) -> None:
+    def _play(self) -> None:
+        """Every deadline and stamp is counted from one origin, so that playback cannot drift."""
         if self._playback.wait:
             self._await_listener()
             self._await_marker_listener()
@@ -128,11 +106,11 @@ class _Sender:
                 break
         self._linger(_LINGER_SECONDS)
 
-    def close(self) -> None:
+    def _close(self) -> None:
         self._signal = self._markers = None  # an outlet closes when it is let go
 
     def _await_listener(self) -> None:
-        logger.info(f"Waiting for a listener to {self._name!r}.")
+        logger.info(f"Waiting for a listener to {self.name!r}.")
         self._await(self._signal, math.inf)
 
     def _await_marker_listener(self) -> None:
@@ -184,3 +162,9 @@ class _Sender:
             time.sleep(_BLINK_SECONDS)
             if self._stopping.is_set():
                 return
+
+
+def play(recording: Recording, name: str | None, playback: Playback) -> None:
+    """Play to the end, or until a KeyboardInterrupt."""
+    with Player(recording, name, **vars(playback)) as player:
+        player.wait()

@@ -11,6 +11,7 @@ Only steps are looked at, so the clock's origin does not matter, and a step back
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -28,7 +29,9 @@ _MOST_LEAD = 1.0  # seconds: the longest burst
 _LEAD_MEMORY = 5.0  # seconds; forgetting keeps a fast clock from hiding a later gap
 _SETTLING = 2.0  # seconds before the jitter counts as known
 
-_STAMP, _STEP, _PACE, _REPEATS, _JITTER, _LEAD, _SEEN = range(7)
+# In seconds, but for `repeats`: how many steps have kept to the sender's `pace`.
+_FIELDS = ("stamp", "step", "pace", "repeats", "jitter", "lead", "seen")
+_STATE = np.dtype([(name, float) for name in _FIELDS])
 
 
 class GapDetector:
@@ -40,8 +43,8 @@ class GapDetector:
     """
 
     def __init__(self, sfreq: float, speed: float = 1.0) -> None:
-        state = np.zeros(7)
-        state[_STAMP] = np.nan
+        state = np.zeros(1, _STATE)
+        state["stamp"] = np.nan
         self._context = 1.0 / sfreq, float(speed), state
         self._next_gap = specialised(_next_gap, np.empty(0), 0, *self._context)
 
@@ -61,49 +64,50 @@ def find_gaps(stamps: np.ndarray, sfreq: float, speed: float = 1.0) -> list[int]
 
 @kernel
 def _next_gap(
-    stamps: np.ndarray, start: int, period: float, speed: float, state: np.ndarray
+    stamps: np.ndarray, start: int, period: float, speed: float, states: np.ndarray
 ) -> int:
     """Read stamps from `start` up to and including the first after a gap; its index, or -1."""
+    state = states[0]
     for index in range(start, len(stamps)):
-        step = (stamps[index] - state[_STAMP]) * speed
+        step = (stamps[index] - state.stamp) * speed
         if not math.isfinite(stamps[index]):
-            state[_STAMP] += period / speed
+            state.stamp += period / speed
             continue
-        state[_STAMP] = stamps[index]
+        state.stamp = stamps[index]
         if math.isfinite(step) and _is_gap(step, period, _EXACT * max(speed, 1.0), state):
             return index
     return -1
 
 
 @kernel
-def _is_gap(step: float, period: float, exact: float, state: np.ndarray) -> bool:
-    repeated = abs(step - state[_STEP]) < exact
-    state[_STEP] = step
+def _is_gap(step: float, period: float, exact: float, state: Any) -> bool:
+    repeated = abs(step - state.step) < exact
+    state.step = step
     if repeated:  # the sender's own pace, which need not be the nominal one
-        state[_REPEATS] = state[_REPEATS] + 1 if abs(step - state[_PACE]) < exact else 1
-        state[_PACE] += (step - state[_PACE]) / state[_REPEATS]
-    pace = state[_PACE] if state[_REPEATS] else period
+        state.repeats = state.repeats + 1 if abs(step - state.pace) < exact else 1
+        state.pace += (step - state.pace) / state.repeats
+    pace = state.pace if state.repeats else period
     late = step - max(pace, period)
     if not repeated and step > LONG_GAP + period:
-        state[_PACE:] = 0.0
+        state.pace = state.repeats = state.jitter = state.lead = state.seen = 0.0
         return True
 
-    settled = state[_SEEN] > _SETTLING
+    settled = state.seen > _SETTLING
     tolerance = _MOST_TOLERANCE
     if settled:
-        tolerance = min(max(_JITTER_MARGIN * state[_JITTER], _LEAST_TOLERANCE), tolerance)
+        tolerance = min(max(_JITTER_MARGIN * state.jitter, _LEAST_TOLERANCE), tolerance)
     # Until it has settled, a quick and even pace may be the inside of a burst.
-    if state[_JITTER] < exact and pace > exact and (settled or pace > period / 2):
+    if state.jitter < exact and pace > exact and (settled or pace > period / 2):
         periods = round(step / pace)
         whole = periods > 1 and abs(step - periods * pace) < min(exact, 0.005 * pace)
         gap = whole or step - pace > tolerance
     else:
-        gap = late - state[_LEAD] > tolerance
+        gap = late - state.lead > tolerance
 
-    if state[_SEEN] and not gap:
-        faded = state[_JITTER] * (1 - period / _JITTER_MEMORY)
-        state[_JITTER] = max(faded, min(abs(step - pace), _MOST_TOLERANCE))
-    lead = state[_LEAD] * (1 - period / _LEAD_MEMORY) - late
-    state[_LEAD] = min(max(lead, 0.0), _MOST_LEAD)
-    state[_SEEN] += period
+    if state.seen and not gap:
+        faded = state.jitter * (1 - period / _JITTER_MEMORY)
+        state.jitter = max(faded, min(abs(step - pace), _MOST_TOLERANCE))
+    lead = state.lead * (1 - period / _LEAD_MEMORY) - late
+    state.lead = min(max(lead, 0.0), _MOST_LEAD)
+    state.seen += period
     return gap

@@ -91,6 +91,7 @@ class Recording:
     measured_sfreq: float | None = None
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "path", self.path and Path(self.path))  # for `name`, in a warning
         channels = as_texts(self.channels, "channels")
         if doubled := [name for name, count in Counter(channels).items() if count > 1]:
             raise InputError(f"More than one channel is named {listing(doubled)}; name them apart.")
@@ -107,17 +108,17 @@ class Recording:
             "starts": tuple(sorted({0, *(start for start in starts if 0 < start < len(data))})),
             "bad_channels": as_texts(self.bad_channels, "bad_channels"),
             "unit": unit,
-            "path": self.path and Path(self.path),
         }
         for field, value in settled.items():
             object.__setattr__(self, field, value)
         object.__setattr__(self, "runs", tuple(self.runs)[: len(self.starts)])
 
-    @staticmethod
-    def _within(events: list[Event], n_samples: int) -> tuple[Event, ...]:
+    def _within(self, events: list[Event], n_samples: int) -> tuple[Event, ...]:
         inside = [event for event in events if 0 <= event.sample < n_samples]
         if outside := len(events) - len(inside):
-            logger.warning("Left out %d events that lie outside the signal.", outside)
+            logger.warning(
+                "%s: left out %d events that lie outside the signal.", self.name, outside
+            )
         return tuple(sorted(inside, key=attrgetter("sample")))
 
     @staticmethod

@@ -1,6 +1,6 @@
 """Writing a whole recording, as NPZ or XDF."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, tostring
 
@@ -59,44 +59,36 @@ def _signal_header(recording: Recording) -> str:
     desc = SubElement(info, "desc")
     channels = SubElement(desc, "channels")
     for name, kind in zip(recording.channels, recording.types, strict=True):
-        in_microvolts = recording.unit == "uV" and kind in VOLTAGE_TYPES
-        fields = {
-            "label": one_line(name),
-            "type": kind.upper(),
-            "unit": "microvolts" if in_microvolts else "",
-            "status": "bad" if name in recording.bad_channels else "",
-        }
-        _fill(SubElement(channels, "channel"), fields)
-    extras = {
-        "stored_trials": "true" if recording.stored_trials else "",
-        "runs": " ".join(map(str, recording.runs)),
-        "mains": recording.mains or "",
-    }
-    _fill(SubElement(desc, "recording"), extras)
+        _fill(
+            SubElement(channels, "channel"),
+            label=one_line(name),
+            type=kind.upper(),
+            unit="microvolts" if recording.unit == "uV" and kind in VOLTAGE_TYPES else "",
+            status="bad" if name in recording.bad_channels else "",
+        )
+    _fill(
+        SubElement(desc, "recording"),
+        stored_trials="true" if recording.stored_trials else "",
+        runs=" ".join(map(str, recording.runs)),
+        mains=recording.mains or "",
+    )
     return tostring(info, encoding="unicode")
 
 
 def _marker_header(recording: Recording) -> str:
     info = _info("markers", "Markers", 1, 0, "string")
     durations = " ".join(str(event.duration) for event in recording.events)
-    _fill(SubElement(info, "desc"), {"durations": durations})
+    _fill(SubElement(info, "desc"), durations=durations)
     return tostring(info, encoding="unicode")
 
 
-def _info(name: str, kind: str, n_channels: int, sfreq: float, channel_format: str) -> Element:
+def _info(name: str, kind: str, count: int, sfreq: float, form: str) -> Element:
     info = Element("info")
-    fields = {
-        "name": name,
-        "type": kind,
-        "channel_count": n_channels,
-        "nominal_srate": sfreq,
-        "channel_format": channel_format,
-    }
-    _fill(info, fields)
+    _fill(info, name=name, type=kind, channel_count=count, nominal_srate=sfreq, channel_format=form)
     return info
 
 
-def _fill(parent: Element, fields: Mapping[str, object]) -> None:
+def _fill(parent: Element, **fields: object) -> None:
     for tag, value in fields.items():
         if value != "":
             SubElement(parent, tag).text = str(value)

@@ -27,10 +27,10 @@ _MOST_NAMED = 64
 _PIXELS, _MARGIN = 100, 0.22
 
 
-def scalp_maps_png(model: Model, recordings: Sequence[Recording], dpi: int = 130) -> bytes | None:
+def scalp_maps_png(model: Model, recordings: Sequence[Recording]) -> bytes | None:
     """The report's maps by themselves, or None if the recordings give too few valid outputs."""
     study = study_of(model, recordings)
-    return image_bytes(pattern_figure(study), "png", dpi) if study else None
+    return image_bytes(pattern_figure(study), "png", dpi=130) if study else None
 
 
 def pattern_figure(study: Study) -> Figure:

@@ -14,7 +14,7 @@ from onlinebci.recordings.recording import BRAIN_TYPES, Recording
 
 _MOST_VALUES = 40_000_000  # samples times channels
 _MOST_SECONDS = 1500.0
-_BLOCK = 20.0  # seconds of a trajectory, where the whole is too long
+_PIECE = 20.0  # seconds of a trajectory, where the whole is too long
 _LEAD_IN = 2.0  # seconds before a cue, likewise
 _FEWEST_TO_AVERAGE = 16  # channels; the average of fewer would smear each over the others
 _OUTLYING = 5.0  # times the median channel's size
@@ -102,7 +102,7 @@ def _shown_channels(model: Model, recordings: Sequence[Recording]) -> dict[str, 
 
 
 def _spans(model: Model, recordings: Sequence[Recording]) -> list[list[tuple[int, int]]]:
-    """For each recording, the (start, stop) to keep: all, or else trials or blocks at random."""
+    """For each recording, the (start, stop) to keep: all, or else trials or pieces at random."""
     per_second = max(len(each.channels) * max(each.sfreq, model.sfreq) for each in recordings)
     budget = min(_MOST_SECONDS, _MOST_VALUES / per_second)
     if sum(each.n_samples / each.sfreq for each in recordings) <= budget:
@@ -119,7 +119,7 @@ def _spans(model: Model, recordings: Sequence[Recording]) -> list[list[tuple[int
 def _pieces(model: Model, recording: Recording) -> list[tuple[int, int]]:
     scale, stretches = recording.sfreq / model.sfreq, recording.stretches
     if not model.classes:
-        step = round(max(_BLOCK * recording.sfreq, 4 * model.window_samples * scale))
+        step = round(max(_PIECE * recording.sfreq, 4 * model.window_samples * scale))
         return [(at, min(at + step, b)) for a, b in stretches for at in range(a, b, step)]
     start, stop = model.trial or (0, model.window_samples)
     before = round(_LEAD_IN * recording.sfreq - min(start, 0) * scale)

@@ -2,7 +2,6 @@
 
 import logging
 import math
-from operator import attrgetter
 from pathlib import Path
 
 from onlinebci.errors import InputError
@@ -12,7 +11,7 @@ from onlinebci.recordings.assembly.triggers import all_events
 from onlinebci.recordings.channels import VOLTAGE_TYPES
 from onlinebci.recordings.contents import Channel, Contents, ReadOptions
 from onlinebci.recordings.naming import channel_key, renamed, unique_names
-from onlinebci.recordings.recording import Event, Recording
+from onlinebci.recordings.recording import Recording
 
 logger = logging.getLogger(__name__)
 
@@ -35,14 +34,13 @@ def assemble(contents: Contents, options: ReadOptions, path: Path | None) -> Rec
         for channel, kind in zip(channels, types, strict=True)
     ]
     events = all_events(contents, names, types, guessed, sfreq, markers, where)
-    n_samples = len(contents.data)
     recording = Recording(
         data=contents.data,
         sfreq=sfreq,
         channels=names,
         types=tuple(types),
-        events=_within(events, n_samples, where),
-        starts=tuple(sorted({0, *(int(at) for at in contents.starts if 0 < at < n_samples)})),
+        events=tuple(event for event in events if event.label),
+        starts=tuple(contents.starts),
         stored_trials=contents.stored_trials,
         runs=contents.runs,
         bad_channels=tuple(name for name, ch in zip(names, channels, strict=True) if ch.bad),
@@ -96,11 +94,3 @@ def _rename(channels: list[Channel], options: ReadOptions, where: str) -> str | 
         return options.markers
     moved = (new for old, new in options.rename.items() if channel_key(old) == key)
     return next(moved, options.markers)
-
-
-def _within(events: list[Event], n_samples: int, where: str) -> tuple[Event, ...]:
-    labelled = [event for event in events if event.label]
-    inside = [event for event in labelled if 0 <= event.sample < n_samples]
-    if outside := len(labelled) - len(inside):
-        logger.warning("%s: left out %d events that lie outside the signal.", where, outside)
-    return tuple(sorted(inside, key=attrgetter("sample")))
