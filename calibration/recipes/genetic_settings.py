@@ -14,10 +14,10 @@ class GeneticSettings(BaseModel):
         frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
     )
 
-    population: Annotated[int, Field(ge=2)] | Literal["features"] = 40
+    population: Annotated[int, Field(ge=2)] | Literal["features"] = 40  # tuned by eye: for speed
     """The number of individuals; "features" is one for each candidate."""
 
-    generations: NonNegativeInt = 50
+    generations: NonNegativeInt = 50  # tuned by eye: bounds the time
     """How many times the population breeds, at most."""
 
     parents: Literal["sus", "roulette", "tournament"] = "tournament"
@@ -26,7 +26,7 @@ class GeneticSettings(BaseModel):
     crossover: Literal["single_point", "uniform"] = "uniform"
     """Which genes two parents swap."""
 
-    crossover_rate: Share = 0.8
+    crossover_rate: Share = 0.8  # tuned by eye: within the textbooks' range
     """The share of pairs that swap genes."""
 
     mutation: Share | Literal["auto"] = "auto"
@@ -35,10 +35,10 @@ class GeneticSettings(BaseModel):
     late_mutation: Share | None = None
     """Replaces `mutation` in the second half of the generations."""
 
-    elites: NonNegativeInt = 2
+    elites: NonNegativeInt = 2  # tuned by eye: few, to keep the population diverse
     """The number of fittest individuals that always survive."""
 
-    generation_gap: float = Field(default=1.0, gt=0, le=1)
+    generation_gap: float = Field(default=1.0, gt=0, le=1)  # derived: a generational GA
     """The share of the population, the least fit, that children replace."""
 
     max_features: PositiveInt | None = None

@@ -11,8 +11,8 @@ from pydantic import BaseModel, ValidationError
 
 from calibration.readouts.given import GivenEstimator
 from calibration.recipes.built_in import built_in_recipes
-from calibration.recipes.idle_keys import idle_keys
 from calibration.recipes.schema import Recipe
+from calibration.recipes.unused_keys import unused_keys
 from onlinebci.errors import InputError
 from onlinebci.text import read_text
 
@@ -67,7 +67,7 @@ def _validated(
         recipe = Recipe.model_validate(tables)
     except ValidationError as error:
         raise InputError(f"In {name}, {_explain(error.errors())}.") from error
-    for keys, reason in idle_keys(recipe, spelled_out):
+    for keys, reason in unused_keys(recipe, spelled_out):
         verb = "does" if len(keys) == 1 else "do"
         logger.warning("In %s, %s %s nothing %s.", Path(name).name, ", ".join(keys), verb, reason)
     return recipe

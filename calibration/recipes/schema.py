@@ -32,8 +32,9 @@ class _Table(BaseModel):
 
 
 class Timing(_Table):
-    window: PositiveFloat | Literal["trial"] = 1.0
-    hop: float = Field(default=0.1, gt=0, le=60)
+    window: PositiveFloat | Literal["trial"] = 1.0  # tuned by eye: accuracy against delay
+    hop: float = Field(default=0.1, gt=0, le=60)  # tuned by eye: smooth enough for feedback
+    # tuned by eye: from the reaction to the end of a 4 s cue
     trial: tuple[float, float] = (0.5, 4.0)
 
 
@@ -42,8 +43,8 @@ class FrontEndSettings(_Table):
     reference: Literal["none", "average"] = "none"
     eog: bool = False
     sfreq: PositiveFloat | None = None
-    baseline: PositiveFloat = 10.0
-    order: int = Field(default=4, ge=1, le=8)
+    baseline: PositiveFloat = 10.0  # tuned by eye: longer than a trial
+    order: int = Field(default=4, ge=1, le=8)  # tuned by eye: steepness against delay
     drop_high_bands: bool = False
     artifacts: Literal["allow", "avoid"] = "allow"
 
@@ -90,7 +91,7 @@ class ScreeningStep(_Table):
     unit: Literal["channel", "band", "span", "family", "feature"] = "channel"
     keep: PositiveInt | None = None
     above: float | Literal["chance", "luck"] | None = None
-    band: Band = (8.0, 30.0)
+    band: Band = (8.0, 30.0)  # derived: the mu and beta rhythms
     length: PositiveFloat | None = None
 
     @model_validator(mode="after")
@@ -114,7 +115,7 @@ class Selection(GeneticSettings):
     search_from: NonNegativeFloat = 0.0
     genes: Literal["feature", "span", "anatomy"] = "feature"
     estimator: EstimatorSettings | None = None
-    folds: int = Field(default=5, ge=2)
+    folds: int = Field(default=5, ge=2)  # tuned by eye: bias against time
     repeats: PositiveInt = 1
     restarts: PositiveInt = 1
     agreement: float = Field(default=0.0, ge=0, le=1)
@@ -130,7 +131,7 @@ class DynamicsSettings(_Table):
 
 
 class Validation(_Table):
-    folds: int = Field(default=5, ge=2)
+    folds: int = Field(default=5, ge=2)  # tuned by eye: bias against time
 
 
 class Recipe(_Table):

@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-_Z = float(ndtri(0.975))
-_JACKKNIFE_BLOCKS = 10
+_QUANTILE = 0.975  # derived: the upper end of a two-sided 95 % interval
+_Z = float(ndtri(_QUANTILE))
+_JACKKNIFE_BLOCKS = 10  # tuned by eye: few, so that each outlasts the autocorrelation
 _NEARLY_ONE = 1 - 1e-12
 
 
@@ -25,7 +26,7 @@ def share_right(
         variance = np.square(totals).sum() * len(totals) / (len(totals) - 1)
         n = share * (1 - share) / max(variance, share * (1 - share) / n)
     middle = (n * share + _Z**2 / 2) / (n + _Z**2)
-    margin = _Z * np.sqrt(n * share * (1 - share) + _Z**2 / 4) / (n + _Z**2)
+    margin = _Z * np.sqrt(n * share * (1 - share) + (_Z / 2) ** 2) / (n + _Z**2)
     return share, np.clip([min(middle - margin, share), max(middle + margin, share)], 0, 1).tolist()
 
 
@@ -40,5 +41,5 @@ def correlation_interval(
     # Each of two folds is decoded by what was learned from the other, so a correlation that
     # they have by chance is counted twice. No resampling of the outputs can see that.
     variance = (len(blocks) - 1) * np.var(partial) * (2 if cross_validated else 1)
-    margin = stdtrit(len(blocks) - 1, 0.975) * np.sqrt(variance)
+    margin = stdtrit(len(blocks) - 1, _QUANTILE) * np.sqrt(variance)
     return np.tanh([whole - margin, whole + margin]).tolist()

@@ -4,7 +4,8 @@ import numpy as np
 
 from calibration.scoring.metrics import correlation
 
-LONGEST = 3.0  # seconds
+LONGEST = 3.0  # tuned by eye: seconds; no usable decoder trails by more
+_ROWS_PER_SHIFT = 4  # tuned by eye: so that three quarters of the rows still overlap
 
 
 def lag(truth: np.ndarray, decoded: np.ndarray, hop: float) -> np.ndarray:
@@ -13,7 +14,7 @@ def lag(truth: np.ndarray, decoded: np.ndarray, hop: float) -> np.ndarray:
     It is the peak of the cross-correlation that is nearest uphill from no shift, so a rhythmic
     movement is not matched to its next cycle. It is NaN where there is no such peak above 0.
     """
-    most = min(max(round(LONGEST / hop), 2), len(truth) // 4)
+    most = min(max(round(LONGEST / hop), 2), len(truth) // _ROWS_PER_SHIFT)
     return hop * np.array([_peak(a, b, most) for a, b in zip(truth.T, decoded.T, strict=True)])
 
 

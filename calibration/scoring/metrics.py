@@ -11,7 +11,8 @@ from sklearn import metrics
 from calibration.readouts.preparation import Scaling, class_weights
 from onlinebci.compiled import kernel
 
-NEAR_ZERO = 0.01  # as a share of the target's root mean square
+NEAR_ZERO = 0.01  # tuned by eye: as a share of the target's root mean square
+_DTW_BAND = 50  # tuned by eye: rows in the Sakoe-Chiba band
 
 
 def accuracy(truth: np.ndarray, decided: np.ndarray) -> float:
@@ -93,7 +94,7 @@ def correlation_within(truth: np.ndarray, predicted: np.ndarray, files: np.ndarr
     return sizes @ np.nan_to_num(each) / np.where(counted > 0, counted, np.nan)
 
 
-def dtw(truth: np.ndarray, predicted: np.ndarray, band: int = 50) -> np.ndarray:
+def dtw(truth: np.ndarray, predicted: np.ndarray, band: int = _DTW_BAND) -> np.ndarray:
     """Dynamic time warping distance for each row, in the target's unit; at most the MAE.
 
     It is the least total absolute error when rows up to `band` apart may be matched.

@@ -21,7 +21,7 @@ from onlinebci.recordings.recording import Recording
 _SHORTEST_SECONDS = 8  # holds one trial
 _SUBJECT = "simulate --task both --n-channels 20 --sfreq 400"
 _OUTPUTS = ("onlinebci-class", "onlinebci-trajectory", "onlinebci-decisions")
-_BLINK_SECONDS = 0.1
+_POLL_SECONDS = 0.1
 
 
 def run_demo(seconds: int, gui: bool, say: Callable[[str], None]) -> None:
@@ -73,7 +73,7 @@ class _Tour:
             _watch(markers.available, player, decoder)
             cues = markers.pull_markers()
             origin = cues[0][0] - session.events[0].sample / session.sfreq
-            clock, end = load_pylsl().local_clock, origin + seconds + _BLINK_SECONDS
+            clock, end = load_pylsl().local_clock, origin + seconds + _POLL_SECONDS
             _watch(lambda: clock() > end, decoder)
             cues += markers.pull_markers()
             decided = decisions.pull_markers()
@@ -107,4 +107,4 @@ def _watch(done: Callable[[], object], *children: Child) -> None:
     while not done():
         for child in children:
             child.check()
-        time.sleep(_BLINK_SECONDS)
+        time.sleep(_POLL_SECONDS)

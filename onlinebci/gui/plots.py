@@ -95,7 +95,7 @@ class TrajectoryPlot(OutputPlot):
 
     def _truth_at(self, times: np.ndarray) -> np.ndarray:
         true = np.full((len(times), len(self._targets)), np.nan)
-        for signal in filter(None, (self._watch.signal.trace, self._watch.companion.trace)):
+        for signal in filter(None, (self._watch.signal.trace, self._watch.auxiliary.trace)):
             known, values = signal.since(self._watch.now - SPAN)
             at = known.searchsorted(times).clip(max=len(known) - 1)
             heard = np.zeros(len(times), bool)

@@ -87,7 +87,7 @@ class Watch:
     Attributes:
         now: The time of the last update. All times are on this computer's LSL clock.
         timing: The decoder's latest report.
-        companion: The further stream that the run connected to last, such as a target.
+        auxiliary: The further stream that the run connected to last, such as a target.
         cues, events, latencies: The latest ones, each with its time.
         outcomes: Whether each trial of this run was correct, of those that have been heard.
     """
@@ -97,11 +97,11 @@ class Watch:
         self.status = MarkerFeed(name and f"{name}-status")
         self.probabilities, self.trajectory = SampleFeed(), SampleFeed()
         self.signal = SampleFeed(choose=choose_signal)
-        self.companion = SampleFeed(choose=choose_signal)
+        self.auxiliary = SampleFeed(choose=choose_signal)
         self.markers = MarkerFeed(choose=choose_markers)
         self.feeds: list[Feed] = [self.status, self.probabilities, self.trajectory]
         if with_inputs:
-            self.feeds += [self.signal, self.companion, self.markers]
+            self.feeds += [self.signal, self.auxiliary, self.markers]
         self.now = 0.0
         self.timing = Message(event="timing", message="")
         self.cues: deque[tuple[float, str]] = deque(maxlen=_MOST_MARKS)
@@ -119,7 +119,7 @@ class Watch:
             self.hear(time, text)
         for time, label in self.markers.pull():  # one stamped by some other clock has just come
             self.cues.append((time if abs(now - time) < SPAN else now, label))
-        for feed in (self.signal, self.companion, self.probabilities, self.trajectory):
+        for feed in (self.signal, self.auxiliary, self.probabilities, self.trajectory):
             feed.pull(now)
 
     def hear(self, time: float, text: str) -> None:
@@ -142,7 +142,7 @@ class Watch:
         elif message.event == "repair":
             self.timing.replaced = message.replaced
         elif message.event == "companion" and message.state == "connected":
-            self.companion.wanted = message.stream
+            self.auxiliary.wanted = message.stream
         elif message.event == "start":
             self.outcomes.clear()
         if message.event in ("start", "reconnect", "recovered"):

@@ -13,9 +13,9 @@ from onlinebci.decoding.decoder import Decoder
 from onlinebci.errors import InputError, listing
 from onlinebci.latency.listener import Listener
 from onlinebci.latency.probe import drive, echo_command, open_runner, output_name, run_command
-from onlinebci.latency.response import NoResponseError, Response, write_script
-from onlinebci.latency.stand_in import StandIn
+from onlinebci.latency.response import NoResponseError, Response, make_step_input
 from onlinebci.latency.statistics import Spread
+from onlinebci.latency.surrogate import Surrogate
 from onlinebci.lsl.discovery import find_streams
 from onlinebci.lsl.inlets import Inlet, UnreachableError
 from onlinebci.model.model import Model
@@ -24,7 +24,7 @@ from onlinebci.recordings.stream_choice import only_one
 logger = logging.getLogger(__name__)
 
 _LOOK_SECONDS = 2.0
-_STAND_IN_SECONDS = 10.0
+_SURROGATE_SECONDS = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,12 +46,13 @@ def measure_run(model: Model, path: Path, seconds: float, control: Control) -> M
     """Time `onlinebci run` on the model saved at `path`, in turns with an echo."""
     Decoder(model, control)  # refuses, or warns of, options that the model cannot serve
     logger.info("Preparing a simulated signal that the model responds to.")
-    script, reason = None, ""
+    steps, reason = None, ""
     try:
-        script = write_script(model, control, seconds)
-        signal = script.signal
+        steps = make_step_input(model, control, seconds)
+        signal = steps.signal
     except NoResponseError as error:
-        signal, reason = StandIn(model, round(_STAND_IN_SECONDS * model.sfreq)).signal(), str(error)
+        signal = Surrogate(model, round(_SURROGATE_SECONDS * model.sfreq)).signal()
+        reason = str(error)
     logger.info(f"Starting `onlinebci run` and an echo, to time them for {seconds:g} s.")
     with (
         open_runner(run_command(path, control), model, model.channels) as decoding,
@@ -66,7 +67,7 @@ def measure_run(model: Model, path: Path, seconds: float, control: Control) -> M
         computation_ms=computation,
         hop_seconds=model.hop_samples / model.sfreq,
         n_invalid=_count_invalid(run.outputs),
-        response=script.response(model, run.outputs, run.latencies) if script else reason,
+        response=steps.response(model, run.outputs, run.latencies) if steps else reason,
     )
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from onlinebci.decoding.control import Control
 from onlinebci.decoding.decoder import Decoder
-from onlinebci.latency.stand_in import StandIn
-from onlinebci.latency.states import Reader, Search
+from onlinebci.latency.states import Reader, StateSearch
+from onlinebci.latency.surrogate import Surrogate
 from onlinebci.model.delay import Delay
 from onlinebci.model.model import Model
 
@@ -35,7 +35,7 @@ class Response:
 
 
 @dataclass(frozen=True, eq=False)
-class Script:
+class StepInput:
     """A `signal` (samples, channels) to repeat, which changes state at each of `switches`.
 
     Attributes:
@@ -77,7 +77,7 @@ class Script:
         return Response(np.array(times), self.change)
 
 
-def write_script(model: Model, control: Control, seconds: float) -> Script:
+def make_step_input(model: Model, control: Control, seconds: float) -> StepInput:
     """For a test of `seconds` after the first window. Raises NoResponseError if there is none."""
     hop, settling = model.hop_samples, _settling(model, control)
     hold = hop * ceil((settling + _STEADY_SECONDS * model.sfreq) / hop + 1)
@@ -89,25 +89,25 @@ def write_script(model: Model, control: Control, seconds: float) -> Script:
     count = 2 * min(n_pairs, max(_MOST_VALUES // (2 * hold * len(model.channels)), 2))
     # A person does not keep time with the hops, so the switches fall all over one.
     switches = hold * np.arange(1, count) + (hop * (0.618 * np.arange(1, count) % 1)).astype(int)
-    stand_in, search = StandIn(model, count * hold), Search(model, control)
-    ends = np.arange(model.window_samples, stand_in.n_samples + 1, hop)
+    surrogate, search = Surrogate(model, count * hold), StateSearch(model, control)
+    ends = np.arange(model.window_samples, surrogate.n_samples + 1, hop)
     parts = np.searchsorted(switches, ends)
     steady = ends - np.append(0, switches)[parts] >= settling
     shown = [steady & (parts % 2 == state) for state in range(2)]
     reader = Reader(model, control)
 
     def settled(states: np.ndarray) -> list[np.ndarray]:
-        readings = reader.readings(stand_in.switching(states, switches))
+        readings = reader.readings(surrogate.switching(states, switches))
         return [readings[rows] for rows in shown]
 
-    for states in search.pairs(settled, stand_in.n_samples * len(model.channels)):
-        signal = stand_in.switching(states, switches)
+    for states in search.pairs(settled, surrogate.n_samples * len(model.channels)):
+        signal = surrogate.switching(states, switches)
         outputs, sound = _decode_offline(model, control, signal)
-        script = _script(model, control, signal, switches, search.column, outputs, shown)
-        times = script.response(model, outputs, np.zeros(len(outputs))).times
+        steps = _step_input(model, control, signal, switches, search.column, outputs, shown)
+        times = steps.response(model, outputs, np.zeros(len(outputs))).times
         followed = np.isfinite(times).mean() >= _FEWEST_FOLLOWED
-        if sound and followed and _clear(script, outputs, shown):
-            return script
+        if sound and followed and _clear(steps, outputs, shown):
+            return steps
     raise NoResponseError(
         "No two simulated signals were found that the model, with these options, tells apart "
         "steadily; calibrate on more data, or loosen the options."
@@ -143,7 +143,7 @@ def _settling(model: Model, control: Control) -> int:
     return model.window_samples + round(seconds * model.sfreq)
 
 
-def _script(
+def _step_input(
     model: Model,
     control: Control,
     signal: np.ndarray,
@@ -151,21 +151,21 @@ def _script(
     column: int,
     outputs: np.ndarray,
     shown: list[np.ndarray],
-) -> Script:
+) -> StepInput:
     if not model.classes:
         low, high = (float(np.median(outputs[rows, column])) for rows in shown)
         change = f"{model.targets[column]} is halfway to a new position"
-        return Script(signal, switches, column, (low, high), False, change)
+        return StepInput(signal, switches, column, (low, high), False, change)
     first, second = model.classes[0], model.classes[column]
     if control.self_paced:
         change = f"the command {second} starts"
-        return Script(signal, switches, len(model.classes), (-1, column), True, change)
+        return StepInput(signal, switches, len(model.classes), (-1, column), True, change)
     change = f"the decision changes between {first} and {second}"
-    return Script(signal, switches, len(model.classes), (0, column), False, change)
+    return StepInput(signal, switches, len(model.classes), (0, column), False, change)
 
 
-def _clear(script: Script, outputs: np.ndarray, shown: list[np.ndarray]) -> bool:
+def _clear(steps: StepInput, outputs: np.ndarray, shown: list[np.ndarray]) -> bool:
     """Whether settled outputs keep to their state, or else chance crossings would be timed."""
-    followed, (first, second) = outputs[:, script.column], script.values
+    followed, (first, second) = outputs[:, steps.column], steps.values
     nearer = np.sign(np.abs(followed - second) - np.abs(followed - first))
     return bool(min(np.mean(nearer[shown[0]] > 0), np.mean(nearer[shown[1]] < 0)) >= _LEAST_KEPT)

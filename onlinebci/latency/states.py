@@ -1,4 +1,4 @@
-"""Finding two states of a stand-in signal that a model decodes differently, whatever the model."""
+"""Finding two states of a surrogate signal that a model decodes differently, whatever the model."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -11,12 +11,12 @@ from onlinebci.decoding.control import Control
 from onlinebci.decoding.tangent import tangent_space_of
 from onlinebci.electrodes.guard import Checks
 from onlinebci.features.extractor import Extractor
-from onlinebci.latency.stand_in import EDGES, LEVEL, StandIn
+from onlinebci.latency.surrogate import EDGES, LEVEL, Surrogate
 from onlinebci.model.model import Model
 
 _PROBE_SECONDS = 1.0  # of outputs, after as long for the filters to settle
-_MOST_KNOBS = 200
-_NUDGE = 0.3
+_MOST_PARAMETERS = 200
+_DELTA = 0.3
 _CLEAR = 3.0  # deviations of a score's own noise by which each state lies off the middle
 _SURE = 0.98  # the least probability of a state's class
 _LEAST_INTENT = 4.0  # log-odds
@@ -24,7 +24,7 @@ _STEPS = 6
 # Times the aims, and how far a log gain may go. A noisy model needs states further apart, whereas
 # the guard may take distant ones for failing electrodes.
 _ATTEMPTS = ((1.0, 1.5), (2.0, 1.5), (1.0, 0.9), (1.0, 0.5))
-_GUESS = 0.4  # the deviation of a random change to a knob
+_GUESS = 0.4  # the deviation of a random change to a parameter
 _MOST_GUESSES, _MOST_VALUES = 300, 100_000_000
 
 Settled = Callable[[np.ndarray], Sequence[np.ndarray]]
@@ -63,8 +63,8 @@ class Reader:
         return np.column_stack([scores, rows @ rest.weights + rest.bias - penalty])
 
 
-class Search:
-    """How a model's readings answer to each knob of a stand-in: a band or the level of a source.
+class StateSearch:
+    """How a model's readings answer to each parameter: a source's gain in a band, or its level.
 
     Attributes:
         column: The reading that tells the two states apart. For classes, the second state's.
@@ -74,19 +74,17 @@ class Search:
         fixed = model.alignment and replace(model.alignment, follows=0)
         self._reader = Reader(replace(model, alignment=fixed), replace(control, adapt=False))
         self._n_rows = max(round(_PROBE_SECONDS * model.sfreq / model.hop_samples), 4)
-        self._probe = StandIn(model, model.window_samples + 2 * self._n_rows * model.hop_samples)
-        self._knobs = _knobs(model)
+        self._probe = Surrogate(model, model.window_samples + 2 * self._n_rows * model.hop_samples)
+        self._parameters = _parameters(model)
         self._by_class = bool(model.classes) and not control.self_paced
         self._usual = self._most_usual(np.array(model.centers))
         signal = self._probe.signal(self._usual)
         readings = self._reader.readings(signal)
-        nudged = (
-            self._reader.readings(signal + self._probe.nudge(self._usual, *knob, _NUDGE))
-            for knob in self._knobs
-        )
-        changes = [(each - readings)[self._n_rows :].mean(axis=0) for each in nudged]
-        self._slopes = np.nan_to_num(np.array(changes).T / _NUDGE)
-        longer = StandIn(model, 4 * self._probe.n_samples).signal(self._usual)
+        deltas = (self._probe.perturbation(self._usual, *at, _DELTA) for at in self._parameters)
+        perturbed = (self._reader.readings(signal + delta) for delta in deltas)
+        changes = [(each - readings)[self._n_rows :].mean(axis=0) for each in perturbed]
+        self._slopes = np.nan_to_num(np.array(changes).T / _DELTA)
+        longer = Surrogate(model, 4 * self._probe.n_samples).signal(self._usual)
         self._aims, self.column = self._aimed(model, control, self._reader.readings(longer))
         self._middle = np.zeros(readings.shape[1])
         if model.targets:
@@ -118,26 +116,26 @@ class Search:
     def _step(self, state: np.ndarray, shortfall: np.ndarray, reach: float) -> np.ndarray:
         """`state`, moved the least way that should make up what its readings fall short by.
 
-        No knob goes further than `reach` from the usual state.
+        No parameter goes further than `reach` from the usual state.
         """
         aimed = np.isfinite(shortfall)
         sizes = np.linalg.norm(self._slopes[aimed], axis=1) + 1e-30
         slopes = self._slopes[aimed] / sizes[:, np.newaxis]
         moved = state.copy()
-        moved[*np.transpose(self._knobs)] += np.linalg.lstsq(
+        moved[*np.transpose(self._parameters)] += np.linalg.lstsq(
             slopes, shortfall[aimed] / sizes, rcond=0.05
         )[0]
         return np.clip(moved, self._usual - reach, self._usual + reach)
 
     def _most_usual(self, centers: np.ndarray) -> np.ndarray:
         """The state most like the calibration, by Gauss-Newton steps on one gain a band."""
-        state, bands = self._probe.plain, sorted({row for row, _ in self._knobs} - {LEVEL})
+        state, bands = self._probe.plain, sorted({row for row, _ in self._parameters} - {LEVEL})
         for _ in range(3 if bands else 0):
             rows = self._settled_rows(state)
             mean, spread = rows.mean(axis=0), rows.std(axis=0) + 1e-30
-            nudges = _NUDGE * np.eye(LEVEL + 1)[bands, :, np.newaxis]
-            changes = [self._settled_rows(state + nudge).mean(axis=0) - mean for nudge in nudges]
-            slopes = np.nan_to_num(np.array(changes) / _NUDGE / spread).T
+            deltas = _DELTA * np.eye(LEVEL + 1)[bands, :, np.newaxis]
+            changes = [self._settled_rows(state + delta).mean(axis=0) - mean for delta in deltas]
+            slopes = np.nan_to_num(np.array(changes) / _DELTA / spread).T
             step = np.linalg.lstsq(slopes, np.nan_to_num((centers - mean) / spread), rcond=0.05)[0]
             state[bands] += np.clip(step, -1, 1)[:, np.newaxis]
         return state
@@ -168,7 +166,7 @@ class Search:
         return aims, column
 
 
-def _knobs(model: Model) -> list[tuple[int, int]]:
+def _parameters(model: Model) -> list[tuple[int, int]]:
     """The rows and sources of a state that most features read."""
     uses = np.zeros((LEVEL + 1, len(model.channels)))
     column_of = {name: column for column, name in enumerate(model.channels)}
@@ -183,8 +181,8 @@ def _knobs(model: Model) -> list[tuple[int, int]]:
             shares = np.square(source.weights) / (np.square(source.weights).sum() or 1.0)
             columns = [column_of[name] for name in source.channels]
             uses[:, columns] += counts[key] / len(feature.signals) * np.outer(rows, shares)
-    # Ties go source by source, so that a wide model's knobs are not all of one band.
+    # Ties go source by source, so that a wide model's parameters are not all of one band.
     order = np.argsort(-uses.T, axis=None, kind="stable")[
-        : min(_MOST_KNOBS, np.count_nonzero(uses))
+        : min(_MOST_PARAMETERS, np.count_nonzero(uses))
     ]
     return [(index % len(uses), index // len(uses)) for index in order.tolist()]

@@ -24,7 +24,7 @@ logger = logging.getLogger(__name__)
 _SOURCE = "onlinebci-play:"
 _MARKER_GRACE_SECONDS = 3.0
 _LINGER_SECONDS = 2.0
-_BLINK_SECONDS = 0.1
+_POLL_SECONDS = 0.1
 
 
 class Player(Background):
@@ -121,7 +121,7 @@ class Player(Background):
 
     def _await(self, outlet: Any, deadline: float) -> None:
         while self._clock() < deadline and not self._stopping.is_set():
-            if outlet.wait_for_consumers(_BLINK_SECONDS):
+            if outlet.wait_for_consumers(_POLL_SECONDS):
                 return
 
     def _send(self, piece: Piece) -> None:
@@ -131,7 +131,7 @@ class Player(Background):
         stamps = first + self._period * np.arange(piece.stop - piece.start)
         stamps += piece.late / self._playback.speed
         while (early := stamps[-1] - self._clock()) > 0 and not self._stopping.is_set():
-            time.sleep(min(early, _BLINK_SECONDS))  # an Event's wait is coarse on Windows
+            time.sleep(min(early, _POLL_SECONDS))  # an Event's wait is coarse on Windows
         if self._stopping.is_set():
             return
         for event in piece.events:
@@ -148,7 +148,7 @@ class Player(Background):
                 self._origin = self._clock() - piece.time / self._playback.speed
         if piece.fate is Fate.DISCONNECTED:
             logger.info(f"Disconnecting at {piece.time:.2f} s.")
-            self._linger(_BLINK_SECONDS)
+            self._linger(_POLL_SECONDS)
             self._signal = None
         elif piece.fate is Fate.DROPPED:
             logger.info(f"Dropping samples at {piece.time:.2f} s.")
@@ -159,7 +159,7 @@ class Player(Background):
         deadline = self._clock() + seconds
         outlets = [outlet for outlet in (self._signal, self._markers) if outlet]
         while self._clock() < deadline and any(outlet.have_consumers() for outlet in outlets):
-            time.sleep(_BLINK_SECONDS)
+            time.sleep(_POLL_SECONDS)
             if self._stopping.is_set():
                 return
 

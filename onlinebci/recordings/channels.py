@@ -38,7 +38,7 @@ _PLAIN_MISC = re.compile(
     r"|hr|hrv|rr|ibi|bp|temp|temp [a-z]+|light|sound|dt|lead.off.*"
     r"|[ag][xyz]|.{3,}[_ .][xyz]|(pow|pm|mc|fe)\..+"  # the last are Emotiv's derived measures
 )
-_UNTELLING_TYPES = re.compile(
+_GENERIC_TYPES = re.compile(
     r"|eeg|exg|data|signal|raw|electrode|voltage|unknown|n/a|none|channel|scalp|grid|strip|depth"
     r"|electroenceph\w+|float\d*|double\d*|int\d*|microvolts"
 )
@@ -54,7 +54,7 @@ def infer_type(label: str, declared: str | None = None) -> str:
     """
     stated = (declared or "").strip()
     kind = None
-    if not _UNTELLING_TYPES.fullmatch(stated.casefold()):
+    if not _GENERIC_TYPES.fullmatch(stated.casefold()):
         kind = _type_in(stated) or ("eeg" if "eeg" in stated.casefold() else "misc")
         is_contact = kind != "eeg" and may_be_contact(label)
         if kind not in BRAIN_TYPES or is_contact:

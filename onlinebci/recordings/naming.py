@@ -122,9 +122,9 @@ def matching_columns(wanted: Sequence[str], available: Sequence[str]) -> list[li
     ]
     if all(fitting):
         return fitting
-    offered = electrodes(available)
+    present = electrodes(available)
     return [
-        columns or [at for at, other in enumerate(offered) if sought.may_be(other)]
+        columns or [at for at, other in enumerate(present) if sought.may_be(other)]
         for columns, sought in zip(fitting, electrodes(wanted), strict=True)
     ]
 

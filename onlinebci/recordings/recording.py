@@ -115,10 +115,8 @@ class Recording:
 
     def _within(self, events: list[Event], n_samples: int) -> tuple[Event, ...]:
         inside = [event for event in events if 0 <= event.sample < n_samples]
-        if outside := len(events) - len(inside):
-            logger.warning(
-                "%s: left out %d events that lie outside the signal.", self.name, outside
-            )
+        if n_out := len(events) - len(inside):
+            logger.warning("%s: left out %d events that lie outside the signal.", self.name, n_out)
         return tuple(sorted(inside, key=attrgetter("sample")))
 
     @staticmethod

@@ -18,7 +18,7 @@ logger = logging.getLogger(__name__)
 
 _CHUNK_SECONDS = 0.01
 _LONGEST_CHUNK_SECONDS = 0.2
-_BLINK_SECONDS = 0.1
+_POLL_SECONDS = 0.1
 
 
 def follow(
@@ -60,7 +60,7 @@ def follow(
     )
     if wait:
         logger.info(f"Waiting for a listener to {name!r}.")
-        while not outlet.wait_for_consumers(_BLINK_SECONDS):  # briefly, to let Ctrl-C in
+        while not outlet.wait_for_consumers(_POLL_SECONDS):  # briefly, to let Ctrl-C in
             pass
     screen = Screen(cues, feedback, brain.classes, tracks=bool(brain.reaching))
     behaviour = Behaviour()

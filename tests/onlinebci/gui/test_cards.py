@@ -93,9 +93,9 @@ def test_accuracy_follows_the_recent_trials_and_starts_again_with_a_new_run():
 def test_the_true_course_comes_from_a_further_stream_for_as_long_as_it_sends():
     watch, times = Watch("out"), np.linspace(-7, 1, 81)
     tell(watch, "companion", stream="cues-target", state="connected")
-    assert watch.companion.wanted == "cues-target"
-    watch.companion.trace = Trace(described("x"))
-    watch.companion.trace.add(times[:40], np.sin(times[:40, None]))
+    assert watch.auxiliary.wanted == "cues-target"
+    watch.auxiliary.trace = Trace(described("x"))
+    watch.auxiliary.trace.add(times[:40], np.sin(times[:40, None]))
     watch.trajectory.trace = Trace(described("x valid"))
     watch.trajectory.trace.add(times, np.tile([0.0, 1.0], (81, 1)))
     plot = TrajectoryPlot(watch)

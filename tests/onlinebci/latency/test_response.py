@@ -6,8 +6,8 @@ import pytest
 
 from calibration.bad_channels.reliance import with_electrodes
 from onlinebci import Control, Decoder, load_model
-from onlinebci.latency.response import NoResponseError, Script, write_script
-from onlinebci.latency.stand_in import StandIn
+from onlinebci.latency.response import NoResponseError, StepInput, make_step_input
+from onlinebci.latency.surrogate import Surrogate
 from onlinebci.model.readout import Readout
 from onlinebci.simulation.subject import simulate
 from tests.support.models import class_model, trajectory_model
@@ -17,26 +17,26 @@ RELEASED = Path(__file__).parents[1] / "model/released/format-1"
 
 def offline_times(model, **options):
     control = Control(**options)
-    script = write_script(model, control, seconds=20)
-    outputs = Decoder(model, control).process(script.signal)
-    return script.response(model, outputs, np.zeros(len(outputs))).times
+    steps = make_step_input(model, control, seconds=20)
+    outputs = Decoder(model, control).process(steps.signal)
+    return steps.response(model, outputs, np.zeros(len(outputs))).times
 
 
-def test_a_model_that_refuses_white_noise_accepts_its_stand_in():
+def test_a_model_that_refuses_white_noise_accepts_its_surrogate():
     session = simulate(seconds=30, sfreq=250, n_channels=16)
     model = with_electrodes(class_model(session.channels), session.data, session.starts)
     noise = np.random.default_rng(0).standard_normal((2500, 16)) * session.data.std(axis=0)
     assert not Decoder(model).process(noise)[-1, -1]
-    assert Decoder(model).process(StandIn(model, 2500).signal())[:, -1].all()
+    assert Decoder(model).process(Surrogate(model, 2500).signal())[:, -1].all()
 
 
 def test_a_response_runs_from_the_switch_to_the_arrival_of_the_first_output_across():
     model = class_model(window=100, hop=25)  # outputs end at the samples 100, 125 and so on
-    script = Script(np.zeros((800, 3)), np.array([210, 400, 600]), 2, (0, 1), False, "it changes")
+    steps = StepInput(np.zeros((800, 3)), np.array([210, 400, 600]), 2, (0, 1), False, "it changes")
     ends = np.arange(100, 1001, 25)
     decisions = ((ends >= 300) & (ends < 450)).astype(float)  # it misses the third switch
     outputs = np.column_stack([1 - decisions, decisions, decisions, np.ones(len(ends))])
-    times = script.response(model, outputs, np.full(len(ends), 0.002)).times
+    times = steps.response(model, outputs, np.full(len(ends), 0.002)).times
     np.testing.assert_allclose(times, [90 / 250 + 0.002, 50 / 250 + 0.002, np.nan])
 
 
@@ -61,7 +61,7 @@ def test_models_of_the_first_format_follow_the_switches(name):
 def test_it_says_why_there_is_no_response():
     model = trajectory_model()
     with pytest.raises(NoResponseError, match="give --seconds"):
-        write_script(model, Control(), seconds=1)
+        make_step_input(model, Control(), seconds=1)
     deaf = Readout("linear", {"weights": np.zeros((3, 6)), "bias": np.zeros(3)})
     with pytest.raises(NoResponseError, match="tells apart"):
-        write_script(replace(model, readout=deaf), Control(), seconds=20)
+        make_step_input(replace(model, readout=deaf), Control(), seconds=20)

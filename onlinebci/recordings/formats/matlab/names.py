@@ -73,7 +73,7 @@ def signal_name(variables: Variables, wanted: str | None, path: Path) -> str:
 
 
 def _role(name: str) -> str:
-    """The telling part of a variable's name: "y" for Y_train, mrk.y or data.y.2."""
+    """The stem of a variable's name: "y" for Y_train, mrk.y or data.y.2."""
     last = next(word for word in reversed(name.casefold().split(".")) if not word.isdigit())
     return _PART.sub("", last)
 

@@ -32,7 +32,7 @@ from onlinebci.text import decode, one_line, read_text
 logger = logging.getLogger(__name__)
 
 # Those of MNE's warnings that say that something was lost or changed.
-_WORTH_TELLING = re.compile(r"Omitted|file size|not unique|multiple events|Invalid tag|Scaling f")
+_DATA_WARNINGS = re.compile(r"Omitted|file size|not unique|multiple events|Invalid tag|Scaling f")
 _GDF_UNITS = {1e-6: "uV", 1e-3: "mV"}
 _GDF_NEW_RUN = "32766"
 
@@ -123,7 +123,7 @@ def _hold_slow_triggers(
 
 
 def read_brainvision(path: Path, options: ReadOptions) -> Contents:
-    header = _companion(path, f"{path.stem}.vhdr", ".vhdr")
+    header = _sidecar(path, f"{path.stem}.vhdr", ".vhdr")
     with tempfile.TemporaryDirectory() as folder, _mne_at_work(path):
         raw = mne.io.read_raw_brainvision(_clean_header(header, Path(folder)))
         contents = from_raw(raw, np.array([channel["range"] for channel in raw.info["chs"]]))
@@ -169,8 +169,8 @@ def _clean_header(header: Path, folder: Path) -> Path:
     def relink(entry: re.Match[str]) -> str:
         name = PureWindowsPath(entry[2].strip()).name
         if entry[1].casefold() == "datafile":
-            return f"DataFile={_companion(header, name, '.eeg').absolute()}"
-        markers = _escaped(_as_utf8(_companion(header, name, ".vmrk")))
+            return f"DataFile={_sidecar(header, name, '.eeg').absolute()}"
+        markers = _escaped(_as_utf8(_sidecar(header, name, ".vmrk")))
         (folder / "copy.vmrk").write_text(markers, encoding="utf-8")
         return "MarkerFile=copy.vmrk"
 
@@ -184,7 +184,7 @@ def _as_utf8(path: Path) -> str:
     return re.sub(r"(?im)^Codepage *=.*$", "Codepage=UTF-8", text) + "\n"
 
 
-def _companion(path: Path, name: str, suffix: str) -> Path:
+def _sidecar(path: Path, name: str, suffix: str) -> Path:
     """The file `name`; or, as people rename the set but not its links, the one of the same stem."""
     found = beside(path, name) or beside(path, path.stem + suffix)
     if not found:
@@ -200,7 +200,7 @@ def read_fif(path: Path, options: ReadOptions) -> Contents:
 
 
 def read_eeglab(path: Path, options: ReadOptions) -> Contents:
-    header = _companion(path, f"{path.stem}.set", ".set")
+    header = _sidecar(path, f"{path.stem}.set", ".set")
     with _mne_at_work(path):
         try:
             raw = mne.io.read_raw_eeglab(header)
@@ -224,5 +224,5 @@ def _mne_at_work(path: Path) -> Iterator[list[warnings.WarningMessage]]:
     finally:
         mne_logger.disabled = was_disabled
     for message in dict.fromkeys(one_line(warning.message) for warning in caught):
-        if _WORTH_TELLING.search(message):
+        if _DATA_WARNINGS.search(message):
             logger.warning("%s: %s", path.name, message)

@@ -14,7 +14,7 @@ from onlinebci.errors import InputError
 _MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"})
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d+)*\.?|[.,]\d+)(e[+-]?\d+)?|[+-]?inf(inity)?", re.IGNORECASE)
 _GROUP_SPACE = re.compile(r"(?<=\d)[ '\u2019\u202f](?=\d{3}(\D|$))")
-_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
@@ -57,11 +57,11 @@ class Notation:
     def shown_by(cls, cells: Iterable[str]) -> Self | None:
         """The notation that `cells` prove; None if all are like 7 or 1,234."""
         numbers = (_plain(cell) for cell in cells if is_number(cell))
-        telling = [n for n in numbers if ("," in n or "." in n) and not _EITHER_WAY.fullmatch(n)]
-        if not telling:
+        clear = [n for n in numbers if ("," in n or "." in n) and not _AMBIGUOUS.fullmatch(n)]
+        if not clear:
             return None
-        decimal = max(".,", key=[_decimal_mark(number) for number in telling].count)
-        return cls(decimal, any(map(_GROUPED[decimal].fullmatch, telling)))
+        decimal = max(".,", key=[_decimal_mark(number) for number in clear].count)
+        return cls(decimal, any(map(_GROUPED[decimal].fullmatch, clear)))
 
     @classmethod
     def of_file(cls, cells: Sequence[str], delimiter: str, where: str) -> Self:

@@ -9,7 +9,7 @@ from calibration.recipes.genetic_settings import GeneticSettings
 from calibration.recipes.schema import Recipe
 
 _Rule = tuple[str, BaseModel, Iterable[str], str]
-"""A table's place, the table, those of its keys that are idle, and when that is so."""
+"""A table's place, the table, those of its keys that are unused, and when that is so."""
 
 _ESTIMATOR_KEYS = {
     "lda": {"shrinkage"},
@@ -28,7 +28,7 @@ _GENETIC_KEYS = (
 )
 
 
-def idle_keys(recipe: Recipe, spelled_out: bool) -> Iterator[tuple[list[str], str]]:
+def unused_keys(recipe: Recipe, spelled_out: bool) -> Iterator[tuple[list[str], str]]:
     """Keys that were given to no effect, with the reason.
 
     A recipe that may be `spelled_out`, as a model's provenance has it, names every key. Only those

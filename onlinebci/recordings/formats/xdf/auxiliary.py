@@ -77,7 +77,7 @@ def _continues(one: StreamDescription, other: StreamDescription) -> bool:
     return alike and (first[-1] < second[0] or second[-1] < first[0])
 
 
-def add_companions(
+def add_auxiliary(
     contents: Contents, sources: list[Source], stamps: np.ndarray, where: str
 ) -> None:
     """Fill the spare columns of `contents` with each source's values at the signal's `stamps`."""

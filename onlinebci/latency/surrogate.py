@@ -14,7 +14,7 @@ _MEDIAN_STEP = 0.6745  # of a Gaussian's deviation
 _FADE_SECONDS = 0.02  # so that a switch is no pop
 
 
-class StandIn:
+class Surrogate:
     """Noise of `n_samples`, which repeats without a seam, from a source under each electrode.
 
     A state (bands + 1, sources) holds the log gain of each source in each band, and its level.
@@ -47,7 +47,7 @@ class StandIn:
         """(samples, channels), float32. It fades in, so that a baseline starts from 0."""
         return self._faded(self._sources(self.plain if state is None else state)) @ self._mixing
 
-    def nudge(self, state: np.ndarray, row: int, source: int, amount: float) -> np.ndarray:
+    def perturbation(self, state: np.ndarray, row: int, source: int, amount: float) -> np.ndarray:
         """What `signal(state)` gains if `amount` is added to `state[row, source]`."""
         change = np.full(self.n_samples, amount)
         if row != LEVEL:
