@@ -50,7 +50,7 @@ def test_a_fold_learns_nothing_from_the_labels_that_it_holds_out(mode, monkeypat
     same_fold, same_training, other_whole = last_fold(monkeypatch, mislabelled, **options)
 
     assert not np.array_equal(fold.examples.y, same_fold.examples.y)
-    assert not np.array_equal(whole.model.readout.weights, other_whole.model.readout.weights)
+    assert not np.array_equal(whole.model.statistics.scatter, other_whole.model.statistics.scatter)
     assert training.audit.eyes.suspected
     assert training.audit == same_training.audit
     assert fold.fit.choice.account == same_fold.fit.choice.account

@@ -1,13 +1,11 @@
 """`--from` does what the new model says that it did, and keeps the earlier model's bounds."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 from calibration import calibrate
 from onlinebci.model.delay import Delay
-from tests.support.subjects import reach
+from tests.support.subjects import edited, reach
 
 GAMMA = {
     "timing": {"window": 0.2},
@@ -26,7 +24,7 @@ def test_the_recorded_recipe_is_the_one_that_was_followed(learn):
     assert later.provenance["estimate"]["folds"] == recorded["validation"]["folds"] == 3
     assert recorded["estimator"]["kind"] == "ridge"
     assert later.provenance["from"]["recipe"]["estimator"]["kind"] == "pls"
-    np.testing.assert_allclose(later.readout.weights, later.statistics.readout(False).weights)
+    np.testing.assert_allclose(later.readout.arrays["weights"], later.statistics.solve())
 
 
 def test_the_earlier_models_bound_on_the_delay_holds():
@@ -34,8 +32,7 @@ def test_the_earlier_models_bound_on_the_delay_holds():
     free = calibrate(reach(0), recipe, targets="x")
     bound = Delay.of(free).total + 0.01
     earlier = calibrate(reach(0), recipe, targets="x", max_delay=bound)
-    noise = np.random.default_rng(0).standard_normal(reach(1).data.shape, np.float32)
-    noise[:, -3:] = 0  # so noisy a day that the dynamics would smooth for longer
-    noisy = replace(reach(1), data=reach(1).data + 15 * noise)
-    assert Delay.of(calibrate(noisy, from_model=free)).total > bound
-    assert Delay.of(calibrate(noisy, from_model=earlier)).total <= bound
+    # On this day the hand trails the brain by 0.4 s, which the dynamics would make up for.
+    late = edited(reach(1), slice(None), -3, np.roll(reach(1).data[:, -3], 160))
+    assert Delay.of(calibrate(late, from_model=free)).total > bound
+    assert Delay.of(calibrate(late, from_model=earlier)).total <= bound
