@@ -19,7 +19,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, MinMaxScaler, Normalizer, StandardScaler
 from sklearn.svm import SVC, SVR, LinearSVC
 
-from calibration import GeneticSelector, QPFSSelector, calibrate, evaluate, pipeline
+from calibration import GeneticSelector, QPFSSelector, calibrate, evaluate, request
 from calibration.readouts.given import GivenEstimator
 from onlinebci import InputError, load_model, save_model
 from tests.support.problems import class_problem, target_problem
@@ -105,7 +105,7 @@ def test_frozen_predictions_are_the_regressors_own(estimator, one_by_one, n_targ
     ],
 )
 def test_what_cannot_be_frozen_is_refused_before_any_search(estimator, words, monkeypatch):
-    monkeypatch.delattr(pipeline, "choose")
+    monkeypatch.delattr(request, "cross_validate")
     recording, task = imagery(0, 200, ("left", "right", "feet")), {}
     if "Poisson" in words:
         recording, task = reach(), {"targets": "x"}
