@@ -59,7 +59,7 @@ class Reader:
         if not (rest := self._rest):
             return scores
         distance = np.log(np.mean(((rows - rest.center) * rest.gains) ** 2, axis=1) + 1e-12)
-        penalty = rest.penalty * np.maximum(distance - rest.familiar, 0)
+        penalty = rest.doubt * np.maximum(distance - rest.familiar, 0)
         return np.column_stack([scores, rows @ rest.weights + rest.bias - penalty])
 
 

@@ -9,6 +9,7 @@ from onlinebci import Control, Decoder, load_model
 from onlinebci.latency.response import NoResponseError, StepInput, make_step_input
 from onlinebci.latency.surrogate import Surrogate
 from onlinebci.model.readout import Readout
+from onlinebci.model.rest import RestModel
 from onlinebci.simulation.subject import simulate
 from tests.support.models import class_model, trajectory_model
 
@@ -51,6 +52,26 @@ def test_a_response_runs_from_the_switch_to_the_arrival_of_the_first_output_acro
 def test_control_options_lengthen_the_response(build, options):
     plain, slowed = (np.nanmedian(offline_times(build(), **each)) for each in ({}, options))
     assert 0.2 < plain < 1.2 and slowed > plain + 0.25
+
+
+def test_a_self_paced_command_is_timed():
+    model = class_model()
+    weights, ones = np.diff(model.readout.arrays["weights"], axis=0)[0], np.ones(6)
+    rest = RestModel(
+        weights=3 * weights,
+        bias=0.0,
+        center=0 * ones,
+        gains=ones,
+        familiar=10.0,
+        doubt=1.0,
+        separation=2.0,
+        commands=np.array([0, 1]),
+        thresholds=np.array([1.0, 3.0]),
+        false_rates=np.array([4.0, 0.5]),
+        hit_rates=np.ones(2),
+        wrong_rates=np.zeros(2),
+    )
+    assert 0.2 < np.nanmedian(offline_times(replace(model, rest=rest), self_paced=True)) < 3
 
 
 @pytest.mark.parametrize("name", ["csp-lda", "samples-sigmoid", "tensor-npls"])
