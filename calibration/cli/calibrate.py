@@ -1,5 +1,6 @@
 """`onlinebci calibrate`"""
 
+from contextlib import nullcontext
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
@@ -88,6 +89,7 @@ def calibrate(
 
     from calibration.cli import progress_bar
     from calibration.cli.model_files import calibrate_each, calibrate_together
+    from calibration.cli.precompile import compiling_on_spare_core
     from calibration.data.preparing import Task
     from calibration.jobs.gathering import gathering
     from calibration.jobs.workers import Workers
@@ -95,7 +97,7 @@ def calibrate(
 
     if log_progress:
         progress_bar.log_progress()
-    with gathering():
+    with gathering(), nullcontext() if jobs == 1 else compiling_on_spare_core():
         task = Task(**{field.name: options.pop(field.name) for field in fields(Task)})
         request = request_for(task, pool=pool, from_model=from_model, **options)
         request = replace(request, reading=reading)

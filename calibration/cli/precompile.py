@@ -1,17 +1,20 @@
-"""Compiling every kernel, by using each on a little simulated data, the most needed first.
+"""Compiling every kernel, by using each on a little simulated data.
 
-`doctor` and `experiment` run this, as python -m calibration.cli.precompile.
+`doctor`, `experiment` and `calibrate` run this, as python -m calibration.cli.precompile.
 """
 
 import logging
 import os
 import signal
 import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import click
 import numpy as np
 
+from onlinebci.children import PRECOMPILE, Child
 from onlinebci.cli.main import main
 from onlinebci.errors import InputError
 
@@ -19,10 +22,51 @@ _IDLE_PRIORITY_CLASS = 0x40  # derived: Windows' name and value
 _QUICK_SEARCH: dict[str, Any] = {"population": 4, "generations": 1}
 
 
+@contextmanager
+def compiling_on_spare_core() -> Iterator[None]:
+    """If anything is compiled within the block, let a child compile what will be needed next."""
+    from onlinebci.compiled.dispatcher import at_next_compile
+
+    with ExitStack() as stack:
+        stack.callback(at_next_compile.clear)
+        at_next_compile.append(
+            lambda: stack.enter_context(Child([*PRECOMPILE, "--idle"], quiet=True))
+        )
+        yield
+
+
 def precompile_all() -> None:
+    _compile_decoder()
     _compile_defaults()
     _compile_estimators()
     _compile_families()
+
+
+def _compile_decoder() -> None:
+    """Without the repair, which `calibrate` needs first, and is compiling meanwhile."""
+    from onlinebci.decoding.precompiling import precompile_decoding
+    from onlinebci.decoding.tangent import TangentSpace
+    from onlinebci.features.description import Feature, Signal, Source
+    from onlinebci.model.alignment import Alignment
+    from onlinebci.model.model import Model
+    from onlinebci.model.readout import Readout
+    from onlinebci.model.readout_statistics import ReadoutStatistics
+
+    TangentSpace(Alignment(np.zeros(1), np.zeros(0), np.zeros(0), shrinkage=0.5), blocks=[])
+    X = np.array([[0.0], [1.0]])
+    model = Model(
+        channels=("Cz",),
+        window_samples=100,
+        hop_samples=10,
+        features=(Feature("mean", "mean", (Signal(Source.channel("Cz")),), 100.0, 100),),
+        readout=Readout("linear", {"weights": X, "bias": np.zeros(2)}),
+        centers=(0.0,),
+        amplitudes=(1.0,),
+        cues={"a": ("a",), "b": ("b",)},
+        trial=(0, 100),
+        statistics=ReadoutStatistics.of(X, np.eye(2), np.ones(2), np.ones(1)),
+    )
+    precompile_decoding(model)
 
 
 def _compile_defaults() -> None:

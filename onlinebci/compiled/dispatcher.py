@@ -28,6 +28,8 @@ logger = logging.getLogger(__name__)
 _PLAIN = types.Number, types.Boolean
 _OPERATIONS: dict[Any, Any] = {}
 
+at_next_compile: list[Callable[[], object]] = []
+
 
 class Kernel(CPUDispatcher):
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
@@ -70,18 +72,31 @@ class _KernelCompiler(Compiler):
 
     def compile_extra(self, func: Any) -> Any:
         _announce()
+        while at_next_compile:
+            at_next_compile.pop()()
         logger.debug("Compiling %s", func.__name__, extra={"compiling": True})
+        typing, target = self.state.typingctx, self.state.targetctx
+        self.state.library = _Library(target.codegen(), func.__qualname__)
+        self.state.library.enable_object_caching()
+        typing.resolve_function_type = partial(_resolve, typing)
+        target.codegen().create_library = partial(_create_library, target)
         collecting = gc.isenabled()
         gc.disable()  # Numba makes millions of objects, which would be searched again and again
-        typing = self.state.typingctx
-        typing.resolve_function_type = partial(_resolve, typing)
         try:
             return super().compile_extra(func)
         finally:
             vars(typing).pop("resolve_function_type", None)
+            vars(target.codegen()).pop("create_library", None)
             if collecting:
                 gc.enable()
             logger.debug("Done with %s", func.__name__, extra={"compiling": False})
+
+
+def _create_library(target: Any, name: str) -> JITCodeLibrary:
+    """For our callees, and for Numba's own, such as its `min`."""
+    if ConfigStack().top().no_cpython_wrapper:
+        return _CalleeLibrary(target, name)
+    return JITCodeLibrary(target.codegen(), name)
 
 
 def _resolve(typing: Any, function: Any, args: Any, kws: Any) -> Any:
@@ -106,19 +121,21 @@ class _Callee(CPUDispatcher):
 class _CalleeCompiler(Compiler):
     def compile_extra(self, func: Any) -> Any:
         logger.debug("Compiling %s", func.__name__, extra={"compiling": True})
-        self.state.library = _CalleeLibrary(self.state.targetctx, func.__qualname__)
         return super().compile_extra(func)
 
 
-class _CalleeLibrary(JITCodeLibrary):
+class _Library(JITCodeLibrary):
+    def _optimize_functions(self, ll_module: Any) -> None:
+        """Left to the passes over the whole module."""
+        ll_module.data_layout = self._codegen._data_layout
+
+
+class _CalleeLibrary(_Library):
     """Code that is only ever linked into other code."""
 
     def __init__(self, context: Any, name: str) -> None:
         super().__init__(context.codegen(), name)
         self._context = context
-
-    def _optimize_functions(self, ll_module: Any) -> None:
-        ll_module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
         pass
