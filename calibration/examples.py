@@ -1,13 +1,14 @@
 """Labelled windows, which are what is split, fitted and scored."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
+from calibration.rows import Rows
+
 
 @dataclass(frozen=True, eq=False)
-class Examples:
+class Examples(Rows):
     """A row a window, in order of time.
 
     Attributes:
@@ -23,10 +24,6 @@ class Examples:
     runs: np.ndarray
 
     @classmethod
-    def joined(cls, parts: Sequence["Examples"]) -> "Examples":
-        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
-
-    @classmethod
     def of_rows(cls, y: np.ndarray, groups: np.ndarray | None = None) -> "Examples":
         """For a plain matrix, whose times are unknown: a row's `end` is its index."""
         rows = np.arange(len(y))
@@ -34,9 +31,6 @@ class Examples:
 
     def __len__(self) -> int:
         return len(self.ends)
-
-    def __getitem__(self, rows: np.ndarray) -> "Examples":
-        return Examples(*(getattr(self, field.name)[rows] for field in fields(self)))
 
     @property
     def in_trials(self) -> bool:

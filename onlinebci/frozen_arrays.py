@@ -1,9 +1,22 @@
 """The base of a model's parts: named arrays that are checked once and saved as they are."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import ClassVar
 
 import numpy as np
+
+
+def axis_lengths(
+    arrays: Mapping[str, np.ndarray], axes: Mapping[str, tuple[str, ...]]
+) -> dict[str, int]:
+    """Of each named axis. Raises ValueError where the arrays disagree."""
+    lengths: dict[str, int] = {}
+    for name, array in arrays.items():
+        named = zip(own := axes.get(name, ()), array.shape, strict=False)
+        if array.ndim != len(own) or any(lengths.setdefault(a, n) != n for a, n in named):
+            raise ValueError(f"{name} has the wrong shape, {array.shape}")
+    return lengths
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -18,19 +31,17 @@ class FrozenArrays:
     WHOLE: ClassVar[tuple[str, ...]] = ()
 
     def __post_init__(self) -> None:
-        lengths: dict[str, int] = {}
+        arrays = {}
         for field in fields(self):
-            name, axes = field.name, self.AXES.get(field.name, ())
-            given = np.asarray(getattr(self, name))
+            name, given = field.name, np.asarray(getattr(self, field.name))
             if given.dtype.kind not in "biuf" or not np.isfinite(given).all():
                 raise ValueError(f"{name} holds values that are not finite numbers")
-            array = np.array(given, np.int64 if name in self.WHOLE else np.float64, order="C")
-            if array.ndim != len(axes) or any(
-                lengths.setdefault(axis, length) != length
-                for axis, length in zip(axes, array.shape, strict=True)
-            ):
-                raise ValueError(f"{name} has the wrong shape, {array.shape}")
-            object.__setattr__(self, name, array if axes else array.item())
+            arrays[name] = np.array(
+                given, np.int64 if name in self.WHOLE else np.float64, order="C"
+            )
+        axis_lengths(arrays, self.AXES)
+        for name, array in arrays.items():
+            object.__setattr__(self, name, array if array.ndim else array.item())
 
     def length(self, axis: str) -> int:
         """The length of the axes of this name."""

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.fft import rfft, rfftfreq
 
 from calibration.artifacts.sites import Derivation, Derivations
-from calibration.candidates.front_end import HIGHEST
 from calibration.data.dataset import Dataset
+from onlinebci.features.filters import HIGHEST
 from onlinebci.recordings.naming import channel_key, find_columns
 from onlinebci.recordings.recording import Recording
 

@@ -5,10 +5,14 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 
 from calibration.artifacts.findings import Audit
 from calibration.artifacts.measures import MUSCLE_FROM
 from calibration.artifacts.sites import occipital, on_the_rim, periocular, scalp_places
+from calibration.data.dataset import Dataset
+from calibration.recipes.schema import Recipe
 from onlinebci.errors import listing
 from onlinebci.features.description import Band, Feature, Source
 from onlinebci.recordings.naming import channel_key
@@ -17,6 +21,19 @@ EYES_UP_TO = 7.0  # derived: Hz; gaze and blinks lie below the mu rhythm
 _ENOUGH, _ENOUGH_INNER = 4, 2  # derived: electrodes of a headband, or a pair such as C3 and C4
 _MAIN_WEIGHT = 0.5  # tuned by eye: of a spatial filter's largest weight
 _SLOW_FAMILIES = ("mean",)  # the families that have no band, yet measure only slow potentials
+
+
+def restricted(dataset: Dataset, found: Audit, recipe: Recipe, named: Sequence[str]) -> Dataset:
+    """The channels that the user `named` are never withheld."""
+    if recipe.front_end.artifacts == "allow":
+        return dataset
+    inputs, types = dataset.signal.inputs, dataset.signal.types
+    suspected = found.eyes.suspected or found.muscle.suspected
+    return replace(
+        dataset,
+        withheld=withheld_channels(found, inputs, types, named),
+        allows=partial(allows, found, types=types) if suspected else None,
+    )
 
 
 def withheld_channels(

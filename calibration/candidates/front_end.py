@@ -1,7 +1,8 @@
 """What happens to the channels before any feature: EOG removal, reference, notch, decimation."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -9,9 +10,8 @@ from calibration.data.dataset import Dataset
 from calibration.recipes.schema import FrontEndSettings
 from onlinebci.errors import InputError
 from onlinebci.features import filters
-from onlinebci.features.description import Band, Filter, Signal, Source
+from onlinebci.features.description import Band, Filter, Source
 
-HIGHEST = 0.48  # derived: of the sampling rate; a band's edge cannot sit right on Nyquist
 _EOG_WINDOWS = 400  # derived: bounds the time
 _DECIMATED_UP_TO = 45.0  # derived: Hz; the bands below the mains
 _DECIMATED_RATE = 125.0  # derived: Hz; the decimator passes up to 50 Hz at this rate
@@ -37,8 +37,20 @@ class FrontEnd:
     baseline: tuple[Filter, ...]
     notched: float | None
 
+    @classmethod
+    def of(
+        cls, settings: FrontEndSettings, sfreq: float, mains: float | None, leveled: bool
+    ) -> Self:
+        """The filters, as yet without sources. A signal that is `leveled` needs no baseline."""
+        shared = [filters.notch(mains, sfreq)] if mains else []
+        if settings.sfreq and (factor := round(sfreq / settings.sfreq)) > 1:
+            shared.append(filters.decimator(factor, sfreq))
+            sfreq, mains = sfreq / factor, None
+        baseline = () if leveled else (filters.baseline(settings.baseline, sfreq),)
+        return cls(settings, (), np.eye(0), tuple(shared), sfreq, baseline, mains)
+
     def usable(self, bands: Iterable[Band]) -> list[Band]:
-        highest, kept = HIGHEST * self.sfreq, []
+        highest, kept = filters.HIGHEST * self.sfreq, []
         for low, high in bands:
             if 0 <= low <= high <= highest and high > 0:
                 kept.append((float(low), float(high)))
@@ -71,23 +83,17 @@ class FrontEnd:
 
 
 def fit_front_end(dataset: Dataset, settings: FrontEndSettings, train: np.ndarray) -> FrontEnd:
-    signal, sfreq = dataset.signal, dataset.signal.sfreq
-    shared = [filters.notch(dataset.mains, sfreq)] if dataset.mains else []
-    if settings.sfreq and (factor := round(sfreq / settings.sfreq)) > 1:
-        shared.append(filters.decimator(factor, sfreq))
-        sfreq /= factor
-    baseline = (filters.baseline(settings.baseline, sfreq),) if not dataset.leveled else ()
-
+    signal = dataset.signal
+    plain = FrontEnd.of(settings, signal.sfreq, dataset.mains, dataset.leveled)
     mixing = np.eye(len(signal.inputs), len(signal.channels))
     if signal.eog:
-        mixing[:, len(signal.inputs) :] = -_eog_leakage(dataset, tuple(shared), train)
+        mixing[:, len(signal.inputs) :] = -_eog_leakage(dataset, plain.shared, train)
     references = _averages(dataset, mixing) if settings.reference == "average" else {}
     sources = tuple(
         weighted_source(name, signal.channels, weights, references.get(signal.types[name]))
         for name, weights in zip(signal.inputs, mixing, strict=True)
     )
-    notched = dataset.mains if sfreq == signal.sfreq else None
-    return FrontEnd(settings, sources, mixing, tuple(shared), sfreq, baseline, notched)
+    return replace(plain, sources=sources, mixing=mixing)
 
 
 def weighted_source(
@@ -116,7 +122,7 @@ def _averages(dataset: Dataset, mixing: np.ndarray) -> dict[str, Source]:
 
 def _eog_leakage(dataset: Dataset, shared: tuple[Filter, ...], train: np.ndarray) -> np.ndarray:
     """(inputs, EOG channels): how much of each EOG channel is in each input, by least squares."""
-    signals = [Signal(Source.channel(name), shared) for name in dataset.signal.channels]
+    signals = dataset.channel_signals(shared)
     ends = np.unique(dataset.examples.ends[train[:: -(-len(train) // _EOG_WINDOWS)]])
     covariance = np.mean([np.cov(x) for x in dataset.spans(signals, ends, dataset.window)], axis=0)
     n_inputs = len(dataset.signal.inputs)

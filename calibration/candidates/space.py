@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from calibration.candidates.csp import csp_filters, most_discriminative
-from calibration.candidates.front_end import HIGHEST, FrontEnd, weighted_source
+from calibration.candidates.front_end import FrontEnd, weighted_source
 from calibration.candidates.spoc import most_correlated, spoc_filters, window_covariances
 from calibration.data.dataset import Dataset
 from calibration.recipes.schema import FeatureEntry, Recipe
@@ -15,6 +15,7 @@ from calibration.recipes.spans import Span, entry_spans
 from onlinebci.errors import InputError
 from onlinebci.features.description import Band, Feature, Signal, Source
 from onlinebci.features.family import load_family
+from onlinebci.features.filters import HIGHEST
 from onlinebci.model.alignment import COVARIANCE
 
 _WINDOWS_TO_LEARN_FROM = 400  # derived: bounds the time
@@ -98,17 +99,14 @@ class CandidateSpace:
         entry, dataset = self.recipe.features[index], self.dataset
         spans = entry_spans(entry, dataset.signal.sfreq, dataset.window, dataset.hop)
         context = _Context(self, entry, spans[0].length, train)
-        family = load_family(entry.family)
         try:
-            features = list(family.candidates(entry.settings, context))
-            if leading and entry.family == COVARIANCE:
-                features = [feature for feature in features if feature.part == 0]
-            for params, n_samples in {(f.params, f.length // f.signals[0].step) for f in features}:
-                family.prepare(params, n_samples)
+            features = context.candidates()
         except InputError:
             raise
         except ValueError as error:
             raise InputError(f"The recipe's {entry.family} cannot be used: {error}.") from error
+        if leading and entry.family == COVARIANCE:
+            features = [feature for feature in features if feature.part == 0]
         if dataset.allows:
             distinct = {(id(f.signals), f.band): f for f in features}  # once for all its parts
             barred = {key for key, feature in distinct.items() if not dataset.allows(feature)}
@@ -121,54 +119,32 @@ class CandidateSpace:
 
 
 @dataclass(eq=False)
-class _Context:
-    """The `onlinebci.features.family.Context` of one `[[features]]` table.
+class FrontEndContext:
+    """An `onlinebci.features.family.Context`, but for what it takes training data to answer."""
 
-    Whatever learns gets its rows from `training_rows`, which is how it comes to be refitted in the
-    folds of a search.
-    """
-
-    space: CandidateSpace
+    front_end: FrontEnd
     entry: FeatureEntry
+    sources: list[Source]
+    input_sfreq: float
     length: int
-    _train: np.ndarray
-    learned: bool = False
-
-    def training_rows(self) -> np.ndarray:
-        self.learned = True
-        return self._train
+    classes: tuple[str, ...]
 
     @property
     def sfreq(self) -> float:
-        return self.space.front_end.sfreq
-
-    @property
-    def classes(self) -> tuple[str, ...]:
-        return tuple(self.space.dataset.cues)
+        return self.front_end.sfreq
 
     def usable(self, bands: Iterable[Band]) -> list[Band]:
-        return self.space.front_end.usable(bands)
+        return self.front_end.usable(bands)
 
     def signals(self, band: Band | None = None) -> list[Signal]:
-        front_end = self.space.front_end
-        sources = [front_end.sources[k] for k in self.space.inputs]
-        if self.entry.sources != "channels":
-            learn = self._csp_sources if self.entry.sources == "csp" else self._spoc_sources
-            sources = learn(band or (_MU_AND_BETA[0], min(_MU_AND_BETA[1], HIGHEST * self.sfreq)))
-        chain = front_end.chain(band, decimated=self.entry.family == COVARIANCE)
-        return [Signal(source, chain) for source in sources]
+        chain = self.front_end.chain(band, decimated=self.entry.family == COVARIANCE)
+        return [Signal(source, chain) for source in self._sources(band)]
+
+    def _sources(self, band: Band | None) -> list[Source]:
+        return self.sources
 
     def levels(self) -> list[Signal]:
-        return [signal.through(*self.space.front_end.baseline) for signal in self.signals()]
-
-    def training_spans(self, signals: Sequence[Signal]) -> tuple[np.ndarray, np.ndarray]:
-        dataset, rows = self.space.dataset, self.training_rows()
-        rows = rows[
-            np.linspace(0, len(rows) - 1, min(len(rows), _WINDOWS_TO_LEARN_FROM), dtype=int)
-        ]
-        rows = rows[np.argsort(dataset.examples.ends[rows], kind="stable")]
-        spans = dataset.spans(signals, dataset.examples.ends[rows], self.length)
-        return np.array(list(spans)), dataset.examples.y[rows]
+        return [signal.through(*self.front_end.baseline) for signal in self.signals()]
 
     def feature(
         self,
@@ -180,41 +156,79 @@ class _Context:
     ) -> Feature:
         if self.length < signals[0].step:
             raise ValueError(f"its span is under one sample at {self.sfreq:g} Hz; lengthen it")
-        sfreq, numbers = self.space.dataset.signal.sfreq, tuple(map(float, params))
+        family, numbers = self.entry.family, tuple(map(float, params))
         return Feature(
-            self.entry.family, label, signals, sfreq, self.length, 0, numbers, part, band
+            family, label, signals, self.input_sfreq, self.length, 0, numbers, part, band
         )
 
-    def _spoc_sources(self, band: Band) -> list[Source]:
-        dataset, front_end, train = self.space.dataset, self.space.front_end, self.training_rows()
+    def candidates(self) -> list[Feature]:
+        """Raises ValueError if the family cannot work on this span."""
+        family = load_family(self.entry.family)
+        features = list(family.candidates(self.entry.settings, self))
+        for params, n_samples in {(f.params, f.length // f.signals[0].step) for f in features}:
+            family.prepare(params, n_samples)
+        return features
+
+
+class _Context(FrontEndContext):
+    """Whatever learns gets its rows from `training_rows`, and so is refitted in a search's folds."""
+
+    def __init__(
+        self, space: CandidateSpace, entry: FeatureEntry, length: int, train: np.ndarray
+    ) -> None:
+        dataset, sources = space.dataset, [space.front_end.sources[k] for k in space.inputs]
+        super().__init__(
+            space.front_end, entry, sources, dataset.signal.sfreq, length, tuple(dataset.cues)
+        )
+        self.space, self._train, self.learned = space, train, False
+
+    def training_rows(self) -> np.ndarray:
+        self.learned = True
+        return self._train
+
+    def training_spans(self, signals: Sequence[Signal]) -> tuple[np.ndarray, np.ndarray]:
+        dataset, rows = self.space.dataset, self.training_rows()
+        rows = rows[
+            np.linspace(0, len(rows) - 1, min(len(rows), _WINDOWS_TO_LEARN_FROM), dtype=int)
+        ]
+        rows = rows[np.argsort(dataset.examples.ends[rows], kind="stable")]
+        spans = dataset.spans(signals, dataset.examples.ends[rows], self.length)
+        return np.array(list(spans)), dataset.examples.y[rows]
+
+    def _sources(self, band: Band | None) -> list[Source]:
+        if self.entry.sources == "channels":
+            return self.sources
+        band = band or (_MU_AND_BETA[0], min(_MU_AND_BETA[1], HIGHEST * self.sfreq))
+        signal, limits = self.space.dataset.signal, self.space.recipe.selection
+        most = max(1, (limits.max_channels or len(signal.channels)) - len(signal.eog))
+        learn = self._csp_filters if self.entry.sources == "csp" else self._spoc_filters
+        return [weighted_source(name, signal.channels, w) for name, w in learn(band, most).items()]
+
+    def _spoc_filters(self, band: Band, most: int) -> dict[str, np.ndarray]:
+        """Weights over the dataset's channels, of which at `most` so many inputs have any."""
+        dataset, front_end, train = self.space.dataset, self.front_end, self.training_rows()
         inputs = self.space.inputs.tolist()
         if dataset.allows:  # by channel, so that every fold has as many
             probes = {k: self.feature("", Signal(front_end.sources[k]), band=band) for k in inputs}
             inputs = [k for k in inputs if dataset.allows(probes[k])]
         if len(inputs) < 2:
-            return []
+            return {}
         covariances, Y = window_covariances(dataset, front_end.chain(band), self.length, train)
         mixing = front_end.mixing[inputs]
         if not np.array_equal(mixing, np.eye(mixing.shape[1])):
             covariances = mixing @ covariances @ mixing.T
-        limit = self.space.recipe.selection.max_channels or len(dataset.signal.channels)
-        if (count := max(1, limit - len(dataset.signal.eog))) < len(mixing):
-            used = most_correlated(covariances, Y, count)
+        if most < len(mixing):
+            used = most_correlated(covariances, Y, most)
             covariances, mixing = covariances[:, used][:, :, used], mixing[used]
-        return [
-            weighted_source(f"SPoC {dataset.targets[k]}{rank}", dataset.signal.channels, w @ mixing)
-            for (k, rank), w in spoc_filters(covariances, Y, self.entry.components).items()
-        ]
+        found = spoc_filters(covariances, Y, self.entry.components)
+        return {f"SPoC {dataset.targets[k]}{rank}": w @ mixing for (k, rank), w in found.items()}
 
-    def _csp_sources(self, band: Band) -> list[Source]:
-        dataset, front_end, train = self.space.dataset, self.space.front_end, self.training_rows()
+    def _csp_filters(self, band: Band, most: int) -> dict[str, np.ndarray]:
+        dataset, front_end, train = self.space.dataset, self.front_end, self.training_rows()
         mixing, y = front_end.mixing[self.space.inputs], dataset.trial_classes(train)
-        covariances = mixing @ dataset.trial_covariances(front_end.chain(band), train) @ mixing.T
-        limit = self.space.recipe.selection.max_channels or len(dataset.signal.channels)
-        used = most_discriminative(covariances, y, max(1, limit - len(dataset.signal.eog)))
+        signals = dataset.channel_signals(front_end.chain(band))
+        covariances = mixing @ dataset.trial_covariances(signals, train) @ mixing.T
+        used = most_discriminative(covariances, y, most)
         covariances, mixing = covariances[:, used][:, :, used], mixing[used]
         found = csp_filters(covariances, y, len(self.classes), self.entry.components)
-        return [
-            weighted_source(f"CSP {self.classes[k]}{rank}", dataset.signal.channels, w @ mixing)
-            for (k, rank), w in found.items()
-        ]
+        return {f"CSP {self.classes[k]}{rank}": w @ mixing for (k, rank), w in found.items()}

@@ -4,20 +4,16 @@ This is SPoC-lambda of Dähne and others, NeuroImage 86, 2014. Unlike MNE's and 
 scales each window to one total power, and shrinks towards the diagonal, whatever the units.
 """
 
-from weakref import WeakKeyDictionary
-
 import numpy as np
 from scipy.linalg import eigh
 
 from calibration.data.dataset import Dataset
 from calibration.readouts.preparation import Scaling
 from calibration.readouts.relevance import correlations
-from onlinebci.features.description import Filter, Signal, Source
+from onlinebci.features.description import Filter
 
 SHRINKAGE = 0.005  # tuned on simulated reaches: little, so that shared noise can be cancelled
 _VALUES_KEPT, _FEWEST_WINDOWS = 2**23, 600  # derived: a bound on the memory, for each band
-
-_measured: WeakKeyDictionary[Dataset, dict[object, np.ndarray]] = WeakKeyDictionary()
 
 
 def window_covariances(
@@ -31,13 +27,9 @@ def window_covariances(
     channels, examples = dataset.signal.channels, dataset.examples
     most = max(_VALUES_KEPT // len(channels) ** 2, _FEWEST_WINDOWS)
     kept = np.arange(0, len(examples), max(length // dataset.hop, -(-len(examples) // most)))
-    known = _measured.setdefault(dataset, {})
-    if (filters, length) not in known:
-        signals = [Signal(Source.channel(name), filters) for name in channels]
-        spans = dataset.spans(signals, examples.ends[kept], length)
-        known[filters, length] = np.array([x @ x.T / x.shape[1] for x in spans], np.float32)
+    covariances = dataset.covariances(dataset.channel_signals(filters), kept, length, np.float32)
     wanted = np.isin(kept, rows)
-    return known[filters, length][wanted], examples.y[kept[wanted]]
+    return covariances[wanted], examples.y[kept[wanted]]
 
 
 def spoc_filters(

@@ -1,14 +1,14 @@
 """When a person was acting and when resting, at each output of a decoder."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields
-from typing import Self
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from calibration.data.cues import Cues, marks_bad_data
+from calibration.rows import Rows
 from onlinebci.cueing.protocol import PAUSES
 from onlinebci.labels import class_of
 from onlinebci.recordings.recording import Event, Recording
@@ -24,7 +24,7 @@ _STILL_SECONDS, _STILL_SHARE = 2.0, 0.05  # of a target's range
 
 
 @dataclass(frozen=True, eq=False)
-class Activity:
+class Activity(Rows):
     """A row an output.
 
     Attributes:
@@ -36,13 +36,6 @@ class Activity:
     meant: np.ndarray
     elapsed: np.ndarray
     steady: np.ndarray
-
-    def __getitem__(self, rows: np.ndarray) -> Self:
-        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
-
-    @classmethod
-    def joined(cls, parts: Sequence[Self]) -> Self:
-        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
 
     @property
     def trials(self) -> np.ndarray:

@@ -45,7 +45,7 @@ class Dataset:
     withheld: tuple[str, ...] = ()
     allows: Callable[[Feature], bool] | None = None
     _columns: dict[Feature, np.ndarray] = field(default_factory=dict)
-    _covariances: dict[tuple[Signal, ...], np.ndarray] = field(default_factory=dict)
+    _covariances: dict[object, np.ndarray] = field(default_factory=dict)
 
     @cached_property
     def hops(self) -> np.ndarray:
@@ -58,7 +58,9 @@ class Dataset:
         """The like of this, whose examples are unlabelled windows from all over the signal."""
         ends = self.hops[:: -(-len(self.hops) // _BACKGROUND_WINDOWS)]
         nothing = np.zeros(len(ends), int)
-        return replace(self, examples=Examples(ends, nothing, nothing, nothing), _columns={})
+        return replace(
+            self, examples=Examples(ends, nothing, nothing, nothing), _columns={}, _covariances={}
+        )
 
     def matrix(self, features: Sequence[Feature], rows: np.ndarray | None = None) -> np.ndarray:
         """(rows, features). Each feature is computed once, for all rows, and then remembered."""
@@ -103,19 +105,23 @@ class Dataset:
             extractor.process(chunk)
             yield extractor.spans()
 
-    def trial_covariances(self, filters: tuple[Filter, ...], rows: np.ndarray) -> np.ndarray:
-        """(trials of `rows`, channels, channels) mean products after `filters`."""
-        signals = [Signal(Source.channel(name), filters) for name in self.signal.channels]
-        return self.trial_products(tuple(signals), rows)
+    def channel_signals(self, filters: tuple[Filter, ...]) -> tuple[Signal, ...]:
+        return tuple(Signal(Source.channel(name), filters) for name in self.signal.channels)
 
-    def trial_products(self, signals: tuple[Signal, ...], rows: np.ndarray) -> np.ndarray:
-        """(trials of `rows`, signals, signals) mean products."""
+    def covariances(
+        self, signals: tuple[Signal, ...], rows: np.ndarray, length: int, dtype: type = np.float64
+    ) -> np.ndarray:
+        """(rows, signals, signals) mean products of the newest `length` samples, measured once."""
+        if (key := (signals, rows.tobytes(), length)) not in self._covariances:
+            spans = self.spans(signals, self.examples.ends[rows], length)
+            self._covariances[key] = np.array([x @ x.T / x.shape[1] for x in spans], dtype)
+        return self._covariances[key]
+
+    def trial_covariances(self, signals: tuple[Signal, ...], rows: np.ndarray) -> np.ndarray:
+        """The same for each whole trial of `rows`."""
         last = self.examples.last_of_trial
-        if signals not in self._covariances:
-            length = self.window + int(last[0]) * self.hop
-            spans = self.spans(signals, self.examples.ends[last], length)
-            self._covariances[signals] = np.array([x @ x.T / x.shape[1] for x in spans])
-        return self._covariances[signals][np.isin(last, rows)]
+        length = self.window + int(last[0]) * self.hop
+        return self.covariances(signals, last, length)[np.isin(last, rows)]
 
     def trial_classes(self, rows: np.ndarray) -> np.ndarray:
         """The class of each trial of `rows`."""

@@ -10,11 +10,7 @@ from pydantic.dataclasses import dataclass
 from calibration.data.confounds import warn_of_confounds
 from calibration.data.cues import FEWEST_TRIALS, Cues, choose_cues, choose_trial
 from calibration.data.dataset import Dataset
-from calibration.data.epoching import (
-    marked_bad,
-    trajectory_examples,
-    trial_examples,
-)
+from calibration.data.epoching import marked_bad, trajectory_examples, trial_examples
 from calibration.data.interpolation import with_bads_interpolated
 from calibration.data.resampling import resampled
 from calibration.data.signal import JoinedSignal, join

@@ -85,7 +85,7 @@ class IdleFit:
 def fit_idle_state(hops: Hops, model: Model, earlier: RestModel | None = None) -> IdleFit:
     """`earlier` is a detector on the same features to start from. Raises TooLittleRest."""
     segments, start = Segments.of(hops), earlier.weights if earlier else None
-    inner = {fold: segments.without(fold) for fold in np.unique(hops.folds)}
+    inner = {fold: segments[segments.folds != fold] for fold in np.unique(hops.folds)}
     resting, acting = (min(s.lasting(state) for s in inner.values()) for state in (False, True))
     if not (resting and acting):  # a fold may have less than the whole calibration needs
         check_enough(resting, acting)

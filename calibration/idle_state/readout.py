@@ -9,6 +9,7 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from calibration.idle_state.hops import Hops
 from calibration.readouts.ridge import fit_ridge
+from calibration.rows import Rows
 from onlinebci.decoding.self_paced_kernels import IntentReadout
 
 _SEGMENT_SECONDS = 1.0  # tuned on eegmmidb: about what the filter gathers before a command
@@ -17,7 +18,7 @@ _MOST_SEGMENTS = 2000  # bounds the time; in longer calibrations the segments gr
 
 
 @dataclass(frozen=True, eq=False)
-class Segments:
+class Segments(Rows):
     """Of steady rest or intent. `means` is (segments, features); the others (segments,)."""
 
     means: np.ndarray
@@ -54,10 +55,6 @@ class Segments:
             counts[seen] * hops.hop,
             hops.folds[firsts[seen]],
         )
-
-    def without(self, fold: int) -> Self:
-        kept = self.folds != fold
-        return type(self)(self.means[kept], self.acting[kept], self.seconds[kept], self.folds[kept])
 
     def lasting(self, acting: bool) -> float:
         """The seconds of intent, or of rest."""

@@ -1,12 +1,13 @@
 """Learning a trajectory's dynamics stage from held-out scores, and whether it is worth having."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 from scipy.linalg import solve_discrete_are
 
+from calibration.rows import Rows
 from onlinebci.decoding.kalman import KalmanFilter
 from onlinebci.model.dynamics import Dynamics
 
@@ -19,7 +20,7 @@ _BEND = 0.25  # of the score's standard deviation
 
 
 @dataclass(frozen=True, eq=False)
-class HeldOut:
+class HeldOut(Rows):
     """One target's `truth` and `scores` (rows,), in time order.
 
     `folds` says which fold's model scored each row, and `stretches` numbers the runs of
@@ -30,9 +31,6 @@ class HeldOut:
     scores: np.ndarray
     folds: np.ndarray
     stretches: np.ndarray
-
-    def __getitem__(self, rows: np.ndarray) -> "HeldOut":
-        return HeldOut(*(getattr(self, field.name)[rows] for field in fields(self)))
 
     def through(self, dynamics: Dynamics) -> np.ndarray:
         """The outputs (rows,) of the live stage, which starts afresh at each stretch."""

@@ -63,7 +63,7 @@ class TrialTable:
         candidates = _candidates(space, train)
         for gene, features in candidates.items():
             if features[0].family == COVARIANCE:
-                values[gene] = dataset.trial_products(features[0].signals, train)
+                values[gene] = dataset.trial_covariances(features[0].signals, train)
             else:
                 values[gene] = trial_means(dataset.matrix(features, train), groups[train])
         names = tuple(space.front_end.sources[k].name for k in space.inputs)

@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from calibration.artifacts.findings import Audit
-from calibration.artifacts.restricting import restricted
+from calibration.artifacts.policy import restricted
 from calibration.bad_channels.excerpts import Excerpts
 from calibration.data.dataset import Dataset
 from calibration.data.feature_map import FeatureMap

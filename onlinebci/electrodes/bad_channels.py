@@ -37,7 +37,7 @@ class _Severity(IntEnum):
 @kernel
 def median_score(channels: np.ndarray) -> float:
     """The lower median of the good channels' `score`, by Hoare's selection."""
-    values, count = channels.ordered, 0
+    values, count = channels["ordered"], 0
     for c in range(len(values)):
         if not channels[c].fault:
             values[count] = channels[c].score

@@ -71,14 +71,14 @@ class Guard(NamedTuple):
 
     @classmethod
     def make(cls, n_channels: int, sfreq: float, checks: Checks) -> "Guard":
-        guard = cls(
-            records(LastFault, 1),
-            *np.zeros((7, n_channels)),
-            sfreq=float(sfreq),
-            flat_samples=flat_samples(sfreq) if checks.flat else np.inf,
-            max_excursion=float(checks.max_excursion or np.inf),
-            max_level=float(checks.max_level or np.inf),
-        )
+        fields = {name: np.zeros(n_channels) for name in cls._fields} | {
+            "fault": records(LastFault, 1),
+            "sfreq": float(sfreq),
+            "flat_samples": flat_samples(sfreq) if checks.flat else np.inf,
+            "max_excursion": float(checks.max_excursion or np.inf),
+            "max_level": float(checks.max_level or np.inf),
+        }
+        guard = cls._make(fields.values())
         guard.reset()
         return guard
 

@@ -6,8 +6,9 @@ import numpy as np
 
 from onlinebci.features.description import Band, Filter, band_name
 
-_NOTCH_WIDTH = 2.0  # Hz
-_MAINS_HARMONICS = 4
+HIGHEST = 0.48  # derived: of the sampling rate; a band's edge cannot sit right on Nyquist
+_NOTCH_WIDTH = 2.0  # derived: Hz; several times what the mains wanders
+_MAINS_HARMONICS = 4  # derived: all that fall within high gamma
 
 
 @cache

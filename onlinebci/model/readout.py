@@ -7,20 +7,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from onlinebci.compiled import specialised
+from onlinebci.frozen_arrays import axis_lengths
 from onlinebci.model import readout_kernels
 
 
 class _Kind(NamedTuple):
     kernel: Any
     axes: dict[str, tuple[str, ...]]  # the kernel's arrays, in order, with the name of each axis
-    proportional: tuple[str, ...]  # the arrays that scores are proportional to
+    proportional: tuple[str, ...] = ("weights", "bias")  # the arrays that scale the scores
 
 
 _KINDS = {
     "linear": _Kind(
-        readout_kernels.linear,
-        {"weights": ("scores", "features"), "bias": ("scores",)},
-        ("weights", "bias"),
+        readout_kernels.linear, {"weights": ("scores", "features"), "bias": ("scores",)}
     ),
     "rbf": _Kind(
         readout_kernels.rbf,
@@ -30,7 +29,6 @@ _KINDS = {
             "weights": ("vectors", "scores"),
             "bias": ("scores",),
         },
-        ("weights", "bias"),
     ),
     "sigmoid": _Kind(
         readout_kernels.sigmoid,
@@ -40,7 +38,6 @@ _KINDS = {
             "weights": ("vectors", "scores"),
             "bias": ("scores",),
         },
-        ("weights", "bias"),
     ),
     "gaussian": _Kind(
         readout_kernels.gaussian,
@@ -56,7 +53,6 @@ _KINDS = {
             "weights": ("features",),
             "bias": ("scores",),
         },
-        ("weights", "bias"),
     ),
 }
 
@@ -84,14 +80,7 @@ class Readout:
         self._sizes()
 
     def _sizes(self) -> dict[str, int]:
-        sizes: dict[str, int] = {}
-        for name, axes in _KINDS[self.kind].axes.items():
-            shape = self.arrays[name].shape
-            if len(shape) != len(axes) or any(
-                sizes.setdefault(axis, size) != size for axis, size in zip(axes, shape, strict=True)
-            ):
-                raise ValueError(f"the readout's {name} has the wrong shape, {shape}")
-        return sizes
+        return axis_lengths(self.arrays, _KINDS[self.kind].axes)
 
     @property
     def n_features(self) -> int:

@@ -20,7 +20,7 @@ from sklearn.base import clone
 
 from calibration import calibrate, evaluate
 from calibration.artifacts.findings import Audit, Finding
-from calibration.artifacts.restricting import restricted
+from calibration.artifacts.policy import restricted
 from calibration.bad_channels.excerpts import Excerpts
 from calibration.bad_channels.fitting import fit_statistics
 from calibration.data.preparing import DatasetSpec, Task, prepare_dataset
