@@ -171,7 +171,7 @@ class FrontEndContext:
 
 
 class _Context(FrontEndContext):
-    """Whatever learns gets its rows from `training_rows`, and so is refitted in a search's folds."""
+    """What learns gets its rows from `training_rows`, and so is refitted in a search's folds."""
 
     def __init__(
         self, space: CandidateSpace, entry: FeatureEntry, length: int, train: np.ndarray

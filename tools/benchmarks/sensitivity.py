@@ -5,6 +5,7 @@ and returns {name: score}. It calls what is slow through `probes.kept`.
 """
 
 import ast
+import itertools
 import logging
 import multiprocessing
 import re
@@ -20,6 +21,7 @@ from pathlib import Path
 import click
 import numba
 from marked_numbers import numbers_of, with_scaled
+from numba.core.bytecode import FunctionIdentity
 from threadpoolctl import threadpool_limits
 
 HERE = Path(__file__).resolve().parent
@@ -126,6 +128,8 @@ def report(module, data, baseline, scratch, numbers, factor):
             path.write_text(after[path], encoding="utf-8")
         if reaches_a_kernel(scratch, numbers):
             numba.config.CACHE_DIR = tempfile.mkdtemp(dir=scratch)
+            # Or a new callee could get the symbol of a cached one, and be linked to the old code.
+            FunctionIdentity._unique_ids = itertools.count(10**6)
         rerun_modules(scratch, after)
         scores = module.probe(data)
     except Exception as error:  # noqa: BLE001 (an absurd value may fail in any way)
