@@ -132,6 +132,7 @@ def _agreement(
 
 @kernel
 def _likelihood(scores: np.ndarray, truth: np.ndarray, shares: np.ndarray, trials: range) -> float:
+    """The geometric mean of the true classes' probabilities."""
     total = 0.0
     for trial in trials:
         top, odds = scores[_winner(scores, trial), trial], 0.0
@@ -139,4 +140,4 @@ def _likelihood(scores: np.ndarray, truth: np.ndarray, shares: np.ndarray, trial
             odds += np.exp(scores[label, trial] - top)
         log_probability = scores[truth[trial], trial] - top - np.log(odds)
         total += shares[trial] * max(log_probability, LEAST_LOG_PROBABILITY)
-    return total
+    return np.exp(total)

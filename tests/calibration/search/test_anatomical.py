@@ -15,7 +15,7 @@ from calibration.subjects.person import PersonData
 from onlinebci import Event, Recording
 from tools.benchmarks.planted import add_gaze, cued_course
 
-RECIPE = recipe_for(None, Task())
+RECIPE = recipe_for(None, Task()).with_front_end(artifacts="allow")
 CENTRAL = [row + side for row in ("FC", "C", "CP") for side in ("3", "z", "4")]
 CAP = (*CENTRAL, "F7", "F8", "Fp1", "Fp2", "F3", "F4", "PO3", "PO4", "O1", "O2")
 
