@@ -42,10 +42,10 @@ from onlinebci.recordings.recording import Recording
 
 logger = logging.getLogger(__name__)
 
-_ATTEMPTS = 5  # bounds the time spent on meeting the limits
+_ATTEMPTS = 5  # derived: bounds the time spent on meeting the limits
 _BUDGET_AIM = 0.9  # tuned by eye: of a missed budget, which leaves room for the timer's noise
 _ROUNDING = 1e-9  # seconds
-_COLUMNS_TO_TRY = 64  # for a caller's estimator, where nothing limits the features
+_COLUMNS_TO_TRY = 64  # derived: any will do for a caller's estimator, if nothing limits them
 
 
 class Outcome(NamedTuple):

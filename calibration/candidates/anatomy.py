@@ -7,14 +7,15 @@ import numpy as np
 from onlinebci.features.description import Band
 from onlinebci.recordings.scalp import scalp_positions
 
-RHYTHMS: Band = (7.0, 32.0)  # mu and beta
+RHYTHMS: Band = (7.0, 32.0)  # derived: Hz; mu and beta
 
 # In the units of `scalp_positions`, where neighbours of the 10-10 system are 0.2 apart.
-_HAND = (0.4, -0.05)
-_FOOT_HANDICAP = 0.15  # the foot area, under Cz, serves fewer tasks
-_SPREAD, _EMPHASIS_WIDTH = 0.11, 0.35
-_RIM, _FRONT, _BACK = 0.7, 0.3, -0.5
-_ROW_EDGES = (_BACK, -0.3, -0.1, 0.1, _FRONT)
+_HAND = (0.4, -0.05)  # tuned on eegmmidb: just behind C3 and C4
+_FOOT_HANDICAP = 0.15  # tuned on eegmmidb: the foot area, under Cz, serves fewer tasks
+_SPREAD = 0.11  # tuned on eegmmidb: of the blur
+_EMPHASIS_WIDTH = 0.35  # tuned on eegmmidb: around the hand areas
+_RIM, _FRONT, _BACK = 0.7, 0.3, -0.5  # derived: the edges of the FC to P rows
+_ROW_EDGES = (_BACK, -0.3, -0.1, 0.1, _FRONT)  # derived: midway between rows
 
 
 def places_of(names: Sequence[str], types: Mapping[str, str]) -> np.ndarray:

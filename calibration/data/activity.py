@@ -7,20 +7,20 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
-from calibration.data.cues import Cues, marks_bad_data
+from calibration.data.cues import SHORTEST_CUE, Cues, marks_bad_data
 from calibration.rows import Rows
 from onlinebci.cueing.protocol import PAUSES
 from onlinebci.labels import class_of
 from onlinebci.recordings.recording import Event, Recording
 
 RESTING, UNKNOWN = -1, -2
-GRACE = 0.7  # seconds after its task for which a trial lasts
+GRACE = 0.7  # tuned by eye: seconds after its task for which a trial lasts
 
 _NAMES_FOR_REST = ("rest", "idle", "relax", "none")
-_SETTLING = 0.5  # seconds that a person takes to start or to stop
-_SHORTEST_TASK = 0.5  # seconds; a shorter duration is a trigger's pulse
-_ROUTINE = 0.8  # of the cues; a label that comes this often belongs to every trial
-_STILL_SECONDS, _STILL_SHARE = 2.0, 0.05  # of a target's range
+_SETTLING = 0.5  # tuned by eye: seconds that a person takes to start or to stop
+_ROUTINE = 0.8  # tuned by eye: of the cues; a label that comes this often belongs to every trial
+_STILL_SECONDS, _STILL_SHARE = 2.0, 0.05  # tuned by eye: the share is of a target's range
+_RANGE = (0.01, 0.99)  # derived: quantiles that leave out a glitch
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +85,7 @@ def _still(targets: np.ndarray, known: np.ndarray, length: int) -> np.ndarray:
     """A mask of the rows within any `length` over which no target moves."""
     if not known.any():
         return known.copy()
-    low, high = np.quantile(targets[known], (0.01, 0.99), axis=0)
+    low, high = np.quantile(targets[known], _RANGE, axis=0)
     highest, lowest = (np.where(known[:, None], targets, fill) for fill in (np.inf, -np.inf))
     travel = maximum_filter1d(highest, length, axis=0, mode="constant", cval=np.inf)
     travel -= minimum_filter1d(lowest, length, axis=0)
@@ -145,7 +145,7 @@ def _tasks(recording: Recording, cues: Cues, usual: float) -> Iterator[tuple[flo
     pauses |= {label for label, name in names.items() if name and name.casefold() == "rest"}
 
     def lasts(index: int, cue: Event) -> float:
-        if cue.duration >= _SHORTEST_TASK:
+        if cue.duration >= SHORTEST_CUE:
             return cue.duration
         for later in range(index + 1, len(events)):
             label, wait = events[later].label, (events[later].sample - cue.sample) / recording.sfreq

@@ -14,12 +14,12 @@ from onlinebci.errors import listing
 
 logger = logging.getLogger(__name__)
 
-_TELLING = 0.2  # of the way from chance to a perfect score, by knowing only the run
-_BY_LUCK = 0.01  # short runs of shuffled cues are uneven too
-_FEWEST_MATCHED = 3.0  # trials of each class, in runs that hold every class
-_BETWEEN_FILES = 0.25  # of a target's variance
-_FAR_APART = 5.0  # in amplitude; one person's sessions differ by less
-_EXCERPTS, _EXCERPT_SAMPLES = 16, 256
+_CONFOUNDED = 0.2  # tuned by eye: of the way from chance to perfect, by knowing only the run
+_P_VALUE = 0.01  # derived: a customary level; short runs of shuffled cues are uneven too
+_FEWEST_MATCHED = 3.0  # tuned by eye: trials of each class, in runs that hold every class
+_BETWEEN_FILES = 0.25  # tuned by eye: of a target's variance
+_FAR_APART = 5.0  # tuned by eye: in amplitude; one person's sessions differ by less
+_EXCERPTS, _EXCERPT_SAMPLES = 16, 256  # derived: bounds on the time
 
 
 def class_follows_run(truth: np.ndarray, runs: np.ndarray) -> bool:
@@ -28,8 +28,8 @@ def class_follows_run(truth: np.ndarray, runs: np.ndarray) -> bool:
     chance = 1 / counts.shape[1]
     earned = (counts / counts.sum(axis=0)).max(axis=1).sum() * chance
     return bool(
-        earned - chance > _TELLING * (1 - chance)
-        and chi2_contingency(counts, correction=False).pvalue < _BY_LUCK
+        earned - chance > _CONFOUNDED * (1 - chance)
+        and chi2_contingency(counts, correction=False).pvalue < _P_VALUE
     )
 
 

@@ -15,12 +15,12 @@ logger = logging.getLogger(__name__)
 
 Cues = Mapping[str, tuple[str, ...]]
 
-FEWEST_TRIALS = 5  # of each class; fewer cannot be cross-validated twice over
+FEWEST_TRIALS = 5  # derived: of each class; fewer cannot be cross-validated twice over
 _HOUSEKEEPING = (*PAUSES, "boundary", "new segment/", "edge boundary")
 _NO_DECISION = ("none", "idle")
-_MOST_CLASSES = 6
-_MOST_CUT = 0.1  # of stored trials, for being shorter than the rest
-_SHORTEST_CUE = 0.5  # seconds; a shorter duration is a trigger's pulse, not the task's length
+_MOST_CLASSES, _UNEVEN = 6, 1.5  # tuned by eye: beyond these, the user is asked
+_MOST_CUT = 0.1  # tuned by eye: of stored trials, for being shorter than the rest
+SHORTEST_CUE = 0.5  # derived: seconds; a shorter duration is a trigger's pulse, and no task
 
 
 def choose_cues(recordings: Sequence[Recording], classes: str | Mapping[str, str] | None) -> Cues:
@@ -57,7 +57,7 @@ def _evident_cues(recordings: Sequence[Recording], counts: Counter[str]) -> Cues
         labels = [name for name in labels if counts[name] > 2 and not _is_housekeeping(name)]
         sizes = [counts[label] for label in labels]
         # Cues of a protocol come about equally often; a rest or trial marker is far commoner.
-        if not 2 <= len(labels) <= _MOST_CLASSES or max(sizes) > 1.5 * min(sizes):
+        if not 2 <= len(labels) <= _MOST_CLASSES or max(sizes) > _UNEVEN * min(sizes):
             found = listing((f"{name!r} ({counts[name]})" for name in sorted(counts)), limit=30)
             raise InputError(
                 f"Cannot tell which events are the classes. Found {found}; choose them like "
@@ -106,7 +106,7 @@ def _spans(recording: Recording, cues: Cues) -> list[float]:
     ends = np.unique([*marks, *recording.starts, recording.n_samples])
     return [
         event.duration
-        if event.duration >= _SHORTEST_CUE and not recording.stored_trials
+        if event.duration >= SHORTEST_CUE and not recording.stored_trials
         else (ends[np.searchsorted(ends, event.sample, "right")] - event.sample) / recording.sfreq
         for event in cued
     ]

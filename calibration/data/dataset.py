@@ -16,7 +16,7 @@ from onlinebci.features.extractor import Extractor
 from onlinebci.model.model import MAX_WINDOW
 
 _ROWS_AT_ONCE = 256
-_BACKGROUND_WINDOWS = 750  # bounds the time that a reference takes
+_BACKGROUND_WINDOWS = 750  # derived: bounds the time that a reference takes
 
 
 @dataclass(frozen=True, eq=False)

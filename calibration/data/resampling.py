@@ -9,7 +9,7 @@ from scipy.signal import resample_poly
 from onlinebci.errors import InputError
 from onlinebci.recordings.recording import Recording
 
-_WIDEST_RATIO = 1000
+_WIDEST_RATIO = 1000  # derived: beyond this, the rate was given in another unit
 
 
 def resampled(recording: Recording, sfreq: float | None) -> Recording:
@@ -21,7 +21,7 @@ def resampled(recording: Recording, sfreq: float | None) -> Recording:
             f"{recording.name} cannot be resampled from {recording.sfreq:g} to {sfreq:g} Hz; give "
             "--sfreq in samples a second."
         )
-    ratio = Fraction(sfreq / recording.sfreq).limit_denominator(2000)
+    ratio = Fraction(sfreq / recording.sfreq).limit_denominator(2 * _WIDEST_RATIO)
     pieces = [_resample(recording.data[start:stop], ratio) for start, stop in recording.stretches]
     starts = np.cumsum([0, *map(len, pieces[:-1])]).tolist()
 

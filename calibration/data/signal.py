@@ -19,6 +19,8 @@ from onlinebci.recordings.recording import Recording
 logger = logging.getLogger(__name__)
 
 _SAMPLES_AT_ONCE = 8192
+_MOST_EXCERPTS = 40  # derived: bounds the time
+_HUMMING = 0.9  # tuned by eye: the quantile of the channels, since hum on a few needs a notch too
 _MAINS_PROMINENCE = 3.0  # tuned by eye: times the power of the neighbouring frequencies
 
 
@@ -83,15 +85,15 @@ class JoinedSignal:
                 admit(guard, block, bad[position:end])
         return np.flatnonzero(bad)
 
-    def excerpts(self, seconds: float, most: int = 40) -> Iterator[np.ndarray]:
-        """Unbroken pieces of up to `seconds`, spread evenly over the whole."""
-        length = round(seconds * self.sfreq)
+    def excerpts(self) -> Iterator[np.ndarray]:
+        """Unbroken pieces of up to two seconds, spread evenly over the whole."""
+        length = round(2 * self.sfreq)
         pieces = [
             (position, min(position + length, stop))
             for start, stop in self.stretches
             for position in range(start, max(stop - length, start) + 1, length)
         ]
-        for start, stop in pieces[:: -(-len(pieces) // most)]:
+        for start, stop in pieces[:: -(-len(pieces) // _MOST_EXCERPTS)]:
             yield self.data[start:stop]
 
     @cached_property
@@ -100,20 +102,20 @@ class JoinedSignal:
 
     @cached_property
     def amplitudes(self) -> np.ndarray:
-        """Each channel's `quality.amplitude`."""
+        """Each channel's `amplitude`."""
         seam = np.full((1, len(self.channels)), np.nan)
-        return amplitude(np.vstack([part for x in self.excerpts(2.0) for part in (x, seam)]))
+        return amplitude(np.vstack([part for x in self.excerpts() for part in (x, seam)]))
 
     def hum(self) -> float | None:
         """50 or 60 Hz, if either stands out of the spectrum."""
         length = round(self.sfreq)
-        usable = [x for x in self.excerpts(2.0) if len(x) >= length and np.isfinite(x).all()]
+        usable = [x for x in self.excerpts() if len(x) >= length and np.isfinite(x).all()]
         tones = [tone for tone in (50, 60) if tone + 1 < self.sfreq / 2]
         if not usable or not tones:
             return None
         power = np.median([welch(x, nperseg=length, axis=0)[1] for x in usable], axis=0)
         around = [np.median(power[tone - 5 : tone + 6], axis=0) + 1e-30 for tone in tones]
-        prominence = np.quantile(power[tones] / around, 0.9, axis=1)
+        prominence = np.quantile(power[tones] / around, _HUMMING, axis=1)
         return float(tones[prominence.argmax()]) if prominence.max() > _MAINS_PROMINENCE else None
 
 

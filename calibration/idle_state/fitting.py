@@ -21,7 +21,7 @@ from onlinebci.decoding.self_paced_kernels import (
 from onlinebci.model.model import Model
 from onlinebci.model.rest import RestModel
 
-_LEAST_SEPARATION = 0.05  # a floor, for a readout that tells nothing
+_LEAST_SEPARATION = 0.05  # derived: a floor, for a readout that tells nothing
 _INLIERS = 1.25  # derived: standard deviations that hold nine in ten of intent's own distances
 
 

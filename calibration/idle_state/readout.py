@@ -14,7 +14,7 @@ from onlinebci.decoding.self_paced_kernels import IntentReadout
 
 _SEGMENT_SECONDS = 1.0  # tuned on eegmmidb: about what the filter gathers before a command
 _PENALTY = 2.5  # tuned on eegmmidb: seconds of signal for each standardised feature
-_MOST_SEGMENTS = 2000  # bounds the time; in longer calibrations the segments grow
+_MOST_SEGMENTS = 2000  # derived: bounds the time; in longer calibrations the segments grow
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit
 
-THRESHOLDS = np.linspace(0.0, 8.0, 41)  # log-odds of intent; never less than even
+THRESHOLDS = np.linspace(0.0, 8.0, 41)  # derived: log-odds of intent, from even to all but certain
 
 _PEAK_SPREAD = 0.35  # tuned on eegmmidb: log-odds by which a false command's peak varies
 

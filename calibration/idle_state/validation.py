@@ -16,7 +16,8 @@ from onlinebci.decoding.self_paced_kernels import log_likelihood_ratio, scores_a
 from onlinebci.model.model import Model
 from onlinebci.model.rest import RestModel, threshold_for
 
-_TRADE_OFF = (0.25, 0.5, 1.0, 2.0, 4.0, 8.0)  # the false commands a minute that are reported
+# derived: octaves around the usual false commands a minute
+_TRADE_OFF = (0.25, 0.5, 1.0, 2.0, 4.0, 8.0)
 
 
 @dataclass(frozen=True, eq=False)

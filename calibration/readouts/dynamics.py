@@ -11,12 +11,14 @@ from calibration.rows import Rows
 from onlinebci.decoding.kalman import KalmanFilter
 from onlinebci.model.dynamics import Dynamics
 
-_ORDER = 4  # earlier outputs that the target and the score each depend on
+_ORDER = 4  # tuned on gripforce and fingers: earlier outputs that the next depends on
 _N_STATES = 2 * _ORDER
-_ROWS_A_COEFFICIENT = 10
-_LARGEST_POLE = 0.995  # of the state, kept from one output to the next
-_RESTING_SKEW = 1.0  # a target this lopsided waits at one end of its range
-_BEND = 0.25  # of the score's standard deviation
+_ROWS_A_COEFFICIENT = 10  # derived: the usual rule for a regression
+_LARGEST_POLE = 0.995  # derived: keeps the filter clear of instability
+_RESTING_SKEW = 1.0  # tuned on gripforce and fingers: such a target waits at one end of its range
+_RESTING_QUANTILE = 0.25  # derived: the median of its resting half
+_SHARP = 0.01  # derived: of the target's deviation; a corner, yet smooth
+_BEND = 0.25  # tuned on gripforce and fingers: of the score's standard deviation
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,8 +157,8 @@ def _floor(rows: HeldOut, dynamics: Dynamics) -> Dynamics:
     """Stop at the level where the target rests. This takes nothing from the scores to fit."""
     if not (side := _resting_side(rows.truth)):
         return dynamics
-    rest = side * np.quantile(side * rows.truth, 0.25)
-    bend = side * 0.01 * rows.truth.std()
+    rest = side * np.quantile(side * rows.truth, _RESTING_QUANTILE)
+    bend = side * _SHARP * rows.truth.std()
     return _changed(dynamics, knee=rest - dynamics.level[0], bend=bend, level=rest)
 
 

@@ -14,14 +14,14 @@ from calibration.readouts.settings import EstimatorSettings
 from calibration.splitters import series_splits
 from onlinebci.errors import InputError
 
-ALPHAS = np.logspace(-4, 2, 13)
-MAX_COMPONENTS = 20
-N_BLOCKS = 4
-MAX_SWEEPS = 200
+ALPHAS = np.logspace(-4, 2, 13)  # derived: from no penalty to no fit
+MAX_COMPONENTS = 20  # derived: bounds the time
+N_BLOCKS = 4  # tuned by eye: folds that choose among a path
+MAX_SWEEPS = 200  # derived: bounds the time
 NEGLIGIBLE = 1e-10
-PILOT_ALPHA = 0.5
-UNEXPLAINED = (0.2, 0.95)  # the least and most that a pilot fit is believed to leave
-LEAST_SIZE = 1e-3  # of the largest, so that every penalty is finite
+PILOT_ALPHA = 0.5  # tuned on trajectories: the ridge of the pilot fit
+UNEXPLAINED = (0.2, 0.95)  # tuned on trajectories: the least and most that a pilot fit leaves
+LEAST_SIZE = 1e-3  # derived: of the largest, so that every penalty is finite
 
 
 def fit_regression(

@@ -14,9 +14,9 @@ from onlinebci.features.description import Feature
 from onlinebci.model.alignment import covariance_blocks
 from onlinebci.model.readout_statistics import ReadoutStatistics
 
-ALPHA = 0.3  # the ridge, where a window's variance over all features is 1
-_FEWEST_SHARES = 400  # however few the features, no one of them is expected to say more
-_MOST_WINDOWS = 8000
+ALPHA = 0.3  # tuned on eegmmidb: the ridge, where a window's variance over all features is 1
+_FEWEST_SHARES = 400  # tuned on graz-2b: however few the features, none is expected to say more
+_MOST_WINDOWS = 8000  # derived: bounds the time
 _LEAST_VARIANCE = 1e-30
 
 

@@ -16,7 +16,7 @@ from calibration.search.genetic import evolve
 from calibration.search.genome import Genome, Subset
 from calibration.splitters import Split
 
-_STANDARD_ERRORS = 1.5
+_STANDARD_ERRORS = 1.5  # tuned on eegmmidb: by which a subset must beat the start
 
 
 def evolve_from_anatomy(

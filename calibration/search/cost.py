@@ -14,12 +14,11 @@ from onlinebci.features.family import load_family
 from onlinebci.features.plan import measurement_key, signals_computed
 from onlinebci.model.model import Model
 
-# Rough nanoseconds on a desktop core. They are constants, so that a seed gives one model on any
-# machine; `time_hop` is the check on them.
-_PER_HOP = 4000.0
-_PER_STEP = 40.0  # starting any one mix, filter or measurement
+# They are constants, so that a seed gives one model on any machine; `time_hop` checks them.
+_PER_HOP, _PER_STEP = 4000.0, 40.0  # derived: timed, in ns; a step is a mix, filter or measurement
+# derived: timed, in ns on a desktop core
 _PER_SAMPLE = {"channel": 1.5, "signal": 1.5, "weight": 0.15, "section": 1.6, "tap": 0.08}
-_TIMED_HOPS = 200
+_TIMED_HOPS = 200  # derived: enough for a steady median
 
 FEATURES, CHANNELS, MICROSECONDS = range(3)
 

@@ -15,7 +15,8 @@ Scorer = Callable[[np.ndarray], np.ndarray]
 
 Repair = Callable[[np.ndarray, Generator], np.ndarray]
 
-GREEDY_SHORTLIST = 64
+_FIRST_FILL = 0.75  # tuned by eye: of the most features, in a random first subset
+GREEDY_SHORTLIST = 64  # derived: bounds the time of a step
 
 
 class Archive(NamedTuple):
@@ -148,7 +149,7 @@ def _first_population(
     n_genes: int, settings: GeneticSettings, seeds: Sequence[np.ndarray], rng: Generator
 ) -> np.ndarray:
     size = max(n_genes, 2) if settings.population == "features" else settings.population
-    density = min(0.5, 0.75 * (settings.max_features or n_genes) / n_genes)
+    density = min(0.5, _FIRST_FILL * (settings.max_features or n_genes) / n_genes)
     return np.vstack([*seeds, rng.random((max(size - len(seeds), 0), n_genes)) < density])
 
 

@@ -14,11 +14,11 @@ from calibration.search.trial_table import BandGene, TrialTable
 from onlinebci.features.description import Feature
 from onlinebci.model.readout_statistics import MOST_FEATURES
 
-MOST_ELECTRODES = 48  # in a covariance, whose cost grows as their cube
-_MOST_AT_START = 32
-_SMALL_MONTAGE = 16  # has no electrode to spare
-_FEWEST_CENTRAL = 4
-_FEW_FEATURES = 128  # so few that every band of the rhythms can be afforded
+MOST_ELECTRODES = 48  # derived: bounds a covariance's cost, which grows as their cube
+_MOST_AT_START = 32  # tuned on eegmmidb: electrodes
+_SMALL_MONTAGE = 16  # tuned by eye: it has no electrode to spare
+_FEWEST_CENTRAL = 4  # tuned by eye: electrodes over the motor cortex, to start from those alone
+_FEW_FEATURES = 128  # tuned by eye: so few that every band of the rhythms can be afforded
 
 
 class Subset(NamedTuple):

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-TOURNAMENT_SIZE = 3
+TOURNAMENT_SIZE = 3  # derived: the customary size
 
 
 def stochastic_universal(fitness: np.ndarray, n: int, rng: Generator) -> np.ndarray:

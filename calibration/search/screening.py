@@ -14,10 +14,11 @@ from calibration.recipes.schema import Recipe, ScreeningStep
 from calibration.search.candidate_matrix import CandidateMatrix
 from onlinebci.features.description import Band, Feature, Signal
 from onlinebci.features.families.covariance import MOST_SIGNALS
+from onlinebci.features.filters import HIGHEST
 
 _MASKS_AT_ONCE = 256
 _INDEPENDENT_SECONDS = 0.3  # tuned on simulated reaches: how often a feature of noise is new
-_LUCKY_DEVIATIONS = 3.5  # derived: the largest of a few thousand normal values
+_CHANCE_DEVIATIONS = 3.5  # derived: the largest of a few thousand normal values
 _RANKED_BANDS = ((8.0, 13.0), (13.0, 30.0), (70.0, 150.0))  # derived: mu, beta and high gamma
 
 
@@ -49,7 +50,7 @@ def input_rankings(space: CandidateSpace, train: np.ndarray) -> list[Ranking]:
         merit = -distance_from_motor_areas(places_of(names, dataset.signal.types))
         if np.isinf(merit).all():
             merit[:] = 0.0
-            for band in (band for band in _RANKED_BANDS if band[1] < 0.45 * front_end.sfreq):
+            for band in (band for band in _RANKED_BANDS if band[1] < HIGHEST * front_end.sfreq):
                 X = _log_powers(space, band, train)
                 each = relevance.correlations(Scaling.of(X).apply(X), y)
                 merit = np.maximum(merit, each.max(axis=0))
@@ -123,7 +124,7 @@ def by_correlation(
 def _threshold(step: ScreeningStep, matrix: CandidateMatrix, recipe: Recipe) -> float:
     if step.above == "luck":
         seconds = len(matrix.examples) * recipe.timing.hop
-        return _LUCKY_DEVIATIONS * np.sqrt(_INDEPENDENT_SECONDS / seconds)
+        return _CHANCE_DEVIATIONS * np.sqrt(_INDEPENDENT_SECONDS / seconds)
     if step.above != "chance":
         return -np.inf if step.above is None else step.above
     examples = matrix.examples

@@ -22,9 +22,9 @@ from onlinebci.errors import InputError
 from onlinebci.features.description import Band, Feature
 from onlinebci.model.alignment import COVARIANCE, Alignment, CovarianceBlock, covariance_blocks
 
-_GAINS = np.concatenate([[0.0], np.geomspace(0.05, 10, 24)])  # on scores of unit spread
-_RIDGE = 2.0  # what the readout's comes to, for trial means with a total variance of 1
-_BY_LUCK = 0.003  # three standard errors
+_GAINS = np.concatenate([[0.0], np.geomspace(0.05, 10, 24)])  # derived: chance to certain
+_RIDGE = 2.0  # tuned on eegmmidb: like the readout's, for trial means with a total variance of 1
+_P_VALUE = 0.003  # derived: three standard errors
 _MOST_REMEMBERED = 2**24  # values of mapped features
 
 
@@ -104,7 +104,7 @@ class TrialTable:
         candidates, values = dict(self.candidates), dict(self.values)
         for gene in (gene for gene in self.readers if gene.entry in entries):
             by_class = [values[gene][self.y == k] for k in np.unique(self.y)]
-            significant = f_oneway(*by_class).pvalue < _BY_LUCK
+            significant = f_oneway(*by_class).pvalue < _P_VALUE
             if significant.any():
                 candidates[gene] = list(compress(candidates[gene], significant))
                 values[gene] = values[gene][:, significant]

@@ -39,9 +39,8 @@ from onlinebci.model.model import Model
 from onlinebci.model.readout_statistics import ReadoutStatistics
 from onlinebci.recordings.recording import Recording
 
-# These bound the memory and the time: of the search, and of learning rest.
-_MOST_SEARCHED_PEOPLE, _MOST_SEARCHED_TRIALS = 24, 720
-_MOST_RESTING_PEOPLE, _MOST_RESTING_SECONDS = 12, 1500.0
+_MOST_SEARCHED_PEOPLE, _MOST_SEARCHED_TRIALS = 24, 720  # derived: bounds on memory and time
+_MOST_RESTING_PEOPLE, _MOST_RESTING_SECONDS = 12, 1500.0  # derived: the same
 _NUMBERS_A_PERSON = 2**40  # keeps each person's samples and trials apart from the others'
 
 _STRANGERS_SHARE = 0.1  # tuned on eegmmidb: what another's trial is worth, beside one's own

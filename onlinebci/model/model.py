@@ -35,7 +35,7 @@ class Model:
         window_samples: How much signal an output describes.
         hop_samples: The spacing of the outputs.
         centers: Each feature's mean in calibration.
-        amplitudes: Each channel's `quality.amplitude` in calibration.
+        amplitudes: Each channel's `amplitude` in calibration.
         cues: For each class, in order, the marker labels or patterns that cue it.
         targets: What a trajectory model estimates.
         trial: The samples from a cue to the start and stop of its trial.

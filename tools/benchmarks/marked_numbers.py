@@ -17,7 +17,7 @@ RECIPES = ("calibration/recipes/classes.toml", "calibration/recipes/trajectory.t
 # What only shows results, and what only other recipes or options run. A new file counts at once.
 OFF_THE_PATH = re.compile(
     r"/(cli|jobs|report)/|families/(?!band_power|covariance|mean)|decoding/resampling"
-    r"|/(bayes|classifier|classifiers|csp|delay|delays|fast_bayes|fast_svm|given|plain|qpfs)\.py"
+    r"|/(bayes|classifier|classifiers|csp|delay|delays|fast_bayes|fast_svm|given|plain|qpfs|selectors)\.py"
 )
 _MARK = re.compile(r"#\s*(derived|tuned)( on [^:]+| by eye)?:.*")
 _PLAIN = (0, 0.5, 1, 2, 60, 100, 1000)  # in a formula, or a change of unit

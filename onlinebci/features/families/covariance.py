@@ -13,9 +13,8 @@ from onlinebci.features.description import Band, Feature
 from onlinebci.features.families._checks import require_span, whole
 from onlinebci.features.family import Context, Setup, measurement
 
-MOST_SIGNALS = 64
-_FEWEST_SAMPLES = 2
-_TANGENT_NS = 30.0  # for each cell of the matrix
+MOST_SIGNALS = 64  # derived: bounds the cost
+_TANGENT_NS = 30.0  # derived: timed, for each cell of the matrix
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,7 @@ def candidates(settings: Settings, context: Context) -> Iterator[Feature]:
 def prepare(params: tuple[float, ...], n_samples: int) -> Setup:
     (count,) = params
     n_signals = whole(count, 1, MOST_SIGNALS, "the number of its channels")
-    require_span(n_samples, _FEWEST_SAMPLES)
+    require_span(n_samples, 2)
     n_values = n_signals * (n_signals + 1) // 2
     effort = 0.15 * n_values + (_TANGENT_NS * n_signals**2 + 300) / n_samples
     return Setup(np.array([n_signals]), n_values, effort=effort, n_signals=n_signals)
