@@ -53,7 +53,7 @@ def test_a_rehearsal_carries_on_after_a_crash_and_overwrites_nothing(tmp_path):
         wait_until(lambda: recording.exists() and recording.read_bytes().count(b"fixation") > 5)
         children = psutil.Process(first.process.pid).children()
         first.process.kill()
-    assert len(children) == 2
+    assert len(children) == 3  # the simulated subject, the recorder and the compiler
     wait_until(lambda: all(map(has_ended, children)))
     before = contents(tmp_path)
 

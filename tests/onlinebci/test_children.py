@@ -13,7 +13,7 @@ from tests.support.commands import wait_until
 # A command that notes its start, and how it was stopped, in the file that it is given.
 COMMAND = """
 import pathlib, sys, time
-from onlinebci.cli import main
+from onlinebci.cli.main import main
 
 def work(**_):
     note = pathlib.Path(sys.argv[1])
@@ -28,8 +28,7 @@ def work(**_):
         time.sleep(0.3)  # a second request would strike here
         note.write_text("tidied")
 
-main.commands = work
-main.main()
+main(work)
 """
 PARENT = """
 import sys

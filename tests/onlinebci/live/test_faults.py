@@ -195,9 +195,10 @@ def test_a_frozen_listener_slows_nothing_and_a_frozen_run_sends_nothing_old(tmp_
         psutil.Process(listener.process.pid).suspend()
         amplifier.send(data[:2500])
         outputs.wait_for(91)
-        psutil.Process(run.process.pid).suspend()
+        (frozen := psutil.Process(run.process.pid)).suspend()
+        wait_until(lambda: frozen.status() == psutil.STATUS_STOPPED)  # a signal takes time
         old = amplifier.send(data[2500:7500])
-        psutil.Process(run.process.pid).resume()
+        frozen.resume()
         last = amplifier.send(data[7500:])[-1]
         wait_until(lambda: outputs.stamps[-1] == last)
         run.wait_for("skipped")
