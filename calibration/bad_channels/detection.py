@@ -12,13 +12,13 @@ from onlinebci.electrodes.flat import LARGEST, flat_mask
 from onlinebci.electrodes.guard import Checks, FaultKind, Guard
 from onlinebci.electrodes.repair import repair_chunk
 from onlinebci.electrodes.repairer import Repairer
-from onlinebci.electrodes.statistics import ChannelStatistics, Powers
+from onlinebci.electrodes.statistics import SPAN, ChannelStatistics, Powers, decimation
 
-# In times the median channel's power. Muscle under an electrode stays well below these.
-_NOISY, _SWAMPED, _DEAD = 50.0, 2000.0, 1e-4
-_MOSTLY = 0.5
-_FEWEST_TO_COMPARE = 4  # channels
-_NEIGHBOURS_ADDED, _LEAST_CORRELATION = 4, 0.2
+# tuned on simulated faults: times the median channel's power; muscle stays well below these
+_NOISY, _SWAMPED, _LOUD, _DEAD = 50.0, 2000.0, 3.0, 1e-4
+_MOSTLY = 0.5  # derived: the usual is a median, which more would spoil
+_FEWEST_TO_COMPARE = 4  # derived: channels, for one bad one to be under a third
+_NEIGHBOURS_ADDED, _LEAST_CORRELATION = 4, 0.2  # tuned by eye: enough to repair a channel from
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +50,7 @@ def interpolate_bads(
         leveled: Whether features may read the absolute level, which must then return after a fault.
     """
     statistics = statistics or fit_statistics(Excerpts.of(data, starts, sfreq))
-    n, block = data.shape[1], max(1, round(sfreq / 4))
+    n, block = data.shape[1], SPAN * decimation(sfreq)
     checks = Checks(statistics, max_level=LARGEST if leveled else None)
     repairer = Repairer([""] * n, Guard.make(n, sfreq, checks), checks, round(sfreq))
     out, bad = np.empty(data.shape, np.float32), np.zeros(len(data), np.bool_)
@@ -89,7 +89,7 @@ def find_bad_channels(excerpts: Excerpts) -> dict[int, str]:
         # Its own power must be high too: one that is merely far from the others is not bad.
         kinds = {
             "mains": (ratio.step_residual > _SWAMPED) & (ratio.steps > _NOISY),
-            "noisy": (ratio.band_residual > _NOISY) & (ratio.band > 3),
+            "noisy": (ratio.band_residual > _NOISY) & (ratio.band > _LOUD),
             "flat": ratio.band < _DEAD,
         }
         for kind, marks in kinds.items():

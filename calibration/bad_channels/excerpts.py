@@ -8,9 +8,9 @@ import numpy as np
 
 from onlinebci.electrodes.statistics import SPAN, decimation
 
-_SPANS_A_PIECE = 5  # the first lets the filter settle
-_MOST_PIECES, _FEWEST_PIECES = 120, 8
-_MOST_POOLED_PIECES = 480
+_SPANS_A_PIECE = 5  # derived: the first lets the filter settle, and a second is left
+_MOST_PIECES, _FEWEST_PIECES = 120, 8  # derived: bounds on the time and the memory
+_MOST_POOLED_PIECES = 480  # derived: the same
 _MOST_VALUES = 12_000_000
 
 

@@ -19,9 +19,12 @@ from onlinebci.electrodes.statistics import (
     prediction_weights,
 )
 
-_BAND = (4.0, 36.0)  # Hz; 60 dB down by 49 Hz
-_N_LAGS = 13
-_OUTLYING = 10.0  # times a channel's power at its quieter times
+_BAND = (4.0, 36.0)  # derived: Hz; above drift and blinks, and 60 dB down by the mains
+_N_LAGS = 13  # tuned on simulated faults: of the noise that an interpolated channel gets
+_OUTLYING = 10.0  # tuned on simulated faults: times a channel's power at its quieter times
+_ORDINARY = 3.0  # tuned on simulated faults: times its typical power
+_LOUDER, _LEAST_SHARE = 0.9, 0.1  # tuned by eye: a quantile of the time; of the median's power
+# tuned on eegmmidb: this quantile of a residual's bursts may reach this power, by this much slack
 _BURSTS, _BURST_ALLOWED, _MOST_TOLERANCE = 0.97, 5.0, 4.0
 
 
@@ -37,11 +40,11 @@ def fit_statistics(excerpts: Excerpts) -> ChannelStatistics:
     spread = band - mean if band.shape[2] >= MANY_CHANNELS else band
     signals = band, spread, residual(band), sparse_steps, residual(sparse_steps)
     powers = Powers(*map(_power, signals))
-    alive = powers.band > 1e-4 * np.quantile(powers.band, 0.9, axis=0)
+    alive = _alive(powers.band)
     usual = Powers(*(_typical(power, alive) for power in powers))
     # Bridged electrodes predict each other perfectly, which a mere touch would end.
     for power in (usual.band_residual, usual.step_residual):
-        power[:] = np.maximum(power, 0.1 * np.median(power))
+        power[:] = np.maximum(power, _LEAST_SHARE * np.median(power))
     ratios = powers.band_residual / usual.band_residual, powers.step_residual / usual.step_residual
     common = _power(mean)[:, 0] / _positive(np.median(powers.spread, axis=1))
     partners, pattern, least_agreement = fit_pattern(spread)
@@ -111,6 +114,10 @@ def _positive(values: np.ndarray) -> np.ndarray:
     return np.maximum(values, 1e-9 * np.median(values) or 1e-9 * values.max() or 1.0)
 
 
+def _alive(power: np.ndarray) -> np.ndarray:
+    return np.asarray(power > 1e-4 * np.quantile(power, _LOUDER, axis=0))
+
+
 def _typical(power: np.ndarray, alive: np.ndarray) -> np.ndarray:
     """Each channel's median over spans, but for those in which it is dead or outlying."""
     ordered = np.sort(np.where(alive, power, np.inf), axis=0)
@@ -123,10 +130,10 @@ def _typical(power: np.ndarray, alive: np.ndarray) -> np.ndarray:
 def _covariance(band: np.ndarray) -> np.ndarray:
     """A span counts for less the further its worst channel is from its own typical power."""
     power = _power(band)
-    alive = power > 1e-4 * np.quantile(power, 0.9, axis=0)
+    alive = _alive(power)
     ratio = power / _typical(power, alive)
-    level = np.maximum(np.median(ratio, axis=1), 0.1)
-    excess = np.maximum(ratio.max(axis=1) / level / 3, 1)
+    level = np.maximum(np.median(ratio, axis=1), _LEAST_SHARE)
+    excess = np.maximum(ratio.max(axis=1) / level / _ORDINARY, 1)
     weights = np.where((alive | ~alive.any(axis=0)).all(axis=1), 1, 1e-3) / excess**2
     rows = (band * np.sqrt(weights / level)[:, np.newaxis, np.newaxis]).reshape(-1, band.shape[2])
     covariance = rows.T @ rows / (weights.sum() * band.shape[1])
@@ -165,7 +172,7 @@ def _autocorrelation(residual: np.ndarray) -> np.ndarray:
     for lag in range(min(_N_LAGS, length)):
         pair = tapered[:, lag:], tapered[:, : length - lag]
         products[lag] = np.einsum("ptc,ptc->pc", *pair, dtype=np.float64)
-    ordinary = products[0] <= 3 * _typical(products[0], products[0] > 0)
+    ordinary = products[0] <= _ORDINARY * _typical(products[0], products[0] > 0)
     lagged = (products * ordinary).sum(axis=1).T / np.maximum(ordinary.sum(axis=0), 1)[:, None]
     lagged[:, 0] = _positive(lagged[:, 0]) * (1 + 1e-7)
     return lagged

@@ -4,10 +4,14 @@ import numpy as np
 
 from onlinebci.electrodes.statistics import MANY_CHANNELS
 
-_LARGE_CAP = 20  # channels; its pattern holds better from day to day, and fewer pairs will do
-_AT_EACH_END = 3
-_SPANS_AVERAGED = 3
-_MOST_LAPSES = 0.25
+_LARGE_CAP = 20  # tuned on the headset: channels, from which a pattern holds from day to day
+# tuned on the headset: the least agreement is within these, for a small cap and a large one
+_LOWEST, _HIGHEST, _HIGHEST_IF_LARGE = 0.1, 0.25, 0.45
+_DEVIATIONS = 2.5  # tuned on simulated faults: by which it is below the calibration's median
+_MOST_LAPSES = 0.25  # tuned by eye: of the calibration, below that least agreement
+_ONE_UP = 0.84  # derived: the quantile that is one deviation above the median
+_AT_EACH_END = 3  # derived: partners in a large cap; bounds the time
+_SPANS_AVERAGED = 3  # derived: as in the decoder's quick running mean
 
 
 def fit_pattern(spread: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
@@ -28,10 +32,11 @@ def fit_pattern(spread: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
     agreement = _agreement(units[~first], chance, *_pattern(units[first], chance))
     means = np.convolve(agreement, np.ones(_SPANS_AVERAGED) / _SPANS_AVERAGED, "valid")
     # Their spread is taken from the upper side, which faults in the calibration do not reach.
-    median, one_deviation_up = np.quantile(means, [0.5, 0.84])
-    limit = min(0.45 if n >= _LARGE_CAP else 0.25, median - 2.5 * (one_deviation_up - median))
+    median, one_up = np.quantile(means, [0.5, _ONE_UP])
+    highest = _HIGHEST_IF_LARGE if n >= _LARGE_CAP else _HIGHEST
+    limit = min(highest, median - _DEVIATIONS * (one_up - median))
     steady = np.mean(means < limit) < _MOST_LAPSES  # one that comes and goes proves nothing
-    return partners, pattern, float(limit) if limit > 0.1 and median > 0.6 and steady else 0.0
+    return partners, pattern, float(limit) if limit > _LOWEST and steady else 0.0
 
 
 def _pattern(units: np.ndarray, chance: float) -> tuple[np.ndarray, np.ndarray]:

@@ -12,9 +12,11 @@ from onlinebci.decoding.decoder import Decoder
 from onlinebci.electrodes.statistics import ChannelStatistics, surrogate_leak
 from onlinebci.model.model import Model
 
-_N_PIECES, _WINDOWS_A_PIECE = 8, 3
-_MOST_ROUNDS, _FEWEST_ROUNDS, _MOST_VALUES = 64, 8, 100_000_000
-_FELT = 0.05  # of the scores' variance
+_N_PIECES, _WINDOWS_A_PIECE = 8, 3  # derived: bounds on the time
+_MOST_ROUNDS, _FEWEST_ROUNDS, _MOST_VALUES = 64, 8, 100_000_000  # derived: the same
+_KEPT = 0.9  # tuned by eye: the quantile at which squares are cut, so that no artifact decides
+_DITHER = 0.01  # derived: of the amplitude; too little to move a score
+_FELT = 0.05  # tuned by eye: of the scores' variance
 
 
 def with_electrodes(
@@ -53,7 +55,7 @@ def _with_reliance(
     n_channels, steps = pieces.shape[2], steps_of(pieces)
     # Rebuilt from the steps with a trace of noise, so that no fault spoils a window.
     dither = np.random.default_rng(0).standard_normal(pieces.shape[1:], np.float32)
-    dither *= 1e-2 * np.sqrt(statistics.covariance.diagonal())
+    dither *= _DITHER * np.sqrt(statistics.covariance.diagonal())
     pieces = np.nan_to_num(pieces[:, :1], posinf=0, neginf=0) + steps.cumsum(axis=1) + dither
     clean = _scores(plain, pieces)
     if np.isfinite(clean).all(axis=1).sum() < 2:
@@ -89,9 +91,8 @@ def _elsewhere(steps: np.ndarray) -> np.ndarray:
 
 
 def _mean_square(values: np.ndarray) -> np.ndarray:
-    """Of each column, with its largest tenth cut down so that an artifact does not decide."""
     squares = values**2
-    return np.nanmean(np.minimum(squares, np.nanquantile(squares, 0.9, axis=0)), axis=0)
+    return np.nanmean(np.minimum(squares, np.nanquantile(squares, _KEPT, axis=0)), axis=0)
 
 
 def _scores(decoder: Decoder, pieces: np.ndarray) -> np.ndarray:

@@ -21,13 +21,15 @@ from onlinebci.electrodes.interpolation import (
 from onlinebci.electrodes.state import BAND, CHECK_EVERY, SETTLING, STEPS, Bads, Power, Status
 from onlinebci.electrodes.statistics import MANY_CHANNELS, N_NEIGHBOURS, SPAN
 
-# In deviations of a step, and of its residual.
-TRIGGER, _MILD_POP, _UNUSABLE_POP, _JOLT = 4.0, 12.0, 25.0, 30.0
-# In times a residual's power: for the band, then for steps, where mains varies much between days.
-# A sudden rise is measured against this run's own level, and the others against calibration's.
+# tuned on simulated faults: in deviations of a step, and of its residual
+TRIGGER, _MILD_POP, _UNUSABLE_POP = 4.0, 12.0, 25.0
+# tuned on simulated faults: in times a residual's power in the band, and then in steps, where
+# mains varies much between days. A sudden rise is against this run's own level.
 _SUDDEN, _LASTING, _UNUSABLE = (40.0, 200.0), (30.0, 300.0), (100.0, np.inf)
-_DEAD = 1 / 300
-_LONGER_THAN_A_BLINK = 9  # checks
+_DEAD = 1 / 300  # tuned on simulated faults: of a channel's usual power
+_MOST_GAIN = 4  # tuned on simulated faults: of the residuals, over that of the channels' own power
+_NARROW = 30  # tuned on simulated faults: how much further mains raises the steps than the band
+_LONGER_THAN_A_BLINK = 9  # derived: checks in over half a second
 
 
 class _Severity(IntEnum):
@@ -81,7 +83,7 @@ def find_pops(bads: Bads, step: np.ndarray, trigger: np.ndarray) -> int:
     Otherwise returns -1.
     """
     n, checked, crowd = len(step), bads.status[0].n_decimated > SETTLING + CHECK_EVERY, 0.0
-    while not bads.status[0].mismatch:
+    for _ in range(0 if bads.status[0].mismatch else n + 1):  # once to see the crowd, then each
         worst, most, unusable = -1, 1.0, False
         for c in range(n):
             if abs(step[c]) > most * trigger[c] and not bads.channels[c].fault:
@@ -98,7 +100,7 @@ def find_pops(bads: Bads, step: np.ndarray, trigger: np.ndarray) -> int:
         for c in range(n):
             bads.channels[c].score = _z_score(bads, step, c)
         crowd = max(1.0, min(median_score(bads.channels), 2 * own)) if n > 2 else 1.0
-        if checked and crowd > _JOLT:
+        if checked and crowd > _UNUSABLE_POP:
             return worst
     return -1
 
@@ -151,7 +153,7 @@ def _set_gain(channels: np.ndarray, powers: np.ndarray) -> float:
     if n >= MANY_CHANNELS:
         for c in range(n):
             channels[c].score = _residual_ratio(powers[c])
-        gain = min(median_score(channels), 4 * own)
+        gain = min(median_score(channels), _MOST_GAIN * own)
     for c in range(n):
         powers[c].gain = gain
     return own
@@ -208,7 +210,7 @@ def _find_noisy(bads: Bads) -> None:
             lasting = severity == _Severity.MILD and channels[c].streak >= _LONGER_THAN_A_BLINK
             if severity == _Severity.UNUSABLE or (lasting and is_cheap(bads, c)):
                 band, steps = powers[BAND, c], powers[STEPS, c]
-                size = max(excess(band) * _own_ratio(band), excess(steps) * _own_ratio(steps) / 16)
+                size = max(excess(band) * _own_ratio(band), excess(steps) * _own_ratio(steps))
                 if size > most:
                     worst, most, unusable = c, size, severity == _Severity.UNUSABLE
         if worst < 0 or too_many(bads.status[0].n_bad, n):
@@ -219,7 +221,7 @@ def _find_noisy(bads: Bads) -> None:
 
 @kernel
 def _kind_of_noise(powers: np.ndarray, c: int) -> FaultKind:
-    narrow = _residual_ratio(powers[STEPS, c]) > 30 * _residual_ratio(powers[BAND, c])
+    narrow = _residual_ratio(powers[STEPS, c]) > _NARROW * _residual_ratio(powers[BAND, c])
     return FaultKind.MAINS if narrow else FaultKind.NOISY
 
 

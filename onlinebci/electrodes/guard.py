@@ -9,6 +9,7 @@ from onlinebci.compiled import kernel
 from onlinebci.electrodes.flat import FEWEST_REPEATS, LARGEST, flat_samples, is_flat
 from onlinebci.electrodes.statistics import ChannelStatistics
 
+NEVER = LARGEST / 10  # derived: a trigger that only a step to a missing value passes
 _MEDIAN_STEP = 1.03  # tuned by eye: the factor by which a running median moves at each sample
 
 is_flat_kernel = kernel(is_flat)
@@ -85,7 +86,7 @@ class Guard(NamedTuple):
     def reset(self) -> None:
         self.repeats[:] = self.typical_step[:] = 0.0
         self.last[:] = self.recent_mean[:] = np.nan
-        self.smallest_step[:], self.trigger[:] = LARGEST, LARGEST / 10
+        self.smallest_step[:], self.trigger[:] = LARGEST, NEVER
 
 
 @kernel(forceinline=True)

@@ -8,8 +8,10 @@ from onlinebci.electrodes.state import BAND, STEPS, Bads, Signals
 from onlinebci.electrodes.statistics import N_NEIGHBOURS
 
 _MOST_LOSS = 1.0  # derived: repaired and true scores then correlate by a half
-_CHEAP_LOSS = 0.3
-MILD = 12.0, 50.0
+_CHEAP_LOSS = 0.3  # tuned on simulated faults: up to here, mildly bad channels are replaced too
+MILD = 12.0, 50.0  # tuned on simulated faults: times a residual's power, in the band and in steps
+_TOO_MANY = 3  # tuned by eye: one channel in so many is beyond repair
+_UNIT_VARIANCE = np.sqrt(12.0)  # derived: the width of a uniform distribution
 
 
 @kernel
@@ -24,7 +26,7 @@ def predicted(weights: np.ndarray, neighbours: np.ndarray, values: np.ndarray, c
 
 @kernel
 def too_many(n_bad: int, n_channels: int) -> bool:
-    return 3 * n_bad >= n_channels
+    return _TOO_MANY * n_bad >= n_channels
 
 
 @kernel
@@ -32,7 +34,8 @@ def is_cheap(bads: Bads, c: int) -> bool:
     """Whether interpolating one more channel would leave the repair well within trust."""
     status, channel = bads.status[0], bads.channels[c]
     loss = status.loss + channel.reliance * bads.powers[BAND, c].inflation
-    return status.repair and 4 * (status.n_bad + 1) <= len(bads.channels) and loss < _CHEAP_LOSS
+    few = (_TOO_MANY + 1) * (status.n_bad + 1) <= len(bads.channels)
+    return status.repair and few and loss < _CHEAP_LOSS
 
 
 @kernel
@@ -109,7 +112,7 @@ def interpolate(guard: Guard, bads: Bads, signals: Signals, kept: float) -> None
         if not channel.fault:
             continue
         status.random = (status.random * 1664525 + 1013904223) & 0xFFFFFFFF
-        noise = coefficients[c, 0] * np.sqrt(12.0) * (status.random / 2**32 - 0.5)
+        noise = coefficients[c, 0] * _UNIT_VARIANCE * (status.random / 2**32 - 0.5)
         for lag in range(past.shape[1] - 1, 0, -1):
             past[c, lag] = past[c, lag - 1]
             noise += coefficients[c, lag] * past[c, lag]

@@ -9,8 +9,8 @@ import numpy as np
 
 from onlinebci.compiled import kernel
 from onlinebci.electrodes.bad_channels import TRIGGER, check_residuals, find_pops, median_step
-from onlinebci.electrodes.flat import FEWEST_REPEATS, LARGEST
-from onlinebci.electrodes.guard import FaultKind, Guard, outage, outlying, track
+from onlinebci.electrodes.flat import FEWEST_REPEATS
+from onlinebci.electrodes.guard import NEVER, FaultKind, Guard, outage, outlying, track
 from onlinebci.electrodes.interpolation import interpolate, mark_bad, predicted, set_fault, too_many
 from onlinebci.electrodes.state import (
     BAND,
@@ -25,7 +25,8 @@ from onlinebci.electrodes.state import (
 from onlinebci.electrodes.statistics import SPAN
 from onlinebci.electrodes.wrong_signal import compare_signal
 
-_FALSE_START = 300.0
+_FALSE_START = 300.0  # tuned on simulated faults: deviations of the first step
+_MEDIAN_SIZE = 0.67  # derived: of a normal value, in deviations
 _LONG_AGO = -(2**62)
 
 
@@ -127,7 +128,7 @@ def _restart(state: RepairState) -> None:
         channel.streak, channel.bad_at, channel.unusable_at = 0, _LONG_AGO, _LONG_AGO
         steps.own, steps.residual = steps.usual_own, steps.usual_residual
         guard.trigger[c] = TRIGGER * np.sqrt(steps.own)
-        guard.typical_step[c] = 0.67 * np.sqrt(steps.own)
+        guard.typical_step[c] = _MEDIAN_SIZE * np.sqrt(steps.own)
         if channel.fault:
             set_fault(bads, c, FaultKind.NONE.value)
 
@@ -136,9 +137,9 @@ def _restart(state: RepairState) -> None:
 def _set_triggers(guard: Guard, bads: Bads) -> None:
     for c in range(len(bads.channels)):
         steps = bads.powers[STEPS, c]
-        trigger = TRIGGER * np.sqrt(max(steps.own, 0.25 * steps.gain * steps.usual_residual))
-        guard.trigger[c] = LARGEST / 10 if bads.channels[c].fault else trigger
-        guard.typical_step[c] = 0.67 * np.sqrt(min(steps.own, steps.usual_own))
+        trigger = TRIGGER * np.sqrt(max(steps.own, steps.gain * steps.usual_residual))
+        guard.trigger[c] = NEVER if bads.channels[c].fault else trigger
+        guard.typical_step[c] = _MEDIAN_SIZE * np.sqrt(min(steps.own, steps.usual_own))
 
 
 @kernel(forceinline=True)

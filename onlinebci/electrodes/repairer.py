@@ -11,7 +11,7 @@ from onlinebci.electrodes.state import STEPS, Mismatch, initial_state
 from onlinebci.electrodes.statistics import MANY_CHANNELS
 from onlinebci.electrodes.unit import wrong_unit
 
-_LEAST_STRUCTURE = 0.02  # unrelated noise has none, and a cap on a head 0.04 to 0.2
+_LEAST_STRUCTURE = 0.02  # derived: unrelated noise has none, and a cap on a head 0.04 to 0.2
 _SHIFTED = (
     "The signal differs from the calibration's, as on another day; outputs stay valid, and "
     "--adapt lets the model follow it."

@@ -16,8 +16,8 @@ from onlinebci.electrodes.statistics import (
 )
 
 BAND, STEPS = range(2)  # the two signals whose powers are measured
-CHECK_EVERY = SPAN // 4  # decimated samples between two checks of the residuals
-SETTLING = 2 * CHECK_EVERY  # decimated samples that the band's filter takes after a fresh start
+CHECK_EVERY = SPAN // 4  # tuned by eye: decimated samples between two checks of the residuals
+SETTLING = 2 * CHECK_EVERY  # derived: decimated samples that the band's filter takes to settle
 
 
 class Mismatch(IntEnum):
@@ -87,7 +87,6 @@ class Comparison:
     slow_common: float
     agreement: float  # the share of the usual pattern
     slow_agreement: float
-    former_agreement: float  # before the mismatch last changed
     n_since_change: int  # spans
     n_low: int  # spans of low agreement, over which the next two are taken
     low_common: float
@@ -173,7 +172,7 @@ def initial_state(guard: Guard, checks: Checks, window: int) -> RepairState:
     delays, noise = np.zeros((len(sections), 2, n)), np.zeros_like(autoregression)
     signals = Signals(level, summed, sections, delays, output, shift, autoregression, noise)
     comparison = records(Comparison, 1)
-    comparison["first_span"] = (min(window, 1.2 * sfreq) // step - SETTLING) // SPAN
+    comparison["first_span"] = (window // step - SETTLING) // SPAN
     comparison["usual_common"] = statistics.common
     for name in ("pooled", "feels_reference", "least_agreement"):
         comparison[name] = getattr(statistics, name)

@@ -7,12 +7,12 @@ import numpy as np
 
 from onlinebci.frozen_arrays import FrozenArrays
 
-N_NEIGHBOURS = 10  # at most
-SPAN = 32  # decimated samples in one measurement of the powers: about a quarter of a second
-MANY_CHANNELS = 8  # from here on, their mean and their median are to be relied on
-LEAST_COMMON = 0.02  # any less is an average reference, give or take a failed electrode
-_LOWEST_RATE = 120.0  # Hz
-_RIDGE = 0.01
+N_NEIGHBOURS = 10  # tuned by eye: at most; a saved model fixes it
+SPAN = 32  # tuned by eye: decimated samples in a measurement, about a quarter of a second
+MANY_CHANNELS = 8  # tuned by eye: from here on, their mean and their median are to be relied on
+LEAST_COMMON = 0.02  # tuned on simulated faults: any less is an average reference
+_LOWEST_RATE = 120.0  # derived: Hz; leaves the band and the mains below Nyquist
+_RIDGE = 0.01  # tuned on simulated faults: of a neighbour's variance
 
 
 def decimation(sfreq: float) -> int:

@@ -4,14 +4,22 @@ import numpy as np
 
 from onlinebci.compiled import ANY_SUM_ORDER, kernel
 from onlinebci.electrodes.bad_channels import excess, median_score
-from onlinebci.electrodes.guard import FaultKind
 from onlinebci.electrodes.state import BAND, STEPS, Bads, Comparison, Mismatch, Pattern
 from onlinebci.electrodes.statistics import LEAST_COMMON, MANY_CHANNELS, SPAN
 
-_MOST_SIZE, _MOST_POOLED_SIZE = np.log(15.0**2), np.log(30.0**2)
-_MOST_COMMON, _SHIFTED_COMMON, _SHIFTED = np.log(8.0), np.log(2.5), np.log(2.0)
-_QUICK, _STEADY, _SLOW = 0.35, 0.1, 0.025  # the weight of a new span in a running mean
-_WHILE, _LONG_WHILE = 8, 40  # spans
+# tuned on the headset: powers over the usual; of the signal, and of the channels' mean
+_MOST_SIZE, _MOST_POOLED_SIZE, _MOST_COMMON = np.log(15.0**2), np.log(30.0**2), np.log(8.0)
+_SHIFTED = np.log(2.0)  # tuned on the headset: the same, for a notice
+_QUICK, _STEADY, _SLOW = (
+    0.35,
+    0.1,
+    0.025,
+)  # tuned on simulated faults: a new span's weight in a mean
+_WHILE, _LONG_WHILE = 8, 40  # tuned by eye: spans
+_HYSTERESIS = 0.8  # tuned by eye: of a limit, so that a verdict does not flicker
+_CLEARLY = 0.2  # tuned on simulated faults: above the least agreement, to be back at once
+_FARTHEST = 14.0  # derived: the log of a thousandfold size; so bounded, the mean soon recovers
+_MOST_COMPARED = 32  # derived: channels; bounds the time
 
 
 @kernel(fastmath=ANY_SUM_ORDER)
@@ -70,7 +78,7 @@ def _structure(pattern: Pattern, chance: float) -> float:
     What unrelated ones would have is found by turning one of each pair backwards, and taken off.
     """
     band, backwards = pattern.normalised, pattern.trace
-    n, total = min(len(band), 32), 0.0
+    n, total = min(len(band), _MOST_COMPARED), 0.0
     for c in range(n):
         for t in range(SPAN):
             backwards[t] = band[c, SPAN - 1 - t]
@@ -100,15 +108,14 @@ def compare_signal(bads: Bads, pattern: Pattern) -> None:
     normalise(bads.channels, pattern, pattern.normalised)  # now no loud channel rules the mean
     chance = -1 / max(n - status.n_bad - 1, 1) if n >= MANY_CHANNELS else 0.0
     agreement = _agreement(bads.channels, pattern, chance)
-    if means.least_agreement and agreement < means.least_agreement + 0.1:
+    if means.least_agreement and agreement < means.least_agreement:
         means.n_low += 1
         structure = _structure(pattern, chance)
         means.structure = _towards(means.structure, structure, _STEADY, means.n_low)
         means.low_common = _towards(means.low_common, common, _STEADY, means.n_low)
     elif not status.mismatch:
         means.n_low = 0
-    # A size that is far off is bounded, so that the mean soon recovers.
-    means.size = _towards(means.size, min(max(size, -14.0), 14.0), _QUICK, count)
+    means.size = _towards(means.size, min(max(size, -_FARTHEST), _FARTHEST), _QUICK, count)
     rate = _QUICK if n >= MANY_CHANNELS else _QUICK / 2  # few pairs say little in one span
     means.agreement = _towards(means.agreement, agreement, rate, count)
     rate = _QUICK if common < -_MOST_COMMON else _STEADY  # an artifact can only raise it
@@ -119,7 +126,6 @@ def compare_signal(bads: Bads, pattern: Pattern) -> None:
     found = _mismatch(means, status.mismatch, n) if count >= means.first_span else Mismatch.NONE
     if found != status.mismatch:
         status.mismatch, status.n_changes = found, status.n_changes + 1
-        means.former_agreement = min(means.slow_agreement, 1.0) if since >= _WHILE else 0.0
         means.slow_agreement, means.n_since_change = means.agreement, 2
     if status.mismatch:
         means.last_mismatch = found
@@ -133,9 +139,9 @@ def _mismatch(means: Comparison, before: Mismatch, n: int) -> Mismatch:
     if means.least_agreement and _lacks_pattern(means, before, n):
         return Mismatch.PATTERN
     most = _MOST_POOLED_SIZE if means.pooled else _MOST_SIZE
-    if abs(means.size) > most * (0.8 if before == Mismatch.SIZE else 1.0):
+    if abs(means.size) > most * (_HYSTERESIS if before == Mismatch.SIZE else 1.0):
         return Mismatch.SIZE
-    most = _MOST_COMMON * (0.8 if before == Mismatch.REFERENCE else 1.0)
+    most = _MOST_COMMON * (_HYSTERESIS if before == Mismatch.REFERENCE else 1.0)
     moved = means.feels_reference and abs(means.common) > most
     return Mismatch.REFERENCE if moved else Mismatch.NONE
 
@@ -145,13 +151,11 @@ def _lacks_pattern(means: Comparison, before: Mismatch, n: int) -> bool:
     """On a noisy day a cap keeps only some of its pattern, which takes longer to tell from none."""
     least, slow = means.least_agreement, means.slow_agreement
     if before == Mismatch.PATTERN:
-        former = 0.6 * means.former_agreement  # what a pattern lost mid-run must come back to
-        steady = means.n_since_change >= _WHILE and slow > max(least, former)
-        back = means.agreement > max(least + 0.2, former)
-        return not (back or (steady and n >= MANY_CHANNELS))
+        steady = n >= MANY_CHANNELS and means.n_since_change >= _WHILE and slow > least
+        return not (steady or means.agreement > least + _CLEARLY)
     if n < MANY_CHANNELS:
         return means.agreement < least
-    return slow < 0.8 * least or means.agreement < least * min(slow, 1.0)
+    return slow < _HYSTERESIS * least or means.agreement < least * min(slow, 1.0)
 
 
 @kernel
@@ -161,8 +165,7 @@ def _follow_run(bads: Bads, means: Comparison) -> None:
     count = status.n_spans
     status.run_gain = _towards(status.run_gain, np.log(bads.powers[BAND, 0].gain), _SLOW, count)
     for c in range(n):
-        fault = bads.channels[c].fault
-        if not fault or (count <= 4 and fault not in (FaultKind.MISSING, FaultKind.FLAT)):
+        if not bads.channels[c].fault:
             for signal in (BAND, STEPS):
                 power = bads.powers[signal, c]
                 level = np.log(max(excess(power) * power.tolerance, 1e-3))
@@ -170,9 +173,9 @@ def _follow_run(bads: Bads, means: Comparison) -> None:
         distance += (bads.powers[BAND, c].run_level + status.run_gain) ** 2 / n
     if means.shifted or means.pooled or 2 * count <= _LONG_WHILE:
         return
-    moved = means.feels_reference and abs(means.slow_common) > _SHIFTED_COMMON
+    moved = means.feels_reference and abs(means.slow_common) > _SHIFTED
     differs = 1.0 if moved or distance > _SHIFTED**2 else 0.0
-    means.differing = _towards(means.differing, differs, _SLOW / 5, count - _LONG_WHILE // 2)
-    if count >= _LONG_WHILE and means.differing > 0.8:
+    means.differing = _towards(means.differing, differs, 0.0, count - _LONG_WHILE // 2)
+    if count >= _LONG_WHILE and means.differing > _HYSTERESIS:
         means.shifted, means.moved_reference = True, moved
         status.n_changes += 1

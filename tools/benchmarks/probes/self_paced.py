@@ -4,7 +4,6 @@ import numpy as np
 
 from calibration import calibrate, evaluate
 from calibration.data.preparing import Task
-from calibration.recipes.loading import load_recipe
 from calibration.request import recipe_for
 from calibration.scoring.commands import MEASURES
 from onlinebci import Control
@@ -18,7 +17,7 @@ def quick_recipe():
     """The default without its search, and with the fewest folds."""
     recipe = kept(recipe_for, None, Task()).with_selection(method="all").spelled_out()
     features = [entry for entry in recipe["features"] if not entry["optional"]]
-    return load_recipe(recipe | {"features": features, "validation": {"folds": 2}})
+    return recipe | {"features": features, "validation": {"folds": 2}}
 
 
 def probe(data):
