@@ -92,7 +92,7 @@ def set_up_wine(folder):
         # The crash dialog would wait for ever, and Wine's own C runtime lacks what NumPy calls.
         WINEDLLOVERRIDES="mscoree,mshtml=;winedbg.exe=d;ucrtbase=n,b",
         NUMBA_CACHE_DIR=f"Z:{folder}/kernels",
-        QT_QPA_PLATFORM="offscreen",
+        WINEQT_QPA_PLATFORM="offscreen",  # Wine passes Qt's variables on only with this prefix
     )
     subprocess.run(["wineserver", "--kill"])  # one from outside the namespace has a network
     if not (folder / "prefix").exists():
