@@ -8,7 +8,7 @@ from onlinebci.electrodes.statistics import ChannelStatistics
 from onlinebci.features.description import Feature
 from onlinebci.features.plan import signals_computed
 from onlinebci.frozen_arrays import FrozenArrays
-from onlinebci.model.alignment import Alignment
+from onlinebci.model.alignment import Alignment, covariance_blocks
 from onlinebci.model.dynamics import Dynamics
 from onlinebci.model.readout import Readout
 from onlinebci.model.readout_statistics import ReadoutStatistics
@@ -99,6 +99,8 @@ class Model:
             raise ValueError("the channels and their statistics differ in number")
         if self.alignment:
             self.alignment.check(self.features)
+        elif covariance_blocks(self.features):
+            raise ValueError("its covariances have no alignment")
         if self.statistics and not (
             self.readout.kind == "linear"
             and len(self.statistics.penalty) == n_features == len(self.statistics.mean) - n_scores

@@ -124,6 +124,21 @@ def test_a_file_that_has_lost_any_array_is_refused(name, tmp_path):
             load_model(tmp_path / "a.model")
 
 
+def test_covariances_without_their_alignment_are_refused(tmp_path):
+    with (
+        zipfile.ZipFile(RELEASED / "format-2" / "covariance.model") as whole,
+        zipfile.ZipFile(tmp_path / "a.model", "w") as archive,
+    ):
+        manifest = json.loads(whole.read("model.json"))
+        manifest["parts"].remove("alignment")
+        archive.writestr("model.json", json.dumps(manifest))
+        for member in whole.namelist():
+            if not member.startswith(("alignment/", "model.json")):
+                archive.writestr(member, whole.read(member))
+    with pytest.raises(InputError, match="covariances have no alignment"):
+        load_model(tmp_path / "a.model")
+
+
 def test_an_absurd_size_is_refused_against_a_stated_limit(saved):
     path = rewritten(saved, lambda manifest: None)
     with zipfile.ZipFile(path, "a") as archive, archive.open("huge.npy", "w") as stream:
