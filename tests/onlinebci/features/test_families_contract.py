@@ -11,6 +11,7 @@ from numba import njit
 from numba.core.runtime import _nrt_python, rtsys
 from numpy.testing import assert_allclose, assert_array_equal
 
+from calibration.candidates.aligning import aligned, alignment_of
 from calibration.data.preparing import Task, prepare_dataset
 from onlinebci import Decoder, load_model, save_model
 from onlinebci.features.extractor import Extractor
@@ -36,7 +37,8 @@ def extracted(features, chunks):
 
 
 def model_of(features):
-    return linear_model(features, CHANNELS, WINDOW, HOP, 2, targets=("x", "y"))
+    alignment = alignment_of(features, extracted(features, [DATA]).mean(axis=0), {})
+    return linear_model(features, CHANNELS, WINDOW, HOP, 2, targets=("x", "y"), alignment=alignment)
 
 
 def test_names_are_unique(features):
@@ -72,7 +74,8 @@ def test_calibration_sees_what_the_live_decoder_does(features):
     matrix = dataset.matrix(features)
     assert_array_equal(extracted(features, chunks)[rows], matrix)
     outputs = np.vstack([decoder.process(chunk) for chunk in chunks])
-    assert_allclose(outputs[rows, :2], model.readout.scores(matrix), rtol=1e-5, atol=1e-5)
+    expected = model.readout.scores(aligned(features, model.alignment, matrix))
+    assert_allclose(outputs[rows, :2], expected, rtol=1e-5, atol=1e-5)
 
 
 def test_a_saved_model_decodes_the_same(features, tmp_path):
