@@ -108,8 +108,8 @@ class Repairer:
         # Unrelated noise has almost nothing in common, and another order keeps all that there was.
         n, common = len(self._channels), means["low_common"]
         of_noise = np.log(1 / n / means["usual_common"])
-        telling = n >= MANY_CHANNELS and of_noise < -1
-        if common < of_noise / 2 if telling else means["structure"] < _LEAST_STRUCTURE:
+        decisive = n >= MANY_CHANNELS and of_noise < -1
+        if common < of_noise / 2 if decisive else means["structure"] < _LEAST_STRUCTURE:
             return "cap_off"
         # The pattern of a few channels is taken as they come, and so changes with their reference.
         return "reference" if n < MANY_CHANNELS and abs(common) > 1 else "order"

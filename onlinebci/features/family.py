@@ -154,6 +154,6 @@ def load_family(name: str) -> ModuleType:
     except Exception as error:  # another package's code can fail in any way
         raise InputError(
             f"The feature family {name!r} cannot be loaded from {modules[0]} ({one_line(error)}); "
-            "mend or reinstall its package."
+            "fix or reinstall its package."
         ) from error
     return family

@@ -7,7 +7,11 @@ import numpy as np
 import pytest
 
 from calibration import calibrate, evaluate
+from calibration.data.feature_map import FeatureMap
+from calibration.data.preparing import Task
 from calibration.idle_state.thresholds import THRESHOLDS, false_rates
+from calibration.request import recipe_for
+from calibration.subjects.person import PersonData
 from onlinebci import Control, Decoder, InputError, load_model
 from onlinebci.decoding.offline import decode_recording
 from onlinebci.model.file import save_model
@@ -100,6 +104,17 @@ def test_a_rest_recording_is_learned_from_and_scored(model):
     assert minutes[1] > minutes[0] + 0.5
     scores = evaluate(taught, resting(3), PACED)
     assert scores["false_per_minute"] < 4 and np.isnan(scores["hit_rate"])
+
+
+def test_rest_is_learned_from_the_rows_that_the_readout_learns_from(model):
+    """Repeats in a repaired signal are no fault, for the one as for the other."""
+    data = PersonData.of([imagery(0)], recipe_for(None, Task()), Task())
+    assert data.dataset.signal.repaired
+    data.dataset.signal.data[5 * SFREQ : round(5.3 * SFREQ), 0] = 1.0
+    hops = data.hops(feature_map := FeatureMap.of(model))
+    rows = np.vstack([*hops.blocks()])[np.searchsorted(hops.ends, data.examples.ends)]
+    assert np.isfinite(rows).all()
+    np.testing.assert_allclose(rows, feature_map.rows(data.dataset, data.rows), atol=1e-5)
 
 
 def test_a_class_named_idle_is_no_command():
