@@ -19,7 +19,9 @@ Reach = Literal["near", "far", "blind"]
 _VERTICAL_EOG = re.compile(r"veo|eog[ _-]?v|vert|up|down|above|below")
 _RIM = 0.75  # derived: a radius just inside the ring through Fpz, T7 and Oz
 _NECK = 0.85  # derived: a radius just outside that ring
-_TEMPORAL = 0.55  # derived: the x beyond which FC5, C5 and CP5 lie over the temporal muscle
+_OUTER, _TEMPORAL = 0.58, 0.45  # derived: the radius and x of F5 to P5, over the temporal muscle
+_MIDLINE = 0.1  # derived: half the distance to the next column
+_SECOND = 0.7  # tuned on eegmmidb: of the best electrode's field, for a second to be averaged in
 _ROW = 0.15  # derived: a little less than the distance between two rows of the 10-10 system
 _FC_ROW, _F_ROW, _AF_ROW = 0.15, 0.4, 0.55  # derived: the y at which each begins
 
@@ -89,7 +91,7 @@ def muscle_derivations(places: Places, emg: Sequence[str]) -> Derivations:
     """EMG channels, and the rim as well: an arm's EMG says nothing of the jaw or the neck."""
     sectors: dict[tuple[bool, int], Places] = {}
     for name, (x, y) in places.items():
-        if on_the_rim(x, y) or abs(x) > _TEMPORAL:
+        if on_the_rim(x, y) or (np.hypot(x, y) >= _OUTER and abs(x) > _TEMPORAL):
             sector = round(x, 2) > 0, int(np.digitize(y, (-_F_ROW, _F_ROW)))
             sectors.setdefault(sector, {})[name] = x, y
     powers = [Derivation((name,)) for name in emg]
@@ -101,13 +103,18 @@ def muscle_derivations(places: Places, emg: Sequence[str]) -> Derivations:
 
 
 def _horizontal(places: Places) -> tuple[Derivation, ...]:
-    """Left against right, at the electrode of each side that a sideways look moves the most."""
-    field = {name: x * (1 + y) for name, (x, y) in places.items() if abs(x) > _ROW / 2}
-    ranked = sorted(field, key=field.__getitem__)
-    if ranked and field[ranked[0]] < 0 < field[ranked[-1]]:
-        return (Derivation((ranked[0],), (ranked[-1],)),)
+    """Left against right, at the two electrodes a side that a sideways look moves the most."""
+
+    def side(sign: int) -> tuple[str, ...]:
+        field = {name: sign * x * (1 + y) for name, (x, y) in places.items() if sign * x > _MIDLINE}
+        best = sorted(field, key=field.__getitem__, reverse=True)[:2]
+        return tuple(name for name in best if field[name] >= _SECOND * field[best[0]])
+
+    left, right = side(-1), side(1)
+    if left and right:
+        return (Derivation(left, right),)
     # One electrode beside an eye sees it against any reference.
-    return tuple(Derivation((name,)) for name in ranked if periocular(*places[name]))
+    return tuple(Derivation((name,)) for name in left + right if periocular(*places[name]))
 
 
 def _front_row(places: Places) -> tuple[str, ...]:
