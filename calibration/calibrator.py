@@ -6,10 +6,10 @@ the prior. `cross_validation` scores it.
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Protocol
 
 import numpy as np
 
+from calibration.candidates.space import OnlyArtifacts
 from calibration.data.feature_map import FeatureMap
 from calibration.freezing import channels_read, frozen
 from calibration.idle_state.fitting import IdleFit, fit_idle_state
@@ -30,14 +30,6 @@ from onlinebci.model.model import Model
 from onlinebci.model.readout_statistics import MOST_FEATURES
 
 
-class Selector(Protocol):
-    def prepare(self, data: Data) -> None:
-        """Measure once what the folds, which start together, would each measure."""
-
-    def select(self, data: Data, fold: int = 0, report: OnGeneration | None = None) -> Choice:
-        """`fold` gives each training set a search of its own. `report` may end it."""
-
-
 @dataclass(frozen=True)
 class Search:
     """Selects as the recipe says, among the candidates that the audit leaves."""
@@ -46,13 +38,24 @@ class Search:
     seed: int = 0
 
     def prepare(self, data: Data) -> None:
+        """Measure once what the folds, which start together, would each measure."""
         if self.recipe.selection.genes == "anatomy":
             data.trial_table(self.recipe)
         else:
             measure_candidates(data.searchable(self.recipe), self.recipe)
 
     def select(self, data: Data, fold: int = 0, report: OnGeneration | None = None) -> Choice:
-        recipe, dataset = self.recipe, data.dataset
+        """`fold` gives each training set a search of its own. `report` may end it."""
+        try:
+            return self._select(data, self.recipe, fold, report)
+        except OnlyArtifacts:
+            if not fold:
+                raise
+            # Only the audit of all the data may refuse a model, which its folds must then score.
+            return self._select(data, self.recipe.with_front_end(artifacts="allow"), fold, report)
+
+    def _select(self, data: Data, recipe: Recipe, fold: int, report: OnGeneration | None) -> Choice:
+        dataset = data.dataset
         choices: list[Choice] = []
         if recipe.selection.genes == "anatomy":
             table, n_eog = data.trial_table(recipe), len(dataset.signal.eog)
@@ -100,7 +103,7 @@ class Calibrator:
     """`prior` is an earlier model with the selected features, whose examples count too."""
 
     recipe: Recipe
-    selector: Selector
+    selector: Search | Keep
     prior: Model | None = None
 
     def fit(self, data: Data, fold: int = 0, report: OnGeneration | None = None) -> Fit:

@@ -1,7 +1,9 @@
-"""The ways to split examples for cross-validation. None puts a sample of signal on both sides."""
+"""The ways to split examples for cross-validation.
+
+Each tests every example once. A training window ends at least `gap` samples from a tested one.
+"""
 
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 from sklearn.model_selection import StratifiedKFold
@@ -13,12 +15,6 @@ Split = tuple[np.ndarray, np.ndarray]
 
 _FEWEST_RUNS = 3  # derived: with two, a fold would learn from only half of the trials
 _FEWEST_TO_TRAIN = 4  # derived: what five folds leave of the five trials that a class needs
-
-
-class Splitter(Protocol):
-    """Tests each example once. A training window ends at least `gap` samples from a tested one."""
-
-    def split(self, examples: Examples) -> list[Split]: ...
 
 
 @dataclass(frozen=True)

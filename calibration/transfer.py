@@ -67,6 +67,7 @@ def with_origin(model: Model, earlier: Model) -> Model:
         "inputs": [*new["inputs"], *old.get("inputs", ())],
         "from": {key: old.get(key) for key in ("people", "estimate", "recipe")},
     }
+    origin |= {"snippets": old["snippets"]} if "snippets" in old else {}
     level = model.max_level or earlier.max_level
     return replace(model, max_level=level, provenance={**new, **origin})
 

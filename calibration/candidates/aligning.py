@@ -50,15 +50,9 @@ def fit_alignment(
     )
 
 
-def aligned(features: Sequence[Feature], alignment: Alignment, rows: np.ndarray) -> np.ndarray:
-    """Measured (rows, features) as a readout gets them, against a reference that stays."""
-    blocks = covariance_blocks(features)
-    return TangentSpace(alignment, blocks).transform(rows) if blocks else rows
-
-
 def self_aligned(dataset: Dataset, features: Sequence[Feature], rows: np.ndarray) -> np.ndarray:
     """Measured (rows, features) against their own reference."""
     if not (blocks := covariance_blocks(features)):
         return rows
     alignment = alignment_of(features, reference_mean(rows, blocks), dataset.signal.types)
-    return aligned(features, alignment, rows)
+    return TangentSpace(alignment, blocks).transform(rows)

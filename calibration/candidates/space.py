@@ -22,6 +22,10 @@ _WINDOWS_TO_LEARN_FROM = 400  # derived: bounds the time
 _MU_AND_BETA = (8.0, 30.0)  # derived: Hz; for spatial filters of a family that has no band
 
 
+class OnlyArtifacts(InputError):
+    """The audit has left no candidate."""
+
+
 class Candidate(NamedTuple):
     """A feature, with the `[[features]]` table and the span of time that it came from.
 
@@ -67,7 +71,7 @@ class CandidateSpace:
             candidate for entry in entries for candidate in self.of_entry(entry, train, leading)
         ]
         if not found and self.dataset.allows:
-            raise InputError(
+            raise OnlyArtifacts(
                 "The recipe offers no feature that is clear of the eyes and muscle at this rate; "
                 "give it other bands, or use --allow-artifacts."
             )

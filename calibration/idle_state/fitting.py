@@ -22,6 +22,7 @@ from onlinebci.model.model import Model
 from onlinebci.model.rest import RestModel
 
 _LEAST_SEPARATION = 0.05  # derived: a floor, for a readout that tells nothing
+_ENOUGH_BETWEEN = 3 * FEWEST_SECONDS  # tuned by eye: of rest between trials, to count by itself
 _INLIERS = 1.25  # derived: standard deviations that hold nine in ten of intent's own distances
 
 
@@ -135,4 +136,4 @@ def _to_likelihood_ratio(hops: Hops, scores: np.ndarray) -> tuple[float, float, 
 def _kinds_of_rest(hops: Hops, resting: np.ndarray) -> list[np.ndarray]:
     """All rest, and that between trials: long, calm recordings must not dilute the harder kind."""
     between = resting & ~hops.in_rest_recording
-    return [resting, between] if between.sum() * hops.hop >= 3 * FEWEST_SECONDS else [resting]
+    return [resting, between] if between.sum() * hops.hop >= _ENOUGH_BETWEEN else [resting]

@@ -65,7 +65,7 @@ def with_idle_state(
         if not folds:
             raise TooLittleRest("The calibration was stopped early; calibrate again, to its end.")
         if not any(fold.detector for fold in folds):
-            check_enough(resting=0.0, acting=0.0)
+            raise TooLittleRest("No fold had rest to test on; record more, spread through the run.")
     except TooLittleRest as reason:
         note = {} if earlier else {"no_rest": str(reason)}
         return replace(model, rest=earlier, provenance={**model.provenance, **note})

@@ -68,11 +68,6 @@ def learn_dynamics(
     return None if all(each is _UNCHANGED for each in learned) else _joined(learned), outputs
 
 
-def unchanging(n_targets: int) -> Dynamics:
-    """Dynamics whose outputs are the scores."""
-    return _joined([_UNCHANGED] * n_targets)
-
-
 def _joined(by_target: Sequence[Dynamics]) -> Dynamics:
     arrays = [each.arrays() for each in by_target]
     return Dynamics(**{key: np.concatenate([each[key] for each in arrays]) for key in arrays[0]})

@@ -29,7 +29,6 @@ from calibration.search.screening import (
     screened,
 )
 from calibration.search.shrinking import strongest, with_other_lags
-from calibration.search.trial_table import TrialTable
 from onlinebci.features.description import Feature
 
 OnGeneration = Callable[[int, float], bool]
@@ -66,10 +65,6 @@ def unscreened_space(dataset: Dataset, recipe: Recipe, train: np.ndarray) -> Can
 def make_space(dataset: Dataset, recipe: Recipe, train: np.ndarray) -> CandidateSpace:
     space = unscreened_space(dataset, recipe, train)
     return screened(space, input_rankings(space, train))
-
-
-def trial_table(dataset: Dataset, recipe: Recipe, train: np.ndarray) -> TrialTable:
-    return TrialTable.of(make_space(dataset, recipe, train), train)
 
 
 def measure_candidates(dataset: Dataset, recipe: Recipe) -> None:

@@ -128,7 +128,7 @@ class Genome:
         return (masks != self.start).sum(axis=1) - abandoned * (self.start[:n].sum() - 1)
 
     def first_population(self) -> list[np.ndarray]:
-        """The start, the start with each gene changed, and each other gene by itself."""
+        """The start, the start with each gene changed, and each other band by itself."""
         n, each = len(self.bands), np.eye(len(self.start), dtype=np.bool_)
         electrodes = self.start & (np.arange(len(self.start)) >= n)
         return [self.start, *(self.start ^ each), *(electrodes | each[:n][~self.start[:n]])]

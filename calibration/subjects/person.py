@@ -21,9 +21,9 @@ from calibration.readouts.fitting import fit_readout
 from calibration.readouts.regression import expected_sizes
 from calibration.readouts.trial_ridge import row_statistics, trial_statistics
 from calibration.recipes.schema import Recipe
-from calibration.search.choosing import trial_table
+from calibration.search.choosing import make_space
 from calibration.search.trial_table import TrialTable
-from calibration.splitters import ByBlock, ByRun, Splitter, block_numbers, overlapping
+from calibration.splitters import ByBlock, ByRun, block_numbers, overlapping
 from calibration.subjects.data import Data, Sizes
 from onlinebci.features.description import Feature
 from onlinebci.model.alignment import Alignment, covariance_blocks
@@ -39,7 +39,7 @@ USUAL_ALPHA = 0.5  # tuned by eye: the ridge with which a trajectory goes on, if
 class PersonData(Data):
     """`rows` indexes this side's examples, and `ends` are its share of `dataset.hops`."""
 
-    splitter: Splitter
+    splitter: ByRun | ByBlock
     rows: np.ndarray
     ends: np.ndarray
 
@@ -93,7 +93,7 @@ class PersonData(Data):
         return audit(self.recordings, replace(self.dataset, examples=self.examples))
 
     def trial_table(self, recipe: Recipe) -> TrialTable:
-        return trial_table(self.searchable(recipe), recipe, self.rows)
+        return TrialTable.of(make_space(self.searchable(recipe), recipe, self.rows), self.rows)
 
     def alignment(self, recipe: Recipe, features: tuple[Feature, ...]) -> Alignment | None:
         """Covariances need one. So do any features of classes, once `--adapt` removes drift."""

@@ -45,6 +45,7 @@ _NUMBERS_A_PERSON = 2**40  # keeps each person's samples and trials apart from t
 
 _STRANGERS_SHARE = 0.1  # tuned on eegmmidb: what another's trial is worth, beside one's own
 _LEAST_WORTH = 100.0  # tuned on eegmmidb: trials that a pool counts for, if it has so many
+_FEWEST_WINDOWS = 3  # tuned by eye: to take of each trial
 _SUSPECTED_SHARE = 0.25  # tuned by eye: of the people, from which everyone avoids an artifact
 
 
@@ -243,7 +244,7 @@ def _statistics(
 ) -> ReadoutStatistics:
     """Windows that do not overlap hold nearly all that a trial's mean does, at less cost."""
     n_windows = int(dataset.examples.last_of_trial[0]) + 1
-    stride = max(1, min(dataset.window // dataset.hop, n_windows // 3))
+    stride = max(1, min(dataset.window // dataset.hop, n_windows // _FEWEST_WINDOWS))
     rows = np.flatnonzero(np.isin(dataset.examples.ends, dataset.hops[::stride]))
     X, examples = feature_map.rows(dataset, rows, stride), dataset.examples[rows]
     return trial_statistics(X, examples.y, examples.groups, feature_map.features)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from onlinebci.model.model import Model
+from onlinebci.recordings.naming import matching_columns
 from onlinebci.recordings.recording import Recording
 
 _LENGTH = 16  # derived: even at 3 bits a sample, no other recording has the same
@@ -50,8 +51,7 @@ class Snippets:
 def adapted_to(model: Model, recording: Recording) -> bool:
     """Whether the recording holds any of the model's snippets."""
     for kept in model.provenance.get("snippets", ()):
-        if kept["channel"] in recording.channels:
-            signal = recording.data[:, recording.channels.index(kept["channel"])]
+        for signal in recording.data.T[matching_columns([kept["channel"]], recording.channels)[0]]:
             starts = np.arange(len(signal) - len(kept["samples"]) + 1)
             for lag, value in enumerate(kept["samples"]):
                 starts = starts[np.abs(signal[starts + lag] - value) <= _TOLERANCE * abs(value)]

@@ -22,7 +22,7 @@ from onlinebci.electrodes.state import BAND, CHECK_EVERY, SETTLING, STEPS, Bads,
 from onlinebci.electrodes.statistics import MANY_CHANNELS, N_NEIGHBOURS, SPAN
 
 # tuned on simulated faults: in deviations of a step, and of its residual
-TRIGGER, _MILD_POP, _UNUSABLE_POP = 4.0, 12.0, 25.0
+TRIGGER, _MILD_POP, _UNUSABLE_POP, _JOLT = 4.0, 12.0, 25.0, 30.0
 # tuned on simulated faults: in times a residual's power in the band, and then in steps, where
 # mains varies much between days. A sudden rise is against this run's own level.
 _SUDDEN, _LASTING, _UNUSABLE = (40.0, 200.0), (30.0, 300.0), (100.0, np.inf)
@@ -100,7 +100,7 @@ def find_pops(bads: Bads, step: np.ndarray, trigger: np.ndarray) -> int:
         for c in range(n):
             bads.channels[c].score = _z_score(bads, step, c)
         crowd = max(1.0, min(median_score(bads.channels), 2 * own)) if n > 2 else 1.0
-        if checked and crowd > _UNUSABLE_POP:
+        if checked and crowd > _JOLT:
             return worst
     return -1
 

@@ -18,6 +18,7 @@ _QUICK, _STEADY, _SLOW = (
 _WHILE, _LONG_WHILE = 8, 40  # tuned by eye: spans
 _HYSTERESIS = 0.8  # tuned by eye: of a limit, so that a verdict does not flicker
 _CLEARLY = 0.2  # tuned on simulated faults: above the least agreement, to be back at once
+_AVERAGE_REFERENCED = 4 * LEAST_COMMON  # tuned by eye: a usual common power, at most
 _FARTHEST = 14.0  # derived: the log of a thousandfold size; so bounded, the mean soon recovers
 _MOST_COMPARED = 32  # derived: channels; bounds the time
 
@@ -99,7 +100,7 @@ def compare_signal(bads: Bads, pattern: Pattern) -> None:
     status, means, n = bads.status[0], pattern.comparison[0], len(bads.channels)
     count = status.n_spans = status.n_spans + 1
     common = normalise(bads.channels, pattern, bads.history[BAND])
-    least = LEAST_COMMON if means.usual_common < 4 * LEAST_COMMON else 1e-3
+    least = LEAST_COMMON if means.usual_common < _AVERAGE_REFERENCED else 1e-3
     common = np.log(max(common / median_score(bads.channels), least) / means.usual_common)
     for c in range(n):
         channel = bads.channels[c]

@@ -7,12 +7,14 @@ import numpy as np
 import pytest
 
 from calibration import calibrate, request
+from calibration.artifacts.findings import Audit, Finding
 from calibration.cross_validation import cross_validate
 from calibration.data.preparing import Task, prepare_dataset
 from calibration.recipes.loading import load_recipe
 from calibration.search.candidate_matrix import make_matrix
 from calibration.search.choosing import make_space
 from calibration.search.screening import scores_alone
+from calibration.subjects.person import PersonData
 from onlinebci.decoding.offline import decode_recording
 from onlinebci.recordings.recording import Recording
 from tests.support.subjects import PLAIN, edited, imagery, reach, shuffled
@@ -66,6 +68,21 @@ def test_a_fold_learns_nothing_from_the_trajectory_that_it_holds_out(monkeypatch
     same_fold, _, _ = last_fold(monkeypatch, backwards, targets=("x", "y", "z"))
     assert not np.array_equal(fold.examples.y, same_fold.examples.y)
     np.testing.assert_array_equal(fold.scores, same_fold.scores)
+
+
+def test_only_the_audit_of_all_the_data_can_refuse_a_recipe(monkeypatch):
+    def suspicious_of_folds(data):
+        muscle = Finding(suspected=len(data.rows) < len(data.dataset.examples))
+        return Audit(Finding(), muscle, "balanced_accuracy", 0.5)
+
+    monkeypatch.setattr(PersonData, "_audit", suspicious_of_folds)
+    gamma = {
+        "front_end": {"artifacts": "avoid"},
+        "features": [{"family": "band_power", "bands": [[32, 45]]}],
+        "selection": {"method": "all"},
+        "estimator": {"kind": "lda"},
+    }
+    assert calibrate(imagery(), gamma).provenance["estimate"]["folds"] == 5
 
 
 def matrix_of(recording, **feature):

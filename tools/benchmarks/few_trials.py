@@ -26,7 +26,7 @@ from calibration.bad_channels.fitting import fit_statistics
 from calibration.data.preparing import DatasetSpec, Task, prepare_dataset
 from calibration.request import recipe_for
 from calibration.search.anatomical import evolve_from_anatomy
-from calibration.search.choosing import trial_table
+from calibration.search.choosing import make_space
 from calibration.search.genome import Genome
 from calibration.search.trial_table import TrialTable
 from onlinebci import Control, load_model, read_recording, save_model
@@ -204,7 +204,8 @@ def table_of(folder):
     dataset = prepare_dataset(recordings, recipe, task, spec(folders(folder.parents[1])[0]))
     both = Audit(Finding(suspected=True), Finding(suspected=True), "balanced_accuracy", 0.5)
     dataset = restricted(dataset, both, recipe, ())
-    found = trial_table(dataset, recipe, np.arange(len(dataset.examples)))
+    rows = np.arange(len(dataset.examples))
+    found = TrialTable.of(make_space(dataset, recipe, rows), rows)
     return found, dataset.examples.runs[dataset.examples.last_of_trial]
 
 

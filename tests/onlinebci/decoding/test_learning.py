@@ -182,11 +182,12 @@ def test_a_model_knows_any_recording_of_the_signal_that_it_adapted_to(powers, tm
     save_model(decode_recordings(powers, [imagery(1)], ADAPT)[1], tmp_path / "first.model")
     twice = decode_recordings(load_model(tmp_path / "first.model"), [imagery(2)], ADAPT)[1]
     part = imagery(1).data[5001:9001, ::-1]
-    part = Recording.from_arrays(part, 128, imagery(1).channels[::-1])
+    part = Recording.from_arrays(part, 128, [f"EEG {c}-REF" for c in imagery(1).channels[::-1]])
     for seen in (imagery(seconds=200), imagery(1), imagery(2), part):
         assert learned_from(twice, seen)
     assert not learned_from(twice, imagery(3)) and not learned_from(powers, imagery(1))
     assert any("flatters" in text for text in evaluate(twice, imagery(1))["warnings"])
+    assert learned_from(calibrate(imagery(3), from_model=twice), imagery(1))
 
 
 def test_a_dead_electrode_or_a_run_without_cues_makes_no_recording_known(powers):

@@ -11,7 +11,8 @@ from numba import njit
 from numba.core.runtime import _nrt_python, rtsys
 from numpy.testing import assert_allclose, assert_array_equal
 
-from calibration.candidates.aligning import aligned, alignment_of
+from calibration.candidates.aligning import alignment_of
+from calibration.data.feature_map import FeatureMap
 from calibration.data.preparing import Task, prepare_dataset
 from onlinebci import Decoder, load_model, save_model
 from onlinebci.features.extractor import Extractor
@@ -74,7 +75,7 @@ def test_calibration_sees_what_the_live_decoder_does(features):
     matrix = dataset.matrix(features)
     assert_array_equal(extracted(features, chunks)[rows], matrix)
     outputs = np.vstack([decoder.process(chunk) for chunk in chunks])
-    expected = model.readout.scores(aligned(features, model.alignment, matrix))
+    expected = model.readout.scores(FeatureMap.of(model).rows(dataset, np.arange(len(rows))))
     assert_allclose(outputs[rows, :2], expected, rtol=1e-5, atol=1e-5)
 
 
