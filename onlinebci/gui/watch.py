@@ -87,7 +87,7 @@ class Watch:
     Attributes:
         now: The time of the last update. All times are on this computer's LSL clock.
         timing: The decoder's latest report.
-        auxiliary: The further stream that the run connected to last, such as a target.
+        auxiliary: The auxiliary stream that the run connected to last, such as a target.
         cues, events, latencies: The latest ones, each with its time.
         outcomes: Whether each trial of this run was correct, of those that have been heard.
     """

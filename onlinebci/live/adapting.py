@@ -7,7 +7,7 @@ from pathlib import Path
 from onlinebci.decoding.learning import TARGET_WAIT_SECONDS
 from onlinebci.errors import InputError, listing
 from onlinebci.files import check_writable
-from onlinebci.live.input.companions import Reading
+from onlinebci.live.input.auxiliary import Reading
 from onlinebci.live.input.connections import Chunk
 from onlinebci.live.options import Wanted
 from onlinebci.live.publisher import LiveDecoder
@@ -51,7 +51,7 @@ class Teacher:
 
     def connect(self, layout: StreamDescription) -> None:
         if names := self._last.model.targets:
-            self._targets = self._targets or Targets(names, layout, self._wanted.companions)
+            self._targets = self._targets or Targets(names, layout, self._wanted.auxiliaries)
             self._targets.connect()
 
     def note_outputs(self, samples: Sequence[int]) -> None:

@@ -217,7 +217,7 @@ class Engine:
             each.description if each and not each.has_ended else None
             for each in (self._connection, self._sources.markers)
         )
-        feeds = [one.feed for one in self._sources.companions]
+        feeds = [one.feed for one in self._sources.auxiliaries]
         models = [live.model for live in self._decoders]
         timing = self._health.timing()
         self._status.send_quietly(

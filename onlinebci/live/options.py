@@ -21,7 +21,7 @@ class Wanted:
         markers: Likewise, or a channel of the signal. None is no markers, or the only marker
             stream if `any_markers`.
         unit: The signal's, overruling what it declares.
-        companions: Other streams, such as a tracker, each of which keeps its own rate.
+        auxiliaries: Other streams, such as a tracker, each of which keeps its own rate.
         renames: The new name of each of the signal's channels that is to have one.
     """
 
@@ -29,23 +29,25 @@ class Wanted:
     markers: str | None = None
     any_markers: bool = False
     unit: str | None = None
-    companions: tuple[str, ...] = ()
+    auxiliaries: tuple[str, ...] = ()
     renames: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.unit is not None:
             check_unit(self.unit)
-        named = [name for name in (self.stream, self.markers, *self.companions) if name is not None]
+        named = [
+            name for name in (self.stream, self.markers, *self.auxiliaries) if name is not None
+        ]
         if odd := [name for name in named if not isinstance(name, str)]:
             raise InputError(f"{odd[0]!r} does not name a stream; give its name as text.")
-        if doubled := [name for name in self.companions if named.count(name) > 1]:
+        if doubled := [name for name in self.auxiliaries if named.count(name) > 1]:
             raise InputError(f"The stream {doubled[0]!r} is given twice; name each once.")
 
     @classmethod
     def of(cls, streams: str | Sequence[str] | None, **others: Any) -> Self:
-        """From `--stream`, given any number of times: the signal, and then its companions."""
+        """From `--stream`, given any number of times: the signal, and then any auxiliary ones."""
         names: list[Any] = list(streams) if isinstance(streams, list | tuple) else [streams]
-        return cls(names[0] if names else None, companions=tuple(names[1:]), **others)
+        return cls(names[0] if names else None, auxiliaries=tuple(names[1:]), **others)
 
     def __str__(self) -> str:
         return f"the stream {self.stream!r}" if self.stream else "a signal stream"
@@ -74,8 +76,8 @@ class RunOptions:
             raise InputError("--classes maps cues, but there are none; give --markers too.")
         if self.save_adapted and not self.control.adapt:
             raise InputError("--save-adapted saves what --adapt learns; give both.")
-        if self.wanted.companions and not (self.record or self.control.adapt):
+        if self.wanted.auxiliaries and not (self.record or self.control.adapt):
             raise InputError(
-                f"Only the first --stream is decoded, so {self.wanted.companions[0]!r} would go "
+                f"Only the first --stream is decoded, so {self.wanted.auxiliaries[0]!r} would go "
                 "unused; give --record to keep it or --adapt to learn from it, or leave it out."
             )

@@ -19,7 +19,7 @@ import numpy as np
 
 from onlinebci.errors import InputError
 from onlinebci.files import check_writable, explain, open_or_beside
-from onlinebci.live.input.companions import Reading
+from onlinebci.live.input.auxiliary import Reading
 from onlinebci.live.input.connections import Chunk
 from onlinebci.live.status import Status
 from onlinebci.lsl.clock import SourceClock
@@ -116,8 +116,8 @@ class Recorder:
         self._write_counted("signal", chunk.samples.copy(), chunk.stamps)
         self._last_stamp = chunk.stamps.item(-1) + self._shift
 
-    def write_companion(self, reading: Reading) -> None:
-        key = f"companion {reading.stream.uid}"
+    def write_auxiliary(self, reading: Reading) -> None:
+        key = f"auxiliary {reading.stream.uid}"
         self.declare(key, reading.stream)
         self._write_counted(key, reading.samples, reading.stamps)
 

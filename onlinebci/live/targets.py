@@ -12,8 +12,8 @@ import numpy as np
 
 from onlinebci.decoding.learning import TARGET_WAIT_SECONDS
 from onlinebci.errors import InputError
+from onlinebci.live.input.auxiliary import Reading
 from onlinebci.live.input.channel_map import scales_of
-from onlinebci.live.input.companions import Reading
 from onlinebci.live.input.connections import Chunk
 from onlinebci.recordings.assembly.alignment import align
 from onlinebci.recordings.gaps import LONG_GAP
@@ -35,7 +35,7 @@ class _Output(NamedTuple):
 
 
 class _Track:
-    """The recent past of a further stream."""
+    """The recent past of an auxiliary stream."""
 
     def __init__(self, stream: StreamDescription) -> None:
         self.stream = stream
@@ -69,10 +69,10 @@ class Targets:
     """
 
     def __init__(
-        self, names: Sequence[str], signal: StreamDescription, companions: Sequence[str]
+        self, names: Sequence[str], signal: StreamDescription, auxiliaries: Sequence[str]
     ) -> None:
         self.lacking: str | None = None
-        self._names, self._signal, self._companions = names, signal, companions
+        self._names, self._signal, self._auxiliaries = names, signal, auxiliaries
         self._scales = scales_of(signal).astype(np.float32)
         self._tracks: dict[str, _Track] = {}
         # For each stream, None being the signal: which targets it holds, and in which columns.
@@ -84,13 +84,13 @@ class Targets:
 
     @property
     def has_seen_all(self) -> bool:
-        """Whether every further stream has sent something."""
-        return len(self._tracks) == len(self._companions)
+        """Whether every auxiliary stream has sent something."""
+        return len(self._tracks) == len(self._auxiliaries)
 
     def _find(self) -> None:
         names = list(unique_names(self._signal.labels))
         owners: list[tuple[str | None, int]] = [(None, column) for column in range(len(names))]
-        for wanted in self._companions:
+        for wanted in self._auxiliaries:
             if (track := self._tracks.get(wanted)) and track.stream.format != "string":
                 taken = set(map(channel_key, names))
                 for column, label in enumerate(track.stream.labels):

@@ -114,7 +114,7 @@ def set_up_run(
                 finally:
                     if teacher:
                         teacher.finish(saved)
-        _report_empty_companions(sources, status)
+        _report_empty_auxiliaries(sources, status)
         engine.report_stop()
 
     return decode
@@ -156,15 +156,15 @@ def _class_model_first(models: Sequence[Model]) -> list[Model]:
     return sorted(models, key=lambda model: not model.classes)
 
 
-def _report_empty_companions(sources: Sources, status: Status) -> None:
-    for companion in sources.companions:
-        if not companion.n_samples:
-            message = f"Nothing came from {companion.wanted!r}; see what `onlinebci streams` lists."
-            status.send("companion", message, stream=companion.wanted, state="absent")
+def _report_empty_auxiliaries(sources: Sources, status: Status) -> None:
+    for auxiliary in sources.auxiliaries:
+        if not auxiliary.n_samples:
+            message = f"Nothing came from {auxiliary.wanted!r}; see what `onlinebci streams` lists."
+            status.send("companion", message, stream=auxiliary.wanted, state="absent")
 
 
 def record_live(path: Path, wanted: Wanted, *, overwrite: bool, seconds: float | None) -> None:
-    """Record the signal, its markers and its companions, for that long or until Ctrl-C."""
+    """Record the signal, its markers and its auxiliary streams, for that long or until Ctrl-C."""
     check_destination(path, overwrite)
     first_look = look_ahead()
     GapDetector(1.0)  # loads its kernel
@@ -188,7 +188,7 @@ def record_live(path: Path, wanted: Wanted, *, overwrite: bool, seconds: float |
                 duration = receiver.n_samples / sources.layout.sfreq
                 parts = [
                     f"{duration:.1f} s of {sources.layout.name!r}",
-                    *(f"{one.n_samples} samples of {one.wanted!r}" for one in sources.companions),
+                    *(f"{one.n_samples} samples of {one.wanted!r}" for one in sources.auxiliaries),
                     f"{receiver.n_markers} markers",
                 ]
                 return ", ".join(parts)
@@ -196,5 +196,5 @@ def record_live(path: Path, wanted: Wanted, *, overwrite: bool, seconds: float |
             status.live_line = summary
             receiver.repeat(step, seconds, stopping)
             Remainder(receiver, sources, status).record(stopping)
-        _report_empty_companions(sources, status)
+        _report_empty_auxiliaries(sources, status)
         status.send("stop", f"Recorded {summary()}." if receiver.n_samples else "Nothing recorded.")

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from onlinebci.errors import InputError
-from onlinebci.live.input.companions import Reading
+from onlinebci.live.input.auxiliary import Reading
 from onlinebci.live.input.connections import Chunk, SignalConnection
 from onlinebci.live.input.pace import PULL_SECONDS, RateMeter
 from onlinebci.live.input.sources import Sources
@@ -41,7 +41,7 @@ class Receiver:
         has_ended: Whether the source has ended, or has been replaced.
         stopped_at: When `repeat` ended, on LSL's clock.
         n_at_stop: The samples that had arrived by then, whether attended to or not.
-        readings: What the last `attend` found on each companion stream, by its `--stream`.
+        readings: What the last `attend` found on each auxiliary stream, by its `--stream`.
         triggers: What it found in the signal's trigger channel, with samples as in `n_samples`.
     """
 
@@ -87,8 +87,8 @@ class Receiver:
                 if self._silence > STALL_SECONDS:
                     self._stall(connection)
         markers = self._take_markers(chunk.woke)
-        if self._sources.companions:
-            self._read_companions()
+        if self._sources.auxiliaries:
+            self._read_auxiliaries()
         if self._sources.failure:
             raise self._sources.failure
         if (latest := self._sources.signal) and latest is not self.connection:
@@ -195,12 +195,12 @@ class Receiver:
             self._recorder.write("markers", [[label] for label in labels], stamps)
         return markers
 
-    def _read_companions(self) -> None:
-        for companion in self._sources.companions:
-            readings = self.readings[companion.wanted] = companion.read(self._now(), self._clock)
+    def _read_auxiliaries(self) -> None:
+        for auxiliary in self._sources.auxiliaries:
+            readings = self.readings[auxiliary.wanted] = auxiliary.read(self._now(), self._clock)
             if self._recorder:
                 for reading in readings:
-                    self._recorder.write_companion(reading)
+                    self._recorder.write_auxiliary(reading)
 
     def repeat(
         self,
@@ -233,8 +233,8 @@ class Receiver:
                 step()
 
     def close(self) -> None:
-        """Record the last markers and companions, even those that came after the signal's end."""
+        """Record the last markers and auxiliary samples, even from after the signal's end."""
         self._take_markers(self._now())
-        self._read_companions()
+        self._read_auxiliaries()
         if self._unplaced and self._clock:
             self._place_markers(self._clock, self._now())

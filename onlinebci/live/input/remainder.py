@@ -72,7 +72,7 @@ class Remainder:
     def _lags(self) -> dict[Connection, float]:
         """The regular streams that have not been read up to the stop, and by how many seconds."""
         receiver, lags = self._receiver, dict[Connection, float]()
-        for each in (receiver.connection, *(one.feed for one in self._sources.companions)):
+        for each in (receiver.connection, *(one.feed for one in self._sources.auxiliaries)):
             if each and each.description.sfreq and not each.has_ended:
                 lag = receiver.stopped_at - each.clock.newest - each.clock.offset
                 is_unread = each is receiver.connection and receiver.n_samples < receiver.n_at_stop

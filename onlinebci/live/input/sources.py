@@ -10,8 +10,8 @@ from typing import Self
 
 from onlinebci.errors import InputError, listing
 from onlinebci.labels import class_of
+from onlinebci.live.input.auxiliary import AuxiliaryStream
 from onlinebci.live.input.channel_map import Relayout, fit_stream
-from onlinebci.live.input.companions import Companion
 from onlinebci.live.input.connections import (
     WATCH_SECONDS,
     Connection,
@@ -38,7 +38,7 @@ class Sources:
     """While entered, a thread connects `signal` and `markers`, and replaces them after a restart.
 
     Attributes:
-        companions: The other streams, each of which keeps itself connected.
+        auxiliaries: The other streams, each of which keeps itself connected.
         layout: The first connection's channels. Those of later ones are brought to match.
         trigger: The column of `layout` that `--markers` names, if it names no stream.
         idle_codes: The numbers that are no marker.
@@ -70,7 +70,9 @@ class Sources:
         self._markers_ended = False
         self._said: set[str] = set()
         self._stopping = threading.Event()
-        self.companions = [Companion(name, status, self._stopping) for name in wanted.companions]
+        self.auxiliaries = [
+            AuxiliaryStream(name, status, self._stopping) for name in wanted.auxiliaries
+        ]
         self._thread = threading.Thread(target=self._watch, name="sources", daemon=True)
 
     def __enter__(self) -> Self:
@@ -81,23 +83,23 @@ class Sources:
     def __exit__(self, *error: object) -> None:
         self._stopping.set()
         self._thread.join()
-        for companion in self.companions:
-            if companion.thread.is_alive():
-                companion.thread.join()
+        for auxiliary in self.auxiliaries:
+            if auxiliary.thread.is_alive():
+                auxiliary.thread.join()
         for connection in self.connections:
             connection.release()
 
     @property
     def connections(self) -> list[Connection]:
-        feeds = [companion.feed for companion in self.companions]
+        feeds = [auxiliary.feed for auxiliary in self.auxiliaries]
         return [each for each in (self.signal, self.markers, *feeds) if each]
 
     def _watch(self) -> None:
         try:
             streams = self._first_look.result()
-            for companion in self.companions:
-                companion.offer(streams)
-                companion.thread.start()
+            for auxiliary in self.auxiliaries:
+                auxiliary.offer(streams)
+                auxiliary.thread.start()
             self._connect(streams)
             while not self._stopping.is_set():
                 self._check(streams)
@@ -157,7 +159,7 @@ class Sources:
 
     def _connect_markers(self, streams: list[StreamDescription]) -> None:
         # A tracker with an irregular rate looks like markers.
-        taken = [each for name in self.wanted.companions for each in matching(streams, name)]
+        taken = [each for name in self.wanted.auxiliaries for each in matching(streams, name)]
         streams = [stream for stream in streams if stream not in taken]
         found = choose_markers(streams, self._marker_name) if self._seeks_markers else None
         if not (found and has_room(self.markers, found)):
@@ -183,17 +185,17 @@ class Sources:
             return
         if not has_room(self.signal, found):
             return
-        if twice := [name for name in self.wanted.companions if matching([found], name)]:
+        if twice := [name for name in self.wanted.auxiliaries if matching([found], name)]:
             raise InputError(f"--stream {twice[0]} is also the signal; name each stream once.")
-        absent = [companion for companion in self.companions if not companion.is_connected]
-        for companion in absent:
-            self._attempt(companion.offer, streams)
-        absent = [companion for companion in absent if not companion.is_connected]
+        absent = [auxiliary for auxiliary in self.auxiliaries if not auxiliary.is_connected]
+        for auxiliary in absent:
+            self._attempt(auxiliary.offer, streams)
+        absent = [auxiliary for auxiliary in absent if not auxiliary.is_connected]
         if self._seeks_markers or absent:  # they may have started just too late for the last look
             streams = find_streams()
             self._attempt(self._connect_markers, streams)
-            for companion in absent:
-                self._attempt(companion.offer, streams)
+            for auxiliary in absent:
+                self._attempt(auxiliary.offer, streams)
         signal = self._open_signal(found)
         if not has_room(self.signal, found):  # the old one has woken meanwhile
             return

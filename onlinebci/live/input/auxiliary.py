@@ -26,7 +26,7 @@ _MOST_EARLY_PULLS = 600  # a minute's, while there is no signal yet
 
 
 class Reading(NamedTuple):
-    """A companion's newest samples.
+    """An auxiliary stream's newest samples.
 
     Attributes:
         stream: Describes their columns. It stays the same when a source restarts unchanged.
@@ -40,7 +40,7 @@ class Reading(NamedTuple):
 
 
 class _Feed(Connection):
-    """One run of a companion's source, with its columns in the order of `layout`."""
+    """One run of an auxiliary stream's source, with its columns in the order of `layout`."""
 
     def __init__(self, inlet: Inlet, layout: StreamDescription) -> None:
         stream = inlet.description
@@ -72,7 +72,7 @@ class _Feed(Connection):
         return (stamps, samples[:, self._columns]) if len(stamps) else None
 
 
-class Companion:
+class AuxiliaryStream:
     """Keeps one stream connected from a thread of its own, so that it holds up no other.
 
     Attributes:
@@ -84,7 +84,7 @@ class Companion:
         self.n_samples = 0
         self.feed: _Feed | None = None
         self.failure: Exception | None = None
-        self.thread = threading.Thread(target=self._watch, name="companion", daemon=True)
+        self.thread = threading.Thread(target=self._watch, name="auxiliary", daemon=True)
         self._status, self._stopping = status, stopping
         self._connecting = threading.Lock()
         self._layouts: list[StreamDescription] = []
@@ -209,7 +209,7 @@ class Companion:
 
 
 def _shift(own: SourceClock, signal: SourceClock) -> float:
-    """From a companion's stamps to the signal's."""
+    """From an auxiliary stream's stamps to the signal's."""
     shift = own.offset - signal.offset
     # Offsets of a foreign clock are only estimates, and senders that share one need none.
     foreign = own.offset != own.correction and signal.offset != signal.correction
