@@ -8,14 +8,14 @@ import numpy as np
 
 
 def axis_lengths(
-    arrays: Mapping[str, np.ndarray], axes: Mapping[str, tuple[str, ...]]
+    arrays: Mapping[str, np.ndarray], axes: Mapping[str, tuple[str, ...]], whose: str = ""
 ) -> dict[str, int]:
     """Of each named axis. Raises ValueError where the arrays disagree."""
     lengths: dict[str, int] = {}
     for name, array in arrays.items():
         named = zip(own := axes.get(name, ()), array.shape, strict=False)
         if array.ndim != len(own) or any(lengths.setdefault(a, n) != n for a, n in named):
-            raise ValueError(f"{name} has the wrong shape, {array.shape}")
+            raise ValueError(f"{whose}{name} has the wrong shape, {array.shape}")
     return lengths
 
 

@@ -80,7 +80,7 @@ class Readout:
         self._sizes()
 
     def _sizes(self) -> dict[str, int]:
-        return axis_lengths(self.arrays, _KINDS[self.kind].axes)
+        return axis_lengths(self.arrays, _KINDS[self.kind].axes, "the readout's ")
 
     @property
     def n_features(self) -> int:

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from calibration.artifacts.findings import Audit, Finding
+from calibration.candidates.aligning import alignment_of
 from calibration.report.page import write_report
 from calibration.scoring.evaluation import assess
 from calibration.scoring.results import ClassResults, TrajectoryResults
@@ -161,7 +162,8 @@ def test_a_thousand_covariances_take_three_rows_beside_the_audit_and_warnings(re
         "estimate": {"metric": "accuracy", "score": 1, "interval": [0, 1], "chance": 0, "folds": 3},
     }
     cues = {"a": ("a",), "b": ("b",)}
-    model = linear_model(features, names, 128, 16, 2, cues=cues, provenance=provenance)
+    parts = {"provenance": provenance, "alignment": alignment_of(features, np.ones(1218), {})}
+    model = linear_model(features, names, 128, 16, 2, cues=cues, **parts)
     truth = np.array([0, 0, 0, 1])
     page = report(
         model, "m", ClassResults(("a", "b"), truth, 0 * truth, np.zeros((4, 1, 2)), np.ones(1))
