@@ -35,7 +35,8 @@ class Child:
     """A program that runs until its `with` block ends.
 
     What a `quiet` one prints is kept back, but for its last message if it fails. One with a `log`
-    is quiet too, and writes its messages to that new file.
+    is quiet too, and writes its messages to that new file. One that makes a `recording` is not
+    killed while that still grows, as it does on a slow disk.
     """
 
     def __init__(
@@ -45,7 +46,9 @@ class Child:
         quiet: bool = False,
         folder: Path | None = None,
         log: Path | None = None,
+        recording: Path | None = None,
     ) -> None:
+        self._recording = recording
         self._output = _scratch_file() if quiet or log else None
         self._log = log.open("x+b") if log else _scratch_file() if quiet else None
         reader, writer = os.pipe()
@@ -75,10 +78,15 @@ class Child:
     def stop(self) -> None:
         with suppress(KeyboardInterrupt):
             self.ask_to_end()
-            self._wait(_PATIENCE_SECONDS)
+            size = -1
+            while self.process.poll() is None and size < (size := self._recorded_bytes()):
+                self._wait(_PATIENCE_SECONDS)
         if self.process.poll() is None:
             self.process.kill()
             self.process.wait()
+
+    def _recorded_bytes(self) -> int:
+        return self._recording.stat().st_size if self._recording and self._recording.exists() else 0
 
     def ask_to_end(self) -> None:
         if self._writer.closed:

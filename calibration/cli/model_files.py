@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -55,7 +56,8 @@ def calibrate_together(
         findings = [*_search_lines(model), *_audit_lines(model), *_rest_lines(model)]
         lines = summary_lines(model, _FEATURE_ROWS, findings)
         click.echo("\n".join([*lines, f"Wrote {output}."]))
-    precompile_decoding(model)  # so that a run, for which someone waits, starts at once
+    with suppress(KeyboardInterrupt):  # the work is done
+        precompile_decoding(model)  # so that a run, for which someone waits, starts at once
 
 
 def calibrate_each(

@@ -63,7 +63,8 @@ class BlockRun:
             self._check_listener = stack.enter_context(listening(self._watch.feeds))
             if self._settings.simulate:  # once the recorder listens, nothing tells the two apart
                 yield from until(presenter.is_heard, _START_SECONDS, self._attend)
-            child = self._child = Child(self._command, log=self._entry.file("log"))
+            log, recording = map(self._entry.file, ("log", "xdf"))
+            child = self._child = Child(self._command, log=log, recording=recording)
             stack.enter_context(child)  # left first, so it records no cue that was not seen
             yield from self._start(window, presenter)
             self._patience = BUFFER_SECONDS  # from now on, there is something to lose

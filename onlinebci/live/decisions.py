@@ -10,6 +10,7 @@ from onlinebci.decoding.trials import TrialDecider, TrialDecision
 from onlinebci.errors import listing
 from onlinebci.labels import class_of
 from onlinebci.live.input.connections import Chunk
+from onlinebci.live.input.receiver import STALL_SECONDS
 from onlinebci.live.outputs import OutputQueue
 from onlinebci.live.publisher import Sent
 from onlinebci.live.recorder import Recorder
@@ -130,8 +131,8 @@ class Decisions:
         timeline.extend(chunk.stamps)
         cues = [event for event in triggers if self._is_cue(event.label)]
         self._cues += [(stamp, label) for stamp, label in markers if self._is_cue(label)]
+        newest = timeline.stamp_of(timeline.end - 1)
         if self._cues:
-            newest = timeline.stamp_of(timeline.end - 1)
             cues += filter(None, (self._placed(*cue) for cue in self._cues if cue[0] <= newest))
             self._cues = [cue for cue in self._cues if not cue[0] <= newest]
         for cue in cues:
@@ -140,10 +141,11 @@ class Decisions:
             step = timeline.stamp_of(first + index) - timeline.stamp_of(first + index - 1)
             if step > self._long_gap:  # as between stored trials
                 for trial in self._trials.cut_off(first + index):
-                    self._report(trial)
+                    self._report(trial, is_late=step > 2 * self._long_gap)
         for trial in self._trials.decide(timeline.end):
-            is_late = timeline.stamp_of(trial.sample) < overdue
-            self._report(replace(trial, decision=-1) if is_late else trial)
+            ended = timeline.stamp_of(trial.sample)
+            cue_was_late = trial.sample < first and ended < newest - STALL_SECONDS
+            self._report(replace(trial, decision=-1) if ended < overdue else trial, cue_was_late)
         return cues
 
     def _is_cue(self, label: str) -> bool:
@@ -189,15 +191,18 @@ class Decisions:
         self._status.send("notice", f"Ignoring the cue {label!r}: there is no signal at its time.")
         return None
 
-    def _report(self, trial: TrialDecision) -> None:
-        self._send(trial.decision, "none", self._timeline.stamp_of(trial.sample))
+    def _report(self, trial: TrialDecision, is_late: bool) -> None:
+        """A decision that `is_late` is scored, but an application must not act on it."""
+        self._send(-1 if is_late else trial.decision, "none", self._timeline.stamp_of(trial.sample))
         decision = self._model.classes[trial.decision] if trial.decision >= 0 else None
         self.n_trials += 1
         self.n_correct += decision == trial.truth
         self._status.send(
             "trial",
             f"Trial {self.n_trials}: cued {trial.truth}, decided {decision or 'none'} "
-            f"({self.n_correct} of {self.n_trials} correct).",
+            f"({self.n_correct} of {self.n_trials} correct)."
+            + " It came too late to be sent."
+            * (is_late and decision is not None),
             truth=trial.truth,
             decision=decision,
             probabilities=trial.probabilities.tolist(),

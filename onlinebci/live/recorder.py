@@ -127,7 +127,7 @@ class Recorder:
         # The backlog of a held-up sender fills the queue too, but a good disk soon empties it.
         is_full = self._bytes_queued - self._bytes_written > _MOST_BYTES_WAITING
         if is_full and time.monotonic() > self._write_due:
-            self._fail("the disk is too slow. Record to a faster one.")
+            self.fail("the disk is too slow. Record to a faster one.")
 
     def write(
         self, key: str, samples: Any, stamps: np.ndarray | Sequence[float], n_bytes: int = 0
@@ -157,9 +157,9 @@ class Recorder:
                 self._status.send("recording", message, active=True)
                 self._write_until_stopped(XdfWriter(file))
         except OSError as error:
-            self._fail(explain(error))
+            self.fail(explain(error))
         except Exception as error:  # noqa: BLE001 - nobody else would hear of it
-            self._fail(f"{type(error).__name__}: {one_line(error)}.")
+            self.fail(f"{type(error).__name__}: {one_line(error)}.")
 
     def _write_until_stopped(self, writer: XdfWriter) -> None:
         ids: dict[str, int] = {}
@@ -193,7 +193,8 @@ class Recorder:
         signal = self._headers.get("signal")
         return n_samples / (signal.sfreq * signal.speed) if signal else 0.0
 
-    def _fail(self, reason: str) -> None:
+    def fail(self, reason: str) -> None:
+        """End the recording as incomplete. What has been queued is still written."""
         if not self.failure:
             self.failure = f"Recording to {self.path} has stopped: {reason} The file is incomplete."
             self._status.send("recording", self.failure, active=False)

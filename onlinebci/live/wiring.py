@@ -103,8 +103,9 @@ def set_up_run(
                 engine.receiver.repeat(
                     engine.step, options.seconds, stopping, reconnect=options.reconnect
                 )
-                if recorder and not recorder.failure:  # it can take long, so `idle` comes first
-                    last_step.callback(Remainder(engine.receiver, sources, status).record, stopping)
+                if recorder:  # it can take long, so `idle` comes first
+                    remainder = Remainder(engine.receiver, sources, status)
+                    last_step.callback(remainder.record, recorder, stopping)
             except Exception as error:
                 status.send_quietly("stop", str(error))
                 raise
@@ -195,6 +196,6 @@ def record_live(path: Path, wanted: Wanted, *, overwrite: bool, seconds: float |
 
             status.live_line = summary
             receiver.repeat(step, seconds, stopping)
-            Remainder(receiver, sources, status).record(stopping)
+            Remainder(receiver, sources, status).record(recorder, stopping)
         _report_empty_auxiliaries(sources, status)
         status.send("stop", f"Recorded {summary()}." if receiver.n_samples else "Nothing recorded.")

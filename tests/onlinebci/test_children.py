@@ -52,6 +52,15 @@ def test_a_child_tidies_up_once_without_any_signal_from_its_parent(note, monkeyp
     assert (note.read_text(), child.process.returncode) == ("tidied", 0)
 
 
+def test_a_child_is_killed_only_once_its_recording_has_stopped_growing(note, monkeypatch):
+    slow = "import sys, time\nfor _ in range(30): open(sys.argv[1], 'a').write('.'); time.sleep(.1)"
+    monkeypatch.setattr("onlinebci.children._PATIENCE_SECONDS", 1)
+    with Child([sys.executable, "-c", f"{slow}\ntime.sleep(100)", note], recording=note) as child:
+        wait_until(note.read_text)
+        monkeypatch.setattr(child.process, "terminate", lambda: None)
+    assert len(note.read_text()) == 30 and child.process.returncode
+
+
 def test_a_child_tidies_up_when_its_parent_is_killed(note):
     command = [sys.executable, "-c", PARENT, sys.executable, "-c", COMMAND, note]
     with subprocess.Popen(command) as parent:

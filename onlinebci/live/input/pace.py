@@ -9,6 +9,7 @@ PULL_SECONDS = 0.1  # the longest sleep, and so how soon a silence or a request 
 
 _MOST_WAIT = 0.5  # seconds that a sample may wait in the queue
 _FRESH = 0.1  # seconds of the backlog that are still decoded when catching up
+_MOST_PATIENCE = 2.0  # tuned by eye: seconds to gain `_FRESH`, or the stamps are simply late
 _BATCH_SECONDS = 0.02  # of work between two looks at the backlog
 _LEAD = 0.0008  # seconds; a timer wakes some tenths of a millisecond late
 _LAGS_KEPT = 8
@@ -80,7 +81,8 @@ class Backlog:
         ages = max(woke - max(self._usual_lag, offset), stamps[-1]) - stamps
         if ages[-1] < self._progress[1] - _FRESH:
             self._progress = woke, ages[-1]
-        if not ages[-1] > _FRESH or woke - self._progress[0] > _MOST_WAIT:
+        patience = min(max(ages[-1], _MOST_WAIT), _MOST_PATIENCE)  # the staler, the more it matters
+        if not ages[-1] > _FRESH or woke - self._progress[0] > patience:
             self.behind, self._counted = False, 0
         return int(np.count_nonzero(ages > _FRESH))
 

@@ -5,14 +5,14 @@ import threading
 
 from onlinebci.errors import listing
 from onlinebci.live.input.connections import REPLY_SECONDS, Connection
-from onlinebci.live.input.receiver import Receiver
+from onlinebci.live.input.receiver import STALL_SECONDS, Receiver
 from onlinebci.live.input.sources import Sources
+from onlinebci.live.recorder import Recorder
 from onlinebci.live.status import Status
 from onlinebci.lsl.inlets import BUFFER_SECONDS, Reply
 from onlinebci.lsl.library import load_pylsl
 
 _USUAL_LAG = 0.3  # tuned by eye: seconds; the newest sample of a stream that flows is seldom older
-_LEAST_GAIN = 1.5  # tuned by eye: seconds of stamps in a second, while a backlog is coming in
 _PULLS_A_ROUND = 3  # tuned by eye
 
 
@@ -23,51 +23,76 @@ class Remainder:
         self._receiver, self._sources, self._status = receiver, sources, status
         self._now = load_pylsl().local_clock
 
-    def record(self, stopping: threading.Event) -> None:
+    def record(self, recorder: Recorder, stopping: threading.Event) -> None:
         """A sender that is held up is awaited while LSL's buffers last, or until `stopping`."""
-        held_up = self._wait_for_senders(stopping)
-        self._catch_up()
+        if recorder.failure:
+            return
+        short = self._wait_for_senders(stopping)
+        short += self._catch_up(stopping)
         self._receiver.close()
-        if held_up:
-            message = f"Stopped while {held_up} was held up, so its last samples are missing."
-            self._status.send("notice", message)
+        reason = f"the last samples of {_names(short)} were still held up."
+        signal = self._receiver.connection
+        if signal in short and signal in self._lags() and self._receiver.n_samples:
+            recorder.fail(reason)
+        elif short and signal not in short:
+            self._status.send("notice", f"At the stop, {reason}")
 
-    def _wait_for_senders(self, stopping: threading.Event) -> str:
-        """Returns the names of those that are still held up."""
+    def _wait_for_senders(self, stopping: threading.Event) -> list[Connection]:
+        """Returns those that are still held up."""
         sources = self._sources
         probes = {each: each.inlet.probe() for each in sources.connections if not each.has_ended}
 
-        def held_up(timeout: float) -> list[str]:
+        def held_up(timeout: float) -> list[Connection]:
             return [
-                repr(each.description.name)
+                each
                 for each in sources.connections
                 if each.is_held_up
                 or each.is_resuming
                 or (each in probes and probes[each].reply(timeout) is Reply.NOT_YET)
             ]
 
-        names, deadline = held_up(REPLY_SECONDS), self._now() + BUFFER_SECONDS
-        if names and not stopping.is_set():
-            message = f"Waiting for the rest from {listing(names)}; Ctrl-C gives up."
-            self._status.send("waiting", message)
-        while names:
-            names = held_up(0.0)
+        awaited, deadline = held_up(REPLY_SECONDS), self._now() + BUFFER_SECONDS
+        if awaited and not stopping.is_set():
+            self._announce(awaited)
+        while awaited:
             self._read_a_round()
-            if stopping.is_set() or self._now() > deadline:
+            awaited = held_up(0.0)
+            if not awaited:
+                self._read_a_round()  # its backlog is only now on the way
+            elif stopping.is_set() or self._now() > deadline:
                 break
-        return listing(names) if names else ""
+        return awaited
 
-    def _catch_up(self) -> None:
-        """Read on while a stream lags, unless it gains no ground: its stamps may simply be late."""
+    def _catch_up(self, stopping: threading.Event) -> list[Connection]:
+        """Read on for as long as a stream that lags delivers. Returns those that were given up.
+
+        Only a new request to stop gives up, since these samples are on their way.
+        """
+        was_stopping, began = stopping.is_set(), self._now()
+        stopping.clear()
+        gained_at, announced = began, False
         while lags := self._lags():
-            began = self._now()
+            far_behind = [each for each, lag in lags.items() if lag > STALL_SECONDS]
+            if stopping.is_set():
+                return far_behind
+            if far_behind and not announced and gained_at - began > STALL_SECONDS:
+                announced = True
+                self._announce(far_behind)
+            newest = {each: each.clock.newest for each in lags}
             self._read_a_round()
-            least_gain = _LEAST_GAIN * (self._now() - began)
-            if not any(
-                each.inlet.available() or lags.get(each, lag) - lag > least_gain
-                for each, lag in self._lags().items()
-            ):
+            if any(each.inlet.available() or each.clock.newest > newest[each] for each in lags):
+                gained_at = self._now()
+            elif not far_behind or self._receiver.stalled:
                 break
+            if self._now() - gained_at > STALL_SECONDS:
+                break
+        if was_stopping:
+            stopping.set()
+        return []
+
+    def _announce(self, awaited: list[Connection]) -> None:
+        message = f"Waiting for the rest from {_names(awaited)}; Ctrl-C gives up."
+        self._status.send("waiting", message)
 
     def _lags(self) -> dict[Connection, float]:
         """The regular streams that have not been read up to the stop, and by how many seconds."""
@@ -83,3 +108,7 @@ class Remainder:
     def _read_a_round(self) -> None:
         for _ in range(_PULLS_A_ROUND):
             self._receiver.attend(self._receiver.pull(sys.maxsize))
+
+
+def _names(connections: list[Connection]) -> str:
+    return listing(dict.fromkeys(repr(each.description.name) for each in connections))

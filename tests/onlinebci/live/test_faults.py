@@ -126,6 +126,25 @@ def test_a_backlog_gets_no_outputs_and_no_decision_but_is_filtered(tmp_path):
     assert [trial["decision"] is None for trial in rig.status.events("trial")] == [True, False]
 
 
+@pytest.mark.parametrize("fault", ["late cue", "lost end"])
+def test_a_trial_that_is_decided_late_is_scored_but_commands_nothing(tmp_path, fault):
+    with running(tmp_path, [MODEL], markers=True) as rig:
+        cues, amplifier = marker_source(f"{rig.name}-markers"), Amplifier(rig.name)
+        assert cues.wait_for_consumers(60)
+        cued = amplifier.send(noise(2))[-1]
+        if fault == "late cue":
+            stamps = amplifier.send(noise(25))
+            wait_until(lambda: rig.outputs.stamps[-1] == stamps[-1])
+        cues.push_sample(["left"], cued)
+        if fault == "lost end":
+            amplifier.send(noise(3.2))
+            amplifier.drop(2500)
+            amplifier.send(noise(2))
+        trial = rig.status.wait_for_event("trial")
+        assert rig.decisions.wait_for(1).markers == ["none"]
+    assert trial["decision"] in MODEL.classes and "too late" in trial["message"]
+
+
 def test_a_restarted_source_is_checked_again(tmp_path):
     data = noise(3)
     with running(tmp_path, [MODEL]) as rig:

@@ -131,3 +131,33 @@ def test_a_recording_whose_time_is_up_waits_for_a_sender_that_is_held_up(tmp_pat
     for kind, stream in streams_in(path).items():
         assert set(np.diff(sender.numbers(stream["time_series"]))) == {1}
         assert stream["time_stamps"][-1] > resumed - 1, kind
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="the sender needs POSIX signals")
+def test_a_recording_that_is_stopped_while_its_sender_is_held_up_says_so_last(tmp_path):
+    name = unique_name("amp")
+    with Background(name, 0, program=sender.PROGRAM) as amplifier:
+        amplifier.wait_for("sending")
+        with Background("record", "-o", tmp_path / "a.xdf", f"--stream={name}-signal") as record:
+            record.wait_for("Recording to")
+            psutil.Process(amplifier.process.pid).suspend()
+            record.wait_for("Stalled")
+            record.process.terminate()
+            assert "held up. The file is incomplete" in record.finish(1).splitlines()[-1]
+    assert "footer" in streams_in(tmp_path / "a.xdf")["signal"]
+
+
+def test_a_recording_waits_for_a_backlog_that_comes_no_faster_than_real_time(tmp_path):
+    amplifier, data = Amplifier(name := unique_name("amp"), speed=1), noise(0.1)
+    with Background("record", "-o", tmp_path / "a.xdf", "--stream", name) as record:
+        amplifier.send(data)
+        record.wait_for("Stalled")
+        amplifier.clock = amplifier.schedule(1)[0] - pylsl.local_clock()  # they go on in order
+        amplifier.resume()
+        wait_until(lambda: amplifier.send(data).size and "arriving again" in record.output)
+        stopped = pylsl.local_clock()
+        record.process.terminate()
+        wait_until(lambda: amplifier.send(data).size and record.process.poll() is not None)
+        record.finish()
+    (stream,) = streams_in(tmp_path / "a.xdf").values()
+    assert amplifier.clock < -1 and stream["time_stamps"][-1] > stopped - 0.4

@@ -44,6 +44,17 @@ def test_large_chunks_and_late_stamps_are_no_backlog(chunk, stamp_lag):
     assert len(ages_of_outputs(0.001, chunk, stamp_lag)) == 60 * SFREQ // HOP
 
 
+@pytest.mark.parametrize(("pace", "oldest"), [(1.1, 1.2), (1.5, 0.2), (1.0, 6.1)])
+def test_a_backlog_is_skipped_while_it_drains_but_late_stamps_are_not_for_ever(pace, oldest):
+    backlog, ages = Backlog(), []
+    backlog.fall_behind()
+    for stamps in np.split(np.arange(120 * SFREQ) / SFREQ, 3000):
+        now = max(6 + stamps[-1] / pace, stamps[-1])
+        ages += [now - stamps[-1]] * (backlog.n_stale(stamps, now, 0.0) < HOP)
+        backlog.update(stamps, 0, now)
+    assert len(ages) > 1000 and max(ages) < oldest
+
+
 @pytest.mark.parametrize(
     ("rate", "chunk", "expected"), [(250, 5, []), (245, 200, []), (137, 10, [137])]
 )
