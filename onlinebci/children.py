@@ -14,8 +14,9 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import IO, Self
 
@@ -26,9 +27,9 @@ PYTHON_MODULE = (sys.executable, "-P", "-m")  # -P: files in the current folder 
 ONLINEBCI = (*PYTHON_MODULE, "onlinebci")
 PRECOMPILE = (*PYTHON_MODULE, "calibration.cli.precompile")
 _PATIENCE_SECONDS = 10
-_ORPHAN_SECONDS = 60  # derived: longer than any parent waits for a child to end
+_ORPHAN_SECONDS = 60  # derived: longer than a parent waits for a child that writes nothing
 _POLL_SECONDS = 0.1
-_IS_CHILD = "ONLINEBCI_CHILD"
+_IS_CHILD, _RECORDING = "ONLINEBCI_CHILD", "ONLINEBCI_CHILD_RECORDING"
 
 
 class Child:
@@ -48,7 +49,7 @@ class Child:
         log: Path | None = None,
         recording: Path | None = None,
     ) -> None:
-        self._recording = recording
+        self._recording = str(recording.absolute()) if recording else ""
         self._output = _scratch_file() if quiet or log else None
         self._log = log.open("x+b") if log else _scratch_file() if quiet else None
         reader, writer = os.pipe()
@@ -61,7 +62,7 @@ class Child:
             stdout=self._output,
             stderr=self._log,
             cwd=folder,
-            env=os.environ | encoding | {_IS_CHILD: "1"},
+            env=os.environ | encoding | {_IS_CHILD: "1", _RECORDING: self._recording},
             # Out of Ctrl-C's reach, since a second request to stop could cut its files short.
             start_new_session=bool(log),
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
@@ -78,15 +79,10 @@ class Child:
     def stop(self) -> None:
         with suppress(KeyboardInterrupt):
             self.ask_to_end()
-            size = -1
-            while self.process.poll() is None and size < (size := self._recorded_bytes()):
-                self._wait(_PATIENCE_SECONDS)
+            _repeat_while_growing(self._recording, partial(self._wait, _PATIENCE_SECONDS))
         if self.process.poll() is None:
             self.process.kill()
             self.process.wait()
-
-    def _recorded_bytes(self) -> int:
-        return self._recording.stat().st_size if self._recording and self._recording.exists() else 0
 
     def ask_to_end(self) -> None:
         if self._writer.closed:
@@ -149,6 +145,13 @@ def _text_of(file: IO[bytes] | None) -> str:
     return file.read().decode(errors="replace")
 
 
+def _repeat_while_growing(file: str, wait: Callable[[], None]) -> None:
+    """At least once, even if there is no such file."""
+    size = -1
+    while size < (size := Path(file).stat().st_size if Path(file).is_file() else 0):
+        wait()
+
+
 def end_with_parent() -> None:
     """If this process is a `Child`, let it stop when its parent asks or has gone."""
     if not os.environ.pop(_IS_CHILD, ""):
@@ -171,5 +174,5 @@ def _stop_when_pipe_closes() -> None:
     else:
         os.read(0, 1)
     request_stop()
-    time.sleep(_ORPHAN_SECONDS)
+    _repeat_while_growing(os.environ.get(_RECORDING, ""), partial(time.sleep, _ORPHAN_SECONDS))
     os._exit(1)

@@ -70,7 +70,7 @@ class Genome:
             keys = anatomy.mirrored_pairs(self._places)
         distance = anatomy.distance_from_motor_areas(self._places)
         if np.isinf(distance).all():
-            distance = -self._explained_variance()
+            distance = -self.explained_variance()
         ranked = dict.fromkeys(keys[k] for k in np.lexsort((distance.round(6), ~favoured)))
         return np.array([[key == own for own in keys] for key in ranked])
 
@@ -78,7 +78,7 @@ class Genome:
         three = np.arange(len(self._favoured)) < 3  # a pair, and one on the midline
         return self._fits(Subset(self._first_bands(three), three))
 
-    def _explained_variance(self) -> np.ndarray:
+    def explained_variance(self) -> np.ndarray:
         """For each electrode, the largest share of a feature's variance that the class explains."""
         table, best = self.table, np.zeros(len(self.table.electrodes))
         for gene, values in table.values.items():

@@ -138,10 +138,13 @@ class Decisions:
         for cue in cues:
             self._trials.cue(cue.sample, cue.label)
         for index in chunk.gaps:
-            step = timeline.stamp_of(first + index) - timeline.stamp_of(first + index - 1)
+            before = timeline.stamp_of(first + index - 1)
+            step = timeline.stamp_of(first + index) - before
             if step > self._long_gap:  # as between stored trials
                 for trial in self._trials.cut_off(first + index):
-                    self._report(trial, is_late=step > 2 * self._long_gap)
+                    self._report(
+                        trial, is_late=step > 2 * self._long_gap or before + step < overdue
+                    )
         for trial in self._trials.decide(timeline.end):
             ended = timeline.stamp_of(trial.sample)
             cue_was_late = trial.sample < first and ended < newest - STALL_SECONDS

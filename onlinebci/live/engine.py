@@ -144,7 +144,8 @@ class Engine:
         connection = self._connection
         cues: Sequence[Event] = ()
         if connection:
-            overdue = chunk.woke - connection.clock.offset - STALL_SECONDS if skip else -math.inf
+            overdue = chunk.woke - connection.clock.offset - STALL_SECONDS
+            overdue = overdue if skip or receiver.stalled else -math.inf
             cues = self._decisions.decide_trials(chunk, markers, receiver.triggers, overdue)
         if self._teacher:
             self._teacher.teach(chunk, cues, receiver.readings)

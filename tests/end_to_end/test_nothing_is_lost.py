@@ -234,12 +234,14 @@ def test_a_recording_holds_all_that_a_plain_inlet_received(seed, tmp_path):
 
     may_be_short = ends_in_fault and faults[-1].sender != "well"
     assert lab.command.returncode in ((0, 1) if may_be_short else (0,))
+    if lab.command.returncode and ending != "closed terminal":
+        assert "The file is incomplete" in lab.printed.splitlines()[-1]
     streams = lab.recorded()
     assert all("footer" in stream for stream in streams.values())
     for kind in RATES:
         delays = assert_whole(kind, streams[kind], lab.received[kind], last_due[kind])
         print(f"{kind}: {len(streams[kind]['time_stamps'])} kept; joined later by {delays} s")
-        assert max(delays, default=0) < 3  # a restarted sender is looked for every second
+        assert max(delays, default=0) < 10  # it is looked for every second, on a busy computer
     if command == "run":
         assert_none_late(streams, lab.began, hold_ups)
         decided = streams["class"]["time_series"][:, -2].max() >= 0

@@ -30,6 +30,18 @@ def work(**_):
 
 main(work)
 """
+SLOW_DISK = """
+import signal, sys, time
+from onlinebci import children
+children._ORPHAN_SECONDS = 2
+signal.signal(signal.SIGTERM, lambda *_: None)
+children.end_with_parent()
+for _ in range(50):
+    with open(sys.argv[1], "a") as file:
+        file.write(".")
+    time.sleep(0.1)
+time.sleep(100)
+"""
 PARENT = """
 import sys
 from onlinebci.children import Child
@@ -53,12 +65,10 @@ def test_a_child_tidies_up_once_without_any_signal_from_its_parent(note, monkeyp
 
 
 def test_a_child_is_killed_only_once_its_recording_has_stopped_growing(note, monkeypatch):
-    slow = "import sys, time\nfor _ in range(30): open(sys.argv[1], 'a').write('.'); time.sleep(.1)"
-    monkeypatch.setattr("onlinebci.children._PATIENCE_SECONDS", 1)
-    with Child([sys.executable, "-c", f"{slow}\ntime.sleep(100)", note], recording=note) as child:
+    monkeypatch.setattr("onlinebci.children._PATIENCE_SECONDS", 2)
+    with Child([sys.executable, "-c", SLOW_DISK, note], recording=note) as child:
         wait_until(note.read_text)
-        monkeypatch.setattr(child.process, "terminate", lambda: None)
-    assert len(note.read_text()) == 30 and child.process.returncode
+    assert len(note.read_text()) == 50 and child.process.returncode
 
 
 def test_a_child_tidies_up_when_its_parent_is_killed(note):

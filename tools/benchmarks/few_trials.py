@@ -217,13 +217,16 @@ def selections(genome, rng):
     for _ in TEXTBOOK:
         tried = [forward | one for one in each[~forward]]
         forward = max(
-            tried, key=lambda used: found.evidence(found.held_out(bands, used, splits)).sum()
+            tried, key=lambda used: found.log_likelihoods(found.held_out(bands, used, splits)).sum()
         )
     names = np.char.lower(found.electrodes)
     return {
         "GA from anatomy": evolve_from_anatomy(genome, splits, rng)[0],
         "forward selection": (bands, forward),
-        "ranking": (bands, each[np.argsort(-genome.telling())[: len(TEXTBOOK)]].any(axis=0)),
+        "ranking": (
+            bands,
+            each[np.argsort(-genome.explained_variance())[: len(TEXTBOOK)]].any(axis=0),
+        ),
         "textbook montage": (bands, np.isin(names, np.char.lower(TEXTBOOK))),
         "no selection": (bands, np.ones(len(each), bool)),
     }

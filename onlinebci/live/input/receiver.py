@@ -24,6 +24,7 @@ from onlinebci.recordings.stream_choice import StreamDescription
 from onlinebci.recordings.trigger_line import TriggerDecoder
 
 STALL_SECONDS = 1.2  # some amplifiers send only once a second
+USUAL_LAG = 0.3  # tuned by eye: seconds; the newest sample of a stream that flows is seldom older
 
 _RATE_SPOILING_GAP = 0.25  # seconds; shorter gaps count as a low rate
 _MOST_EARLY_MARKERS = 10_000
@@ -39,6 +40,7 @@ class Receiver:
         n_waiting: Those that were queued behind the last chunk that had any.
         flowing: Whether this connection has delivered any.
         has_ended: Whether the source has ended, or has been replaced.
+        behind_at: While a stall's backlog is coming, the time that it has reached; else infinity.
         stopped_at: When `repeat` ended, on LSL's clock.
         n_at_stop: The samples that had arrived by then, whether attended to or not.
         readings: What the last `attend` found on each auxiliary stream, by its `--stream`.
@@ -54,6 +56,7 @@ class Receiver:
         self.stalled = False
         self.has_ended = False
         self.stopped_at, self.n_at_stop = math.inf, 0
+        self.behind_at, self._lag = math.inf, 0.0
         self.readings: dict[str, list[Reading]] = {}
         self.triggers: Sequence[Event] = ()
         self._sources, self._status, self._recorder = sources, status, recorder
@@ -104,6 +107,7 @@ class Receiver:
             self._recorder.write_signal(chunk)
         if (column := self._sources.trigger) is not None:
             self._read_trigger(chunk, column)
+        self._follow_lag(chunk.woke, connection.clock)
         if self.stalled:
             self._status.send("recovered", "Samples are arriving again.", kind="stall")
         for index in chunk.gaps:
@@ -122,6 +126,15 @@ class Receiver:
                 kind="rate",
                 rate=rate,
             )
+
+    def _follow_lag(self, woke: float, clock: SourceClock) -> None:
+        """Stamps may be late or drift, so a backlog counts from the lag before its stall."""
+        newest = clock.newest + clock.offset
+        may_be_behind = self.flowing and (self.stalled or self.behind_at < math.inf)
+        if may_be_behind and woke - newest > self._lag + USUAL_LAG:
+            self.behind_at = newest + self._lag
+        else:
+            self.behind_at, self._lag = math.inf, woke - newest
 
     def _read_trigger(self, chunk: Chunk, column: int) -> None:
         if not self.flowing:

@@ -5,14 +5,15 @@ import threading
 
 from onlinebci.errors import listing
 from onlinebci.live.input.connections import REPLY_SECONDS, Connection
-from onlinebci.live.input.receiver import STALL_SECONDS, Receiver
+from onlinebci.live.input.receiver import STALL_SECONDS, USUAL_LAG, Receiver
 from onlinebci.live.input.sources import Sources
 from onlinebci.live.recorder import Recorder
 from onlinebci.live.status import Status
 from onlinebci.lsl.inlets import BUFFER_SECONDS, Reply
 from onlinebci.lsl.library import load_pylsl
 
-_USUAL_LAG = 0.3  # tuned by eye: seconds; the newest sample of a stream that flows is seldom older
+_LEAST_GAIN = 1.5  # tuned by eye: seconds of stamps in a second, while a backlog is pouring in
+_PATIENCE_SECONDS = 10.0  # tuned by eye: how long a slow backlog may hold up a request to stop
 _PULLS_A_ROUND = 3  # tuned by eye
 
 
@@ -27,15 +28,16 @@ class Remainder:
         """A sender that is held up is awaited while LSL's buffers last, or until `stopping`."""
         if recorder.failure:
             return
-        short = self._wait_for_senders(stopping)
-        short += self._catch_up(stopping)
-        self._receiver.close()
-        reason = f"the last samples of {_names(short)} were still held up."
-        signal = self._receiver.connection
-        if signal in short and signal in self._lags() and self._receiver.n_samples:
-            recorder.fail(reason)
-        elif short and signal not in short:
-            self._status.send("notice", f"At the stop, {reason}")
+        receiver, held_up = self._receiver, self._wait_for_senders(stopping)
+        self._catch_up()
+        self._wait_for_backlog(stopping)
+        receiver.close()
+        signal = receiver.connection
+        if others := [each for each in held_up if each is not signal]:
+            self._status.send("notice", f"The last samples of {_names(others)} were held up.")
+        is_held_up = signal in held_up and signal in self._lags() and receiver.n_samples
+        if signal and (is_held_up or self._backlog > STALL_SECONDS):
+            recorder.fail(f"the last samples of {_names([signal])} were still held up.")
 
     def _wait_for_senders(self, stopping: threading.Event) -> list[Connection]:
         """Returns those that are still held up."""
@@ -63,32 +65,32 @@ class Remainder:
                 break
         return awaited
 
-    def _catch_up(self, stopping: threading.Event) -> list[Connection]:
-        """Read on for as long as a stream that lags delivers. Returns those that were given up.
-
-        Only a new request to stop gives up, since these samples are on their way.
-        """
-        was_stopping, began = stopping.is_set(), self._now()
-        stopping.clear()
-        gained_at, announced = began, False
+    def _catch_up(self) -> None:
+        """Read on while a stream lags, unless it gains no ground: its stamps may simply be late."""
         while lags := self._lags():
-            far_behind = [each for each, lag in lags.items() if lag > STALL_SECONDS]
-            if stopping.is_set():
-                return far_behind
-            if far_behind and not announced and gained_at - began > STALL_SECONDS:
-                announced = True
-                self._announce(far_behind)
-            newest = {each: each.clock.newest for each in lags}
+            began = self._now()
             self._read_a_round()
-            if any(each.inlet.available() or each.clock.newest > newest[each] for each in lags):
-                gained_at = self._now()
-            elif not far_behind or self._receiver.stalled:
+            least_gain = _LEAST_GAIN * (self._now() - began)
+            if not any(
+                each.inlet.available() or lags.get(each, lag) - lag > least_gain
+                for each, lag in self._lags().items()
+            ):
                 break
-            if self._now() - gained_at > STALL_SECONDS:
-                break
-        if was_stopping:
-            stopping.set()
-        return []
+
+    @property
+    def _backlog(self) -> float:
+        """The seconds of signal before the stop that a stall has left on their way."""
+        return self._receiver.stopped_at - self._receiver.behind_at
+
+    def _wait_for_backlog(self, stopping: threading.Event) -> None:
+        """However slowly it comes, as over a weak link."""
+        signal, deadline = self._receiver.connection, self._now() + BUFFER_SECONDS
+        if signal and self._backlog > STALL_SECONDS and not stopping.is_set():
+            self._announce([signal])
+        while self._backlog > 0 and not self._receiver.has_ended and self._now() < deadline:
+            self._read_a_round()
+            if stopping.is_set():
+                deadline = min(deadline, self._now() + _PATIENCE_SECONDS)
 
     def _announce(self, awaited: list[Connection]) -> None:
         message = f"Waiting for the rest from {_names(awaited)}; Ctrl-C gives up."
@@ -101,7 +103,7 @@ class Remainder:
             if each and each.description.sfreq and not each.has_ended:
                 lag = receiver.stopped_at - each.clock.newest - each.clock.offset
                 is_unread = each is receiver.connection and receiver.n_samples < receiver.n_at_stop
-                if lag > _USUAL_LAG or is_unread:
+                if lag > USUAL_LAG or is_unread:
                     lags[each] = lag
         return lags
 

@@ -147,17 +147,21 @@ def test_a_recording_that_is_stopped_while_its_sender_is_held_up_says_so_last(tm
     assert "footer" in streams_in(tmp_path / "a.xdf")["signal"]
 
 
-def test_a_recording_waits_for_a_backlog_that_comes_no_faster_than_real_time(tmp_path):
+@pytest.mark.parametrize("arrives", [True, False])
+def test_a_slow_backlog_is_awaited_or_its_loss_is_reported(tmp_path, arrives):
     amplifier, data = Amplifier(name := unique_name("amp"), speed=1), noise(0.1)
     with Background("record", "-o", tmp_path / "a.xdf", "--stream", name) as record:
         amplifier.send(data)
         record.wait_for("Stalled")
+        wait_until(lambda: pylsl.local_clock() > amplifier.schedule(1)[0] + 3)
         amplifier.clock = amplifier.schedule(1)[0] - pylsl.local_clock()  # they go on in order
         amplifier.resume()
         wait_until(lambda: amplifier.send(data).size and "arriving again" in record.output)
         stopped = pylsl.local_clock()
         record.process.terminate()
-        wait_until(lambda: amplifier.send(data).size and record.process.poll() is not None)
-        record.finish()
+        if arrives:
+            wait_until(lambda: amplifier.send(data).size and record.process.poll() is not None)
+        amplifier.close()
+        assert ("incomplete" in record.finish(0 if arrives else 1)) != arrives
     (stream,) = streams_in(tmp_path / "a.xdf").values()
-    assert amplifier.clock < -1 and stream["time_stamps"][-1] > stopped - 0.4
+    assert (stream["time_stamps"][-1] > stopped - 1.2) == arrives
