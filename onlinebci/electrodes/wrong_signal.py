@@ -4,6 +4,7 @@ import numpy as np
 
 from onlinebci.compiled import ANY_SUM_ORDER, kernel
 from onlinebci.electrodes.bad_channels import excess, median_score
+from onlinebci.electrodes.guard import FaultKind
 from onlinebci.electrodes.state import BAND, STEPS, Bads, Comparison, Mismatch, Pattern
 from onlinebci.electrodes.statistics import LEAST_COMMON, MANY_CHANNELS, SPAN
 
@@ -16,6 +17,7 @@ _QUICK, _STEADY, _SLOW = (
     0.025,
 )  # tuned on simulated faults: a new span's weight in a mean
 _WHILE, _LONG_WHILE = 8, 40  # tuned by eye: spans
+_FIRST_SPANS = 4  # tuned by eye: what is noisy so early sets its own level for the run
 _HYSTERESIS = 0.8  # tuned by eye: of a limit, so that a verdict does not flicker
 _CLEARLY = 0.2  # tuned on simulated faults: above the least agreement, to be back at once
 _AVERAGE_REFERENCED = 4 * LEAST_COMMON  # tuned by eye: a usual common power, at most
@@ -166,7 +168,10 @@ def _follow_run(bads: Bads, means: Comparison) -> None:
     count = status.n_spans
     status.run_gain = _towards(status.run_gain, np.log(bads.powers[BAND, 0].gain), _SLOW, count)
     for c in range(n):
-        if not bads.channels[c].fault:
+        fault = bads.channels[c].fault
+        if not fault or (
+            count <= _FIRST_SPANS and fault not in (FaultKind.MISSING, FaultKind.FLAT)
+        ):
             for signal in (BAND, STEPS):
                 power = bads.powers[signal, c]
                 level = np.log(max(excess(power) * power.tolerance, 1e-3))
