@@ -50,11 +50,6 @@ class _Commands(click.Group):
             raise click.ClickException(str(error)) from error
         except MemoryError as error:
             raise click.ClickException("Out of memory; use fewer files or channels.") from error
-        except ImportError as error:
-            # A compiled module that is interrupted as it loads reports that it has failed.
-            if isinstance(error.__cause__, KeyboardInterrupt):
-                raise click.Abort from error
-            raise
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
