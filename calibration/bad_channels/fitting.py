@@ -7,6 +7,7 @@ from scipy.sparse import csr_array
 from calibration.bad_channels.excerpts import Excerpts
 from calibration.bad_channels.pattern import fit_pattern
 from onlinebci.electrodes.flat import LARGEST
+from onlinebci.electrodes.interpolation import too_many
 from onlinebci.electrodes.statistics import (
     LEAST_COMMON,
     MANY_CHANNELS,
@@ -26,6 +27,8 @@ _ORDINARY = 3.0  # tuned on simulated faults: times its typical power
 _LOUDER, _LEAST_SHARE = 0.9, 0.1  # tuned by eye: a quantile of the time; of the median's power
 # tuned on eegmmidb: this quantile of a residual's bursts may reach this power, by this much slack
 _BURSTS, _BURST_ALLOWED, _MOST_TOLERANCE = 0.97, 5.0, 4.0
+_STRONGER = 10.0  # tuned on emg-force: the most tolerance, in times the bursts that recur
+_PARTS = 3  # derived: the fewest of which one spell of a fault, under half the time, spares one
 
 
 def fit_statistics(excerpts: Excerpts) -> ChannelStatistics:
@@ -53,7 +56,7 @@ def fit_statistics(excerpts: Excerpts) -> ChannelStatistics:
         sections=sections,
         neighbours=neighbours,
         usual=np.array(usual),
-        tolerance=np.array([_tolerance(ratio) for ratio in ratios]),
+        tolerance=np.array([_tolerance(ratio, len(excerpts.pieces)) for ratio in ratios]),
         texture=_autocorrelation(residual(steps)),
         partners=partners,
         pattern=pattern,
@@ -155,11 +158,28 @@ def _neighbours(covariance: np.ndarray) -> np.ndarray:
     return order[:, : min(N_NEIGHBOURS, len(covariance) - 1)]
 
 
-def _tolerance(ratio: np.ndarray) -> np.ndarray:
-    """From each span's power over the usual. Its cap keeps a real fault from being tolerated."""
+def _tolerance(ratio: np.ndarray, n_pieces: int) -> np.ndarray:
+    """From each span's power over the usual.
+
+    Its cap keeps a real fault from being tolerated. Bursts that recur are no fault, and raise it.
+    """
+    recurring = _recurring_bursts(ratio, n_pieces)
+    bursts = np.minimum(np.quantile(ratio, _BURSTS, axis=0) / _BURST_ALLOWED, _STRONGER * recurring)
     if ratio.shape[1] >= MANY_CHANNELS:
         ratio = ratio / _positive(np.median(ratio, axis=1, keepdims=True))
-    return np.clip(np.quantile(ratio, _BURSTS, axis=0) / _BURST_ALLOWED, 1, _MOST_TOLERANCE)
+    capped = np.clip(np.quantile(ratio, _BURSTS, axis=0) / _BURST_ALLOWED, 1, _MOST_TOLERANCE)
+    return np.where(recurring > _BURST_ALLOWED, np.maximum(bursts, capped), capped)
+
+
+def _recurring_bursts(ratio: np.ndarray, n_pieces: int) -> np.ndarray:
+    """The power that each channel reaches in every part of the calibration, as a task's would.
+
+    Where a channel could be replaced, a burst must fill a piece, so that pops are not excused.
+    """
+    if not too_many(1, ratio.shape[1]):
+        ratio = ratio.reshape(n_pieces, -1, ratio.shape[1]).min(axis=1)
+    parts = np.array_split(ratio, min(_PARTS, len(ratio)))
+    return np.min([np.quantile(part, _BURSTS, axis=0) for part in parts], axis=0)
 
 
 def _autocorrelation(residual: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ _LARGE_CAP = 20  # tuned on the headset: channels, from which a pattern holds fr
 _LOWEST, _HIGHEST, _HIGHEST_IF_LARGE = 0.1, 0.25, 0.45
 _DEVIATIONS = 2.5  # tuned on simulated faults: by which it is below the calibration's median
 _MOST_LAPSES = 0.25  # tuned by eye: of the calibration, below that least agreement
+_MOST_SKEW = 2.0  # tuned by eye: how much further they spread below the median than above it
 _ONE_UP = 0.84  # derived: the quantile that is one deviation above the median
 _AT_EACH_END = 3  # derived: partners in a large cap; bounds the time
 _SPANS_AVERAGED = 3  # derived: as in the decoder's quick running mean
@@ -31,10 +32,11 @@ def fit_pattern(spread: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
     first = np.arange(n_spans) // (2 * _SPANS_AVERAGED) % 2 == 0
     agreement = _agreement(units[~first], chance, *_pattern(units[first], chance))
     means = np.convolve(agreement, np.ones(_SPANS_AVERAGED) / _SPANS_AVERAGED, "valid")
-    # Their spread is taken from the upper side, which faults in the calibration do not reach.
-    median, one_up = np.quantile(means, [0.5, _ONE_UP])
+    # Their spread is bounded by the upper side's, which faults in the calibration do not reach.
+    one_down, median, one_up = np.quantile(means, [1 - _ONE_UP, 0.5, _ONE_UP])
+    deviation = np.clip(median - one_down, one_up - median, _MOST_SKEW * (one_up - median))
     highest = _HIGHEST_IF_LARGE if n >= _LARGE_CAP else _HIGHEST
-    limit = min(highest, median - _DEVIATIONS * (one_up - median))
+    limit = min(highest, median - _DEVIATIONS * deviation)
     steady = np.mean(means < limit) < _MOST_LAPSES  # one that comes and goes proves nothing
     return partners, pattern, float(limit) if limit > _LOWEST and steady else 0.0
 

@@ -99,7 +99,7 @@ def find_pops(bads: Bads, step: np.ndarray, trigger: np.ndarray) -> int:
         own = median_step(bads.channels, step, trigger)
         for c in range(n):
             bads.channels[c].score = _z_score(bads, step, c)
-        crowd = max(1.0, min(median_score(bads.channels), 2 * own)) if n > 2 else 1.0
+        crowd = max(1.0, min(median_score(bads.channels), 2 * own))
         if checked and crowd > _JOLT:
             return worst
     return -1
@@ -207,8 +207,10 @@ def _find_noisy(bads: Bads) -> None:
         worst, most, unusable = -1, 0.0, False
         for c in range(n):
             severity = _Severity.SOUND if channels[c].fault else _severity(status, powers, c, 1.0)
-            lasting = severity == _Severity.MILD and channels[c].streak >= _LONGER_THAN_A_BLINK
-            if severity == _Severity.UNUSABLE or (lasting and is_cheap(bads, c)):
+            lasting = channels[c].streak >= _LONGER_THAN_A_BLINK
+            # A lone channel has no others to show that an artifact has hit them all.
+            failed = severity == _Severity.UNUSABLE and (lasting or n > 1)
+            if failed or (severity == _Severity.MILD and lasting and is_cheap(bads, c)):
                 band, steps = powers[BAND, c], powers[STEPS, c]
                 size = max(excess(band) * _own_ratio(band), excess(steps) * _own_ratio(steps))
                 if size > most:

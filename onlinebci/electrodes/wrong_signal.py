@@ -22,6 +22,7 @@ _HYSTERESIS = 0.8  # tuned by eye: of a limit, so that a verdict does not flicke
 _CLEARLY = 0.2  # tuned on simulated faults: above the least agreement, to be back at once
 _AVERAGE_REFERENCED = 4 * LEAST_COMMON  # tuned by eye: a usual common power, at most
 _FARTHEST = 14.0  # derived: the log of a thousandfold size; so bounded, the mean soon recovers
+_FEWEST_CORRELATIONS = 10  # tuned on graz-2b: pairs times spans, before the pattern is judged
 _MOST_COMPARED = 32  # derived: channels; bounds the time
 
 
@@ -97,17 +98,35 @@ def _towards(mean: float, value: float, rate: float, count: int) -> float:
 
 
 @kernel
+def _common(channels: np.ndarray, pattern: Pattern, band: np.ndarray) -> float:
+    """The log of the power of the channels' mean over the usual. It calls `normalise`."""
+    usual = pattern.comparison[0].usual_common
+    least = LEAST_COMMON if usual < _AVERAGE_REFERENCED else 1e-3
+    found = max(normalise(channels, pattern, band) / median_score(channels), least)
+    if len(channels) < MANY_CHANNELS:  # each includes what is common, so more is one loud channel
+        found, usual = min(found, 1.0), min(usual, 1.0)
+    return np.log(found / usual)
+
+
+@kernel
+def _size(channels: np.ndarray, powers: np.ndarray) -> float:
+    """The log of the median channel's power over the usual, after `normalise`.
+
+    A rise counts only beyond the channel's bursts in calibration.
+    """
+    for c in range(len(channels)):
+        channels[c].spread = ratio = channels[c].score / channels[c].usual_spread
+        channels[c].score = min(ratio, max(1.0, ratio / powers[c].tolerance))
+    return np.log(median_score(channels))
+
+
+@kernel
 def compare_signal(bads: Bads, pattern: Pattern) -> None:
     """Take the last span, and set `Status.mismatch`."""
     status, means, n = bads.status[0], pattern.comparison[0], len(bads.channels)
     count = status.n_spans = status.n_spans + 1
-    common = normalise(bads.channels, pattern, bads.history[BAND])
-    least = LEAST_COMMON if means.usual_common < _AVERAGE_REFERENCED else 1e-3
-    common = np.log(max(common / median_score(bads.channels), least) / means.usual_common)
-    for c in range(n):
-        channel = bads.channels[c]
-        channel.spread = channel.score = channel.score / channel.usual_spread
-    size = np.log(median_score(bads.channels))
+    common = _common(bads.channels, pattern, bads.history[BAND]) if status.n_bad < n else 0.0
+    size = _size(bads.channels, bads.powers[BAND])
     normalise(bads.channels, pattern, pattern.normalised)  # now no loud channel rules the mean
     chance = -1 / max(n - status.n_bad - 1, 1) if n >= MANY_CHANNELS else 0.0
     agreement = _agreement(bads.channels, pattern, chance)
@@ -119,14 +138,15 @@ def compare_signal(bads: Bads, pattern: Pattern) -> None:
     elif not status.mismatch:
         means.n_low = 0
     means.size = _towards(means.size, min(max(size, -_FARTHEST), _FARTHEST), _QUICK, count)
-    rate = _QUICK if n >= MANY_CHANNELS else _QUICK / 2  # few pairs say little in one span
+    rate = _QUICK * min(1.0, n / MANY_CHANNELS)  # few pairs say little in one span
     means.agreement = _towards(means.agreement, agreement, rate, count)
     rate = _QUICK if common < -_MOST_COMMON else _STEADY  # an artifact can only raise it
     means.common = _towards(means.common, common, rate, count)
     means.slow_common = _towards(means.slow_common, common, _SLOW, count)
     since = means.n_since_change = means.n_since_change + 1
     means.slow_agreement = _towards(means.slow_agreement, agreement, 2 * _SLOW, since)
-    found = _mismatch(means, status.mismatch, n) if count >= means.first_span else Mismatch.NONE
+    due = count >= means.first_span
+    found = _mismatch(means, status.mismatch, n, count) if due else Mismatch.NONE
     if found != status.mismatch:
         status.mismatch, status.n_changes = found, status.n_changes + 1
         means.slow_agreement, means.n_since_change = means.agreement, 2
@@ -137,15 +157,18 @@ def compare_signal(bads: Bads, pattern: Pattern) -> None:
 
 
 @kernel
-def _mismatch(means: Comparison, before: Mismatch, n: int) -> Mismatch:
+def _mismatch(means: Comparison, before: Mismatch, n: int, n_spans: int) -> Mismatch:
     """Each limit is stricter for a signal that is already wrong by it, so that none flickers."""
-    if means.least_agreement and _lacks_pattern(means, before, n):
+    enough = n_spans * n * (n - 1) // 2 >= _FEWEST_CORRELATIONS
+    if means.least_agreement and enough and _lacks_pattern(means, before, n):
         return Mismatch.PATTERN
     most = _MOST_POOLED_SIZE if means.pooled else _MOST_SIZE
     if abs(means.size) > most * (_HYSTERESIS if before == Mismatch.SIZE else 1.0):
         return Mismatch.SIZE
     most = _MOST_COMMON * (_HYSTERESIS if before == Mismatch.REFERENCE else 1.0)
-    moved = means.feels_reference and abs(means.common) > most
+    # A common part that outweighs the channels' own is the reference's noise, which comes and goes.
+    lull = np.log(max(means.usual_common, 1.0)) / 2 if n >= MANY_CHANNELS else 0.0
+    moved = means.feels_reference and not -most - lull <= means.common <= most
     return Mismatch.REFERENCE if moved else Mismatch.NONE
 
 

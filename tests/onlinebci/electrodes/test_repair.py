@@ -163,6 +163,27 @@ def test_unrelated_channels_raise_no_false_alarm_at_any_rate(width, sfreq):
     assert decoder.condition == Condition()
 
 
+@pytest.mark.parametrize("width", [1, 2, 4, 8])
+def test_bursts_that_recur_in_calibration_are_no_fault(width):
+    rng = np.random.default_rng(width)
+    strength = np.repeat([1, 10, 1, 20, 1, 40, 1] * 3, 500)[:, np.newaxis]
+    data = rng.normal(0, 5, (len(strength), width)) * strength ** np.linspace(1, 0.3, width)
+    train, test = np.split(data.astype(np.float32), [7000])
+    model = with_electrodes(class_model([f"E{n}" for n in range(width)]), train, [0])
+    decoder, outputs = decoded(test, model)
+    assert_array_equal(outputs, decoded(test, replace(model, electrodes=None))[1])
+    assert decoder.condition.problem is None
+
+
+def test_two_related_contacts_of_unlike_size_pass_until_they_fall_apart():
+    rng = np.random.default_rng(0)
+    data = (rng.normal(0, 10, (15_000, 2)) + rng.normal(0, 15, (15_000, 1))) * [1, 8]
+    model = with_electrodes(class_model(["G1", "G2"]), data[:7500].astype(np.float32), [0])
+    assert decoded(data[7500:], model)[1][:, -1].all()
+    off = inject(data[7500:], SFREQ, model.channels, "cap-off@4")
+    assert decoded(off, model)[1][100:, -1].mean() < 0.05
+
+
 def test_the_statistics_are_saved_and_their_indices_checked(tmp_path):
     save_model(model_of(), tmp_path / "a.model")
     data = signal("noisy:C3@2")
