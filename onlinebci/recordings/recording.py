@@ -2,8 +2,8 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import pairwise
 from numbers import Real
 from operator import attrgetter
@@ -74,6 +74,7 @@ class Recording:
         mains: Mains frequency in Hz, where the file says.
         path: Where it was read from.
         measured_sfreq: The rate in Hz that the time stamps show, where the file has any.
+        coordinates: The x, y and z of each electrode whose place the file gives, by name.
     """
 
     data: np.ndarray
@@ -89,6 +90,7 @@ class Recording:
     mains: float | None = None
     path: Path | None = None
     measured_sfreq: float | None = None
+    coordinates: Mapping[str, tuple[float, float, float]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "path", self.path and Path(self.path))  # for `name`, in a warning
@@ -109,8 +111,8 @@ class Recording:
             "bad_channels": as_texts(self.bad_channels, "bad_channels"),
             "unit": unit,
         }
-        for field, value in settled.items():
-            object.__setattr__(self, field, value)
+        for name, value in settled.items():
+            object.__setattr__(self, name, value)
         object.__setattr__(self, "runs", tuple(self.runs)[: len(self.starts)])
 
     def _within(self, events: list[Event], n_samples: int) -> tuple[Event, ...]:
