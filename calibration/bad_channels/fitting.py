@@ -49,7 +49,7 @@ def fit_statistics(excerpts: Excerpts) -> ChannelStatistics:
     for power in (usual.band_residual, usual.step_residual):
         power[:] = np.maximum(power, _LEAST_SHARE * np.median(power))
     ratios = powers.band_residual / usual.band_residual, powers.step_residual / usual.step_residual
-    common = _power(mean)[:, 0] / _positive(np.median(powers.spread, axis=1))
+    common = _power(mean)[:, 0] / positive(np.median(powers.spread, axis=1))
     partners, pattern, least_agreement = fit_pattern(spread)
     return ChannelStatistics(
         covariance=covariance,
@@ -113,7 +113,7 @@ def _power(spans: np.ndarray) -> np.ndarray:
     return np.einsum("stc,stc->sc", spans, spans, dtype=np.float64) / spans.shape[1]
 
 
-def _positive(values: np.ndarray) -> np.ndarray:
+def positive(values: np.ndarray) -> np.ndarray:
     return np.maximum(values, 1e-9 * np.median(values) or 1e-9 * values.max() or 1.0)
 
 
@@ -127,7 +127,7 @@ def _typical(power: np.ndarray, alive: np.ndarray) -> np.ndarray:
     channels = np.arange(power.shape[1])
     quiet = ordered[alive.sum(axis=0) // 5, channels]
     n_ordinary = (alive & (power <= _OUTLYING * quiet)).sum(axis=0)
-    return _positive(np.nan_to_num(ordered[n_ordinary // 2, channels], posinf=0))
+    return positive(np.nan_to_num(ordered[n_ordinary // 2, channels], posinf=0))
 
 
 def _covariance(band: np.ndarray) -> np.ndarray:
@@ -140,7 +140,7 @@ def _covariance(band: np.ndarray) -> np.ndarray:
     weights = np.where((alive | ~alive.any(axis=0)).all(axis=1), 1, 1e-3) / excess**2
     rows = (band * np.sqrt(weights / level)[:, np.newaxis, np.newaxis]).reshape(-1, band.shape[2])
     covariance = rows.T @ rows / (weights.sum() * band.shape[1])
-    np.fill_diagonal(covariance, _positive(covariance.diagonal()))
+    np.fill_diagonal(covariance, positive(covariance.diagonal()))
     return covariance
 
 
@@ -166,7 +166,7 @@ def _tolerance(ratio: np.ndarray, n_pieces: int) -> np.ndarray:
     recurring = _recurring_bursts(ratio, n_pieces)
     bursts = np.minimum(np.quantile(ratio, _BURSTS, axis=0) / _BURST_ALLOWED, _STRONGER * recurring)
     if ratio.shape[1] >= MANY_CHANNELS:
-        ratio = ratio / _positive(np.median(ratio, axis=1, keepdims=True))
+        ratio = ratio / positive(np.median(ratio, axis=1, keepdims=True))
     capped = np.clip(np.quantile(ratio, _BURSTS, axis=0) / _BURST_ALLOWED, 1, _MOST_TOLERANCE)
     return np.where(recurring > _BURST_ALLOWED, np.maximum(bursts, capped), capped)
 
@@ -194,5 +194,5 @@ def _autocorrelation(residual: np.ndarray) -> np.ndarray:
         products[lag] = np.einsum("ptc,ptc->pc", *pair, dtype=np.float64)
     ordinary = products[0] <= _ORDINARY * _typical(products[0], products[0] > 0)
     lagged = (products * ordinary).sum(axis=1).T / np.maximum(ordinary.sum(axis=0), 1)[:, None]
-    lagged[:, 0] = _positive(lagged[:, 0]) * (1 + 1e-7)
+    lagged[:, 0] = positive(lagged[:, 0]) * (1 + 1e-7)
     return lagged

@@ -8,6 +8,7 @@ from scipy.signal import lfilter
 
 from calibration.bad_channels.excerpts import Excerpts, cut
 from calibration.bad_channels.fitting import Unpredicted, fit_statistics, steps_of
+from calibration.bad_channels.spectra import fit_spectra
 from onlinebci.decoding.decoder import Decoder
 from onlinebci.electrodes.statistics import ChannelStatistics, surrogate_leak
 from onlinebci.model.model import Model
@@ -25,16 +26,17 @@ def with_electrodes(
     starts: Sequence[int] | np.ndarray,
     excerpts: Excerpts | None = None,
 ) -> Model:
-    """The model with its `electrodes` set.
+    """The model with its `electrodes` and `spectra` set.
 
     Args:
         data: (samples, `model.channels`), best repaired, with a fresh start at each of `starts`.
         excerpts: What to fit the statistics to, if not `data`: several people's, when pooling.
     """
-    statistics = fit_statistics(excerpts or Excerpts.of(data, starts, model.sfreq))
+    excerpts = excerpts or Excerpts.of(data, starts, model.sfreq)
     n_pieces = _N_PIECES if len(model.channels) <= 256 else _N_PIECES // 2
     pieces = cut(data, starts, _WINDOWS_A_PIECE * model.window_samples, n_pieces)
-    return replace(model, electrodes=_with_reliance(model, statistics, pieces))
+    statistics = _with_reliance(model, fit_statistics(excerpts), pieces)
+    return replace(model, electrodes=statistics, spectra=fit_spectra(model, excerpts))
 
 
 def _with_reliance(

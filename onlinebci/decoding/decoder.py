@@ -68,6 +68,7 @@ class Decoder:
                 repair=control.repair,
                 max_excursion=control.reject,
                 max_level=model.max_level,
+                spectra=model.spectra,
             ),
         )
         rows = self._rows = self._extractor.rows

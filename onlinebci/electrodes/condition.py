@@ -21,7 +21,7 @@ class Problem:
     """Why outputs are invalid.
 
     `kind` is a key of `FAULT_PHRASES`, for the first of `channels`. For the signal as a whole it is
-    "unit", "cap_off", "order" or "reference", and there are no `channels`.
+    "unit", "cap_off", "order", "reference" or "stimulation", and there are no `channels`.
     """
 
     kind: str
@@ -37,7 +37,7 @@ class Condition:
         replaced: The name of each electrode that is being replaced, and the kind of its fault.
         failed: The same, where they cannot be replaced or repair is off.
         problem: Why outputs are invalid. They stay so for a window after it has gone.
-        notice: A message for a signal that has shifted, but is still decoded.
+        notice: A message for a signal that has shifted or has a harmless artifact.
     """
 
     replaced: tuple[tuple[str, str], ...] = ()

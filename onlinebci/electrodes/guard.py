@@ -7,6 +7,7 @@ import numpy as np
 
 from onlinebci.compiled import kernel
 from onlinebci.electrodes.flat import FEWEST_REPEATS, LARGEST, flat_samples, is_flat
+from onlinebci.electrodes.spectra import ChannelSpectra
 from onlinebci.electrodes.statistics import ChannelStatistics
 
 NEVER = LARGEST / 10  # derived: a trigger that only a step to a missing value passes
@@ -33,6 +34,7 @@ class Checks(NamedTuple):
         flat: False for a signal that has been checked already, so that repeats are no fault.
         max_excursion: The limit on a channel's distance from its mean over the last second.
         max_level: The limit on its distance from 0. Both apply after any interpolation.
+        spectra: With them and `statistics`, a new periodic artifact is told.
     """
 
     statistics: ChannelStatistics | None = None
@@ -40,6 +42,7 @@ class Checks(NamedTuple):
     flat: bool = True
     max_excursion: float | None = None
     max_level: float | None = None
+    spectra: ChannelSpectra | None = None
 
 
 def records(declaration: type, *shape: int) -> np.ndarray:

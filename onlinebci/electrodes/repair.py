@@ -1,8 +1,8 @@
 """The compiled loop that finds bad channels, interpolates them, and tells a wrong signal.
 
 Every sample's step is tested, so that a pop never reaches a filter. The residuals' powers are
-checked four times a span, and the signal as a whole once. All of them count samples, so any
-chunking gives the same bits.
+checked four times a span, and the signal as a whole once. All of them count samples, as does the
+watch for periodic artifacts, so any chunking gives the same bits.
 """
 
 import numpy as np
@@ -12,11 +12,13 @@ from onlinebci.electrodes.bad_channels import TRIGGER, check_residuals, find_pop
 from onlinebci.electrodes.flat import FEWEST_REPEATS
 from onlinebci.electrodes.guard import NEVER, FaultKind, Guard, outage, outlying, track
 from onlinebci.electrodes.interpolation import interpolate, mark_bad, predicted, set_fault, too_many
+from onlinebci.electrodes.periodic import listen
 from onlinebci.electrodes.state import (
     BAND,
     CHECK_EVERY,
     SETTLING,
     STEPS,
+    Artifact,
     Bads,
     Mismatch,
     RepairState,
@@ -33,13 +35,16 @@ _LONG_AGO = -(2**62)
 @kernel(_nrt=False)
 def repair_chunk(state: RepairState, signal: np.ndarray, bad: np.ndarray) -> None:
     """Repair `signal` (samples, channels), which is float64, in place; mark what is `bad`."""
-    guard, bads, signals, pattern = state
+    guard, bads, signals, pattern, periodic = state
     status, n = bads.status[0], len(guard.step)
     # Where the features read the level, the true one must come back after an interpolation.
     kept = 1 - min(1.0, 1 / guard.sfreq) if guard.max_level < np.inf else 1.0
     for t in range(len(signal)):
         sample = signal[t]
-        if (track(guard, sample) or status.interrupted) and not _inspect(state, sample):
+        lost = (track(guard, sample) or status.interrupted) and not _inspect(state, sample)
+        if len(periodic.steps):
+            listen(periodic, bads, guard.step)
+        if lost:
             bad[t] = True
             continue
         status.n_seen += 1
@@ -63,18 +68,22 @@ def repair_chunk(state: RepairState, signal: np.ndarray, bad: np.ndarray) -> Non
                 if settled % SPAN == 0:
                     compare_signal(bads, pattern)
                 _set_triggers(guard, bads)
-        if status.mismatch:
+        stimulated = periodic.rhythm[0].artifact == Artifact.HARMFUL
+        if stimulated:
+            pattern.comparison[0].last_mismatch = Mismatch.PERIODIC
+        wrong = stimulated or status.mismatch != Mismatch.NONE
+        if wrong:
             guard.fault[0].kind = FaultKind.NONE
         elif status.untrusted and bads.channels[status.last_bad].fault:
             guard.fault[0].kind = bads.channels[status.last_bad].fault
             guard.fault[0].channel = status.last_bad
-        bad[t] = outlying(guard, sample) or status.untrusted or status.mismatch != Mismatch.NONE
+        bad[t] = outlying(guard, sample) or status.untrusted or wrong
 
 
 @kernel
 def _inspect(state: RepairState, sample: np.ndarray) -> bool:
     """Look closely at the newest sample. False if it is lost as a whole, which fails no channel."""
-    guard, bads, signals, _ = state
+    guard, bads, signals, _, _ = state
     status, n, n_out, first = bads.status[0], len(guard.step), 0, 0
     for c in range(n - 1, -1, -1):
         channel, repeats = bads.channels[c], guard.repeats[c]
@@ -113,7 +122,7 @@ def _inspect(state: RepairState, sample: np.ndarray) -> bool:
 @kernel
 def _restart(state: RepairState) -> None:
     """Forget all that was measured: at a fresh start, or after the whole signal was lost."""
-    guard, bads, signals, pattern = state
+    guard, bads, signals, pattern, _ = state
     status, means = bads.status[0], pattern.comparison[0]
     status.interrupted = means.shifted = means.moved_reference = False
     status.phase = status.n_decimated = status.n_spans = means.n_low = means.n_since_change = 0

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from onlinebci.electrodes.guard import Checks, FaultKind, Guard, records
+from onlinebci.electrodes.spectra import ChannelSpectra, taper
 from onlinebci.electrodes.statistics import (
     N_NEIGHBOURS,
     SPAN,
@@ -23,7 +24,13 @@ SETTLING = 2 * CHECK_EVERY  # derived: decimated samples that the band's filter 
 class Mismatch(IntEnum):
     """How the signal as a whole differs from the calibration's."""
 
-    NONE, SIZE, PATTERN, REFERENCE = range(4)
+    NONE, SIZE, PATTERN, REFERENCE, PERIODIC = range(5)
+
+
+class Artifact(IntEnum):
+    """Whether there is a new periodic artifact, and whether the features feel it."""
+
+    NONE, HARMLESS, HARMFUL = range(3)
 
 
 class Status:
@@ -97,6 +104,21 @@ class Comparison:
     moved_reference: bool
 
 
+class Rhythm:
+    """What is known of a periodic artifact."""
+
+    sfreq: float
+    n_seen: int  # lost samples too
+    artifact: Artifact
+    frequency: float  # in Hz, when it was first believed
+    worst: int  # the channel whose lines did the most harm, or -1
+    in_turn: int  # the channel that is looked at for no other reason
+    large_at: int  # the last step that was too large
+    pulse_at: int  # the first such step of the last pulse
+    interval: int  # from the pulse before that
+    pulse_evidence: float
+
+
 class Bads(NamedTuple):
     """What finds bad channels by their residuals, and what predicts them."""
 
@@ -131,6 +153,23 @@ class Pattern(NamedTuple):
     trace: np.ndarray  # (`SPAN`,): room for one signal
 
 
+class Periodic(NamedTuple):
+    """What `listen` works in. It has no `steps` for a model without `ChannelSpectra`."""
+
+    rhythm: np.ndarray  # one `Rhythm`
+    steps: np.ndarray  # (segment, channels), a ring
+    highest: np.ndarray  # this and the next two are those of `ChannelSpectra`
+    harm: np.ndarray
+    largest_step: np.ndarray
+    taper: np.ndarray  # (segment,)
+    roots: np.ndarray  # (segment,), of unity
+    work: np.ndarray  # (2, segment), complex
+    power: np.ndarray  # (bins,), of one channel
+    gained: np.ndarray  # (bins,): this check's evidence of a line
+    evidence: np.ndarray  # (bins,)
+    lines: np.ndarray  # (3, bins): the power of those in the channels that were looked at
+
+
 class RepairState(NamedTuple):
     """In parts, because a compiled function's cost grows with the arrays that it is given."""
 
@@ -138,6 +177,7 @@ class RepairState(NamedTuple):
     bads: Bads
     signals: Signals
     pattern: Pattern
+    periodic: Periodic
 
 
 def initial_state(guard: Guard, checks: Checks, window: int) -> RepairState:
@@ -178,4 +218,27 @@ def initial_state(guard: Guard, checks: Checks, window: int) -> RepairState:
         comparison[name] = getattr(statistics, name)
     partners, room = statistics.partners.astype(np.uint32), np.zeros((n + 1, SPAN), np.float32)
     pattern = Pattern(comparison, partners, statistics.pattern, room[:n], room[n])
-    return RepairState(guard, bads, signals, pattern)
+    return RepairState(guard, bads, signals, pattern, _periodic(checks.spectra, n, sfreq))
+
+
+def _periodic(spectra: ChannelSpectra | None, n: int, sfreq: float) -> Periodic:
+    if spectra and spectra.length("channels") != n:
+        raise ValueError("the channels and their spectra differ in number")
+    n_bins = spectra.length("bins") if spectra else 1
+    n_samples, rhythm = 2 * (n_bins - 1), records(Rhythm, 1)
+    rhythm["sfreq"], rhythm["worst"] = sfreq, -1
+    power, gained, evidence = np.zeros((3, n_bins))
+    return Periodic(
+        rhythm,
+        steps=np.zeros((n_samples, n), np.float32),
+        highest=spectra.highest if spectra else np.ones((n, 1)),
+        harm=spectra.harm if spectra else np.ones((n, 1)),
+        largest_step=spectra.largest_step if spectra else np.ones(n),
+        taper=taper(n_samples),
+        roots=np.exp(-2j * np.pi * np.linspace(0, 1, n_samples, endpoint=False)),
+        work=np.zeros((2, n_samples), complex),
+        power=power,
+        gained=gained,
+        evidence=evidence,
+        lines=np.zeros((3, n_bins)),
+    )

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from onlinebci.electrodes.spectra import ChannelSpectra
 from onlinebci.electrodes.statistics import ChannelStatistics
 from onlinebci.features.description import Feature
 from onlinebci.features.plan import signals_computed
@@ -23,6 +24,7 @@ PARTS: dict[str, type[FrozenArrays]] = {
     "statistics": ReadoutStatistics,
     "rest": RestModel,
     "dynamics": Dynamics,
+    "spectra": ChannelSpectra,
 }
 
 
@@ -50,6 +52,7 @@ class Model:
         statistics: What a linear readout was fitted on, so that it can go on learning.
         rest: What tells rest from intent, for self-paced control.
         dynamics: How a trajectory's outputs depend on the ones before.
+        spectra: What tells a new periodic artifact, beside `electrodes`.
     """
 
     channels: tuple[str, ...]
@@ -72,6 +75,7 @@ class Model:
     statistics: ReadoutStatistics | None = None
     rest: RestModel | None = None
     dynamics: Dynamics | None = None
+    spectra: ChannelSpectra | None = None
 
     def __post_init__(self) -> None:
         if bool(self.cues) == bool(self.targets):
@@ -95,8 +99,9 @@ class Model:
 
     def _check_parts(self) -> None:
         n_features, n_scores = len(self.features), self.readout.n_scores
-        if self.electrodes and self.electrodes.length("channels") != len(self.channels):
-            raise ValueError("the channels and their statistics differ in number")
+        for part in filter(None, (self.electrodes, self.spectra)):
+            if part.length("channels") != len(self.channels):
+                raise ValueError("the channels and their statistics differ in number")
         if self.alignment:
             self.alignment.check(self.features)
         elif covariance_blocks(self.features):

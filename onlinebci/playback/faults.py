@@ -20,6 +20,7 @@ _SYNTAX = re.compile(
 _POP_INTERVAL = (0.3, 1.2)  # seconds
 _POP_DECAY = 0.15  # seconds
 _USUAL_MAINS = 50.0
+_STIMULATION = 130.0  # Hz, the usual rate of deep brain stimulation
 
 
 @dataclass(frozen=True)
@@ -175,6 +176,15 @@ def _mains(x: np.ndarray, setting: _Setting) -> np.ndarray:
     return x + (setting.size or 500.0) * np.sin(2 * np.pi * phases)
 
 
+def _stimulation(x: np.ndarray, setting: _Setting) -> np.ndarray:
+    """Pulses, as an amplifier's low-pass leaves them, which fall off from one contact."""
+    harmonics = np.arange(1, max(setting.sfreq / 2 // _STIMULATION, 1) + 1)
+    cycles = np.arange(len(x)) * (_STIMULATION / setting.sfreq)
+    pulses = np.cos(2 * np.pi * np.outer(cycles % 1, harmonics)).sum(axis=1, dtype=np.float32)
+    reach = setting.rng.permutation(np.geomspace(1, 0.3, x.shape[1], dtype=np.float32))
+    return x + (setting.size or 500.0) * np.outer(pulses / math.sqrt(len(harmonics) / 2), reach)
+
+
 def _cap_off(x: np.ndarray, setting: _Setting) -> np.ndarray:
     """Each electrode's own noise and hum, by default of the signal's size."""
     middle = np.nanmedian(x, axis=0)
@@ -203,6 +213,7 @@ _KINDS = {
     "noisy": _Kind(_noisy),
     "popping": _Kind(_popping),
     "mains": _Kind(_mains),
+    "stimulation": _Kind(_stimulation, whole=True),
     "cap-off": _Kind(_cap_off, whole=True),
     "shuffled": _Kind(_shuffled, sized=False, whole=True),
     "unit": _Kind(lambda x, setting: x * (setting.size or 1e-6), whole=True),

@@ -24,7 +24,7 @@ CLEAR = {
 }
 HEADSET_DAYS = ("A/day1", "A/day3", "B/day1", "B/day2")
 ELECTRODE_FAULTS = ("flat", "clipped", "nan", "noisy", "popping", "mains")
-WRONG_SIGNALS = ("cap-off", "shuffled", "unit", "reference")
+WRONG_SIGNALS = ("cap-off", "shuffled", "unit", "reference", "stimulation")
 ONSET = 0.25  # of the way through a test recording
 WIDTHS = (16, 64, 256, 1024)
 
