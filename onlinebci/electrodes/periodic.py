@@ -16,7 +16,8 @@ _NEW_RHYTHM, _RHYTHMS_BELOW = 50.0, 40.0
 _STRONG = 100.0  # tuned by eye: the same, for a harmless line to be worth a notice
 _PROMINENT = 15.0  # derived: times its flanks; noise has about one such bin in a thousand
 _FLANK = 2, 6  # derived: bins from a line; the taper's main lobe ends at the first
-_LINE_EVIDENCE, _FADING = 4.0, 1.5  # tuned by eye: to be believed; lost at a check without it
+# tuned on neurotycho: to be believed; the most that one check gives; lost at a check without it
+_LINE_EVIDENCE, _MOST_GAINED, _FADING = 7.0, 4.0, 2.0
 _PULSE_EVIDENCE = 8.0  # derived: chance gives this once in 3000 times
 _BETWEEN_PULSES = 0.04  # tuned by eye: seconds; a pulse has rung out by then
 _JITTER = 0.002  # tuned by eye: of an interval, beyond the sample by which any two may differ
@@ -134,7 +135,7 @@ def _find_lines(periodic: Periodic, c: int, lines: np.ndarray) -> None:
         rise = power[b] / highest[b]
         if rise > (_NEW_RHYTHM if b * hertz < _RHYTHMS_BELOW else _NEW):
             flanks = max(_flank(power, highest, b, -1), _flank(power, highest, b, 1), 1e-30)
-            gained = np.log(rise / flanks / _PROMINENT)
+            gained = min(np.log(rise / flanks / _PROMINENT), _MOST_GAINED)
             periodic.gained[b] = max(periodic.gained[b], gained)
             lines[b] = power[b] if gained > -_FADING else 0.0
 

@@ -112,12 +112,15 @@ def _common(channels: np.ndarray, pattern: Pattern, band: np.ndarray) -> float:
 def _size(channels: np.ndarray, powers: np.ndarray) -> float:
     """The log of the median channel's power over the usual, after `normalise`.
 
-    A rise counts only beyond the channel's bursts in calibration.
+    Most channels must agree, and a rise counts only beyond a channel's bursts in calibration.
     """
     for c in range(len(channels)):
-        channels[c].spread = ratio = channels[c].score / channels[c].usual_spread
-        channels[c].score = min(ratio, max(1.0, ratio / powers[c].tolerance))
-    return np.log(median_score(channels))
+        channels[c].spread = channels[c].score / channels[c].usual_spread
+        channels[c].score = channels[c].spread / powers[c].tolerance
+    rise = median_score(channels)
+    for c in range(len(channels)):
+        channels[c].score = 1 / channels[c].spread
+    return np.log(max(rise, 1.0) / max(median_score(channels), 1.0))
 
 
 @kernel

@@ -47,8 +47,8 @@ _PLAYBACK_OPTIONS = (
         multiple=True,
         metavar="KIND[=SIZE][:CHANNELS][@START[+SECONDS]]",
         help="Spoil the signal, as in noisy:C3,C4@20+10; may be repeated. Electrodes can be flat, "
-        "clipped, nan, noisy, popping or mains; the whole signal cap-off, shuffled, unit or "
-        "reference.",
+        "clipped, nan, noisy, popping or mains; the whole signal stimulation, cap-off, "
+        "shuffled, unit or reference.",
     ),
     seed_option,
     local_option,

@@ -67,9 +67,9 @@ def test_models_of_every_released_format_give_their_recorded_outputs(path):
 
 
 def test_a_newer_format_is_refused_with_the_remedy(saved):
-    newer = rewritten(saved, lambda manifest: manifest.update(format_version=3, more="unknown"))
+    newer = rewritten(saved, lambda manifest: manifest.update(format_version=99, more="unknown"))
     message = run_command("info", newer, status=1).stderr
-    assert "version 3" in message
+    assert "version 99" in message
     assert "upgrade" in message
     assert message.count("\n") == 1
 
