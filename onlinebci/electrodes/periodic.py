@@ -183,10 +183,10 @@ def _judge_lines(periodic: Periodic, channels: tuple[int, int, int]) -> tuple[Ar
 
 @kernel
 def _fundamental(periodic: Periodic, lines: np.ndarray) -> float:
-    """In Hz: the lowest believed line, unless a higher one is ten times as large."""
+    """In Hz: the lowest likely line, unless a higher one is ten times as large."""
     found, largest, n_samples = 0, 0.0, len(periodic.steps)
     for b in range(_FLANK[0], len(lines)):
-        if _is_peak(lines, b) and periodic.evidence[b] > _LINE_EVIDENCE:
+        if _is_peak(lines, b) and periodic.evidence[b] > 0:
             size = np.sqrt(lines[b]) / np.sin(np.pi * b / n_samples)  # of the signal, not its steps
             if size > 10 * largest:
                 found, largest = b, size
