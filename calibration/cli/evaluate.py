@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,7 @@ from calibration.cli.options import classes_option, files_argument, report_optio
 from onlinebci.cli.options.common import (
     PATH,
     control_options,
+    ignore_changes_option,
     json_option,
     print_json,
     save_adapted_option,
@@ -32,6 +34,7 @@ if TYPE_CHECKING:
 @json_option
 @save_adapted_option
 @control_options
+@ignore_changes_option
 @reading_options
 @several_results()
 def evaluate(
@@ -43,6 +46,7 @@ def evaluate(
     as_json: bool,
     save_adapted: Path | None,
     control: "Control",
+    ignore_changes: bool,
     reading: dict[str, Any],
 ) -> None:
     """Score a model on recordings, decoding them as `run` would."""
@@ -58,6 +62,8 @@ def evaluate(
     with gathering() as warnings:
         model = load_model(model_path)
         recordings = [resampled(read_recording(file, **reading), sfreq) for file in files]
+        if ignore_changes:
+            recordings = [replace(recording, changes=()) for recording in recordings]
         if classes:
             model = with_cues(model, classes, recordings)
         assessment = assess(model, recordings, control)

@@ -36,6 +36,7 @@ def resampled(recording: Recording, sfreq: float | None) -> Recording:
         sfreq=float(sfreq),
         starts=tuple(starts),
         events=tuple(replace(event, sample=moved(event.sample)) for event in recording.events),
+        changes=tuple(replace(each, sample=moved(each.sample)) for each in recording.changes),
     )
 
 

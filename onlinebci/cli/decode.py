@@ -1,12 +1,18 @@
 """`onlinebci decode`"""
 
 import csv
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from onlinebci.cli.options.common import PATH, control_options, save_adapted_option
+from onlinebci.cli.options.common import (
+    PATH,
+    control_options,
+    ignore_changes_option,
+    save_adapted_option,
+)
 from onlinebci.cli.options.reading import reading_options
 from onlinebci.files import check_writable, several_results, where_written, written_whole
 
@@ -20,6 +26,7 @@ if TYPE_CHECKING:
 @click.option("-o", "--output", type=PATH, required=True, metavar="OUT.csv", help="Where to write.")
 @save_adapted_option
 @control_options
+@ignore_changes_option
 @reading_options
 @several_results()
 def decode(
@@ -28,6 +35,7 @@ def decode(
     output: Path,
     save_adapted: Path | None,
     control: "Control",
+    ignore_changes: bool,
     reading: dict[str, Any],
 ) -> None:
     """Write what `run` would emit for a recording.
@@ -44,6 +52,8 @@ def decode(
         check_writable(path, inputs=(model_path, *files))
     model = load_model(model_path)
     recordings = [read_recording(file, **reading) for file in files]
+    if ignore_changes:
+        recordings = [replace(recording, changes=()) for recording in recordings]
     each, adapted = decode_recordings(model, recordings, control)
     with written_whole(output) as scratch, scratch.open("w", newline="", encoding="utf-8") as text:
         table = csv.writer(text)

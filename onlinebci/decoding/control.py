@@ -1,5 +1,6 @@
 """From scores to outputs fit for control: probabilities, held decisions and smooth trajectories."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import ceil, expm1, inf
 from typing import NamedTuple
@@ -9,6 +10,8 @@ import numpy as np
 from onlinebci.compiled import kernel
 from onlinebci.compiled.loops import all_finite
 from onlinebci.errors import InputError
+
+_LONGEST_LIKELY_SECONDS = 10.0  # tuned by eye: nobody steers with a longer delay
 
 # The settings and counters of the kernels below. `streak` counts outputs since `leader` took the
 # lead, and `primed` is whether smoothing has a past to go on.
@@ -59,6 +62,27 @@ class Control:
                 raise InputError(f"{name} is {value}; give a finite number that is not negative.")
         if self.threshold > 1:
             raise InputError(f"threshold is {self.threshold}; give a probability from 0 to 1.")
+
+    def warnings(self, classes: Sequence[str]) -> list[str]:
+        """On settings that are allowed but hardly meant. A trajectory alone has no `classes`."""
+        found = [
+            f"--{name} {seconds:g} is in seconds, so outputs will barely respond; for "
+            f"{seconds:g} ms, give {seconds / 1000:g}."
+            for name, seconds in (("smooth", self.smooth), ("dwell", self.dwell))
+            if seconds >= _LONGEST_LIKELY_SECONDS
+        ]
+        if not classes and (self.threshold or self.dwell):
+            found.append(
+                "--threshold and --dwell shape a class decision, so they do nothing to a "
+                "trajectory; --self-paced holds one still."
+            )
+        elif classes and 0 < self.threshold <= 1 / len(classes):
+            found.append(
+                f"--threshold {self.threshold:g} holds nothing back, since the leader of "
+                f"{len(classes)} classes is always at least {1 / len(classes):.2g} probable; "
+                "give a higher one."
+            )
+        return found
 
     def record(self, hop_seconds: float) -> np.ndarray:
         """The kernels' settings and fresh counters, in an array of one."""

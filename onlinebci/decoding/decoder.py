@@ -17,7 +17,7 @@ from onlinebci.decoding.control import (
 from onlinebci.decoding.kalman import KalmanFilter
 from onlinebci.decoding.learning import TargetLearner, TrialLearner, learner_for, shifted
 from onlinebci.decoding.resampling import Rates, Resampler
-from onlinebci.decoding.self_paced import IdleStateDetector
+from onlinebci.decoding.self_paced import IdleStateDetector, warn_of_shortfall
 from onlinebci.decoding.snippets import Snippets
 from onlinebci.decoding.tangent import tangent_space_of
 from onlinebci.electrodes.condition import Condition
@@ -40,6 +40,9 @@ class Decoder:
         scale: What to multiply each of the model's channels by to get microvolts.
         sfreq: The chunks' rate in Hz, if it is not the model's. They are then resampled, but
             samples are still counted as they are given.
+
+    Attributes:
+        control, paused: As `change` last set them.
     """
 
     def __init__(
@@ -52,7 +55,8 @@ class Decoder:
         sfreq: float | None = None,
     ) -> None:
         self.model = model
-        control = control or Control()
+        self.control = control = control or Control()
+        self.paused = False
         hop_seconds = model.hop_samples / model.sfreq
         self.resampler = None if sfreq is None else Resampler.if_needed(model, sfreq, columns)
         self.rates = self.resampler.rates if self.resampler else Rates()
@@ -63,13 +67,7 @@ class Decoder:
             model.hop_samples,
             columns=None if self.resampler else columns,
             scale=scale,
-            checks=Checks(
-                model.electrodes,
-                repair=control.repair,
-                max_excursion=control.reject,
-                max_level=model.max_level,
-                spectra=model.spectra,
-            ),
+            checks=_checks(model, control),
         )
         rows = self._rows = self._extractor.rows
         self._learner = learner_for(model) if control.adapt else None
@@ -89,9 +87,11 @@ class Decoder:
         )
         self._idle_detector = None
         if control.self_paced:
+            warn_of_shortfall(model, control)
             self._idle_detector = IdleStateDetector(model, control, rows, self._scores, self._out)
+        self._held: list[float] = []  # what a pause puts before `valid`
         self._latest = self._extractor.samples, self._scores
-        self._n_latest = self._n_taken = 0
+        self._n_latest = self._n_taken = self._n_decided = 0
         self._warm_up()
 
     def _warm_up(self) -> None:
@@ -102,6 +102,7 @@ class Decoder:
         if self._tangent_space:
             self._tangent_space.restart()
         self._state.smoothed[:] = self.model.readout.scores(self._centers[np.newaxis])[0]
+        self._out[0, : len(self._state.smoothed)] = self._state.smoothed  # for a pause to hold
 
     def process(self, chunk: ArrayLike, skip: int = 0) -> np.ndarray:
         """Take a chunk (samples, channels) in microvolts, and return the outputs now due.
@@ -134,7 +135,7 @@ class Decoder:
         return np.concatenate(outputs)
 
     def _answer(self, n_rows: int) -> np.ndarray:
-        if n_rows and self._learner:
+        if n_rows and self._learner and self.control.adapt:
             self._learner.settle()
             self._decide(n_rows)
             self._learner.note(int(self._extractor.samples[0]), self._rows[0], self._scores[0])
@@ -153,6 +154,48 @@ class Decoder:
         self._respond(n_rows, self._state)
         if self._idle_detector:
             self._idle_detector.step(n_rows)
+        if self.paused:
+            self._out[:n_rows, -1 - len(self._held) :] = *self._held, 0
+        self._n_decided = n_rows
+
+    def change(self, control: Control, *, paused: bool = False) -> bool:
+        """Go on with other options, from the next sample. Returns whether that is a fresh start.
+
+        It is one if `reject` or `repair` changes. `adapt` comes on only in a decoder made with it.
+        While `paused`, outputs are marked invalid: the decision is -1 and a trajectory holds
+        still, but the probabilities and `evidence` go on.
+        """
+        model, before = self.model, self.control
+        if control.adapt and not self._learner:
+            raise InputError("This decoder cannot learn; make it with Control(adapt=True).")
+        self._change_self_paced(control)
+        if self._learner and control.adapt != before.adapt:
+            self._learner.interrupt(self._n_taken)
+            if self._tangent_space and model.alignment and not model.alignment.follows:
+                self._tangent_space.follow(control.adapt)
+        hop_seconds = model.hop_samples / model.sfreq
+        settings = ["rate", "threshold", "dwell"]
+        self._state.record[settings] = control.record(hop_seconds)[settings]
+        self._drift_rate = pace(control.recenter, hop_seconds) if control.recenter else 0.0
+        if not control.recenter:
+            self._drift[:] = 0.0
+        if paused and not self.paused:
+            self._held = [-1] if model.classes else self._out[self._n_decided - 1, :-1].tolist()
+        self.control, self.paused = control, paused
+        if starts_afresh := (control.reject, control.repair) != (before.reject, before.repair):
+            self._extractor.use_checks(_checks(model, control))
+            self.reset()
+        return starts_afresh
+
+    def _change_self_paced(self, control: Control) -> None:
+        if not control.self_paced:
+            self._idle_detector = None
+        elif self._idle_detector:
+            self._idle_detector.allow(control.false_per_minute)
+        else:
+            buffers = self._rows, self._scores, self._out
+            self._idle_detector = IdleStateDetector(self.model, control, *buffers)
+            self._idle_detector.reset()
 
     def settle(self) -> None:
         """Do now the aligning and learning that the next output would otherwise wait for."""
@@ -256,3 +299,13 @@ class Decoder:
         channel is "" if the signal as a whole is wrong.
         """
         return self._extractor.fault
+
+
+def _checks(model: Model, control: Control) -> Checks:
+    return Checks(
+        model.electrodes,
+        repair=control.repair,
+        max_excursion=control.reject,
+        max_level=model.max_level,
+        spectra=model.spectra,
+    )

@@ -48,6 +48,12 @@ class Learner(ABC):
         """Take note of a fresh start at `sample`. No trial that spans one is learned."""
         self._breaks.append(sample)
 
+    def interrupt(self, sample: int) -> None:
+        """Learning goes off or on at `sample`. What is not due by then is never learned."""
+        self.settle()
+        self._outputs.clear()
+        self.note_break(sample)
+
     def note(self, sample: int, row: np.ndarray, scores: np.ndarray) -> None:
         """Take note of an output's features and scores, which are not finite if it was invalid."""
         self._outputs.append((sample, row.copy(), scores / self._gain))

@@ -1,19 +1,22 @@
 """Decoding a whole recording, exactly as a live run would."""
 
 import logging
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 
+from onlinebci.decoding.changes import Change, recorded_changes
 from onlinebci.decoding.control import Control
 from onlinebci.decoding.decoder import Decoder
 from onlinebci.decoding.resampling import Rates, check_rate
+from onlinebci.decoding.self_paced import rest_model_for
 from onlinebci.decoding.trials import TrialDecider, TrialDecision
 from onlinebci.electrodes.condition import Condition
 from onlinebci.electrodes.unit import size_ratio, wrong_unit
-from onlinebci.errors import listing
+from onlinebci.errors import InputError, listing
 from onlinebci.model.model import Model
 from onlinebci.recordings.naming import find_columns
 from onlinebci.recordings.recording import Recording
@@ -46,9 +49,15 @@ def decode_recording(model: Model, recording: Recording, control: Control | None
 def decode_recordings(
     model: Model, recordings: Sequence[Recording], control: Control | None = None
 ) -> tuple[list[Decoded], Model]:
-    """Each recording decoded, and the model as it ended. With `adapt` they are one run."""
+    """Each recording decoded, and the model as it ended. With `adapt` they are one run.
+
+    The recording of a run of this model is decoded with the changes that were made to that run.
+    """
     layouts = [_columns_for(model, recording) for recording in recordings]
-    adapting = bool(control and control.adapt)
+    control = control or Control()
+    for warning in control.warnings(model.classes):
+        logger.warning(warning)
+    adapting = control.adapt
     decoder: Decoder | None = None
     decoded, first, n_learned = [], 0, 0
     for recording, columns in zip(recordings, layouts, strict=True):
@@ -59,6 +68,7 @@ def decode_recordings(
         if decoder.resampler:
             logger.warning("%s is %s.", recording.name, decoder.resampler)
         if adapting:
+            decoder.change(control)  # undoes the changes of the recording before
             _teach(decoder, recording, first)
         decoded.append(_decode(decoder, recording, columns, first, adapting))
         first += recording.n_samples
@@ -90,10 +100,20 @@ def _decode(
     samples, evidence, trials = [decoder.samples], [decoder.evidence], []
     conditions: Counter[Condition] = Counter()
     step = max(1, round(_LOOK_SECONDS * recording.sfreq)) if decoder.model.electrodes else _CHUNK
+    changes = deque(recorded_changes(recording, decoder.model))
+    if changes:
+        logger.warning(
+            "%s is decoded with the %d changes that were made to its run, such as pauses; "
+            "--ignore-changes leaves them out.",
+            recording.name,
+            len(changes),
+        )
     for start, stop in recording.stretches:
         decoder.reset()
-        for position in range(start, stop, step):
-            end = min(position + step, stop)
+        cuts = {*range(start, stop, step), stop, *(at for at, _ in changes if start < at < stop)}
+        for position, end in pairwise(sorted(cuts)):
+            while changes and changes[0][0] <= position:
+                _apply(changes.popleft()[1], decoder, adapting)
             outputs.append(decoder.process(recording.data[position:end].take(columns, axis=1)))
             samples.append(decoder.samples - first)
             evidence.append(decoder.evidence)
@@ -107,6 +127,19 @@ def _decode(
     return Decoded(
         np.concatenate(samples), np.vstack(outputs), np.vstack(evidence), trials, replaced
     )
+
+
+def _apply(change: Change, decoder: Decoder, adapting: bool) -> None:
+    control, paused = change.applied(decoder.control, decoder.paused)
+    try:
+        if control.self_paced:
+            rest_model_for(decoder.model, control)
+    except InputError as error:
+        raise InputError(
+            "A change that was made to the recorded run does not go with these options; give the "
+            f"run's own, or --ignore-changes. {error}"
+        ) from error
+    decoder.change(replace(control, adapt=control.adapt and adapting), paused=paused)
 
 
 def _counted_from(first: int, trial: TrialDecision) -> TrialDecision:

@@ -9,6 +9,7 @@ from onlinebci.decoding.control import Control, pace
 from onlinebci.decoding.self_paced_kernels import Detector, IntentReadout, decide, hold
 from onlinebci.errors import InputError
 from onlinebci.model.model import Model
+from onlinebci.model.rest import RestModel
 
 logger = logging.getLogger(__name__)
 
@@ -36,22 +37,31 @@ def new_filter(threshold: float, separation: float, hop: float, window: float) -
     )
 
 
+def rest_model_for(model: Model, control: Control) -> RestModel:
+    """Refuses a model, or other options, with which `control.self_paced` cannot work."""
+    if not model.rest:
+        reason = model.provenance.get("no_rest", "This one has not; calibrate again.")
+        raise InputError(f"--self-paced needs a model that has seen rest. {reason}")
+    if model.classes and (control.threshold or control.dwell):
+        raise InputError(
+            "--self-paced makes the decision in place of --threshold and --dwell; leave those "
+            "out, and set --false-per-minute."
+        )
+    return model.rest
+
+
+def warn_of_shortfall(model: Model, control: Control) -> None:
+    if shortfall := rest_model_for(model, control).shortfall(control.false_per_minute):
+        logger.warning(shortfall)
+
+
 class IdleStateDetector:
     """Rewrites the decoder's outputs `out`, given its feature `rows` and their `scores`."""
 
     def __init__(
         self, model: Model, control: Control, rows: np.ndarray, scores: np.ndarray, out: np.ndarray
     ) -> None:
-        if not (rest := model.rest):
-            reason = model.provenance.get("no_rest", "This one has not; calibrate again.")
-            raise InputError(f"--self-paced needs a model that has seen rest. {reason}")
-        if model.classes and (control.threshold or control.dwell):
-            raise InputError(
-                "--self-paced makes the decision in place of --threshold and --dwell; leave those "
-                "out, and set --false-per-minute."
-            )
-        if shortfall := rest.shortfall(control.false_per_minute):
-            logger.warning(shortfall)
+        rest = self._rest = rest_model_for(model, control)
         seconds = model.hop_samples / model.sfreq, model.window_samples / model.sfreq
         threshold = rest.threshold(control.false_per_minute)
         self._filter = new_filter(threshold, rest.separation, *seconds)
@@ -67,6 +77,9 @@ class IdleStateDetector:
 
     def step(self, n_rows: int) -> None:
         self._step(n_rows, *self._state)
+
+    def allow(self, false_per_minute: float) -> None:
+        self._filter["threshold"] = self._rest.threshold(false_per_minute)
 
     def reset(self) -> None:
         """End any command."""

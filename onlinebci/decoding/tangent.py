@@ -31,6 +31,7 @@ class TangentSpace:
         if hop_seconds:
             self._state.settings["prior_rows"] = _PRIOR_SECONDS / hop_seconds
             self._state.settings["memory"] = max(MEMORY_SECONDS / hop_seconds, 2.0)
+        self._memory = self._state.settings["memory"].item()
         self._transform, self._update_reference, self._whiten = _compiled()
         self.restart()
 
@@ -60,6 +61,11 @@ class TangentSpace:
     def settle(self) -> None:
         """Take the last row into the reference now, rather than when the next is waiting."""
         self._update_reference(self._state)
+
+    def follow(self, following: bool) -> None:
+        """Keep the reference where it is, or let it follow the rows again."""
+        self.settle()
+        self._state.settings["memory"] = self._memory if following else 0.0
 
     @property
     def alignment(self) -> Alignment:

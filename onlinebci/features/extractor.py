@@ -49,10 +49,8 @@ class Extractor:
             raise InputError(f"Give a column, from 0, for each of the {len(channels)} channels.")
         self._widths = range(places.max() + 1, len(channels) + 1 if columns is None else 2**31)
         checks = checks or Checks()
-        self._guard = Guard.make(len(channels), features[0].sfreq, checks)
-        self._repairer = checks.statistics and Repairer(channels, self._guard, checks, window)
-        self._gate = self._repairer.state if self._repairer else self._guard
-        self._window, self._hop = window, hop
+        self._window, self._hop, self._sfreq = window, hop, features[0].sfreq
+        self.use_checks(checks)
         self._clocks = np.zeros(1, CLOCK)
         self._clock = self._clocks[0]
         self._clock["window"], self._clock["hop"] = window, hop
@@ -71,6 +69,13 @@ class Extractor:
         self._check = specialised(check, self._gate, self._signal, self._bad)
         self._buffers = self.plan, self._clocks, self._signal, self._bad
         self._advance = specialised(advance, *self._buffers, 0, self.rows, self.samples)
+
+    def use_checks(self, checks: Checks) -> None:
+        """To change them, keep their `statistics`, and `reset` afterwards."""
+        channels, window = self._channels, self._window
+        self._guard = Guard.make(len(channels), self._sfreq, checks)
+        self._repairer = checks.statistics and Repairer(channels, self._guard, checks, window)
+        self._gate = self._repairer.state if self._repairer else self._guard
 
     def pieces(self, chunk: ArrayLike, skip: int = 0) -> Sequence[np.ndarray]:
         """Check a chunk (samples, columns) and cut it into what `take` accepts.

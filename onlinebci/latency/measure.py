@@ -45,6 +45,8 @@ class Measurement:
 def measure_run(model: Model, path: Path, seconds: float, control: Control) -> Measurement:
     """Time `onlinebci run` on the model saved at `path`, in turns with an echo."""
     Decoder(model, control)  # refuses, or warns of, options that the model cannot serve
+    for warning in control.warnings(model.classes):
+        logger.warning(warning)
     logger.info("Preparing a simulated signal that the model responds to.")
     steps, reason = None, ""
     try:

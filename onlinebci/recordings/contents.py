@@ -56,6 +56,7 @@ class Contents:
     runs: tuple[int, ...] = ()
     mains: float | None = None
     measured_sfreq: float | None = None
+    changes: tuple[Event, ...] = ()
 
     def add_channels(self, values: np.ndarray, channels: list[Channel]) -> None:
         """Append the columns of `values`, (samples, channels)."""

@@ -75,6 +75,7 @@ class Recording:
         path: Where it was read from.
         measured_sfreq: The rate in Hz that the time stamps show, where the file has any.
         coordinates: The x, y and z of each electrode whose place the file gives, by name.
+        changes: What was changed in the `run` that recorded it, each as JSON text.
     """
 
     data: np.ndarray
@@ -91,6 +92,7 @@ class Recording:
     path: Path | None = None
     measured_sfreq: float | None = None
     coordinates: Mapping[str, tuple[float, float, float]] = field(default_factory=dict)
+    changes: tuple[Event, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "path", self.path and Path(self.path))  # for `name`, in a warning

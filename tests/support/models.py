@@ -9,6 +9,7 @@ from onlinebci.features.filters import band_pass
 from onlinebci.model.model import Model
 from onlinebci.model.readout import Readout
 from onlinebci.model.readout_statistics import ReadoutStatistics
+from onlinebci.model.rest import RestModel
 
 
 def band_powers(channels, sfreq, length, bands=((8, 12), (16, 24))):
@@ -76,3 +77,33 @@ def learning(model, worth=20.0):
     Y = np.eye(n_scores)[Y.argmax(axis=1)] if model.classes else Y
     statistics = ReadoutStatistics.of(X, Y, np.full(60, worth / 60), np.ones(n))
     return replace(model, statistics=statistics)
+
+
+def resting(model):
+    """The model with a readout of rest, so that it can be self-paced."""
+    weights, ones = (
+        np.diff(model.readout.arrays["weights"], axis=0)[0],
+        np.ones(len(model.features)),
+    )
+    n_scores = model.readout.n_scores
+    rest = RestModel(
+        weights=3 * weights,
+        bias=0.0,
+        center=0 * ones,
+        gains=ones,
+        familiar=10.0,
+        doubt=1.0,
+        separation=2.0,
+        commands=np.eye(n_scores, dtype=int)[-1 if model.classes else 0],
+        thresholds=np.array([1.0, 3.0]),
+        false_rates=np.array([4.0, 0.5]),
+        hit_rates=np.ones(2),
+        wrong_rates=np.zeros(2),
+    )
+    return replace(model, rest=rest)
+
+
+def insisting(model, name):
+    """The class model that always decides that class."""
+    bias = 50.0 * (np.array(model.classes) == name)
+    return replace(model, readout=Readout("linear", {**model.readout.arrays, "bias": bias}))

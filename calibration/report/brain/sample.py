@@ -154,7 +154,7 @@ def _cut(recording: Recording, spans: Sequence[tuple[int, int]]) -> Recording:
         if start <= event.sample < stop
     )
     data = np.concatenate([recording.data[start:stop] for start, stop in spans])
-    return replace(recording, data=data, starts=tuple(starts), events=events, runs=())
+    return replace(recording, data=data, starts=tuple(starts), events=events, runs=(), changes=())
 
 
 def _cleaned(data: np.ndarray, types: dict[str, str]) -> tuple[np.ndarray, dict[str, str], bool]:

@@ -46,6 +46,11 @@ seed_option = click.option(
 save_adapted_option = click.option(
     "--save-adapted", type=PATH, metavar="MODEL", help="Write what --adapt learned as a new model."
 )
+ignore_changes_option = click.option(
+    "--ignore-changes",
+    is_flag=True,
+    help="Leave out the pauses and changes of options that were made to a recorded run.",
+)
 
 _CONTROL_OPTIONS = (
     click.option(

@@ -48,6 +48,7 @@ def assemble(contents: Contents, options: ReadOptions, path: Path | None) -> Rec
         mains=contents.mains,
         path=path,
         measured_sfreq=contents.measured_sfreq,
+        changes=contents.changes,
     )
     warn_of_implausible_size(recording)
     return recording

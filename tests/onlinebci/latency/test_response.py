@@ -9,9 +9,8 @@ from onlinebci import Control, Decoder, load_model
 from onlinebci.latency.response import NoResponseError, StepInput, make_step_input
 from onlinebci.latency.surrogate import Surrogate
 from onlinebci.model.readout import Readout
-from onlinebci.model.rest import RestModel
 from onlinebci.simulation.subject import simulate
-from tests.support.models import class_model, trajectory_model
+from tests.support.models import class_model, resting, trajectory_model
 
 RELEASED = Path(__file__).parents[1] / "model/released/format-1"
 
@@ -55,23 +54,7 @@ def test_control_options_lengthen_the_response(build, options):
 
 
 def test_a_self_paced_command_is_timed():
-    model = class_model()
-    weights, ones = np.diff(model.readout.arrays["weights"], axis=0)[0], np.ones(6)
-    rest = RestModel(
-        weights=3 * weights,
-        bias=0.0,
-        center=0 * ones,
-        gains=ones,
-        familiar=10.0,
-        doubt=1.0,
-        separation=2.0,
-        commands=np.array([0, 1]),
-        thresholds=np.array([1.0, 3.0]),
-        false_rates=np.array([4.0, 0.5]),
-        hit_rates=np.ones(2),
-        wrong_rates=np.zeros(2),
-    )
-    assert 0.2 < np.nanmedian(offline_times(replace(model, rest=rest), self_paced=True)) < 3
+    assert 0.2 < np.nanmedian(offline_times(resting(class_model()), self_paced=True)) < 3
 
 
 @pytest.mark.parametrize("name", ["csp-lda", "samples-sigmoid", "tensor-npls"])

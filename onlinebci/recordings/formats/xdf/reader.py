@@ -10,6 +10,7 @@ from onlinebci.recordings.assembly.alignment import measured_rate
 from onlinebci.recordings.channels import VOLTAGE_TYPES
 from onlinebci.recordings.contents import Channel, Contents, ReadOptions
 from onlinebci.recordings.formats.xdf.auxiliary import add_auxiliary, by_source, on_signal_clock
+from onlinebci.recordings.formats.xdf.changes import read_changes
 from onlinebci.recordings.formats.xdf.markers import holds_markers, marker_events
 from onlinebci.recordings.formats.xdf.streams import load_streams
 from onlinebci.recordings.gaps import LONG_GAP, find_gaps
@@ -40,6 +41,7 @@ def read_xdf(path: Path, options: ReadOptions) -> Contents:
     contents = _signal_contents(signal, spare=sum(parts[0].n_channels for parts in sources))
     add_auxiliary(contents, sources, ordered_stamps, path.name)
     contents.markers_chosen = chosen is not None
+    contents.changes = read_changes(others)
     if sfreq := signal.sfreq or options.rate:
         decoded_live = any(stream.is_output for stream in streams)
         _find_stretches(contents, signal, options.rate or sfreq, decoded_live, path)
