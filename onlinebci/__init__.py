@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from onlinebci.decoding.control import Control
     from onlinebci.decoding.decoder import Decoder
     from onlinebci.errors import InputError
+    from onlinebci.live.client import Client
     from onlinebci.live.run import LiveRun
     from onlinebci.model.file import load_model, save_model
     from onlinebci.model.model import Model
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "Client",
     "Control",
     "Decoder",
     "Event",
@@ -34,6 +36,7 @@ _IMPORTED_NS = time.time_ns()  # a source file that is newer may not be the code
 
 # Imported on first use, so that `onlinebci --help` loads neither NumPy nor Numba.
 _HOMES = {
+    "Client": "live.client",
     "Control": "decoding.control",
     "Decoder": "decoding.decoder",
     "Event": "recordings.recording",

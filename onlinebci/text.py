@@ -3,7 +3,7 @@
 import codecs
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -122,6 +122,15 @@ def one_line(message: object, width: int = 200) -> str:
     """A file's or a library's words, made fit for one line of a terminal."""
     text = "".join(letter if letter.isprintable() else " " for letter in str(message)).strip()
     return text if len(text) <= width else f"{text[: width - 3]}..."
+
+
+def options_in_words(options: Mapping[str, float | None]) -> str:
+    """As `onlinebci control set` takes them."""
+
+    def word(value: float | None) -> str:
+        return "on" if value is True else "off" if value is False or value is None else f"{value:g}"
+
+    return " ".join(f"{name}={word(value)}" for name, value in options.items())
 
 
 def spreadsheet_safe(name: str) -> str:

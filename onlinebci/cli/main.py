@@ -16,6 +16,7 @@ from onlinebci.errors import InputError
 from onlinebci.interrupts import take_stop_requests
 
 _BUILT_IN = (
+    "control",
     "convert",
     "cue",
     "decode",

@@ -24,7 +24,8 @@ from onlinebci.errors import InputError
 def monitor(name: str | None, stream: str | None, seconds: float | None) -> None:
     """Watch a run in a window: signals, outputs, latency and state.
 
-    It only listens, so it can be opened and closed at any time, on any computer.
+    It can be opened and closed at any time, on any computer. On the run's own, its stop button or
+    the space bar pauses the commands.
     """
     if name and stream:
         raise click.UsageError("Give --name or --stream, not both: a run tells which its input is.")

@@ -1,5 +1,6 @@
 """`onlinebci run`."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,17 @@ from onlinebci.cli.options.live import (
     unit_option,
 )
 from onlinebci.cli.options.reading import rename_option
+from onlinebci.errors import InputError
+from onlinebci.sinks.urls import parse_url
+
+
+def _check_urls(ctx: click.Context, param: click.Parameter, urls: Sequence[str]) -> Sequence[str]:
+    try:
+        for url in urls:
+            parse_url(url)
+    except InputError as error:
+        raise click.BadParameter(str(error)) from error
+    return urls
 
 
 @click.command()
@@ -32,6 +44,14 @@ from onlinebci.cli.options.reading import rename_option
     show_default=True,
     metavar="OUT",
     help="Begins the output streams' names.",
+)
+@click.option(
+    "--send",
+    metavar="URL",
+    multiple=True,
+    callback=_check_urls,
+    help="Also send to udp://HOST:PORT or osc://HOST:PORT, serve a WebSocket and a game on "
+    "ws://127.0.0.1:PORT, or hold keys, as in keys:left=Left,right=Right. Repeat it for several.",
 )
 @unit_option
 @rename_option
@@ -51,7 +71,8 @@ def run(models: tuple[Path, ...], **options: Any) -> None:
     """Decode a live LSL stream.
 
     Give a class model, a trajectory model, or one of each. The outputs are the LSL streams
-    OUT-class, OUT-trajectory, OUT-decisions and OUT-status.
+    OUT-class, OUT-trajectory, OUT-decisions, OUT-messages and OUT-status. `onlinebci control`
+    pauses or changes the run.
     """
     with suppress(KeyboardInterrupt):
         from onlinebci.interrupts import on_interrupt

@@ -109,7 +109,7 @@ class BlockRun:
         view = view_for(presenter, self._watch, commands=self._block.kind == SELF_PACED)
         watched = self._watch if self._decodes else self._amplifier.watch
         assert watched
-        window.display_cues(view, lambda: Monitor(watched))
+        window.display_cues(view, lambda: Monitor(watched, with_controls=False))
         while not presenter.finished and self._amplifier.silence < _HOLD_UP_SECONDS:
             self._attend()
             view.present(presenter)

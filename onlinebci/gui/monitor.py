@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
 from onlinebci.gui import theme
 from onlinebci.gui.accuracy import AccuracyCard
 from onlinebci.gui.application import run_window, start_qt
+from onlinebci.gui.controls import Controls
 from onlinebci.gui.electrodes import ElectrodeCheck
 from onlinebci.gui.head import ElectrodeCard
 from onlinebci.gui.panels import Banner, EventLog, Tile
@@ -24,13 +25,14 @@ _NOTHING = "–"
 class Monitor(QWidget):
     """The state on top, the signals on the left, and what the decoder makes of them beside."""
 
-    def __init__(self, watch: Watch) -> None:
+    def __init__(self, watch: Watch, *, with_controls: bool = True) -> None:
         start_qt()
         super().__init__()
         self.setWindowTitle(f"{watch.name or watch.signal.wanted} – onlinebci monitor")
         self.resize(self.screen().availableSize().boundedTo(QSize(*_SIZE)))
         self._watch = watch
         self.banner, self.log = Banner(), EventLog(watch)
+        self.controls = Controls(watch, self.banner) if watch.name and with_controls else None
         self.check = ElectrodeCheck(watch)
         self.signals, self.electrodes = SignalCard(watch, self.check), ElectrodeCard(self.check)
         self.probabilities, self.trajectory = ProbabilityCard(watch), TrajectoryCard(watch)
@@ -39,7 +41,7 @@ class Monitor(QWidget):
 
         layout = QVBoxLayout(self)
         layout.setSpacing(8)
-        layout.addWidget(self.banner)
+        layout.addWidget(self.controls or self.banner)
         halves = QHBoxLayout()
         layout.addLayout(halves, 1)
         if watch.name:
@@ -84,6 +86,8 @@ class Monitor(QWidget):
         self.electrodes.refresh()
         if not self._watch.name:
             return
+        if self.controls:
+            self.controls.refresh()
         timing = self._watch.timing
         class_tiles = self.tiles["Decision"], self.tiles["Accuracy"]
         for widget in (self.probabilities, self.accuracy, *class_tiles):
@@ -100,6 +104,8 @@ def _decision(watch: Watch) -> tuple[str, str, str]:
     row = trace.latest(watch.now) if trace else None
     if row is None:
         return _NOTHING, theme.MUTED, "no outputs"
+    if watch.timing.paused:
+        return "paused", theme.ORANGE, "no command is sent"
     if not row[-1]:
         return "invalid", theme.YELLOW, "no decision"
     if row[-2] not in range(len(classes)):
@@ -117,7 +123,7 @@ def _accuracy(watch: Watch) -> tuple[str, str, str]:
 
 def _latency(watch: Watch) -> tuple[str, str, str]:
     latency = watch.timing.latency_ms
-    if not latency or watch.headline().state not in ("decoding", "invalid"):
+    if not latency or watch.headline().state not in ("decoding", "paused", "invalid"):
         return _NOTHING, theme.MUTED, "sample to output"
     return f"{latency.median:.1f} ms", theme.TEXT, f"95% within {latency.p95:.1f} ms"
 

@@ -21,6 +21,7 @@ _STATES = {
     "warming": ("◐  Warming up", theme.GRID, theme.SKY),
     "decoding": ("●  Decoding", "#0d2f29", "#4fd6ae"),
     "receiving": ("●  Receiving", "#0d2f29", "#4fd6ae"),
+    "paused": ("❚❚  PAUSED", theme.ORANGE, "#000000"),
     "invalid": ("▲  INVALID DATA", theme.YELLOW, "#000000"),
     "stalled": ("✖  STALLED", theme.VERMILION, "#000000"),
     "lost": ("✖  DECODER LOST", theme.VERMILION, "#000000"),
@@ -146,7 +147,8 @@ class EventLog(Panel):
             line = QRectF(12, 8 + row * _LINE, area.width() - 24, _LINE)
             clock = time.strftime("%H:%M:%S", time.localtime(time.time() - self._watch.now + sent))
             line.setLeft(write(painter, line, clock, theme.MUTED, 12) + 10)
-            color = theme.YELLOW if event.event in _TROUBLE or event.replaced else theme.TEXT
+            is_trouble = event.event in _TROUBLE or event.replaced or event.state == "failing"
+            color = theme.YELLOW if is_trouble else theme.TEXT
             write(painter, line, event.message, color, 12)
 
 

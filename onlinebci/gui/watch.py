@@ -34,6 +34,7 @@ _PLAIN_REASONS = {
     "warming": "Filling the first window.",
     "invalid": "The signal is faulty, or not the calibrated one; outputs are invalid.",
     "stalled": "No samples are arriving.",
+    "paused": "The operator has paused the commands.",
 }
 
 
@@ -58,6 +59,8 @@ class Message(BaseModel):
     channel: str | None = None
     stream: str | None = None
     state: str = "waiting"
+    paused: bool = False
+    options: dict[str, FiniteFloat | None] = {}
     input: Source | None = None
     markers: str | None = None
     channels: tuple[str, ...] = ()
@@ -141,6 +144,10 @@ class Watch:
             self.outcomes.append(message.decision == message.truth)
         elif message.event == "repair":
             self.timing.replaced = message.replaced
+        elif message.event == "control":
+            self.timing.paused, self.timing.options = message.paused, message.options
+            if self._state in ("decoding", "paused"):
+                self._state = "paused" if message.paused else "decoding"
         elif message.event == "companion" and message.state == "connected":
             self.auxiliary.wanted = message.stream
         elif message.event == "start":
@@ -170,7 +177,7 @@ class Watch:
     @property
     def replaced(self) -> tuple[str, ...]:
         """The channels that the decoder is replacing from the others, while it is decoding."""
-        is_at_work = self._state in ("warming", "decoding", "invalid")
+        is_at_work = self._state in ("warming", "decoding", "paused", "invalid")
         is_heard = self.now - self._heard <= _LOST_SECONDS
         return self.timing.replaced if is_at_work and is_heard else ()
 

@@ -1,25 +1,23 @@
 """The decisions stream: the outcomes of cued trials, and changes of the held decision."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
+from onlinebci.decoding.control import Control
 from onlinebci.decoding.resampling import Rates
 from onlinebci.decoding.trials import TrialDecider, TrialDecision
 from onlinebci.errors import listing
 from onlinebci.labels import class_of
 from onlinebci.live.input.connections import Chunk
 from onlinebci.live.input.receiver import STALL_SECONDS
-from onlinebci.live.outputs import OutputQueue
 from onlinebci.live.publisher import Sent
-from onlinebci.live.recorder import Recorder
 from onlinebci.live.status import Status
-from onlinebci.lsl.outlets import marker_outlet
 from onlinebci.model.model import Model
 from onlinebci.recordings.gaps import LONG_GAP
 from onlinebci.recordings.recording import Event
-from onlinebci.recordings.stream_choice import OUTPUT_SOURCE
+from onlinebci.sinks.dispatcher import Dispatcher
 
 OWN_MARKERS = frozenset({"start", "fixation", "rest", "end", "track"})  # from `onlinebci cue`
 
@@ -73,27 +71,32 @@ class Decisions:
     def __init__(
         self,
         model: Model,
-        name: str,
+        control: Control,
+        sinks: Dispatcher,
         status: Status,
-        recorder: Recorder | None,
-        outputs: OutputQueue | None,
         *,
         numeric: bool,
-        send_changes: bool,
+        is_cued: bool,
     ) -> None:
-        self.outlet = marker_outlet(
-            f"{name}-decisions", label="decision", numeric=numeric, source=OUTPUT_SOURCE
-        )
         self.offset = 0.0
         self.n_trials = self.n_correct = 0
-        self._model, self._status, self._recorder = model, status, recorder
-        self._numeric, self._send_changes = numeric, send_changes
-        self._outputs = outputs
+        self._model, self._sinks, self._status = model, sinks, status
+        self._numeric, self._is_cued = numeric, is_cued
         self._held = -1
         self._n_ignored = 0
         self._may_lack_cues = bool(model.cues)
         self._ignored: set[str] = set()
+        self.change(control, 0.0, paused=False)
         self.connect(0, model.sfreq, 1.0)
+
+    def change(self, control: Control, stamp: float, *, paused: bool) -> None:
+        """Go on with these options from `stamp`, and let go of a decision that they end."""
+        self._paused = paused
+        self._send_changes = bool(
+            not self._is_cued or control.threshold or control.dwell or control.self_paced
+        )
+        if paused or not self._send_changes:
+            self.hold(-1, stamp)
 
     def connect(self, n_samples: int, sfreq: float, speed: float) -> None:
         """Start on a new connection, after `n_samples` in all. No trial carries over to it."""
@@ -124,8 +127,9 @@ class Decisions:
     ) -> list[Event]:
         """Decide the trials that have ended, given the next samples and any new markers.
 
-        `markers` have a stamp, and `triggers` a sample. A trial that ended before the stamp
-        `overdue` gets no decision, which would come too late. Returns the cues now placed.
+        `markers` have a stamp, and `triggers` a sample. A decision is late if its trial ended
+        before the stamp `overdue`, or a stall's length before the newest sample. Returns the cues
+        now placed.
         """
         timeline, first = self._timeline, self._timeline.end
         timeline.extend(chunk.stamps)
@@ -137,18 +141,15 @@ class Decisions:
             self._cues = [cue for cue in self._cues if not cue[0] <= newest]
         for cue in cues:
             self._trials.cue(cue.sample, cue.label)
+        overdue = max(overdue, newest - STALL_SECONDS)
         for index in chunk.gaps:
-            before = timeline.stamp_of(first + index - 1)
-            step = timeline.stamp_of(first + index) - before
-            if step > self._long_gap:  # as between stored trials
+            after = timeline.stamp_of(first + index)
+            step = after - timeline.stamp_of(first + index - 1)
+            if step > self._long_gap:  # as between stored trials, but not if twice as long
                 for trial in self._trials.cut_off(first + index):
-                    self._report(
-                        trial, is_late=step > 2 * self._long_gap or before + step < overdue
-                    )
+                    self._report(trial, after if step <= 2 * self._long_gap else -math.inf, overdue)
         for trial in self._trials.decide(timeline.end):
-            ended = timeline.stamp_of(trial.sample)
-            cue_was_late = trial.sample < first and ended < newest - STALL_SECONDS
-            self._report(replace(trial, decision=-1) if ended < overdue else trial, cue_was_late)
+            self._report(trial, timeline.stamp_of(trial.sample), overdue)
         return cues
 
     def _is_cue(self, label: str) -> bool:
@@ -184,9 +185,6 @@ class Decisions:
                 kind="no_cues",
             )
 
-    def close(self) -> None:
-        self.outlet = None  # an outlet closes when it is let go
-
     def _placed(self, stamp: float, label: str) -> Event | None:
         sample = self._timeline.nearest(stamp)
         if abs(self._timeline.stamp_of(sample) - stamp) <= self._tolerance:
@@ -194,18 +192,19 @@ class Decisions:
         self._status.send("notice", f"Ignoring the cue {label!r}: there is no signal at its time.")
         return None
 
-    def _report(self, trial: TrialDecision, is_late: bool) -> None:
-        """A decision that `is_late` is scored, but an application must not act on it."""
-        self._send(-1 if is_late else trial.decision, "none", self._timeline.stamp_of(trial.sample))
+    def _report(self, trial: TrialDecision, ended: float, overdue: float) -> None:
+        """A decision that comes late or in a pause is scored, but no application may act on it."""
+        withheld = " It came too late to be sent." if ended < overdue else ""
+        withheld = " Commands are paused." if self._paused else withheld
+        stamp = self._timeline.stamp_of(trial.sample)
+        self._send(-1 if withheld else trial.decision, "none", stamp)
         decision = self._model.classes[trial.decision] if trial.decision >= 0 else None
         self.n_trials += 1
         self.n_correct += decision == trial.truth
         self._status.send(
             "trial",
             f"Trial {self.n_trials}: cued {trial.truth}, decided {decision or 'none'} "
-            f"({self.n_correct} of {self.n_trials} correct)."
-            + " It came too late to be sent."
-            * (is_late and decision is not None),
+            f"({self.n_correct} of {self.n_trials} correct)." + (withheld if decision else ""),
             truth=trial.truth,
             decision=decision,
             probabilities=trial.probabilities.tolist(),
@@ -213,9 +212,4 @@ class Decisions:
 
     def _send(self, decision: int, no_class: str, stamp: float) -> None:
         name = self._model.classes[decision] if decision >= 0 else no_class
-        sample = [decision if self._numeric else name]
-        self.outlet.push_sample(sample, stamp + self.offset)
-        if self._recorder:
-            self._recorder.write("decisions", [sample], [stamp])
-        if self._outputs:
-            self._outputs.put("decision", float(stamp + self.offset), sample[0])
+        self._sinks.send_decision(decision if self._numeric else name, stamp, self.offset)

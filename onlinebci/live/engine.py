@@ -17,13 +17,14 @@ from onlinebci.live.input.connections import Chunk, SignalConnection
 from onlinebci.live.input.pace import Alarm, Backlog
 from onlinebci.live.input.receiver import STALL_SECONDS, Receiver
 from onlinebci.live.input.sources import Sources
-from onlinebci.live.outputs import OutputQueue
 from onlinebci.live.publisher import LiveDecoder
 from onlinebci.live.recorder import Recorder
+from onlinebci.live.run_control import RunControl
 from onlinebci.live.status import Status
 from onlinebci.lsl.library import load_pylsl
 from onlinebci.recordings.naming import unique_names
 from onlinebci.recordings.recording import Event
+from onlinebci.sinks.dispatcher import Dispatcher
 
 _REPORT_SECONDS = 1.0
 _ASIDE_SECONDS = 0.001
@@ -40,13 +41,14 @@ class Engine:
         sources: Sources,
         status: Status,
         recorder: Recorder | None,
-        outputs: OutputQueue | None,
+        sinks: Dispatcher,
+        control: RunControl,
         teacher: Teacher | None,
     ) -> None:
         self.receiver = Receiver(sources, status, recorder)
         self._decoders, self._decisions = decoders, decisions
         self._sources, self._status, self._recorder = sources, status, recorder
-        self._outputs, self._teacher = outputs, teacher
+        self._sinks, self._control, self._teacher = sinks, control, teacher
         self._health = Health(decoders, status, adapting=teacher is not None)
         self._now = load_pylsl().local_clock
         self._connection: SignalConnection | None = None
@@ -61,6 +63,9 @@ class Engine:
     def step(self) -> None:
         """Handle one pull. The path from it to the push is kept short."""
         chunk, skip = self._pull(), 0
+        if self._control.pending:
+            stamp = self._connection.clock.newest if self._connection else 0.0
+            self._control.apply(self.receiver.n_samples, stamp)
         if connection := self._connection:
             skip = self._backlog.n_stale(chunk.stamps, chunk.woke, connection.clock.offset)
             if chunk.gaps:
@@ -72,6 +77,8 @@ class Engine:
     def _pull(self) -> Chunk:
         if (connection := self._connection) and (nap := self._alarm.nap(self._now())):
             early = connection.pull(self._due_in, nap)
+            if len(early.stamps) < self._due_in:
+                self._sinks.warm_up()
             if len(early.stamps):
                 return early
             for live in self._decoders:  # no samples, but it brings the code into the caches
@@ -97,19 +104,15 @@ class Engine:
         pushed = self._now()
         if n_sent:
             self._stand_aside()
+            self._sinks.send_rest()
         self._decisions.offset = offset
         for live in self._decoders:
             if sent := live.collect(stamps):
                 self._health.count(sent, offset, chunk.woke, pushed)
-                if self._outputs:
-                    times = sent.stamps + offset
-                    self._outputs.put_rows(live.kind, times, sent.rows, live.labels)
                 if live.model.classes:
                     self._decisions.add(sent)
                 elif self._teacher:
                     self._teacher.note_outputs(sent.samples.tolist())
-                if self._recorder:
-                    self._recorder.write(live.kind, sent.rows, sent.stamps)
         self._health.check_decoders()
 
     def _stand_aside(self) -> None:
@@ -136,6 +139,7 @@ class Engine:
     def _start_afresh(self, stamp: float) -> None:
         for live in self._decoders:
             live.reset()
+        self._sinks.start_afresh()
         self._decisions.hold(-1, stamp)
 
     def _keep_books(self, chunk: Chunk, skip: int) -> None:
@@ -179,6 +183,7 @@ class Engine:
         self._connection = connection
         if connection is None or (layout := self._sources.layout) is None:
             return
+        self._control.update_decoders()  # they were made anew for the first connection
         stream, models = connection.description, [live.model for live in self._decoders]
         self._backlog, self._alarm = Backlog(), Alarm()
         unwatched = [model for model in models if not model.electrodes]
@@ -211,7 +216,8 @@ class Engine:
     def state(self) -> str:
         if self.receiver.stalled:
             return "stalled"
-        return self._health.state if self._connection else "waiting"
+        state = self._health.state if self._connection else "waiting"
+        return "paused" if state == "decoding" and self._control.paused else state
 
     def _report_timing(self) -> None:
         stream, markers = (
@@ -225,6 +231,8 @@ class Engine:
             "timing",
             self.summary(),
             state=self.state,
+            paused=self._control.paused,
+            options=self._control.options,
             input=stream
             and {"name": stream.name, "source_id": stream.source_id, "host": stream.host},
             markers=markers and markers.name,
@@ -243,7 +251,7 @@ class Engine:
     def summary(self) -> str:
         """The state in a line: probabilities or position, accuracy and latency."""
         parts = [state := self.state]
-        if state == "decoding":
+        if state in ("decoding", "paused"):
             parts += map(str, self._decoders)
         if self._decisions.n_trials:
             parts.append(f"{self._decisions.n_correct}/{self._decisions.n_trials} correct")
@@ -255,6 +263,8 @@ class Engine:
 
     def let_go(self) -> None:
         """Stop decoding, and release the held decision."""
+        self._sinks.announce("stopped")
+        self._control.close()
         self._switch(None)
 
     def report_stop(self) -> None:

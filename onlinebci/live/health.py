@@ -27,9 +27,9 @@ class Health:
 
     def count(self, sent: Sent, offset: float, woke: float, pushed: float) -> None:
         """Count outputs from a chunk that was pulled at `woke`, whose clock has that `offset`."""
-        valid = sent.rows[:, -1].tolist()
+        valid = sent.sound
         self.n_outputs += len(valid)
-        if n_invalid := valid.count(0.0):
+        if n_invalid := valid.count(False):
             self.n_invalid += n_invalid
             if valid[-1] and not self._fault:  # it came and went within one long chunk
                 self._status.send("notice", f"A passing fault made {n_invalid} outputs invalid.")
@@ -79,10 +79,10 @@ class Health:
     @property
     def state(self) -> str:
         """While samples flow: "warming", "invalid" or "decoding"."""
-        rows = [row for live in self._decoders if (row := live.latest) is not None]
-        if not rows:
+        sound = [sent.sound[-1] for live in self._decoders if (sent := live.latest)]
+        if not sound:
             return "warming"
-        return "decoding" if all(row[-1] for row in rows) else "invalid"
+        return "decoding" if all(sound) else "invalid"
 
     def timing(self) -> dict[str, Any]:
         """The counts so far, and the timing since the last call."""

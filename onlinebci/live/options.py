@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from onlinebci.errors import InputError
 from onlinebci.recordings.assembly.scaling import check_unit
+from onlinebci.sinks.urls import SinkUrl
 
 if TYPE_CHECKING:
     from onlinebci.decoding.control import Control
@@ -68,6 +69,7 @@ class RunOptions:
     monitor: bool
     seconds: float | None
     reconnect: bool
+    send: tuple[SinkUrl, ...]
 
     def __post_init__(self) -> None:
         if not self.name.strip():

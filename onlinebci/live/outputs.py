@@ -3,11 +3,14 @@
 import json
 import threading
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+
+from onlinebci.lsl.library import load_pylsl
+from onlinebci.sinks.interface import Sink
 
 _WAKE_SECONDS = 0.25  # on Windows, Ctrl-C does not interrupt a wait
 
@@ -28,7 +31,7 @@ class Output:
     value: Any
 
 
-class OutputQueue:
+class OutputQueue(Sink):
     """Holds the newest `capacity` outputs. Putting never waits for whoever takes them."""
 
     def __init__(self, capacity: int) -> None:
@@ -37,6 +40,12 @@ class OutputQueue:
         self._changed = threading.Condition()
         self._n_dropped = 0
         self._closed = False
+        self._labels: Mapping[str, Sequence[str]] = {}
+        self._now: Callable[[], float] = float
+
+    def open(self, labels: Mapping[str, Sequence[str]]) -> None:
+        """Before the first output, give the channel labels of each kind."""
+        self._labels, self._now = labels, load_pylsl().local_clock
 
     def put(self, kind: str, time: float, value: Any, labels: Sequence[str] = ()) -> None:
         """`value` is as it was sent: a row with those `labels`, a decision, or JSON text."""
@@ -45,11 +54,17 @@ class OutputQueue:
             self._waiting.append((kind, time, value, labels))
             self._changed.notify()
 
-    def put_rows(
-        self, kind: str, times: np.ndarray, rows: np.ndarray, labels: Sequence[str]
+    def take_outputs(
+        self, kind: str, rows: np.ndarray, stamps: Sequence[float], offset: float
     ) -> None:
-        for time, row in zip(times.tolist(), rows.tolist(), strict=True):
-            self.put(kind, time, row, labels)
+        for stamp, row in zip(stamps, rows.tolist(), strict=True):
+            self.put(kind, float(stamp + offset), row, self._labels[kind])
+
+    def take_decision(self, decision: str | int, stamp: float, offset: float) -> None:
+        self.put("decision", float(stamp + offset), decision)
+
+    def take_event(self, text: str, *, is_routine: bool) -> None:
+        self.put("status", self._now(), text)
 
     def close(self) -> None:
         with self._changed:

@@ -70,6 +70,7 @@ class Recorder:
         self._now = load_pylsl().local_clock
         self._headers: dict[str, StreamDescription] = {}
         self._waiting: deque[_Queued] = deque()
+        self._early: deque[tuple[str, Sequence[str]]] = deque()
         self._bytes_queued = self._bytes_written = 0  # each is counted by one thread alone
         self._write_due = math.inf  # when the write under way is slower than the signal
         self._clock: SourceClock | None = None
@@ -111,6 +112,9 @@ class Recorder:
         least_gap = 1.1 * (LONG_GAP + 1 / layout.sfreq) / layout.speed
         self._shift = max(self._base, self._last_stamp + least_gap - first_stamp)
         self._clock = clock
+        while self._early:
+            key, sample = self._early.popleft()
+            self.write(key, [sample], [first_stamp])
 
     def write_signal(self, chunk: Chunk) -> None:
         self._write_counted("signal", chunk.samples.copy(), chunk.stamps)
@@ -136,10 +140,15 @@ class Recorder:
         if not self.failure:
             self._waiting.append(_Queued(key, samples, np.add(stamps, self._shift), n_bytes))
 
-    def write_now(self, key: str, text: str) -> None:
-        """Queue a marker with the present time. Before the first signal there is no clock yet."""
+    def write_now(self, key: str, sample: Sequence[str], *, keep_early: bool = False) -> None:
+        """Queue a sample with the present time. Before the first signal there is no clock yet.
+
+        One that comes so early is dropped, or with `keep_early` gets the time of the first signal.
+        """
         if self._clock:
-            self.write(key, [[text]], [self._now() - self._clock.offset])
+            self.write(key, [sample], [self._now() - self._clock.offset])
+        elif keep_early:
+            self._early.append((key, sample))
 
     @property
     def _drift(self) -> float:

@@ -1,5 +1,6 @@
 """The live decoder, for a Python program and for `onlinebci run`."""
 
+import logging
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
@@ -17,9 +18,13 @@ from onlinebci.live.outputs import Output, OutputQueue
 from onlinebci.lsl.discovery import look_ahead
 from onlinebci.lsl.library import stay_local
 from onlinebci.recordings.naming import Renames, parse_renames
+from onlinebci.sinks.urls import parse_url
 
 if TYPE_CHECKING:
+    from onlinebci.live.run_control import RunControl
     from onlinebci.model.model import Model
+
+logger = logging.getLogger(__name__)
 
 ModelSource: TypeAlias = "Model | str | PathLike[str]"
 
@@ -34,10 +39,11 @@ class LiveRun(Background):
         models: A class model, a trajectory model or one of each, as `Model`s or paths.
         stream: The signal. In a list, the signal and then other streams, to record or to hold
             the target of `adapt`.
+        send: The URL of an application to send to as well, or a list of them.
         control: Smoothing, thresholds and the like. Its fields may also be given as keywords.
         reconnect: Whether to wait for a signal that has ended to return, or to end with it.
         buffer: How many outputs may wait to be taken. Beyond that the oldest are dropped, and an
-            `overflow` status event counts them. With 0, outputs go to LSL alone.
+            `overflow` status event counts them. With 0, none are kept.
 
     The other keywords are the options of `onlinebci run`.
     """
@@ -50,6 +56,7 @@ class LiveRun(Background):
         rename: Renames | None = None,
         classes: str | None = None,
         name: str = "onlinebci",
+        send: str | Sequence[str] | None = None,
         unit: str | None = None,
         record: str | PathLike[str] | None = None,
         overwrite: bool = False,
@@ -73,6 +80,7 @@ class LiveRun(Background):
             for given in models
             for model in (given if isinstance(given, list | tuple) else [given])
         ]
+        urls = send if isinstance(send, list | tuple) else [] if send is None else [send]
         self._options = RunOptions(
             wanted=Wanted.of(stream, markers=markers, unit=unit, renames=parse_renames(rename)),
             classes=classes,
@@ -85,8 +93,10 @@ class LiveRun(Background):
             monitor=monitor,
             seconds=seconds,
             reconnect=reconnect,
+            send=tuple(map(parse_url, urls)),
         )
         self._local = local
+        self._control: RunControl | None = None
         self._outputs = OutputQueue(buffer) if buffer else None
 
     def _set_up(self, stack: ExitStack) -> Callable[[], None]:
@@ -96,9 +106,33 @@ class LiveRun(Background):
 
         from onlinebci.live.wiring import set_up_run
 
-        return set_up_run(
+        work, self._control = set_up_run(
             stack, self._models, self._options, first_look, self._outputs, self._stopping
         )
+        return work
+
+    def pause(self) -> dict[str, Any]:
+        """Stop all commands until `resume`. Returns the `status` once that has taken effect."""
+        return self._request("pause")
+
+    def resume(self) -> dict[str, Any]:
+        return self._request("resume")
+
+    def set(self, **options: float | bool | None) -> dict[str, Any]:
+        """Change these fields of `Control`: all of them or, with an InputError, none."""
+        return self._request("set", options)
+
+    def status(self) -> dict[str, Any]:
+        """What `onlinebci control status --json` prints."""
+        return self._request("status")
+
+    def _request(self, action: str, options: dict[str, Any] | None = None) -> dict[str, Any]:
+        if not self._control:
+            raise InputError("This LiveRun has not started; use it in a `with`.")
+        status = self._control.request(action, options or {})
+        for warning in status["warnings"]:
+            logger.warning(warning)
+        return status
 
     def _end(self, error: BaseException | None) -> None:
         super()._end(error)

@@ -1,5 +1,6 @@
 """Setting up and taking down a live run or a recording."""
 
+import logging
 import sys
 import threading
 from collections.abc import Callable, Sequence
@@ -15,6 +16,7 @@ from onlinebci.errors import InputError, listing
 from onlinebci.interrupts import on_interrupt
 from onlinebci.labels import class_of, parse_classes
 from onlinebci.live.adapting import Teacher, destinations
+from onlinebci.live.control_socket import ControlServer
 from onlinebci.live.decisions import Decisions
 from onlinebci.live.engine import Engine
 from onlinebci.live.input.receiver import Receiver
@@ -24,14 +26,21 @@ from onlinebci.live.interpreter import tuning
 from onlinebci.live.options import RunOptions, Wanted
 from onlinebci.live.outputs import OutputQueue
 from onlinebci.live.publisher import LiveDecoder, kind_of
+from onlinebci.live.recorded_outputs import RecordedOutputs
 from onlinebci.live.recorder import Recorder, check_destination
+from onlinebci.live.run_control import RunControl
 from onlinebci.live.status import Status
-from onlinebci.lsl.discovery import describe, look_ahead
-from onlinebci.lsl.outlets import linger, marker_outlet
+from onlinebci.lsl.discovery import look_ahead
+from onlinebci.lsl.outlets import linger
 from onlinebci.model.file import load_model
 from onlinebci.model.model import Model
 from onlinebci.recordings.gaps import GapDetector
-from onlinebci.recordings.stream_choice import OUTPUT_SOURCE, StreamDescription
+from onlinebci.recordings.stream_choice import StreamDescription
+from onlinebci.sinks.dispatcher import Dispatcher
+from onlinebci.sinks.lsl import LslSink
+from onlinebci.sinks.urls import SinkUrl, open_sink
+
+logger = logging.getLogger(__name__)
 
 
 def set_up_run(
@@ -41,8 +50,8 @@ def set_up_run(
     first_look: Future[list[StreamDescription]],
     outputs: OutputQueue | None,
     stopping: threading.Event,
-) -> Callable[[], None]:
-    """Open the output streams, until `stack` closes. Returns the work of decoding onto them."""
+) -> tuple[Callable[[], None], RunControl]:
+    """Open the sinks, until `stack` closes. Returns the work of decoding, and what changes it."""
     models = _class_model_first([_as_model(model) for model in given_models])
     wanted, control, name = options.wanted, options.control, options.name
     if options.classes:
@@ -58,34 +67,33 @@ def set_up_run(
         stack.enter_context(Child([*ONLINEBCI, "monitor", f"--name={name}"]))
     GapDetector(models[0].sfreq)  # loads its kernel
     stack.enter_context(tuning)
-    closing = stack.enter_context(ExitStack())
-    decoders = [LiveDecoder(model, control, name) for model in models]
-    for live in decoders:
-        closing.callback(live.close)
-    status_outlet = marker_outlet(f"{name}-status", label="status", source=OUTPUT_SOURCE)
-    status = closing.enter_context(Status(status_outlet, outputs))
+    for warning in control.warnings(models[0].classes):
+        logger.warning(warning)
+    by_kind = {kind_of(model): model for model in models}
+    sinks = Dispatcher(by_kind)
+    decoders = [LiveDecoder(model, control, sinks) for model in models]
+    status = stack.enter_context(Status(sinks))
+    stack.enter_context(sinks)
+    lsl = sinks.first = LslSink(name, by_kind, numeric_decisions=options.numeric_decisions)
     stack.callback(linger)
-    recorder = None
+    if outputs:
+        outputs.open({kind: model.outputs for kind, model in by_kind.items()})
+        sinks.add(outputs)
+    _open_sinks(options.send, models[0].classes, sinks, status)
+    recorder = recorded = None
     if options.record:
         recorder = stack.enter_context(Recorder(options.record, options.overwrite, status))
+        sinks.add(recorded := RecordedOutputs(recorder, name, lsl.outlets))
     decisions = Decisions(
         models[0],
-        name,
+        control,
+        sinks,
         status,
-        recorder,
-        outputs,
         numeric=options.numeric_decisions,
-        send_changes=bool(
-            not wanted.markers or control.threshold or control.dwell or control.self_paced
-        ),
+        is_cued=bool(wanted.markers),
     )
-    closing.callback(decisions.close)
-    if recorder:
-        outlets = {live.kind: live.outlet for live in decoders}
-        outlets |= {"decisions": decisions.outlet, "status": status_outlet}
-        for key, outlet in outlets.items():
-            recorder.declare(key, describe(outlet.get_info()))
-        status.on_event = partial(recorder.write_now, "status")
+    run_control = RunControl(control, decoders, decisions, sinks, status, recorded)
+    stack.callback(run_control.close)
 
     def prepare(layout: StreamDescription) -> None:
         for live in decoders:
@@ -94,8 +102,13 @@ def set_up_run(
 
     sources = Sources(wanted, first_look, status, models, prepare)
     teacher = Teacher(decoders, wanted, status) if control.adapt else None
-    engine = Engine(decoders, decisions, sources, status, recorder, outputs, teacher)
+    engine = Engine(decoders, decisions, sources, status, recorder, sinks, run_control, teacher)
     status.live_line = engine.summary
+    run_control.run_state = sinks.composer.run_state = lambda: engine.state
+    try:
+        stack.enter_context(ControlServer(name, run_control.request))
+    except InputError as error:
+        logger.warning("`onlinebci control` and the monitor cannot stop this run. %s", error)
 
     def decode() -> None:
         with sources, ExitStack() as last_step:
@@ -118,7 +131,19 @@ def set_up_run(
         _report_empty_auxiliaries(sources, status)
         engine.report_stop()
 
-    return decode
+    return decode, run_control
+
+
+def _open_sinks(
+    urls: Sequence[SinkUrl], classes: Sequence[str], sinks: Dispatcher, status: Status
+) -> None:
+    def report(url: str, state: str, message: str) -> None:
+        status.send("sink", message, url=url, state=state)
+
+    sinks.report = report
+    for url in urls:
+        sinks.add(sink := open_sink(url, classes, partial(status.send, "notice")))
+        report(sink.url, "open", f"Sending to {sink.url}.")
 
 
 def _as_model(model: object) -> Model:

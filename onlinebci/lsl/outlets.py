@@ -1,5 +1,7 @@
 """Creating labelled outlets that a listener can find again after a restart."""
 
+import hashlib
+import json
 import socket
 import time
 from collections.abc import Sequence
@@ -23,6 +25,7 @@ def signal_outlet(
     types: Sequence[str] = (),
     speed: float = 1.0,
     source: str = "onlinebci:",
+    meaning: Sequence[str] = (),
 ) -> Any:
     """A float32 `pylsl.StreamOutlet`.
 
@@ -30,8 +33,10 @@ def signal_outlet(
         units, types: One for each channel, or none.
         speed: How many times faster than real time its stamps will advance.
         source: Begins the source id, which goes on with the name and this computer's.
+        meaning: What a listener must know to read the values. A digest of it ends the source id,
+            since liblsl reconnects by that, and never tells a listener of new labels.
     """
-    info = _stream_info(name, stream_type, sfreq, "float32", labels, source)
+    info = _stream_info(name, stream_type, sfreq, "float32", labels, source, meaning)
     if units:
         info.set_channel_units(list(units))
     if types:
@@ -44,11 +49,17 @@ def signal_outlet(
 
 
 def marker_outlet(
-    name: str, *, label: str = "marker", numeric: bool = False, source: str = "onlinebci:"
+    name: str,
+    *,
+    label: str = "marker",
+    numeric: bool = False,
+    stream_type: str = "Markers",
+    source: str = "onlinebci:",
+    meaning: Sequence[str] = (),
 ) -> Any:
     """An irregular `pylsl.StreamOutlet` with one channel of strings, or of int32 if `numeric`."""
     value_format = "int32" if numeric else "string"
-    return _outlet(_stream_info(name, "Markers", 0.0, value_format, [label], source))
+    return _outlet(_stream_info(name, stream_type, 0.0, value_format, [label], source, meaning))
 
 
 def linger() -> None:
@@ -57,11 +68,19 @@ def linger() -> None:
 
 
 def _stream_info(
-    name: str, stream_type: str, sfreq: float, value_format: str, labels: Sequence[str], source: str
+    name: str,
+    stream_type: str,
+    sfreq: float,
+    value_format: str,
+    labels: Sequence[str],
+    source: str,
+    meaning: Sequence[str],
 ) -> Any:
     if not name.strip():
         raise InputError("A stream needs a name; give one with --name.")
     source_id = f"{source}{name}@{socket.gethostname()}"
+    if meaning:
+        source_id += "#" + hashlib.sha256(json.dumps(list(meaning)).encode()).hexdigest()[:8]
     info = load_pylsl().StreamInfo(name, stream_type, len(labels), sfreq, value_format, source_id)
     info.set_channel_labels(list(labels))
     return info

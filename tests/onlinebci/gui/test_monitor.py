@@ -6,9 +6,11 @@ from contextlib import contextmanager
 
 import numpy as np
 import pytest
+from PySide6.QtCore import Qt
+from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QWidget
 
-from onlinebci import save_model
+from onlinebci import LiveRun, save_model
 from onlinebci.gui import theme
 from onlinebci.gui.application import run_window, start_qt
 from onlinebci.gui.listener import listening
@@ -17,7 +19,7 @@ from onlinebci.gui.watch import SignalWatch, Watch
 from onlinebci.lsl.library import load_pylsl
 from onlinebci.lsl.outlets import marker_outlet, signal_outlet
 from tests.support.commands import run_command, wait_until
-from tests.support.models import class_model, trajectory_model
+from tests.support.models import class_model, learning, trajectory_model
 from tests.support.processes import Background, unique_name
 from tests.support.scenes import pixels_of
 
@@ -130,6 +132,41 @@ def test_a_run_is_followed_through_a_trial_faults_and_a_restart(models):
             rig.until(lambda: watch.trajectory.trace.latest(watch.now) is not None)
             assert window.trajectory.isVisible()
             assert not window.probabilities.isVisible()
+
+
+def test_the_operator_stops_resumes_and_changes_a_run():
+    out, source = unique_name("out"), unique_name("amplifier")
+    with monitoring(Watch(out)) as rig:
+        controls, left = rig.window.controls, Qt.MouseButton.LeftButton
+        QTest.mouseClick(controls.stop, left)
+        rig.until(lambda: "NOT STOPPED" in controls.remark.text())
+        with LiveRun(learning(class_model()), stream=source, name=out, adapt=True) as run:
+            rig.amplifier = Amplifier(source)
+            rig.until_state("decoding")
+            QTest.mouseClick(controls.stop, left)
+            rig.until_state("paused")
+            assert (
+                run.status()["paused"] and pixels_of(rig.window.banner, theme.ORANGE).mean() > 0.8
+            )
+            QTest.mouseClick(controls.resume, left)
+            rig.until_state("decoding")
+
+            QTest.mouseClick(controls.unfold, left)
+            assert controls.fields["adapt"].isChecked()
+            controls.fields["adapt"].setChecked(False)
+            controls.fields["threshold"].setValue(0.4)
+            QTest.mouseClick(controls.apply, left)
+            rig.until(lambda: "holds nothing back" in controls.remark.text())
+            options = run.status()["options"]
+            assert (options["threshold"], options["adapt"], options["smooth"]) == (0.4, False, 0)
+
+            rig.window.activateWindow()
+            for field in controls.fields["smooth"], controls.fields["repair"], controls.stop:
+                rig.until(lambda field=field: field.setFocus() or field.hasFocus())
+                run.resume()
+                QTest.keyClick(field, Qt.Key.Key_Space)
+                rig.until(lambda: run.status()["paused"])
+            assert controls.fields["repair"].isChecked()
 
 
 def test_an_amplifier_on_unix_time_is_watched_alone_and_found_again_with_other_channels():

@@ -3,7 +3,6 @@
 import os
 import re
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -74,9 +73,20 @@ def test_two_models_on_a_played_file_equal_offline(tmp_path):
     assert not rig.status.events("gap")
 
 
-def test_the_client_in_the_manual_follows_a_run(tmp_path):
-    manual = (Path(__file__).parents[3] / "docs" / "streams.md").read_text("utf-8")
-    (code,) = re.findall(r"```py\n(.*?)```", manual, re.DOTALL)
+def test_a_client_of_the_class_stream_follows_a_run(tmp_path):
+    code = """
+import pylsl
+
+(found,) = pylsl.resolve_byprop("name", "onlinebci-class")
+inlet = pylsl.StreamInlet(found)
+labels = inlet.info().get_channel_labels()
+while True:
+    row, stamp = inlet.pull_sample(timeout=0.5)
+    if row is None or row[-2] < 0:
+        print("stop")
+    else:
+        print(labels[int(row[-2])].removeprefix("p_"), row[int(row[-2])])
+"""
     data = noise(3)
     with running(tmp_path, [MODEL]) as rig:
         code = code.replace("onlinebci-class", rig.outputs.description.name)

@@ -1,0 +1,1 @@
+"""Whatever takes the outputs of a run: LSL, and the applications of `--send`."""
