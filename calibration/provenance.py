@@ -3,7 +3,7 @@
 import logging
 from dataclasses import replace
 
-from calibration.artifacts.policy import artifact_warnings
+from calibration.artifacts.policy import artifact_warnings, withheld_sentences
 from calibration.jobs.gathering import gathered_so_far
 from calibration.recipes.schema import Recipe
 from calibration.subjects.data import Data
@@ -37,6 +37,7 @@ def described(
         "input_channels": [*dataset.signal.channels],
         "left_out": dataset.left_out,
         "artifacts": found.as_json(),
+        "withheld": withheld_sentences(data.searchable(recipe), found, recipe, model.features),
         "warnings": gathered_so_far(),
         **model.provenance,
     }

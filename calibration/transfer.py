@@ -64,6 +64,7 @@ def with_origin(model: Model, earlier: Model) -> Model:
     origin = {
         "recipe": recipe | {"description": "Ridge regression on an earlier model's features"},
         "seed": old.get("seed", 0),
+        "withheld": old.get("withheld", []),
         "inputs": [*new["inputs"], *old.get("inputs", ())],
         "from": {key: old.get(key) for key in ("people", "estimate", "recipe")},
     }

@@ -10,6 +10,7 @@ from onlinebci.errors import InputError, listing
 from onlinebci.recordings.devices import (
     CUE_NUMBERS,
     CUE_SPELLINGS,
+    MARKER_COUNTER,
     MARKER_VALUE,
     STATUS_BITS_FROM,
     UNPLUGGED_PINS,
@@ -28,13 +29,24 @@ def label_text(value: object) -> str:
 
 
 def marker_label(values: Sequence[object], channels: Sequence[str] = ()) -> str:
-    """The label of one sample of a marker stream: its values joined, but for empty last ones."""
+    """The label of one sample of a marker stream: its values joined, but for empty last ones.
+
+    A value whose channel is named as a counter is left out.
+    """
     if MARKER_VALUE in channels:
         values = [values[channels.index(MARKER_VALUE)]]
+    elif len(channels) == len(values) > 1:
+        named = zip(channels, values, strict=True)
+        values = [value for name, value in named if not MARKER_COUNTER.fullmatch(name)] or values
     texts = [label_text(value) for value in values]
     while texts and not texts[-1]:
         texts.pop()
     return ",".join(texts)
+
+
+def without_wildcards(pattern: str) -> str:
+    """What a pattern's markers share, as a label: "left" for "left,*" and for "*_left"."""
+    return label_text(re.sub(r"^\*[ ,;:|/#=_-]*|[ ,;:|/#=_-]*\*", "", pattern)) or pattern
 
 
 def class_of(label: object, cues: Mapping[str, Sequence[str]]) -> str | None:
@@ -160,7 +172,9 @@ def _covered(label: str, known: list[str]) -> list[str]:
 
 def _matches(label: str, pattern: str) -> bool:
     # Brackets are common in labels, so they stand for themselves.
-    return fnmatchcase(label, pattern.replace("[", "[[]"))
+    if fnmatchcase(label, pattern.replace("[", "[[]")):
+        return True
+    return "*" in pattern and label == without_wildcards(pattern)  # as if its counter was left out
 
 
 def _squeezed(label: str) -> str:

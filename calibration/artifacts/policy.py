@@ -14,7 +14,7 @@ from calibration.artifacts.sites import occipital, on_the_rim, periocular, scalp
 from calibration.data.dataset import Dataset
 from calibration.recipes.schema import Recipe
 from onlinebci.errors import listing
-from onlinebci.features.description import Band, Feature, Source
+from onlinebci.features.description import Band, Feature, Source, band_name
 from onlinebci.recordings.naming import channel_key
 
 EYES_UP_TO = 7.0  # derived: Hz; gaze and blinks lie below the mu rhythm
@@ -61,6 +61,40 @@ def withheld_channels(
             break
         withheld = wider
     return tuple(name for name in inputs if name in withheld)
+
+
+def withheld_sentences(
+    dataset: Dataset, audit: Audit, recipe: Recipe, features: Sequence[Feature]
+) -> list[str]:
+    """What the `restricted` dataset kept from the search for these `features`, and why."""
+    types, found = dataset.signal.types, []
+    places = scalp_places(types)
+    by_eyes = [name for name in dataset.withheld if periocular(*places[name])]
+    if by_eyes:
+        found.append(f"The electrodes {listing(by_eyes, 64)}, which lie by the eyes.")
+    if at_rim := [name for name in dataset.withheld if name not in by_eyes]:
+        found.append(f"The electrodes {listing(at_rim, 64)}, which lie over muscle at the rim.")
+    scalp = [name for name in dataset.signal.inputs if types[name] == "eeg"]
+    # Where the limits would leave no feature at all, the search has done without them.
+    if scalp and dataset.allows and all(map(dataset.allows, features)):
+        bands = {band for each in recipe.features for band in getattr(each.settings, "bands", ())}
+
+        def sentence(limit: str, barred: Iterable[Band], source: str) -> str:
+            named = ", ".join(map(band_name, sorted(barred)))
+            return (
+                f"All {limit} Hz{named and f' ({named})'} on the channels taken for scalp EEG "
+                f"({listing(scalp, 4)}), since {source} may follow the task."
+            )
+
+        if audit.eyes.suspected:
+            slow = (band for band in bands if band[0] < EYES_UP_TO)
+            found.append(sentence(f"below {EYES_UP_TO:g}", slow, "the eyes"))
+        if audit.muscle.suspected:
+            fast = (band for band in bands if band[1] > MUSCLE_FROM)
+            found.append(sentence(f"above {MUSCLE_FROM:g}", fast, "muscle"))
+    if found:
+        found.append("--allow-artifacts lifts this, and so does --type for implanted contacts.")
+    return found
 
 
 def allowed_range(audit: Audit, kind: str = "eeg") -> Band:

@@ -9,6 +9,7 @@ from calibration.data.dataset import Dataset
 from onlinebci.decoding.tangent import TangentSpace, reference_mean
 from onlinebci.features.description import Feature
 from onlinebci.model.alignment import Alignment, covariance_blocks
+from onlinebci.recordings.contacts import electrode_groups
 
 SHRINKAGE = 0.3  # tuned on eegmmidb: of a window's covariance, towards the reference
 _FEWEST_WINDOWS = 20  # tuned by eye: for a reference; with fewer, the training rows serve
@@ -29,8 +30,9 @@ def alignment_of(
 
 def share_a_reference(names: Sequence[str], types: Mapping[str, str]) -> bool:
     """Whether to take these against their own average, which makes the amplifier's irrelevant."""
-    kinds = {types.get(name) for name in names}
-    return len(names) >= FEWEST_TO_REREFERENCE and len(kinds) == 1 and None not in kinds
+    if len(names) < FEWEST_TO_REREFERENCE or not all(name in types for name in names):
+        return False
+    return len(electrode_groups(names, [types[name] for name in names])) == 1
 
 
 def fit_alignment(

@@ -11,6 +11,7 @@ from calibration.recipes.schema import FrontEndSettings
 from onlinebci.errors import InputError
 from onlinebci.features import filters
 from onlinebci.features.description import Band, Filter, Source
+from onlinebci.recordings.contacts import bipolar_pairs, electrode_groups
 
 _EOG_WINDOWS = 400  # derived: bounds the time
 _DECIMATED_UP_TO = 45.0  # derived: Hz; the bands below the mains
@@ -22,8 +23,8 @@ class FrontEnd:
     """Sources and the filters that they share.
 
     Attributes:
-        sources: One for each input channel.
-        mixing: (inputs, the dataset's channels): each source's weights, without the reference.
+        sources: One for each input channel, or for each bipolar pair of them.
+        mixing: (sources, the dataset's channels): each source's weights, without the reference.
         sfreq: The rate after `shared`.
         baseline: What stands between a signal and a feature of its level.
         notched: The mains frequency, where `shared` is nothing but its notch.
@@ -88,12 +89,15 @@ def fit_front_end(dataset: Dataset, settings: FrontEndSettings, train: np.ndarra
     mixing = np.eye(len(signal.inputs), len(signal.channels))
     if signal.eog:
         mixing[:, len(signal.inputs) :] = -_eog_leakage(dataset, plain.shared, train)
-    references = _averages(dataset, mixing) if settings.reference == "average" else {}
+    rows = dict(zip(signal.inputs, mixing, strict=True))
+    references = _averages(dataset, rows) if settings.reference == "average" else {}
+    if settings.reference == "bipolar":
+        rows = _in_pairs(dataset, rows)
     sources = tuple(
-        weighted_source(name, signal.channels, weights, references.get(signal.types[name]))
-        for name, weights in zip(signal.inputs, mixing, strict=True)
+        weighted_source(name, signal.channels, weights, references.get(name))
+        for name, weights in rows.items()
     )
-    return replace(plain, sources=sources, mixing=mixing)
+    return replace(plain, sources=sources, mixing=np.array(list(rows.values())))
 
 
 def weighted_source(
@@ -104,20 +108,30 @@ def weighted_source(
     return Source(name, tuple(channels[k] for k in used), tuple(weights[used].tolist()), reference)
 
 
-def _averages(dataset: Dataset, mixing: np.ndarray) -> dict[str, Source]:
-    """An average for each type of channel, since a depth lead shares little with a surface grid.
+def _averages(dataset: Dataset, rows: dict[str, np.ndarray]) -> dict[str, Source]:
+    """Each input's reference: the average of its cap, grid or shaft, as those share little.
 
     Withheld channels stay out of it, or the eyes would reach every source through it.
     """
-    signal = dataset.signal
-    types = np.array(["" if n in dataset.withheld else signal.types[n] for n in signal.inputs])
-    return {
-        kind: weighted_source(
-            f"{kind} average", signal.channels, mixing[types == kind].mean(axis=0)
+    signal, references = dataset.signal, dict[str, Source]()
+    for title, group in electrode_groups(list(rows), [signal.types[n] for n in rows]).items():
+        if len(used := [rows[name] for name in group if name not in dataset.withheld]) > 2:
+            average = weighted_source(f"{title} average", signal.channels, np.mean(used, axis=0))
+            references |= dict.fromkeys(group, average)
+    return references
+
+
+def _in_pairs(dataset: Dataset, rows: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Each contact less the next along its lead. An input that is in no pair stays as it is."""
+    pairs = bipolar_pairs(list(rows), [dataset.signal.types[name] for name in rows])
+    if not pairs:
+        raise InputError(
+            "A bipolar reference needs implanted contacts that are numbered along their lead, such "
+            "as LA1 and LA2; say what they are with --type seeg, or choose another reference."
         )
-        for kind in np.unique(types).tolist()
-        if kind and np.sum(types == kind) > 2
-    }
+    paired = {name for pair in pairs for name in pair}
+    differences = {f"{one}-{other}": rows[one] - rows[other] for one, other in pairs}
+    return differences | {name: row for name, row in rows.items() if name not in paired}
 
 
 def _eog_leakage(dataset: Dataset, shared: tuple[Filter, ...], train: np.ndarray) -> np.ndarray:

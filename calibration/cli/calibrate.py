@@ -27,6 +27,11 @@ def _names_option(*declarations: str, help: str) -> Any:
 @files_argument
 @click.option("-o", "--output", type=PATH, required=True, metavar="MODEL", help="Where to write.")
 @click.option("--recipe", metavar="NAME|FILE.toml", help="The method; see `onlinebci recipes`.")
+@click.option(
+    "--reference",
+    type=click.Choice(["average", "bipolar", "none"]),
+    help="Overrule the recipe's: each cap's, grid's or shaft's average, or neighbouring contacts.",
+)
 @classes_option
 @click.option(
     "--trial", type=(float, float), metavar="START STOP", help="A trial, in seconds from its cue."
@@ -65,6 +70,7 @@ def calibrate(
     output: Path,
     pool: bool,
     from_model: Path | None,
+    reference: str | None,
     jobs: int,
     scheduler: str | None,
     each: bool,
@@ -84,6 +90,8 @@ def calibrate(
         raise click.BadParameter("give 1 or more, or -1 for all cores.", param_hint="--jobs")
     if each and pool:
         raise click.UsageError("--each makes a model of each file and --pool one of all; choose.")
+    if reference and from_model:
+        raise click.UsageError("--from keeps the model's features; leave out --reference.")
     if each and report:
         raise click.UsageError("--report is for one model; with --each, use `evaluate --report`.")
 
@@ -101,6 +109,8 @@ def calibrate(
         task = Task(**{field.name: options.pop(field.name) for field in fields(Task)})
         request = request_for(task, pool=pool, from_model=from_model, **options)
         request = replace(request, reading=reading)
+        if reference:
+            request = replace(request, recipe=request.recipe.with_front_end(reference=reference))
         if each:
             calibrate_each(request, files, Workers(jobs, scheduler), output, as_json)
             return

@@ -147,6 +147,7 @@ def _facts(model: Model, output: Path) -> dict[str, Any]:
         "search_fitness": search.get("fitness"),
         "front": search.get("front", []),
         "left_out": provenance["left_out"],
+        "withheld": provenance["withheld"],
         **facts,
     }
 
@@ -154,6 +155,8 @@ def _facts(model: Model, output: Path) -> dict[str, Any]:
 def _audit_lines(model: Model) -> Iterator[str]:
     for name, finding in model.provenance["artifacts"]["details"].items():
         yield f"{name.capitalize() + ':':11}{finding['text']}"
+    for number, line in enumerate(model.provenance["withheld"]):
+        yield f"{'' if number else 'Withheld:':11}{line}"
 
 
 def _rest_lines(model: Model) -> Iterator[str]:

@@ -39,7 +39,17 @@ def choose_cues(recordings: Sequence[Recording], classes: str | Mapping[str, str
             "`run` also sends %s when nothing is decided; --classes can rename that class.",
             listing(map(repr, ambiguous)),
         )
-    return cues
+    return _with_counted_labels(cues, recordings)
+
+
+def _with_counted_labels(cues: Cues, recordings: Sequence[Recording]) -> Cues:
+    """Live markers still have the counter that reading took out, so each class gets its pattern."""
+    found = dict(cues)
+    for recording in recordings:
+        for label, pattern in recording.counted_labels.items():
+            if (name := class_of(label, cues)) and pattern not in found[name]:
+                found[name] += (pattern,)
+    return found
 
 
 def given_cues(classes: str | Mapping[str, str], labels: Iterable[str]) -> Cues:

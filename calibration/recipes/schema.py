@@ -40,7 +40,7 @@ class Timing(_Table):
 
 class FrontEndSettings(_Table):
     mains: PositiveFloat | Literal["auto", "none"] = "auto"
-    reference: Literal["none", "average"] = "none"
+    reference: Literal["none", "average", "bipolar"] = "none"
     eog: bool = False
     sfreq: PositiveFloat | None = None
     baseline: PositiveFloat = 10.0  # tuned by eye: longer than a trial

@@ -12,6 +12,7 @@ import click
 from onlinebci.awake import keeping_awake
 from onlinebci.cli.options.common import PATH, NumberRange, json_option, local_option, print_json
 from onlinebci.cli.options.live import DEFAULT_OUT, unit_option
+from onlinebci.cli.options.reading import type_option
 from onlinebci.errors import InputError
 
 logger = logging.getLogger(__name__)
@@ -41,6 +42,7 @@ _CARRY_ON = "The same command carries on from what is in the folder."
     "--stream", metavar="NAME", help="The signal. By default, it is chosen in the window."
 )
 @unit_option
+@type_option
 @click.option("--recipe", metavar="NAME|FILE.toml", help="The method; see `onlinebci recipes`.")
 @click.option("--name", metavar="OUT", help=f"Begins the streams' names.  [default: {DEFAULT_OUT}]")
 @click.option("--two-screens", is_flag=True, help="Give the subject a window of their own.")
@@ -76,7 +78,7 @@ def experiment(
     from onlinebci.lsl.library import load_pylsl, stay_local
     from onlinebci.model.file import load_model
 
-    given = {key: value for key, value in options.items() if value is not None}
+    given = {key: value for key, value in options.items() if value not in (None, ())}
     if "classes" in given:
         given["classes"] = tuple(part.strip() for part in given["classes"].split(","))
     folder = Folder(path)

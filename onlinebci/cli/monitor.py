@@ -1,11 +1,13 @@
 """`onlinebci monitor`."""
 
 from contextlib import suppress
+from pathlib import Path
 
 import click
 
-from onlinebci.cli.options.common import local_option
+from onlinebci.cli.options.common import PATH, local_option
 from onlinebci.cli.options.live import DEFAULT_OUT, seconds_option
+from onlinebci.cli.options.reading import type_option
 from onlinebci.errors import InputError
 
 
@@ -19,9 +21,19 @@ from onlinebci.errors import InputError
     help="Watch this signal alone, with no decoder: a name, or any of name=, type=, source_id= "
     "and host= joined by commas.",
 )
+@type_option
+@click.option(
+    "--electrodes", type=PATH, metavar="FILE.tsv", help="Draw the contacts by BIDS' electrodes.tsv."
+)
 @seconds_option
 @local_option
-def monitor(name: str | None, stream: str | None, seconds: float | None) -> None:
+def monitor(
+    name: str | None,
+    stream: str | None,
+    type: tuple[str, ...],
+    electrodes: Path | None,
+    seconds: float | None,
+) -> None:
     """Watch a run in a window: signals, outputs, latency and state.
 
     It can be opened and closed at any time, on any computer. On the run's own, its stop button or
@@ -37,5 +49,13 @@ def monitor(name: str | None, stream: str | None, seconds: float | None) -> None
 
         from onlinebci.gui.monitor import Monitor
         from onlinebci.gui.watch import SignalWatch, Watch
+        from onlinebci.recordings.assembly.bids import read_coordinates
+        from onlinebci.recordings.channel_types import parse_types
 
-        Monitor(SignalWatch(stream) if stream else Watch(name or DEFAULT_OUT)).run(seconds)
+        watch = SignalWatch(stream) if stream else Watch(name or DEFAULT_OUT)
+        watch.types = parse_types(type)
+        if electrodes:
+            watch.coordinates = read_coordinates(electrodes) if electrodes.is_file() else {}
+            if not watch.coordinates:
+                raise InputError(f"{electrodes} is no table of name, x, y and z; check the path.")
+        Monitor(watch).run(seconds)

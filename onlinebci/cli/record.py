@@ -8,7 +8,7 @@ import click
 from onlinebci.awake import keeping_awake
 from onlinebci.cli.options.common import PATH, local_option
 from onlinebci.cli.options.live import overwrite_option, seconds_option, stream_option, unit_option
-from onlinebci.cli.options.reading import rename_option
+from onlinebci.cli.options.reading import rename_option, type_option
 
 
 @click.command()
@@ -23,6 +23,7 @@ from onlinebci.cli.options.reading import rename_option
 )
 @unit_option
 @rename_option
+@type_option
 @overwrite_option
 @seconds_option
 @local_option
@@ -33,6 +34,7 @@ def record(
     markers: str | None,
     unit: str | None,
     rename: tuple[str, ...],
+    type: tuple[str, ...],
     overwrite: bool,
     seconds: float | None,
 ) -> None:
@@ -40,9 +42,15 @@ def record(
     with suppress(KeyboardInterrupt):
         from onlinebci.live.options import Wanted
         from onlinebci.live.wiring import record_live
+        from onlinebci.recordings.channel_types import parse_types
         from onlinebci.recordings.naming import parse_renames
 
         wanted = Wanted.of(
-            stream, markers=markers, any_markers=True, unit=unit, renames=parse_renames(rename)
+            stream,
+            markers=markers,
+            any_markers=True,
+            unit=unit,
+            renames=parse_renames(rename),
+            types=parse_types(type),
         )
         record_live(output, wanted, overwrite=overwrite, seconds=seconds)

@@ -16,7 +16,7 @@ from onlinebci.cli.options.live import (
     stream_option,
     unit_option,
 )
-from onlinebci.cli.options.reading import rename_option
+from onlinebci.cli.options.reading import rename_option, type_option
 from onlinebci.errors import InputError
 from onlinebci.sinks.urls import parse_url
 
@@ -55,6 +55,7 @@ def _check_urls(ctx: click.Context, param: click.Parameter, urls: Sequence[str])
 )
 @unit_option
 @rename_option
+@type_option
 @click.option("--classes", metavar="LABEL=CLASS,...", help="Which marker cues which class.")
 @click.option("--record", type=PATH, metavar="FILE.xdf", help="Record the input and the outputs.")
 @overwrite_option

@@ -8,12 +8,13 @@ from onlinebci.decoding.control import Control
 from onlinebci.decoding.decoder import Decoder
 from onlinebci.errors import InputError
 from onlinebci.model.model import Model
-from onlinebci.recordings.gaps import GapDetector
+from onlinebci.recordings.montage import Pairing, SampleTimes
 
 
 def precompile_decoding(model: Model) -> None:
     """With any options, and at any rate. Making a decoder compiles all that it will call."""
-    GapDetector(model.sfreq)
+    SampleTimes(model.sfreq)
+    Pairing(model.sfreq)
     Decoder(model, Control(recenter=1.0), sfreq=2 * model.sfreq)
     logger = logging.getLogger(self_paced.__name__)
     was_disabled, logger.disabled = logger.disabled, True  # its advice is for a real run

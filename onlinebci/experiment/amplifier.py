@@ -13,6 +13,7 @@ from onlinebci.gui.watch import Headline, SignalWatch
 from onlinebci.lsl.discovery import look_ahead
 from onlinebci.lsl.library import load_pylsl
 from onlinebci.model.model import Model
+from onlinebci.recordings.channel_types import parse_types
 from onlinebci.recordings.stream_choice import StreamDescription, choose_signal
 
 SIMULATED = "simulated"
@@ -59,6 +60,7 @@ class Amplifier:
             return
         self._listening.close()
         self._settings.stream, self.watch = stream, SignalWatch(stream)
+        self.watch.types = parse_types(self._settings.type)
         self._check_listener = self._listening.enter_context(listening(self.watch.feeds))
 
     def update(self) -> None:

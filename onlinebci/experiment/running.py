@@ -52,6 +52,7 @@ class BlockRun:
         self._command += [f"--stream={target_stream(settings.cues)}"] if settings.tracks else []
         self._command += [f"--markers={settings.cues}"]
         self._command += [f"--unit={settings.unit}"] if settings.unit else []
+        self._command += [f"--type={each}" for each in settings.type]
 
     def run(self, window: Window) -> Waiting[dict[str, Any]]:
         """Its scores, or an InputError if it did not reach its end."""

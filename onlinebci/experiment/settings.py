@@ -10,6 +10,7 @@ from onlinebci.cueing.target import AXES
 from onlinebci.errors import InputError, listing
 from onlinebci.model.model import Model
 from onlinebci.recordings.assembly.scaling import check_unit
+from onlinebci.recordings.channel_types import parse_types
 
 _FEWEST_TO_CALIBRATE = 5  # trials of each class
 _USUAL_TRACKING_TRIALS = 12
@@ -30,6 +31,7 @@ class Settings(BaseModel):
     speed: float = Field(1.0, gt=0)
     stream: str | None = None
     unit: str | None = None
+    type: tuple[str, ...] = ()
     recipe: str | None = None
     name: str = "onlinebci"
     seed: int = Field(0, ge=0)
@@ -55,7 +57,7 @@ def settle(given: Mapping[str, Any], saved: Settings | None, model: Model | None
     settings = Settings(**wanted)
     if (foreign := "classes" if settings.tracks else "dimensions") in given:
         raise InputError(f"--{foreign} does not apply to --task {settings.task}; leave it out.")
-    if settings.simulate and (real := given.keys() & {"stream", "unit"}):
+    if settings.simulate and (real := given.keys() & {"stream", "unit", "type"}):
         raise InputError(f"--{min(real)} is for an amplifier; leave it out, or --simulate.")
     if settings.speed != 1 and not settings.simulate:
         raise InputError("Only a simulated subject can keep up with --speed; add --simulate.")
@@ -63,6 +65,7 @@ def settle(given: Mapping[str, Any], saved: Settings | None, model: Model | None
         raise InputError("The output streams need a name; give one with --name.")
     if settings.unit is not None:
         check_unit(settings.unit)
+    parse_types(settings.type)
     if not settings.tracks:
         check_classes(settings.classes)
         if not (model or saved):

@@ -8,7 +8,10 @@ import numpy as np
 from onlinebci.gui import lights
 from onlinebci.gui.trace import Trace
 from onlinebci.gui.watch import Watch
-from onlinebci.recordings.channels import VOLTAGE_TYPES, infer_type
+from onlinebci.recordings.assembly.bids import places_of
+from onlinebci.recordings.channel_types import type_channels
+from onlinebci.recordings.channels import VOLTAGE_TYPES
+from onlinebci.recordings.contents import Channel, GivenTypes, Place
 from onlinebci.recordings.naming import channel_key
 from onlinebci.recordings.units import microvolts_per
 
@@ -21,6 +24,7 @@ class ElectrodeCheck:
     Attributes:
         columns: Those channels in `trace`. `read` has the model's.
         labels: One for each of `columns`, or the model's channels while there is no signal.
+        types, coordinates: Those of `labels`, as a `Recording` has them.
         qualities: One for each of `columns`, or none while no samples come.
         scales: Microvolts in a unit of each, or 1 where that is unknown.
         spread: The median standard deviation, after scaling.
@@ -31,31 +35,44 @@ class ElectrodeCheck:
         self.columns: list[int] = []
         self.read: list[int] = []
         self.labels: tuple[str, ...] = ()
+        self.types: tuple[str, ...] = ()
+        self.coordinates: dict[str, Place] = {}
         self.qualities: list[str] = []
         self.scales, self.in_microvolts, self.spread = np.ones(0), False, 0.0
         self._watch = watch
-        self._model_channels: tuple[str, ...] = ()
+        self._laid_out: object = None
         self._checked = -math.inf
 
     def refresh(self) -> None:
         watch, trace = self._watch, self._watch.signal.trace
+        shown = trace, watch.timing.channels, watch.types or watch.timing.types
+        if shown != self._laid_out:
+            self._laid_out = shown
+            self._lay_out(*shown)
         if trace is None:
-            self.labels = watch.timing.channels
             return
-        if (trace, watch.timing.channels) != (self.trace, self._model_channels):
-            self._lay_out(trace, watch.timing.channels)
         if watch.now - self._checked >= _CHECK_SECONDS:
             self._checked = watch.now
             values = trace.since(watch.now - 2 * _CHECK_SECONDS)[1][:, self.columns]
             self.qualities, self.spread = lights.channel_qualities(values * self.scales)
 
-    def _lay_out(self, trace: Trace, model_channels: tuple[str, ...]) -> None:
-        self.trace, self._model_channels = trace, model_channels
+    def _lay_out(
+        self, trace: Trace | None, model_channels: tuple[str, ...], given: GivenTypes
+    ) -> None:
+        if trace is None:
+            self.labels = model_channels
+            self.types = tuple(type_channels(list(map(Channel, model_channels)), given, {}).types)
+            return
+        self.trace, channels = trace, trace.stream.channels
         self.read = [at for at in map(trace.column_of, model_channels) if at is not None]
-        types = list(map(infer_type, trace.labels, trace.stream.types))
+        types = type_channels(channels, given, trace.stream.clues).types
         shown = [at for at, kind in enumerate(types) if kind in VOLTAGE_TYPES or at in self.read]
         self.columns = shown or list(range(len(types)))
         self.labels = tuple(trace.labels[column] for column in self.columns)
+        self.types = tuple(types[column] for column in self.columns)
+        places = zip(trace.labels, (channel.place for channel in channels), strict=True)
+        self.coordinates = {label: place for label, place in places if place}
+        self.coordinates |= places_of(trace.labels, self._watch.coordinates)
         factors = [microvolts_per(trace.stream.units[column]) for column in self.columns]
         self.scales = np.array([factor or 1.0 for factor in factors])
         self.in_microvolts, self._checked = all(factors), -math.inf

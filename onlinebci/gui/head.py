@@ -1,17 +1,21 @@
-"""The electrodes on a head seen from above, or in a grid where their places are unknown."""
+"""The electrodes on a head seen from above, on their grids and shafts, or else in rows."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from string import digits
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPen
 
 from onlinebci.gui import lights, theme
 from onlinebci.gui.electrodes import ElectrodeCheck
 from onlinebci.gui.panels import CENTRE, Card, Panel, write
+from onlinebci.recordings.contacts import IMPLANT_TYPES
+from onlinebci.recordings.contents import Place
+from onlinebci.recordings.layout import Layout, electrode_layout
 from onlinebci.recordings.scalp import scalp_positions
 from onlinebci.text import one_line
 
@@ -25,11 +29,16 @@ _GOOD_FILL, _GOOD_TEXT = "#14493e", "#bfeedd"
 
 
 class Electrodes(NamedTuple):
-    """`qualities` has one of `lights` for each label, or is empty while no samples come."""
+    """`qualities` has one of `lights` for each label, or is empty while no samples come.
+
+    `types` and `coordinates` are as a `Recording` has them. Without types, all are on the scalp.
+    """
 
     labels: tuple[str, ...]
     qualities: tuple[str, ...] = ()
     replaced: frozenset[str] = frozenset()
+    types: tuple[str, ...] = ()
+    coordinates: Mapping[str, Place] | None = None
 
 
 class ElectrodeCard(Card):
@@ -42,7 +51,8 @@ class ElectrodeCard(Card):
     def refresh(self) -> None:
         check = self._check
         check.refresh()
-        self.map.set_content(Electrodes(check.labels, tuple(check.qualities), check.replaced()))
+        state = check.labels, tuple(check.qualities), check.replaced()
+        self.map.set_content(Electrodes(*state, check.types, check.coordinates))
         good = check.counts()[lights.GOOD]
         self.set_heading(f"{good} of {len(check.labels)} good" if check.qualities else "")
 
@@ -53,17 +63,20 @@ class HeadMap(Panel):
     def __init__(self) -> None:
         super().__init__()
         self.setMinimumSize(200, 160)
-        self._labels: tuple[str, ...] = ()
+        self._montage: object = None
+        self._layout: Layout | None = None  # unless the electrodes are on a head, or in plain rows
+        self._titles: dict[str, QPointF] = {}
         self._positions = scalp_positions(())  # slow the first time, so not left to a frame
 
     def places(self) -> tuple[np.ndarray, float, QRectF | None]:
         """The (electrodes, 2) centres and their radius in pixels, and the head if there is one."""
-        if self._labels != self.content.labels:
-            self._labels = self.content.labels
-            self._positions = scalp_positions(self._labels)
+        self._lay_out()
         area = QRectF(self.rect()).adjusted(
             _MARGIN, _MARGIN, -_MARGIN, -_MARGIN - _CAPTION_LINES * _LINE
         )
+        if self._layout:
+            centres, radius, self._titles = _fitted(self._layout, area)
+            return centres, radius, None
         known = np.isfinite(self._positions[:, 0])
         if not known.any():
             return *_grid(len(known), area), None
@@ -83,8 +96,19 @@ class HeadMap(Panel):
         radius = min(0.49 * np.quantile(nearest, 0.2) * scale, 0.12 * scale, strip_radius)
         return centres, radius, QRectF(middle.x() - scale, middle.y() - scale, 2 * scale, 2 * scale)
 
+    def _lay_out(self) -> None:
+        labels, _, _, types, coordinates = self.content
+        if self._montage != (labels, types, coordinates):
+            self._montage, self._titles = (labels, types, coordinates), {}
+            layout = electrode_layout(labels, types, coordinates) if types else None
+            is_implanted = not IMPLANT_TYPES.isdisjoint(types)
+            self._layout = (
+                layout if layout and (is_implanted or layout.kind == "coordinates") else None
+            )
+            self._positions = scalp_positions(labels)
+
     def draw(self, painter: QPainter, area: QRectF) -> None:
-        labels, qualities, replaced = self.content
+        labels, qualities, replaced, *_ = self.content
         if not labels:
             write(painter, area, "No signal yet", theme.MUTED, 13, align=CENTRE)
             return
@@ -94,16 +118,36 @@ class HeadMap(Panel):
         # What all share, as in ECoG_1 to ECoG_64, would only make the type small.
         stems = {label.rstrip(digits) for label in labels}
         shared = stems.pop() if head is None and len(stems) == 1 else ""
+        short = [label.removeprefix(shared) or label for label in labels]
+        names = dict(zip(labels, self._layout.labels if self._layout else short, strict=True))
+        for title, start in self._titles.items():
+            box = QRectF(start.x(), start.y() - _LINE / 2, area.width(), _LINE)
+            write(painter, box, title, theme.MUTED, round(min(max(1.3 * radius, 8), 12)))
         # Trouble last, so that a neighbour cannot cover it.
         looks = zip(labels, qualities or [""] * len(labels), centres.tolist(), strict=True)
         for label, quality, centre in sorted(
             looks, key=lambda look: (look[0] in replaced, look[1] != lights.GOOD)
         ):
-            name = label.removeprefix(shared) or label
-            _draw_electrode(painter, QPointF(*centre), radius, name, quality, label in replaced)
+            point = QPointF(*centre)
+            _draw_electrode(painter, point, radius, names[label], quality, label in replaced)
         for row, (text, color) in enumerate(_captions(self.content)):
             top = area.bottom() - (_CAPTION_LINES - row) * _LINE
             write(painter, QRectF(0, top, area.width(), _LINE), text, color, 12)
+
+
+def _fitted(layout: Layout, area: QRectF) -> tuple[np.ndarray, float, dict[str, QPointF]]:
+    """In pixels within `area`: the centres, their radius, and where each title begins."""
+    spacing = layout.spacing
+    low = layout.points.min(axis=0) - 0.6 * spacing
+    high = layout.points.max(axis=0) + np.array([0.6, 1.3]) * spacing
+    scale = min(*([area.width(), area.height()] / (high - low)), 2.4 * _LARGEST_RADIUS / spacing)
+
+    def pixels(points: ArrayLike) -> np.ndarray:
+        middle = area.center()
+        return (points - (low + high) / 2) * [scale, -scale] + [middle.x(), middle.y()]
+
+    titles = {title: QPointF(*pixels(start)) for title, start in layout.titles.items()}
+    return pixels(layout.points), 0.44 * spacing * scale, titles
 
 
 def _grid(count: int, area: QRectF) -> tuple[np.ndarray, float]:
@@ -160,7 +204,7 @@ def _draw_electrode(
 
 
 def _captions(electrodes: Electrodes) -> Sequence[tuple[str, str]]:
-    labels, qualities, replaced = electrodes
+    labels, qualities, replaced, *_ = electrodes
     lines = []
     if replaced:
         names = ", ".join(label for label in labels if label in replaced)

@@ -10,6 +10,7 @@ from pydantic import BaseModel, FiniteFloat, ValidationError
 from onlinebci.errors import listing
 from onlinebci.gui.listener import Feed, MarkerFeed, SampleFeed
 from onlinebci.gui.trace import SPAN
+from onlinebci.recordings.contents import GivenTypes, Place
 from onlinebci.recordings.stream_choice import choose_markers, choose_signal
 from onlinebci.text import one_line
 
@@ -64,6 +65,7 @@ class Message(BaseModel):
     input: Source | None = None
     markers: str | None = None
     channels: tuple[str, ...] = ()
+    types: GivenTypes = ()
     classes: tuple[str, ...] = ()
     targets: tuple[str, ...] = ()
     replaced: tuple[str, ...] = ()
@@ -93,6 +95,7 @@ class Watch:
         auxiliary: The auxiliary stream that the run connected to last, such as a target.
         cues, events, latencies: The latest ones, each with its time.
         outcomes: Whether each trial of this run was correct, of those that have been heard.
+        types, coordinates: What the user says of the signal's electrodes.
     """
 
     def __init__(self, name: str | None, *, with_inputs: bool = True) -> None:
@@ -112,6 +115,8 @@ class Watch:
         self.events: deque[tuple[float, Message]] = deque(maxlen=_MOST_EVENTS)
         self.latencies: deque[tuple[float, Latency]] = deque(maxlen=LATENCY_SPAN + 1)
         self.outcomes: deque[bool] = deque(maxlen=_MOST_OUTCOMES)
+        self.types: GivenTypes = ()
+        self.coordinates: dict[str, Place] = {}
         self._state = "searching"
         self._reasons: dict[str, str] = {}
         self._heard = -math.inf

@@ -238,6 +238,7 @@ class Engine:
             markers=markers and markers.name,
             companions=[feed.layout.name for feed in feeds if feed and not feed.has_ended],
             channels=self._channels,
+            types=self._sources.wanted.types,
             classes=models[0].classes,
             targets=models[-1].targets,
             hop=models[0].hop_samples / models[0].sfreq,

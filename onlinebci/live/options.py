@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from onlinebci.errors import InputError
 from onlinebci.recordings.assembly.scaling import check_unit
+from onlinebci.recordings.contents import GivenTypes
 from onlinebci.sinks.urls import SinkUrl
 
 if TYPE_CHECKING:
@@ -22,8 +23,9 @@ class Wanted:
         markers: Likewise, or a channel of the signal. None is no markers, or the only marker
             stream if `any_markers`.
         unit: The signal's, overruling what it declares.
-        auxiliaries: Other streams, such as a tracker, each of which keeps its own rate.
+        auxiliaries: Other streams: further amplifiers, or such as a tracker at its own rate.
         renames: The new name of each of the signal's channels that is to have one.
+        types: What `--type` says that they are.
     """
 
     stream: str | None = None
@@ -32,6 +34,7 @@ class Wanted:
     unit: str | None = None
     auxiliaries: tuple[str, ...] = ()
     renames: Mapping[str, str] = field(default_factory=dict)
+    types: GivenTypes = ()
 
     def __post_init__(self) -> None:
         if self.unit is not None:
@@ -78,8 +81,3 @@ class RunOptions:
             raise InputError("--classes maps cues, but there are none; give --markers too.")
         if self.save_adapted and not self.control.adapt:
             raise InputError("--save-adapted saves what --adapt learns; give both.")
-        if self.wanted.auxiliaries and not (self.record or self.control.adapt):
-            raise InputError(
-                f"Only the first --stream is decoded, so {self.wanted.auxiliaries[0]!r} would go "
-                "unused; give --record to keep it or --adapt to learn from it, or leave it out."
-            )

@@ -27,6 +27,7 @@ from onlinebci.lsl.library import load_pylsl
 from onlinebci.recordings.formats.xdf.writer import XdfWriter
 from onlinebci.recordings.gaps import LONG_GAP
 from onlinebci.recordings.stream_choice import StreamDescription
+from onlinebci.recordings.units import split_scale
 from onlinebci.text import one_line
 
 _FLUSH_SECONDS = 0.25
@@ -219,9 +220,13 @@ def _header(stream: StreamDescription) -> str:
     nodes += [ElementTree.Element("channel") for _ in range(stream.n_channels - len(nodes))]
     channels[:] = nodes
     for node, label, unit in zip(nodes, stream.labels, stream.units, strict=True):
-        for tag, text in (("label", label), ("unit", unit)):
+        for tag, text in (("label", label), ("unit", split_scale(unit)[1])):  # it keeps its scale
             if text:
                 _child(node, tag).text = text
+    if stream.are_types_stated:
+        _child(_child(_child(info, "desc"), "recording"), "types").text = "stated"
+        for node, kind in zip(nodes, stream.types, strict=False):
+            _child(node, "type").text = kind
     return ElementTree.tostring(info, encoding="unicode")
 
 

@@ -17,6 +17,7 @@ from onlinebci.live.options import RunOptions, Wanted
 from onlinebci.live.outputs import Output, OutputQueue
 from onlinebci.lsl.discovery import look_ahead
 from onlinebci.lsl.library import stay_local
+from onlinebci.recordings.channel_types import TypeOption, parse_types
 from onlinebci.recordings.naming import Renames, parse_renames
 from onlinebci.sinks.urls import parse_url
 
@@ -37,8 +38,8 @@ class LiveRun(Background):
 
     Args:
         models: A class model, a trajectory model or one of each, as `Model`s or paths.
-        stream: The signal. In a list, the signal and then other streams, to record or to hold
-            the target of `adapt`.
+        stream: The signal. In a list, the signal and then other streams: further amplifiers,
+            or ones to record or to hold the target of `adapt`.
         send: The URL of an application to send to as well, or a list of them.
         control: Smoothing, thresholds and the like. Its fields may also be given as keywords.
         reconnect: Whether to wait for a signal that has ended to return, or to end with it.
@@ -54,6 +55,7 @@ class LiveRun(Background):
         stream: str | Sequence[str] | None = None,
         markers: str | None = None,
         rename: Renames | None = None,
+        type: TypeOption | None = None,
         classes: str | None = None,
         name: str = "onlinebci",
         send: str | Sequence[str] | None = None,
@@ -82,7 +84,13 @@ class LiveRun(Background):
         ]
         urls = send if isinstance(send, list | tuple) else [] if send is None else [send]
         self._options = RunOptions(
-            wanted=Wanted.of(stream, markers=markers, unit=unit, renames=parse_renames(rename)),
+            wanted=Wanted.of(
+                stream,
+                markers=markers,
+                unit=unit,
+                renames=parse_renames(rename),
+                types=parse_types(type),
+            ),
             classes=classes,
             control=replace(control or Control(), **control_fields),
             name=name,

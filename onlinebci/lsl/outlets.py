@@ -23,6 +23,7 @@ def signal_outlet(
     *,
     units: Sequence[str] = (),
     types: Sequence[str] = (),
+    places: Sequence[Sequence[float] | None] = (),
     speed: float = 1.0,
     source: str = "onlinebci:",
     meaning: Sequence[str] = (),
@@ -30,7 +31,7 @@ def signal_outlet(
     """A float32 `pylsl.StreamOutlet`.
 
     Args:
-        units, types: One for each channel, or none.
+        units, types, places: One for each channel, or none.
         speed: How many times faster than real time its stamps will advance.
         source: Begins the source id, which goes on with the name and this computer's.
         meaning: What a listener must know to read the values. A digest of it ends the source id,
@@ -41,6 +42,13 @@ def signal_outlet(
         info.set_channel_units(list(units))
     if types:
         info.set_channel_types(list(types))
+    channel = info.desc().child("channels").child("channel")
+    for place in places:
+        if place:
+            location = channel.append_child("location")
+            for axis, value in zip("XYZ", place, strict=True):
+                location.append_child_value(axis, str(value))
+        channel = channel.next_sibling()
     # Or else pyxdf smooths the stamps across gaps, whichever program records them.
     info.desc().append_child("synchronization").append_child_value("can_drop_samples", "true")
     if speed != 1:

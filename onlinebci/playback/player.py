@@ -90,6 +90,7 @@ class Player(Background):
             # mne-lsl ignores every unit of a stream in which one is empty.
             units=[voltage if kind in VOLTAGE_TYPES else "none" for kind in recording.types],
             types=[kind.upper() for kind in recording.types],
+            places=list(map(recording.coordinates.get, recording.channels)),
             speed=self._playback.speed,
             source=_SOURCE,
         )

@@ -65,7 +65,10 @@ def from_trials(
 def _described(channels: Sequence[str], types: Sequence[str] | None) -> list[Channel]:
     names = as_texts(channels, "channels")
     kinds = [""] * len(names) if types is None else as_types(types, len(names))
-    return [Channel(name, kind) for name, kind in zip(names, kinds, strict=True)]
+    return [
+        Channel(name, kind, is_type_stated=bool(kind))
+        for name, kind in zip(names, kinds, strict=True)
+    ]
 
 
 def _assembled(contents: Contents, events: list[Event], unit: str) -> Recording:

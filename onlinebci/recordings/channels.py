@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterable, Sequence
 
 from onlinebci.errors import InputError, listing
+from onlinebci.recordings.contacts import undressed
+from onlinebci.recordings.devices import CLINICAL_INPUTS
 from onlinebci.recordings.naming import channel_key, find_columns
 from onlinebci.recordings.recording import BRAIN_TYPES, Recording
 
@@ -59,6 +61,8 @@ def infer_type(label: str, declared: str | None = None) -> str:
         is_contact = kind != "eeg" and may_be_contact(label)
         if kind not in BRAIN_TYPES or is_contact:
             return kind
+    if kind in (None, "eeg") and CLINICAL_INPUTS.fullmatch(undressed(label)):
+        return "misc"
     named = "misc" if _PLAIN_MISC.fullmatch(channel_key(label)) else _type_in(label)
     if named and named not in BRAIN_TYPES:
         return named
@@ -78,7 +82,7 @@ def _type_in(text: str) -> str | None:
 
 def may_be_contact(name: str) -> bool:
     """Whether a sensor's name, such as ACC1, could also be an implanted contact's."""
-    return bool(_IMPLANTED_CONTACT.fullmatch(channel_key(name)))
+    return bool(_IMPLANTED_CONTACT.fullmatch(channel_key(undressed(name))))
 
 
 def describes_marker(name: str, names: Iterable[str]) -> bool:

@@ -10,6 +10,7 @@ from onlinebci.recordings.devices import PLAIN_PREFIXES
 from onlinebci.recordings.naming import display_name
 
 IMPLANT_TYPES = frozenset({"ecog", "seeg", "dbs"})
+LONGEST_SHAFT = 20  # derived: contacts; depth electrodes have up to 18, so more make a grid
 
 _DRESSING = re.compile(rf"(?i)^(eeg|{'|'.join(PLAIN_PREFIXES)})[ .:_-]+(?=\D)|[ :_-]+ref$")
 _LAST_NUMBER, _FIRST_NUMBER = re.compile(r"(.*?)(\d{1,9})(\D*)"), re.compile(r"(\D*)(\d{1,9})().*")
@@ -23,12 +24,17 @@ class Contact(NamedTuple):
     number: int
 
 
+def undressed(name: str) -> str:
+    """Without what a clinical system adds to every name: "POL G1-Ref" is G1."""
+    return _DRESSING.sub("", display_name(name))
+
+
 def contacts(names: Sequence[str]) -> list[Contact | None]:
     """Each name's parts, or None if it has no number.
 
     The last number counts, unless that leaves a contact alone on its lead, as in "LA1-LA2".
     """
-    plain = [_DRESSING.sub("", display_name(name)) for name in names]
+    plain = list(map(undressed, names))
     by_last = [_split(name, _LAST_NUMBER) for name in plain]
     sizes = Counter(contact.lead.casefold() for contact in by_last if contact)
     found = [

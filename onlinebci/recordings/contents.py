@@ -8,6 +8,10 @@ import numpy as np
 
 from onlinebci.recordings.recording import Event
 
+GivenTypes = tuple[tuple[str, tuple[str, ...]], ...]
+"""Each kind that `--type` gives, with its patterns."""
+Place = tuple[float, float, float]
+
 
 @dataclass(frozen=True)
 class ReadOptions:
@@ -15,22 +19,28 @@ class ReadOptions:
 
     unit: str | None = None
     rate: float | None = None
-    stream: str | None = None
+    stream: tuple[str, ...] = ()
     markers: str | None = None
     variable: str | None = None
     axes: str | None = None
     labels: str | Path | None = None
     rename: Mapping[str, str] = field(default_factory=dict)
+    type: GivenTypes = ()
 
 
 @dataclass
 class Channel:
-    """A column as its file describes it. An empty text means that the file does not say."""
+    """A column as its file describes it. An empty text means that the file does not say.
+
+    Most sources call every electrode EEG. `is_type_stated` marks one that means the scalp by it.
+    """
 
     label: str = ""
     type: str = ""
     unit: str = ""
     bad: bool = False
+    is_type_stated: bool = False
+    place: Place | None = None
 
 
 @dataclass
@@ -42,6 +52,7 @@ class Contents:
         has_markers: Whether `events` are complete, so that a trigger channel adds none.
         markers_chosen: Whether the reader found what `--markers` names; else it is a channel.
         labels_chosen: Whether the reader found what `--labels` names; else it is a file.
+        clues: Texts that may tell of an implant, by what they are, such as "its stream's type".
     """
 
     data: np.ndarray
@@ -57,6 +68,7 @@ class Contents:
     mains: float | None = None
     measured_sfreq: float | None = None
     changes: tuple[Event, ...] = ()
+    clues: dict[str, str] = field(default_factory=dict)
 
     def add_channels(self, values: np.ndarray, channels: list[Channel]) -> None:
         """Append the columns of `values`, (samples, channels)."""

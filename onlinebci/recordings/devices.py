@@ -31,6 +31,12 @@ CUE_NUMBERS = {
 }
 # Of a marker with several values, the one that is its label. Emotiv's others are times.
 MARKER_VALUE = "MarkerValue"
+# The name of a marker's value that only counts the markers, or times them.
+MARKER_COUNTER = re.compile(
+    r"(?i).*(count(er)?|seq(uence)?|time ?stamp)|time|trial"
+    r"|((marker|event|trial|sample)[ _-]?)?(index|idx)|(trial|sample)[ _-]?(n[or]?|num(ber)?)"
+)
+TIME_NOTE = re.compile(r"\+\d+\.\d{6}")  # Nihon Kohden's EDF+: the time of the note that follows
 
 # Trigger lines ---------------------------------------------------------------------------------
 
@@ -38,6 +44,7 @@ STATUS_BITS_FROM = 2**16  # BioSemi keeps its battery, speed and contact flags f
 UNPLUGGED_PINS = 0xFF00  # BioSemi and Neuroscan read the upper byte as ones when it has no cable
 IDLE_CODES = (-1, 255, 65535)  # Brain Products' "no change", and lines that rest with all pins high
 COMBINED_TRIGGERS = ("STI 014", "STI101")  # in FIF, the sum of the single trigger lines
+SCALE_TAGS = ("scaling_factor", "scale_factor", "scale")  # in LSL; BrainAmp sends the first
 BCI2000_CUE_STATES = ("StimulusCode", "TargetCode")
 
 # Channel names ---------------------------------------------------------------------------------
@@ -46,6 +53,8 @@ BRAIN_PREFIXES = ("eeg", "ecog", "seeg", "ieeg", "dbs", "lfp")  # EDF+, Emotiv a
 PLAIN_PREFIXES = ("pol", "raw")  # Nihon Kohden and Mind Monitor; they state no type
 OTHER_PREFIXES = ("eog", "emg", "ecg")
 REFERENCES = ("ref", "le", "re", "ar", "av", "avg", "car", "cms", "a1", "a2", "m1", "m2", "a1a2")
+# Nihon Kohden's DC inputs and reference monitors, and Blackrock's analog inputs.
+CLINICAL_INPUTS = re.compile(r"(?i)dc\d\d|\$a[12]|ainp\d+")
 OLDER_ELECTRODE_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 
 # Columns that come without names ---------------------------------------------------------------

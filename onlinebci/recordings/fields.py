@@ -11,7 +11,7 @@ from onlinebci.errors import InputError, listing
 from onlinebci.labels import label_text
 from onlinebci.recordings.units import microvolts_per
 
-_TYPES = ("eeg", "ecog", "seeg", "dbs", "eog", "emg", "ecg", "stim", "misc")
+TYPES = ("eeg", "ecog", "seeg", "dbs", "eog", "emg", "ecg", "stim", "misc")
 
 
 def as_samples(data: Any, n_channels: int) -> np.ndarray:
@@ -63,9 +63,9 @@ def as_types(given: Any, n_channels: int) -> tuple[str, ...]:
     types = tuple(kind.strip().lower() for kind in as_texts(given, "types"))
     if len(types) != n_channels:
         raise InputError(f"There are {len(types)} types for {n_channels} channels; give one each.")
-    if unknown := set(types).difference(_TYPES):
+    if unknown := set(types).difference(TYPES):
         raise InputError(
-            f"There is no channel type {listing(sorted(unknown))}; use {listing(_TYPES)}."
+            f"There is no channel type {listing(sorted(unknown))}; use {listing(TYPES)}."
         )
     return types
 

@@ -6,10 +6,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from onlinebci.recordings.contacts import IMPLANT_TYPES, contacts, electrode_groups
+from onlinebci.recordings.contacts import IMPLANT_TYPES, LONGEST_SHAFT, contacts, electrode_groups
 from onlinebci.recordings.scalp import scalp_positions
 
-LONGEST_SHAFT = 20  # derived: contacts; depth electrodes have up to 18, so more make a grid
 _LONGEST_STRIP = 12  # derived: contacts
 _SPARSEST = 4  # tuned by eye: numbers to a contact, beyond which they are no places
 _BETWEEN_LEADS = 1.9  # tuned by eye: rows; leaves room for a title

@@ -18,7 +18,7 @@ _SUFFIXED = re.compile(r"(.+?) ?[-:_ ] ?([a-z][a-z\d+]*)")
 
 def display_name(label: str) -> str:
     """A channel's label without its padding: "C3.." is shown as "C3"."""
-    return unicodedata.normalize("NFC", label).strip().rstrip(". \0")
+    return unicodedata.normalize("NFC", label).partition("\0")[0].strip().rstrip(". ")
 
 
 def channel_key(name: str) -> str:

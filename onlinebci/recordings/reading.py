@@ -1,17 +1,21 @@
 """Reading a recording of any format."""
 
 import logging
+from collections.abc import Sequence
 from importlib import import_module
+from importlib.util import find_spec
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from onlinebci.errors import InputError
+from onlinebci.errors import InputError, listing
 from onlinebci.recordings.assembly.assemble import assemble
 from onlinebci.recordings.assembly.bids import add_side_files
 from onlinebci.recordings.assembly.label_files import attach_label_file
 from onlinebci.recordings.assembly.scaling import check_unit
+from onlinebci.recordings.channel_types import TypeOption, parse_types
 from onlinebci.recordings.contents import Contents, ReadOptions
+from onlinebci.recordings.formats.known import FORMATS, NEURALYNX, OTHER, TEXT, Format, format_of
 from onlinebci.recordings.formats.matlab.neurotycho import is_neurotycho, read_neurotycho
 from onlinebci.recordings.naming import Renames, parse_renames
 from onlinebci.recordings.recording import Recording
@@ -19,20 +23,14 @@ from onlinebci.text import legacy_encoding, one_line
 
 logger = logging.getLogger(__name__)
 
-# (module, function, extensions). A reader's libraries are loaded only when it is needed.
-_READERS = (
-    ("npz", "read_npz", (".npz",)),
-    ("xdf.reader", "read_xdf", (".xdf", ".xdfz", ".xdf.gz")),
-    ("matlab.reader", "read_matlab", (".mat",)),
-    ("text.reader", "read_delimited", (".csv", ".tsv", ".txt")),
-    ("bci2000", "read_dat", (".dat",)),
-    ("mne.readers", "read_edf", (".edf", ".bdf")),
-    ("mne.readers", "read_gdf", (".gdf",)),
-    ("mne.readers", "read_brainvision", (".vhdr", ".vmrk", ".eeg")),
-    ("mne.readers", "read_fif", (".fif", ".fif.gz")),
-    ("mne.readers", "read_eeglab", (".set", ".fdt")),
-)
-_ONLY_FOR = {"stream": ("xdf",), "variable": ("npz", "matlab"), "axes": ("npz", "matlab")}
+_ONLY_FOR = {
+    "stream": ("XDF", "NWB"),
+    "variable": ("NPZ", "MATLAB", "NWB"),
+    "axes": ("NPZ", "MATLAB"),
+}
+_FOLDERS = (".mff", ".mefd")
+_EXTRAS = {"pynwb": "nwb", "hdmf": "nwb", "antio": "ant"}  # by the library that each brings
+_WAY_ON = "export it as EDF from its own program, or convert it to NPZ or to MNE's FIF"
 
 
 def read_recording(
@@ -40,28 +38,31 @@ def read_recording(
     *,
     unit: str | None = None,
     rate: float | None = None,
-    stream: str | None = None,
+    stream: str | Sequence[str] | None = None,
     markers: str | None = None,
     variable: str | None = None,
     axes: str | None = None,
     labels: str | Path | None = None,
     rename: Renames | None = None,
     encoding: str | None = None,
+    type: TypeOption | None = None,
 ) -> Recording:
     """Read a recording, in the format that its extension names.
 
     Args:
-        path: A file, or a NeuroTycho folder.
+        path: A file, or a folder of NeuroTycho's or Neuralynx's.
         unit: The unit of the stored signal ("V", "mV", "uV", "nV"), whatever the file says.
         rate: The sampling rate in Hz, whatever the file says.
-        stream: The signal stream of an XDF file: a name, or such as "type=EEG,host=lab2".
+        stream: The signal stream of an XDF file: a name, or such as "type=EEG,host=lab2". In a
+            list, amplifiers to join as one montage.
         markers: The one marker stream, channel or column to take events from.
-        variable: The array of a MATLAB or NPZ file that holds the signal.
+        variable: The array of a MATLAB, NPZ or NWB file that holds the signal.
         axes: The order of that array's axes, such as "trials,channels,samples".
         labels: The labels or targets: a variable, a file, or a folder of files named as the
             recordings are.
         rename: New names for channels, as {"ch1": "C3"} or "ch1=C3,ch2=C4".
         encoding: The code page of any text in the files that is not Unicode, such as "cp1251".
+        type: What the channels are, as "seeg" or "ecog:G*", or a list of such.
     """
     path = Path(path)
     if unit:
@@ -69,19 +70,23 @@ def read_recording(
     if not path.exists():
         raise InputError(f"There is no file {path}; check the path.")
     renames = parse_renames(rename)
-    options = ReadOptions(unit, rate, stream, markers, variable, axes, labels, renames)
+    streams = tuple(filter(None, [stream] if isinstance(stream, str) else stream or ()))
+    types = parse_types(type)
+    options = ReadOptions(unit, rate, streams, markers, variable, axes, labels, renames, types)
+    found = OTHER
     try:
         with legacy_encoding(encoding):
-            contents = _read_contents(path, options)
+            if is_neurotycho(path):
+                contents = read_neurotycho(path)
+            else:
+                found, file = _format_of(path)
+                contents = _read_contents(found, file, options)
             add_side_files(contents, path, options)
             attach_label_file(contents, path, options)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # the formats' libraries fail on a damaged file in every way
-        raise InputError(
-            f"Cannot read {path} ({one_line(error) or type(error).__name__}); "
-            "check that it is whole and that its extension names its format."
-        ) from error
+        raise InputError(_refusal(path, found, error)) from error
     return assemble(contents, options, path)
 
 
@@ -104,25 +109,56 @@ def as_recording(source: Any) -> Recording:
 
 def recordings_in(folder: Path) -> list[Path]:
     """The files of a folder that are recordings; or the folder itself, if it is one."""
-    known = tuple(ending for *_, endings in _READERS for ending in endings)
-    files = [path for path in sorted(folder.iterdir()) if path.is_file() and path.name[0] != "."]
-    if any(map(is_neurotycho, files)):
+    if is_neurotycho(folder) or _folder_format(folder):
         return [folder]
-    files = [path for path in files if path.name.casefold().endswith(known)]
-    files = [path for path in files if path.suffix.casefold() not in (".vmrk", ".eeg", ".fdt")]
+    found: dict[Path, Format] = {}
+    for path in sorted(folder.iterdir()):
+        if path.name[0] != "." and (path.is_file() or path.suffix.casefold() in _FOLDERS):
+            its_format, file = format_of(path)
+            is_part = its_format.parts and not file.name.casefold().endswith(its_format.extensions)
+            if its_format.name and its_format.reader and not is_part:
+                found[file] = its_format
     # Beside recordings of another format, text is notes and side files.
-    return [p for p in files if p.suffix.casefold() not in (".csv", ".tsv", ".txt")] or files
+    return [path for path, its_format in found.items() if its_format != TEXT] or list(found)
 
 
-def _read_contents(path: Path, options: ReadOptions) -> Contents:
-    if is_neurotycho(path):
-        return read_neurotycho(path)
-    for module, function, extensions in _READERS:
-        if path.name.casefold().endswith(extensions):
-            for option, modules in _ONLY_FOR.items():
-                if getattr(options, option) and module.partition(".")[0] not in modules:
-                    logger.warning("--%s means nothing for %s, and is ignored.", option, path.name)
-            read = getattr(import_module(f"onlinebci.recordings.formats.{module}"), function)
-            return read(path, options)
-    known = " ".join(extension for *_, extensions in _READERS for extension in extensions)
-    raise InputError(f"Cannot tell the format of {path}; its name should end in one of {known}.")
+def _folder_format(folder: Path) -> Format | None:
+    """Of a folder that is one recording."""
+    if any(file.suffix.casefold() in NEURALYNX.extensions for file in folder.iterdir()):
+        return NEURALYNX
+    return format_of(folder)[0] if folder.suffix.casefold() in _FOLDERS else None
+
+
+def _format_of(path: Path) -> tuple[Format, Path]:
+    if not path.is_dir():
+        return format_of(path)
+    if found := _folder_format(path):
+        return found, path
+    inside = listing((file.name for file in recordings_in(path)), 6)
+    raise InputError(f"{path} is a folder; name a file. The recordings in it are: {inside}.")
+
+
+def _read_contents(found: Format, path: Path, options: ReadOptions) -> Contents:
+    if not found.reader:
+        raise InputError(f"{path} is a file of {found.name} data, which is not read; {_WAY_ON}.")
+    for option, names in _ONLY_FOR.items():
+        if getattr(options, option) and found.name not in names:
+            logger.warning("--%s means nothing for %s, and is ignored.", option, path.name)
+    module, _, function = found.reader.partition(":")
+    return getattr(import_module(f"onlinebci.recordings.formats.{module}"), function)(path, options)
+
+
+def _refusal(path: Path, found: Format, error: Exception) -> str:
+    """What `path` seems to be, why it was not read, and how to go on."""
+    reason = one_line(error) or type(error).__name__
+    if isinstance(error, ImportError | RuntimeError):  # MNE raises the latter for a missing library
+        for library, extra in _EXTRAS.items():
+            if library in reason and not find_spec(library):
+                return f'Reading {path} needs {library}; run pip install "onlinebci[{extra}]".'
+    if reason.startswith("Unsupported file type"):
+        known = " ".join(ending for each in FORMATS if each.reader for ending in each.extensions)
+        return f"Cannot tell the format of {path}; if it is none of {known}, {_WAY_ON}."
+    return (
+        f"Cannot read {path}{found.name and f' as {found.name}'} ({reason}); check that it is "
+        f"whole and that its extension names its format, or {_WAY_ON}."
+    )

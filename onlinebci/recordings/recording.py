@@ -76,6 +76,7 @@ class Recording:
         measured_sfreq: The rate in Hz that the time stamps show, where the file has any.
         coordinates: The x, y and z of each electrode whose place the file gives, by name.
         changes: What was changed in the `run` that recorded it, each as JSON text.
+        counted_labels: For each label that a counter was taken out of, the pattern that it had.
     """
 
     data: np.ndarray
@@ -93,6 +94,7 @@ class Recording:
     measured_sfreq: float | None = None
     coordinates: Mapping[str, tuple[float, float, float]] = field(default_factory=dict)
     changes: tuple[Event, ...] = ()
+    counted_labels: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "path", self.path and Path(self.path))  # for `name`, in a warning

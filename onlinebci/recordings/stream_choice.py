@@ -4,10 +4,15 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import zip_longest
 from typing import Any, Self
 from xml.etree import ElementTree
 
 from onlinebci.errors import InputError
+from onlinebci.recordings.channels import VOLTAGE_TYPES
+from onlinebci.recordings.contents import Channel, Place
+from onlinebci.recordings.devices import SCALE_TAGS
+from onlinebci.recordings.units import scaled
 
 # Begins the source id of each stream that `run` sends, so that none is taken for an input.
 OUTPUT_SOURCE = "onlinebci-run:"
@@ -30,7 +35,10 @@ class StreamDescription:
         format: LSL's name for the values: "float32", "double64", "int16", "string" and so on.
         id: Its number in an XDF file; "" for a live stream.
         uid: Differs each time that a source starts.
-        labels, units, types: One for each channel, "" where the stream gives none.
+        labels, units, types: One for each channel, "" where the stream gives none. A unit includes
+            any scale factor, as `scaled` writes it.
+        places: Each channel's coordinates, or None; empty if no channel has any.
+        are_types_stated: Whether its `types` were settled by onlinebci, and so are no default.
         speed: How many times faster than real time a replayed stream is stamped.
         xml: The header that all this was read from.
         handle: Whatever the caller needs to get at the stream itself.
@@ -47,6 +55,8 @@ class StreamDescription:
     labels: tuple[str, ...] = ()
     units: tuple[str, ...] = ()
     types: tuple[str, ...] = ()
+    places: tuple[Place | None, ...] = ()
+    are_types_stated: bool = False
     speed: float = 1.0
     id: str = ""
     xml: str = field(default="", repr=False, compare=False)
@@ -71,6 +81,10 @@ class StreamDescription:
             texts = [next(filter(None, map(channel.findtext, tags)), "") for channel in channels]
             return (*map(str.strip, texts), *[""] * (n_channels - len(texts)))
 
+        usual = next(filter(None, (info.findtext(f"desc/{tag}") for tag in SCALE_TAGS)), "")
+        scales = (_number(text or usual) or 1.0 for text in each_channel(*SCALE_TAGS))
+        axes = (map(_number, each_channel(f"location/{axis}")) for axis in "XYZ")
+        places: list[Any] = [None if None in each else each for each in zip(*axes, strict=True)]
         return cls(
             name=info.findtext("name", ""),
             type=info.findtext("type", ""),
@@ -81,8 +95,10 @@ class StreamDescription:
             host=info.findtext("hostname", ""),
             uid=info.findtext("uid", ""),
             labels=each_channel("label", "name"),
-            units=each_channel("unit"),
+            units=tuple(map(scaled, each_channel("unit"), scales)),
             types=each_channel("type"),
+            places=tuple(places) if any(places) else (),
+            are_types_stated=info.findtext("desc/recording/types") == "stated",
             speed=speed if 0 < speed < math.inf else 1.0,
             xml=xml,
             handle=handle,
@@ -98,6 +114,27 @@ class StreamDescription:
         return self.format == "string" or self.sfreq <= 0 or self.type.lower().startswith("marker")
 
     @property
+    def is_amplifier(self) -> bool:
+        """Whether it says that it carries a brain signal."""
+        stated = {kind.lower() for kind in (self.type, *self.types)}
+        return bool(stated & _BRAIN_STREAMS) and not (self.is_markers or self.is_output)
+
+    @property
+    def channels(self) -> list[Channel]:
+        """As a signal's. One without a type has the stream's, if that is a voltage."""
+        usual = self.type if self.type.casefold() in VOLTAGE_TYPES else ""
+        described = zip(self.labels, self.types, self.units, strict=True)
+        return [
+            Channel(label, kind or usual, unit, is_type_stated=self.are_types_stated, place=place)
+            for (label, kind, unit), place in zip_longest(described, self.places)
+        ]
+
+    @property
+    def clues(self) -> dict[str, str]:
+        """What may tell that its electrodes are implanted."""
+        return {"its stream's type": self.type, "its stream's name": self.name}
+
+    @property
     def fits_float32(self) -> bool:
         """Whether single precision holds its values exactly."""
         return self.format in ("float32", "int8", "int16")
@@ -105,6 +142,14 @@ class StreamDescription:
     def __str__(self) -> str:
         terms = f"type={self.type},source_id={self.source_id},host={self.host}"
         return f"{self.name!r} ({terms}{self.id and f',id={self.id}'})"
+
+
+def _number(text: str) -> float | None:
+    try:
+        number = float(text.replace(",", "."))
+    except ValueError:
+        return None
+    return number if math.isfinite(number) else None
 
 
 def matching(streams: Sequence[StreamDescription], wanted: str) -> list[StreamDescription]:
@@ -163,6 +208,8 @@ def only_one(streams: Sequence[StreamDescription], option: str) -> StreamDescrip
             remedy = f"{option} uid=..., or stop the others"
         else:
             remedy = f"{option} name=...,type=...,source_id=...,host=..., or stop the others"
+        if option == "--stream" and all(stream.is_amplifier for stream in streams):
+            remedy += "; repeat --stream to join amplifiers"
         raise InputError(
             f"{len(streams)} streams match: {'; '.join(sorted(texts))}. "
             f"Choose one with {option} NAME or {remedy}."

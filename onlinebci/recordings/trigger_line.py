@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from onlinebci.labels import label_text
-from onlinebci.recordings.devices import STATUS_BITS_FROM, UNPLUGGED_PINS
+from onlinebci.recordings.devices import IDLE_CODES, STATUS_BITS_FROM, UNPLUGGED_PINS
 from onlinebci.recordings.recording import Event
 
 SLACK = 0.06  # how far a code may be from whole: over half a step of an EDF that counts in tenths
@@ -19,11 +19,15 @@ class TriggerDecoder:
     at first has no cable, and is ignored.
 
     Args:
-        idle: The codes that are no event. Give none where 0 is a cue.
+        idle: The codes that are no event. Give none where 0 is a cue. One of `IDLE_CODES` is no
+            event either, if the line has mostly been there.
+        has_status_bits: False where it is known that large codes are just codes.
     """
 
-    def __init__(self, idle: Iterable[float] = (0,)) -> None:
-        self._idle = list(idle)
+    def __init__(self, idle: Iterable[float] = (0,), has_status_bits: bool = True) -> None:
+        self._idle, self._has_status_bits = list(idle), has_status_bits
+        self._held = dict.fromkeys(map(float, IDLE_CODES), 0)  # samples, up to the last change
+        self._changed, self._n_present = (0, np.nan), 0
         self._position = 0
         self._code = np.float32(np.nan)
         self._first: float | None = None
@@ -32,15 +36,23 @@ class TriggerDecoder:
     def feed(self, values: np.ndarray) -> list[Event]:
         """The events in the next (samples,) of the line. Samples count from the first ever fed."""
         samples, codes = self.changes(values)
-        return [
-            Event(int(sample), label_text(code))
-            for sample, code in zip(samples, codes, strict=True)
-            if np.isfinite(code) and code not in self._idle
-        ]
+        events = []
+        for sample, code in zip(samples.tolist(), codes, strict=True):
+            since, before = self._changed
+            if before in self._held:
+                self._held[before] += sample - since
+            self._n_present += 0 if np.isnan(before) else sample - since
+            self._changed = sample, float(code)
+            rests = 2 * self._held.get(float(code), -1) >= self._n_present
+            if np.isfinite(code) and code not in self._idle and not rests:
+                events.append(Event(sample, label_text(code)))
+        return events
 
     def changes(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Like `feed`, but each sample at which the code changes, and the code: NaN if missing."""
-        codes = np.concatenate([[self._code], self._codes(np.asarray(values, np.float32))])
+        values = np.asarray(values)
+        precise = values.astype(np.result_type(values, np.float32), copy=False)
+        codes = np.concatenate([[self._code], self._codes(precise)])
         missing = np.isnan(codes)
         changed = np.flatnonzero((codes[1:] != codes[:-1]) & ~(missing[1:] & missing[:-1]))
         samples = changed + self._position
@@ -60,6 +72,8 @@ class TriggerDecoder:
         # Tiny values may be codes that were stored as volts, unless the line was found at one.
         scaled = (abs(values - whole) <= SLACK) & ((whole != 0) | (values == self._first))
         codes = np.where(scaled, whole, values)
+        if not self._has_status_bits:
+            return codes
         low = codes % STATUS_BITS_FROM
         is_status = np.logical_or.accumulate((low == 0) & (codes != 0)) | self._is_status
         self._is_status |= bool(is_status.any())

@@ -59,15 +59,19 @@ def _signal_header(recording: Recording) -> str:
     desc = SubElement(info, "desc")
     channels = SubElement(desc, "channels")
     for name, kind in zip(recording.channels, recording.types, strict=True):
+        channel = SubElement(channels, "channel")
         _fill(
-            SubElement(channels, "channel"),
+            channel,
             label=one_line(name),
             type=kind.upper(),
             unit="microvolts" if recording.unit == "uV" and kind in VOLTAGE_TYPES else "",
             status="bad" if name in recording.bad_channels else "",
         )
+        if place := recording.coordinates.get(name):
+            _fill(SubElement(channel, "location"), **dict(zip("XYZ", place, strict=True)))
     _fill(
         SubElement(desc, "recording"),
+        types="stated",
         stored_trials="true" if recording.stored_trials else "",
         runs=" ".join(map(str, recording.runs)),
         mains=recording.mains or "",

@@ -1,4 +1,4 @@
-"""Scalp maps of a model's patterns; or grids, where the electrodes' positions are unknown."""
+"""Maps of a model's patterns: on the scalp, on grids and shafts, or as a table of channels."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from matplotlib.collections import PatchCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Rectangle
@@ -23,7 +24,7 @@ from onlinebci.recordings.recording import Recording
 
 _COLORS = "RdBu_r"
 _FEWEST_TO_INTERPOLATE = 12  # electrodes; a surface through fewer would be mostly invention
-_MOST_NAMED = 64
+_MOST_NAMED, _SMALLEST_TYPE = 64, 3.5
 _PIXELS, _MARGIN = 100, 0.22
 
 
@@ -45,7 +46,7 @@ def pattern_figure(study: Study) -> Figure:
             continue
         limit = float(np.abs(study.patterns[:, columns]).max()) or 1.0
         scale = ScalarMappable(Normalize(-limit, limit), _COLORS)
-        draw = _grid if study.positions is None else _head
+        draw = _contacts if study.layout else _grid if study.positions is None else _head
         for row, column in np.argwhere(np.tile(columns, (n_rows, 1))):
             draw(grid[row, column], study, study.patterns[row, column], limit)
         bar = figure.colorbar(
@@ -121,6 +122,27 @@ def _drawn_in(pixels: np.ndarray, points: np.ndarray) -> np.ndarray:
     starts, stops = points[hull.simplices.T]
     border = np.linspace(starts, stops, _PIXELS).reshape(-1, 2)
     return np.where(outside[:, np.newaxis], border[KDTree(border).query(pixels)[1]], pixels)
+
+
+def _contacts(axes: Axes, study: Study, values: np.ndarray, limit: float) -> None:
+    """A disc for each contact, with its number where there is room."""
+    assert study.layout
+    _, points, spacing, labels, titles = study.layout
+    low, high = points.min(axis=0) - 0.6 * spacing, points.max(axis=0) + 1.3 * spacing
+    size = float(min(75 * spacing / (high - low).max(), 9))  # of the type, in points
+    discs = PatchCollection(
+        [Circle(point, 0.46 * spacing) for point in points],
+        facecolors=colormaps[_COLORS](0.5 + values / limit / 2),
+        edgecolors=INK,
+        linewidths=np.where(study.read & ~study.read.all(), 1.0, 0.2),
+    )
+    axes.add_collection(discs)
+    if size >= _SMALLEST_TYPE and len(labels) <= 2 * _MOST_NAMED:
+        for point, label, value in zip(points, labels, values, strict=True):
+            _label(axes, point, label, size, value / limit)
+    for title, (x, y) in titles.items():
+        axes.text(x, y, plain(title, 16), c=INK, size=np.clip(size, 6, 8), va="center")
+    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
 
 
 def _grid(axes: Axes, study: Study, values: np.ndarray, limit: float) -> None:

@@ -1,6 +1,6 @@
 """A bounded sample of the recordings, beside what the model makes of it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +9,7 @@ from calibration.data.resampling import resampled
 from onlinebci.decoding.offline import decode_recording
 from onlinebci.labels import class_of
 from onlinebci.model.model import Model
+from onlinebci.recordings.contacts import electrode_groups
 from onlinebci.recordings.naming import channel_key, find_columns
 from onlinebci.recordings.recording import BRAIN_TYPES, Recording
 
@@ -27,7 +28,8 @@ class Sample:
 
     Attributes:
         data: (samples, channels) float32, of the brain channels and any others the model reads.
-        averaged: Whether `data` is against the common average, rather than as recorded.
+        averaged: Whether `data` is against the average of each cap, grid or shaft.
+        coordinates: As `Recording` has them.
         starts: The first sample of each unbroken stretch.
         ends: One past the newest sample of each valid output.
         outputs: (ends, classes or targets): the log-probabilities, or the decoded targets.
@@ -39,6 +41,7 @@ class Sample:
     sfreq: float
     types: dict[str, str]
     averaged: bool
+    coordinates: Mapping[str, Sequence[float]]
     starts: np.ndarray
     ends: np.ndarray
     outputs: np.ndarray
@@ -86,7 +89,7 @@ def take_sample(model: Model, recordings: Sequence[Recording]) -> Sample:
         offset += piece.n_samples
     joined = {name: np.concatenate(parts.pop(name)) for name in list(parts)}
     data, types, averaged = _cleaned(joined.pop("data"), types)
-    return Sample(data, model.sfreq, types, averaged, **joined)
+    return Sample(data, model.sfreq, types, averaged, recordings[0].coordinates, **joined)
 
 
 def _shown_channels(model: Model, recordings: Sequence[Recording]) -> dict[str, str]:
@@ -158,7 +161,7 @@ def _cut(recording: Recording, spans: Sequence[tuple[int, int]]) -> Recording:
 
 
 def _cleaned(data: np.ndarray, types: dict[str, str]) -> tuple[np.ndarray, dict[str, str], bool]:
-    """Without the channels that are mostly flat or missing, and against each type's average."""
+    """Without the channels that are mostly flat or missing, and against each group's average."""
     data[np.isinf(data)] = np.nan
     tried = np.arange(0, len(data) - 1, 1 + len(data) // 2000)
     steps = np.nan_to_num(np.abs(data[tried + 1] - data[tried]))
@@ -166,11 +169,13 @@ def _cleaned(data: np.ndarray, types: dict[str, str]) -> tuple[np.ndarray, dict[
     if not sizes.all():
         types = {name: types[name] for name, size in zip(types, sizes, strict=True) if size}
         data, sizes = data.compress(sizes > 0, axis=1), sizes[sizes > 0]
-    kinds, averaged = np.array(list(types.values())), False
+    averaged = False
     whole = ~np.isnan(data).all(axis=1, keepdims=True)
     gapless = ~(np.isnan(data) & whole).any(axis=0)
-    for kind in sorted(BRAIN_TYPES & set(types.values())):
-        alike = kinds == kind
+    for group in electrode_groups(list(types), list(types.values())).values():
+        if types[group[0]] not in BRAIN_TYPES:
+            continue
+        alike = np.isin(list(types), group)
         sound = alike & gapless & (sizes < _OUTLYING * np.median(sizes[alike]))
         if sound.sum() >= _FEWEST_TO_AVERAGE:
             average = data.mean(axis=1, where=sound, keepdims=True)

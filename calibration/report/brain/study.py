@@ -18,6 +18,8 @@ from calibration.report.brain.spectra import (
 )
 from onlinebci.features.description import Band
 from onlinebci.model.model import Model
+from onlinebci.recordings.contacts import IMPLANT_TYPES
+from onlinebci.recordings.layout import Layout, electrode_layout
 from onlinebci.recordings.naming import channel_key
 from onlinebci.recordings.recording import Recording
 
@@ -46,7 +48,8 @@ class Study:
 
     Attributes:
         read: A mask of the `channels` that the model reads.
-        positions: (channels, 2) on the scalp, NaN where unknown; or None, for a grid.
+        positions: (channels, 2) on the scalp, NaN where unknown; or else None.
+        layout: Of implants, or of a cap that has only coordinates. With neither, maps are a table.
         outputs: What each row of `patterns` is about.
         patterns: (outputs, bands, channels): the covariance of each channel's power in decibels, or
             its potential, with the model's output scaled to unit variance (Haufe et al. 2014).
@@ -57,6 +60,7 @@ class Study:
     channels: tuple[str, ...]
     read: np.ndarray
     positions: np.ndarray | None
+    layout: Layout | None
     averaged: bool
     unit: str
     outputs: tuple[str, ...]
@@ -105,6 +109,7 @@ def _study(model: Model, sample: Sample, rows: np.ndarray, anchors: np.ndarray) 
         sample.channels,
         read,
         positions,
+        None if positions is not None else _layout(sample),
         sample.averaged,
         "µV" if model.unit == "uV" else "units",
         names,
@@ -169,10 +174,17 @@ def _r_squared(x: np.ndarray, task: np.ndarray) -> np.ndarray:
 def _positions(sample: Sample, read: np.ndarray) -> np.ndarray | None:
     """On the scalp only if that hides none of the brain channels that the model reads."""
     places = scalp_places(sample.types)
-    unknown = np.nan, np.nan
-    found = np.array([places.get(n) or _EARS.get(channel_key(n), unknown) for n in sample.channels])
+    unknown, scalp = (np.nan, np.nan), (n for n, kind in sample.types.items() if kind == "eeg")
+    ears = {name: _EARS[channel_key(name)] for name in scalp if channel_key(name) in _EARS}
+    found = np.array([places.get(n) or ears.get(n, unknown) for n in sample.channels])
     brain = np.array([kind not in ("eog", "emg") for kind in sample.types.values()])
     return found if places and np.isfinite(found[read & brain]).all() else None
+
+
+def _layout(sample: Sample) -> Layout | None:
+    found = electrode_layout(sample.channels, list(sample.types.values()), sample.coordinates)
+    has_implants = not IMPLANT_TYPES.isdisjoint(sample.types.values())
+    return found if has_implants or found.kind == "coordinates" else None
 
 
 def _best(

@@ -20,13 +20,18 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     },
     "stream": {
         "metavar": "NAME",
-        "help": "Signal stream of an XDF file: a name, or such as type=EEG,host=lab2.",
+        "multiple": True,
+        "help": "Signal stream of an XDF file: a name, or such as type=EEG,host=lab2. Repeat it to "
+        "join amplifiers.",
     },
     "markers": {
         "metavar": "NAME",
         "help": "Take events only from this marker stream, channel or column.",
     },
-    "variable": {"metavar": "NAME", "help": "Array of a MATLAB or NPZ file that is the signal."},
+    "variable": {
+        "metavar": "NAME",
+        "help": "Array of a MATLAB, NPZ or NWB file that is the signal.",
+    },
     "axes": {"metavar": "ORDER", "help": "Axes of that array, such as trials,channels,samples."},
     "labels": {
         "metavar": "NAME|PATH",
@@ -37,12 +42,18 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "multiple": True,
         "help": "Give a channel another name. Repeat it, or join pairs with commas.",
     },
+    "type": {
+        "metavar": "KIND[:PATTERN]",
+        "multiple": True,
+        "help": "What the channels are, such as seeg, ecog:G* or emg:X1,X2. Repeat it for others.",
+    },
     "encoding": {
         "metavar": "NAME",
         "help": "Code page of text in the file that is not Unicode, such as cp1251 or gbk.",
     },
 }
 rename_option = click.option("--rename", **_OPTIONS["rename"])
+type_option = click.option("--type", **_OPTIONS["type"])
 
 
 def reading_options(command: Callable[..., None]) -> Callable[..., None]:

@@ -2,7 +2,7 @@
 
 import threading
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -57,8 +57,8 @@ class _Feed(Connection):
         super().update_correction(timeout)
         self.clock.correction = self.correction
 
-    def pull(self) -> tuple[np.ndarray, np.ndarray] | None:
-        """The sender's stamps and the samples, of all that is waiting."""
+    def pull(self, timeout: float) -> tuple[np.ndarray, np.ndarray] | None:
+        """The sender's stamps and the samples, of all that is waiting or comes in that time."""
         if self.has_ended:
             self.note_read(0)
             return None
@@ -67,7 +67,7 @@ class _Feed(Connection):
             stamps = np.array([stamp for stamp, _ in texts])
             samples = np.array([values for _, values in texts], object)
         else:
-            samples, stamps = self.pull_numbers()
+            samples, stamps = self.pull_numbers(timeout)
         self.note_read(len(stamps))
         return (stamps, samples[:, self._columns]) if len(stamps) else None
 
@@ -77,12 +77,14 @@ class AuxiliaryStream:
 
     Attributes:
         n_samples: All that have been read.
+        on_reading: What takes each `Reading` at once, if this is an amplifier that is joined.
     """
 
     def __init__(self, wanted: str, status: Status, stopping: threading.Event) -> None:
         self.wanted = wanted
         self.n_samples = 0
         self.feed: _Feed | None = None
+        self.on_reading: Callable[[Reading], None] | None = None
         self.failure: Exception | None = None
         self.thread = threading.Thread(target=self._watch, name="auxiliary", daemon=True)
         self._status, self._stopping = status, stopping
@@ -92,6 +94,7 @@ class AuxiliaryStream:
         self._unplaced: deque[tuple[_Feed, np.ndarray, np.ndarray]] = deque(
             maxlen=_MOST_EARLY_PULLS
         )
+        self._fetched: list[Reading] = []
         self._heard: _Feed | None = None
         self._ended: _Feed | None = None  # and reported
         self._n_heard, self._first_heard, self._last_heard = 0, 0.0, 0.0
@@ -155,31 +158,37 @@ class AuxiliaryStream:
     def _check(self, feed: _Feed, seen: Sequence[StreamDescription]) -> None:
         feed.check(seen)
         if feed.has_ended and feed is not self._ended:
-            self._say("ended", f"The stream {feed.layout.name!r} has ended; going on without it.")
+            self._say("ended", f"The stream {feed.layout.name!r} has ended; {self._outcome('it')}.")
         self._ended = feed if feed.has_ended else None
 
-    def read(self, now: float, signal: SourceClock | None) -> list[Reading]:
+    def read(self, signal: SourceClock | None) -> list[Reading]:
         """What has come since the last call, without waiting. `signal` is the signal's clock.
 
         Until that is known, the samples are kept back.
         """
+        self.fetch(signal, 0.0)
+        readings, self._fetched = self._fetched, []
+        return readings
+
+    def fetch(self, signal: SourceClock | None, timeout: float) -> None:
+        """Wait up to `timeout` seconds for samples, and keep them for `read`."""
         if self.failure:
             raise self.failure
-        if (feed := self.feed) and (pulled := feed.pull()):
+        pulled = feed.pull(timeout) if (feed := self.feed) else None
+        now = load_pylsl().local_clock()
+        if feed and pulled:
             feed.clock.follow(pulled[0], now)
             self._unplaced.append((feed, *pulled))
             self._note_samples(feed, len(pulled[0]), now)
         elif feed is self._heard and feed and not (self._silent or feed.has_ended):
             self._note_silence(feed.layout, now)
-        if not (signal and self._unplaced):
-            return []
-        readings = [
-            Reading(feed.layout, stamps + _shift(feed.clock, signal), samples)
-            for feed, stamps, samples in self._unplaced
-        ]
-        self._unplaced.clear()
-        self.n_samples += sum(len(reading.stamps) for reading in readings)
-        return readings
+        while signal and self._unplaced:
+            feed, stamps, samples = self._unplaced.popleft()
+            reading = Reading(feed.layout, stamps + _shift(feed.clock, signal), samples)
+            self._fetched.append(reading)
+            self.n_samples += len(stamps)
+            if self.on_reading:
+                self.on_reading(reading)
 
     def _note_samples(self, feed: _Feed, count: int, now: float) -> None:
         if feed is not self._heard:
@@ -200,7 +209,12 @@ class AuxiliaryStream:
             return
         if now - self._last_heard > max(_SILENT_SECONDS, _SILENT_INTERVALS * interval):
             self._silent = True
-            self._say("silent", f"No samples from {stream.name!r}; going on without them.")
+            self._say("silent", f"No samples from {stream.name!r}; {self._outcome('them')}.")
+
+    def _outcome(self, what: str) -> str:
+        return (
+            f"outputs are invalid without {what}" if self.on_reading else f"going on without {what}"
+        )
 
     def _say(self, state: str, message: str) -> None:
         if message != self._said:

@@ -10,18 +10,23 @@ from onlinebci.decoding.resampling import check_rate
 from onlinebci.electrodes.unit import size_ratio, wrong_unit
 from onlinebci.errors import InputError, listing
 from onlinebci.model.model import Model
+from onlinebci.recordings.channel_types import type_channels
 from onlinebci.recordings.channels import VOLTAGE_TYPES, infer_type
+from onlinebci.recordings.contents import GivenTypes
 from onlinebci.recordings.naming import find_columns, matching_columns, unique_names
 from onlinebci.recordings.stream_choice import StreamDescription
-from onlinebci.recordings.units import microvolts_per
+from onlinebci.recordings.units import microvolts_per, restated
 
 _MOST_COMPARED = 16  # channels, so that the comparison takes less than a hop
 
 
 def fit_stream(
-    stream: StreamDescription, models: Sequence[Model], unit: str | None = None
+    stream: StreamDescription,
+    models: Sequence[Model],
+    unit: str | None = None,
+    types: GivenTypes = (),
 ) -> StreamDescription:
-    """`stream` with the labels and units by which it will be read. Refuses one that cannot be."""
+    """`stream` with the labels, types and units by which it will be read, or a refusal."""
     if stream.format == "string" or stream.sfreq <= 0:
         raise InputError(
             f"The stream {stream.name!r} is no regularly sampled signal; "
@@ -31,10 +36,13 @@ def fit_stream(
         check_rate(model, stream.sfreq, f"The stream {stream.name!r}")
     if models and not any(stream.labels):
         stream = replace(stream, labels=_labels_by_position(stream, models))
+    if types:
+        typed = type_channels(stream.channels, types, stream.clues, f"the stream {stream.name!r}")
+        stream = replace(stream, types=tuple(map(str.upper, typed.types)), are_types_stated=True)
     if unit:
         channels = zip(stream.labels, stream.types, stream.units, strict=True)
         units = [
-            unit if infer_type(label, kind) in VOLTAGE_TYPES else own
+            restated(own, unit) if infer_type(label, kind) in VOLTAGE_TYPES else own
             for label, kind, own in channels
         ]
         stream = replace(stream, units=tuple(units))

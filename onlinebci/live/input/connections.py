@@ -4,21 +4,21 @@ import math
 import socket
 import time
 from collections.abc import Callable, Sequence
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from onlinebci.labels import label_text, marker_label
 from onlinebci.live.input.pace import PULL_SECONDS
+from onlinebci.live.input.triggers import MarkerLine
 from onlinebci.lsl.clock import SourceClock
 from onlinebci.lsl.inlets import Inlet, Probe, Reply, UnreachableError
 from onlinebci.lsl.library import load_pylsl
 from onlinebci.recordings.gaps import GapDetector
 from onlinebci.recordings.stream_choice import StreamDescription
-from onlinebci.recordings.trigger_line import TriggerDecoder
 
 WATCH_SECONDS = 0.5  # tuned by eye: between two calls of `check`
+STALL_SECONDS = 1.2  # some amplifiers send only once a second
 REPLY_SECONDS = 0.2  # tuned by eye: of waiting for a source's answer, at a time
 
 _CORRECTION_SECONDS = 2.0
@@ -178,9 +178,15 @@ class Connection:
             return  # a hold-up during the measurement explains the change
         self.correction = 0.0 if self._is_local and abs(measured) < _SAME_CLOCK else measured
 
-    def pull_numbers(self) -> tuple[np.ndarray, np.ndarray]:
-        """Copies of the waiting (samples, channels) as floats and of their stamps, at once."""
+    def pull_numbers(self, timeout: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+        """Copies of the waiting (samples, channels) as floats, and of their stamps.
+
+        If none is waiting, it sleeps until one comes or `timeout` seconds are up.
+        """
         samples, stamps = [], []
+        if timeout and not self.inlet.available():
+            pulled = self.inlet.pull(1, timeout)
+            samples, stamps = [pulled[0].copy()], [pulled[1].copy()]
         for _ in range(0, self.inlet.available(), self.inlet.capacity):
             pulled = self.inlet.pull(self.inlet.available(), 0.0)
             samples.append(pulled[0].copy())
@@ -229,6 +235,10 @@ class SignalConnection(Connection):
             samples = self._relayout(samples)
         return Chunk(samples, stamps, self._gaps.scan(stamps), woke)
 
+    def as_sent(self, chunk: Chunk) -> Chunk:
+        """The last chunk, with only what this source sent."""
+        return chunk
+
 
 class MarkerConnection(Connection):
     """`idle` holds the numbers that are no marker."""
@@ -240,34 +250,21 @@ class MarkerConnection(Connection):
         # A stream may declare a rate and yet send only its events, so a pause ends any code.
         self._pause = max(_HELD_SECONDS, 2 / stream.sfreq) if stream.sfreq > 0 else -math.inf
         numeric = stream.format != "string" and stream.type != "annotations"
-        self._is_line = numeric and stream.sfreq > 0 and stream.n_channels == 1
-        self._line = TriggerDecoder(idle)
-        self._n_fed = 0
+        is_line = numeric and stream.sfreq > 0 and stream.n_channels == 1
+        self._line = MarkerLine(idle, stream.sfreq * stream.speed, self._pause) if is_line else None
         super().__init__(inlet, stream)
 
     def pull(self) -> list[tuple[float, str]]:
         """The corrected stamp and the label of each marker that is waiting."""
         if self.has_ended or not (n_waiting := self.inlet.available()):
-            self.note_read(0)
-            return []
-        markers = self._pull_line() if self._is_line else self._pull_events()
+            markers, n_waiting = self._line.overdue() if self._line else [], 0
+        elif self._line:
+            rows, stamps = self.pull_numbers()
+            markers = self._line.feed(rows.ravel(), stamps)
+        else:
+            markers = self._pull_events()
         self.note_read(n_waiting)
         return [(stamp + self.correction, label) for stamp, label in markers]
-
-    def _pull_line(self) -> list[tuple[float, str]]:
-        rows, stamps = self.pull_numbers()
-        if not len(stamps):
-            return []
-        resumed = np.diff(stamps, prepend=self._previous[0]) >= self._pause
-        self._previous = stamps.item(-1), []
-        markers = []
-        for start, stop in pairwise(sorted({0, *resumed.nonzero()[0].tolist(), len(stamps)})):
-            if resumed[start]:
-                self._line, self._n_fed = TriggerDecoder(self._idle_codes), 0
-            for event in self._line.feed(rows[start:stop, 0]):
-                markers.append((stamps.item(start + event.sample - self._n_fed), event.label))
-            self._n_fed += stop - start
-        return markers
 
     def _pull_events(self) -> list[tuple[float, str]]:
         markers = []

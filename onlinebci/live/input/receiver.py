@@ -11,19 +11,17 @@ import numpy as np
 
 from onlinebci.errors import InputError
 from onlinebci.live.input.auxiliary import Reading
-from onlinebci.live.input.connections import Chunk, SignalConnection
+from onlinebci.live.input.connections import STALL_SECONDS, Chunk, SignalConnection
 from onlinebci.live.input.pace import PULL_SECONDS, RateMeter
 from onlinebci.live.input.sources import Sources
-from onlinebci.live.input.triggers import as_marker_stream
+from onlinebci.live.input.triggers import TriggerLine, as_marker_stream
 from onlinebci.live.recorder import Recorder
 from onlinebci.live.status import Status
 from onlinebci.lsl.clock import SourceClock
 from onlinebci.lsl.library import load_pylsl
 from onlinebci.recordings.recording import Event
 from onlinebci.recordings.stream_choice import StreamDescription
-from onlinebci.recordings.trigger_line import TriggerDecoder
 
-STALL_SECONDS = 1.2  # some amplifiers send only once a second
 USUAL_LAG = 0.3  # tuned by eye: seconds; the newest sample of a stream that flows is seldom older
 
 _RATE_SPOILING_GAP = 0.25  # seconds; shorter gaps count as a low rate
@@ -60,7 +58,7 @@ class Receiver:
         self.readings: dict[str, list[Reading]] = {}
         self.triggers: Sequence[Event] = ()
         self._sources, self._status, self._recorder = sources, status, recorder
-        self._line, self._line_start = TriggerDecoder(), 0
+        self._line, self._line_start = TriggerLine(), 0
         self._now = load_pylsl().local_clock
         self._silence = 0.0  # counted in pulls, so that a freeze of this process is no stall
         self._last_stamp = math.nan
@@ -101,10 +99,10 @@ class Receiver:
     def _note_samples(self, chunk: Chunk, connection: SignalConnection) -> None:
         self._clock = connection.clock
         connection.clock.follow(chunk.stamps, chunk.woke)
-        if self._recorder and self._sources.layout:
+        if self._recorder and (layout := self._sources.signal_layout):
             if not self.flowing:
-                self._recorder.connect(self._sources.layout, connection.clock, chunk.stamps[0])
-            self._recorder.write_signal(chunk)
+                self._recorder.connect(layout.own, connection.clock, chunk.stamps[0])
+            self._recorder.write_signal(connection.as_sent(chunk))
         if (column := self._sources.trigger) is not None:
             self._read_trigger(chunk, column)
         self._follow_lag(chunk.woke, connection.clock)
@@ -138,13 +136,19 @@ class Receiver:
 
     def _read_trigger(self, chunk: Chunk, column: int) -> None:
         if not self.flowing:
-            self._line, self._line_start = TriggerDecoder(self._sources.idle_codes), self.n_samples
-        events = self._line.feed(chunk.samples[:, column])
+            self._line, self._line_start = TriggerLine(self._sources.idle_codes), self.n_samples
+        was_analog = self._line.rest is not None
+        events = self._line.feed(chunk.samples[:, column], chunk.stamps)
+        if (rest := self._line.rest) is not None and not was_analog:
+            message = (
+                f"The trigger is analog; each pulse from its level of {rest:.4g} is the marker 1."
+            )
+            self._status.send("notice", message)
         self.triggers = [Event(self._line_start + event.sample, event.label) for event in events]
         self.n_markers += len(events)
         if events and self._recorder and (layout := self._sources.layout):
             self._declare_markers(as_marker_stream(layout, column))
-            stamps = chunk.stamps[[event.sample - self.n_samples for event in self.triggers]]
+            stamps = [event.stamp for event in events]
             self._recorder.write("markers", [[event.label] for event in events], stamps)
 
     def _declare_markers(self, stream: StreamDescription) -> None:
@@ -209,11 +213,13 @@ class Receiver:
         return markers
 
     def _read_auxiliaries(self) -> None:
+        layout = self._sources.signal_layout
         for auxiliary in self._sources.auxiliaries:
-            readings = self.readings[auxiliary.wanted] = auxiliary.read(self._now(), self._clock)
-            if self._recorder:
+            readings = self.readings[auxiliary.wanted] = auxiliary.read(self._clock)
+            if self._recorder and layout:
                 for reading in readings:
-                    self._recorder.write_auxiliary(reading)
+                    stream = layout.recorded.get(reading.stream.uid, reading.stream)
+                    self._recorder.write_auxiliary(reading._replace(stream=stream))
 
     def repeat(
         self,

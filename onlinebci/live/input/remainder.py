@@ -4,8 +4,8 @@ import sys
 import threading
 
 from onlinebci.errors import listing
-from onlinebci.live.input.connections import REPLY_SECONDS, Connection
-from onlinebci.live.input.receiver import STALL_SECONDS, USUAL_LAG, Receiver
+from onlinebci.live.input.connections import REPLY_SECONDS, STALL_SECONDS, Connection
+from onlinebci.live.input.receiver import USUAL_LAG, Receiver
 from onlinebci.live.input.sources import Sources
 from onlinebci.live.recorder import Recorder
 from onlinebci.live.status import Status

@@ -5,13 +5,12 @@ import threading
 from collections import Counter
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
-from dataclasses import replace
 from typing import Self
 
 from onlinebci.errors import InputError, listing
 from onlinebci.labels import class_of
 from onlinebci.live.input.auxiliary import AuxiliaryStream
-from onlinebci.live.input.channel_map import Relayout, fit_stream
+from onlinebci.live.input.channel_map import Relayout
 from onlinebci.live.input.connections import (
     WATCH_SECONDS,
     Connection,
@@ -19,13 +18,16 @@ from onlinebci.live.input.connections import (
     SignalConnection,
     has_room,
 )
+from onlinebci.live.input.joining import Amplifier, JoinedConnection
+from onlinebci.live.input.layout import SignalLayout, lay_out
 from onlinebci.live.input.triggers import trigger_column
 from onlinebci.live.options import Wanted
 from onlinebci.live.status import Status
 from onlinebci.lsl.discovery import find_streams
 from onlinebci.lsl.inlets import Inlet, UnreachableError
 from onlinebci.model.model import Model
-from onlinebci.recordings.naming import renamed
+from onlinebci.recordings.channel_types import type_channels
+from onlinebci.recordings.montage import is_amplifier, why_apart
 from onlinebci.recordings.stream_choice import (
     StreamDescription,
     choose_markers,
@@ -39,7 +41,7 @@ class Sources:
 
     Attributes:
         auxiliaries: The other streams, each of which keeps itself connected.
-        layout: The first connection's channels. Those of later ones are brought to match.
+        signal_layout: That of the first connection. Those of later ones are brought to match.
         trigger: The column of `layout` that `--markers` names, if it names no stream.
         idle_codes: The numbers that are no marker.
         connected: Set at each new `signal`.
@@ -59,7 +61,7 @@ class Sources:
         self.wanted = wanted
         self.signal: SignalConnection | None = None
         self.markers: MarkerConnection | None = None
-        self.layout: StreamDescription | None = None
+        self.signal_layout: SignalLayout | None = None
         self.trigger: int | None = None
         self.idle_codes = () if any(class_of("0", model.cues) for model in models) else (0,)
         self.failure: Exception | None = None
@@ -88,6 +90,11 @@ class Sources:
                 auxiliary.thread.join()
         for connection in self.connections:
             connection.release()
+
+    @property
+    def layout(self) -> StreamDescription | None:
+        """The columns of every chunk."""
+        return self.signal_layout.stream if self.signal_layout else None
 
     @property
     def connections(self) -> list[Connection]:
@@ -197,7 +204,7 @@ class Sources:
             for auxiliary in absent:
                 self._attempt(auxiliary.offer, streams)
         signal = self._open_signal(found)
-        if not has_room(self.signal, found):  # the old one has woken meanwhile
+        if not (signal and has_room(self.signal, found)):  # the old one may have woken meanwhile
             return
         self.signal = signal
         self.connected.set()
@@ -208,14 +215,20 @@ class Sources:
                 f"Going on without the markers {self.wanted.markers!r}, until they appear.",
             )
 
-    def _open_signal(self, found: StreamDescription) -> SignalConnection:
+    def _open_signal(self, found: StreamDescription) -> SignalConnection | None:
+        """None while an amplifier that may have the missing channels has yet to appear."""
         inlet = Inlet(found)
-        named = inlet.description
-        if renames := self.wanted.renames:
-            labels = renamed(named.labels, renames, f"the stream {named.name!r}")
-            named = replace(named, labels=labels)
-        stream = fit_stream(named, self._models, self.wanted.unit)
-        if stream.labels != named.labels:
+        further, reasons = self._amplifiers_beside(inlet.description)
+        try:
+            layout = lay_out(inlet.description, further, self.wanted, self._models)
+        except InputError as error:
+            absent = [repr(each.wanted) for each in self.auxiliaries if not each.feed]
+            if self.layout or not absent:
+                raise InputError(f"{error}{reasons}") from None
+            self._say_once("waiting", f"Waiting for {listing(absent)}. So far: {error}")
+            return None
+        stream = layout.stream
+        if layout.is_by_position:
             self._say_once(
                 "notice",
                 f"{stream.name!r} has no channel labels; taking its channels by position, as "
@@ -232,12 +245,50 @@ class Sources:
             if self.trigger is not None:
                 message = f"Reading markers from the channel {self.wanted.markers!r}."
                 self._status.send("notice", message)
-        if self._prepare and not self.layout:
-            self._prepare(stream)
-        same = (stream.labels, stream.units) == (first.labels, first.units)
-        connection = SignalConnection(inlet, stream, None if same else Relayout(first, stream))
-        self.layout = first
+        if not self.layout:
+            self._announce(layout)
+            if self._prepare:
+                self._prepare(stream)
+        settled = self.signal_layout or layout
+        own, now = settled.own, layout.own
+        same = (now.labels, now.units) == (own.labels, own.units)
+        relayout = None if same else Relayout(own, now)
+        if settled.amplifiers:
+            connection: SignalConnection = JoinedConnection(
+                inlet, stream, relayout, first, settled.amplifiers
+            )
+        else:
+            connection = SignalConnection(inlet, stream, relayout)
+        self.signal_layout = settled
         return connection
+
+    def _amplifiers_beside(self, first: StreamDescription) -> tuple[Sequence[Amplifier], str]:
+        """The further streams of one montage with `first`, and why other amplifiers are not."""
+        if self.signal_layout and self.signal_layout.amplifiers:
+            return self.signal_layout.amplifiers, ""
+        found, reasons = [], ""
+        for source in self.auxiliaries:
+            if (feed := source.feed) and is_amplifier(feed.layout, first):
+                if reason := why_apart(first, feed.layout):
+                    reasons += f" {feed.layout.name!r} cannot be joined, since {reason}."
+                else:
+                    found.append((source, feed.layout))
+        return found, reasons
+
+    def _announce(self, layout: SignalLayout) -> None:
+        """Say what was assumed of the channels, and which streams give them."""
+        stream, joined = layout.stream, [source for source, _ in layout.amplifiers]
+        if note := type_channels(stream.channels, (), stream.clues).note:
+            self._status.send("notice", f"In {stream.name!r}, {note}")
+        if joined:
+            names = listing(repr(other.name) for _, other in layout.amplifiers)
+            self._status.send("notice", f"Joining {names} to {stream.name!r} by their time stamps.")
+        unread = [repr(each.wanted) for each in self.auxiliaries if each not in joined]
+        if unread and self._models:
+            message = (
+                f"No channel of {listing(unread)} is decoded; only --record or --adapt uses it."
+            )
+            self._status.send("notice", message)
 
     def _say_once(self, event: str, message: str, **details: str) -> None:
         if message not in self._said:

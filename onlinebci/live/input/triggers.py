@@ -1,9 +1,129 @@
-"""Cues that come as a trigger channel of the signal."""
+"""Cues that come as a sampled line: a trigger channel of the signal, or a stream of its own."""
 
+import math
+import time
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
 from xml.etree import ElementTree
 
+import numpy as np
+
+from onlinebci.labels import label_text
+from onlinebci.recordings.analog_line import PulseDetector, is_restless, least_pulse
 from onlinebci.recordings.naming import find_columns, matching_columns, unique_names
 from onlinebci.recordings.stream_choice import StreamDescription
+from onlinebci.recordings.trigger_line import SLACK, TriggerDecoder
+
+_PROBE = 32  # tuned by eye: samples by which a line is judged, before any of its cues is given
+_FEWEST_SAMPLED = 3  # tuned by eye: samples in a row at its rate, for a stream to be a line
+_PLAIN_CODES = 255  # derived: below this, no code is an idle level or has a status bit
+
+
+class Trigger(NamedTuple):
+    sample: int
+    stamp: float
+    label: str
+
+
+class TriggerLine:
+    """Decodes a line of codes; or an analog one, which must begin at rest, into the label 1.
+
+    Its first samples tell which it is, and their cues are given only then. A line that is `prompt`
+    counts as codes meanwhile, if its values are whole and not below -1.
+
+    Attributes:
+        rest: The level of an analog line, once it is known to be one.
+    """
+
+    def __init__(self, idle: Sequence[float] = (0,), prompt: bool = False) -> None:
+        self.rest: float | None = None
+        self._decoder, self._n_fed = TriggerDecoder(idle), 0
+        self._pulses: PulseDetector | None = None
+        self._prompt, self._early = prompt, (np.empty(0, np.float32), np.empty(0))
+
+    def feed(self, values: np.ndarray, stamps: np.ndarray) -> list[Trigger]:
+        """The cues in the next (samples,). Samples count from the first ever fed."""
+        if len(self._early[0]) < _PROBE:
+            self._early = np.r_[self._early[0], values], np.r_[self._early[1], stamps]
+            values, stamps = (each[self._n_fed :] for each in self._early)
+            if len(self._early[0]) >= _PROBE:
+                self._judge(self._early[0][:_PROBE])
+            elif not self._prompt or np.any((values % 1 != 0) | (values < -1)):
+                return []
+        events = self._decoder.feed(self._pulses.codes(values) if self._pulses else values)
+        first, self._n_fed = self._n_fed, self._n_fed + len(values)
+        return [
+            Trigger(event.sample, stamps.item(event.sample - first), event.label)
+            for event in events
+            if not (self._pulses and event.label == "0")
+        ]
+
+    def _judge(self, probe: np.ndarray) -> None:
+        if np.isfinite(probe).all():
+            rest, least = least_pulse(probe)
+            if is_restless(probe) or abs(math.remainder(rest, 1)) > SLACK:
+                self.rest, self._pulses = rest, PulseDetector(rest, least)
+
+
+class MarkerLine:
+    """A stream of one number that declares a rate. It may be sampled, or send only its events.
+
+    Until it proves to be sampled, each new value is a marker as it is. Only one that could be an
+    idle level or a status word is kept back meanwhile, and only before the stream's first pause.
+    """
+
+    def __init__(self, idle: Sequence[float], rate: float, pause: float) -> None:
+        """A `pause` of so many seconds ends any code."""
+        self._idle, self._rate, self._pause = idle, rate, pause
+        self._line: TriggerLine | None = None
+        self._run: list[tuple[float, float]] = []  # the stamps and values since the last pause
+        self._n_given, self._has_paused = 0, False
+        self._last_stamp, self._heard = -math.inf, -math.inf
+
+    def feed(self, values: np.ndarray, stamps: np.ndarray) -> list[tuple[float, str]]:
+        """The stamp and the label of each marker that is now certain."""
+        markers = []
+        resumed = np.diff(stamps, prepend=self._last_stamp) >= self._pause
+        for start, stop in pairwise(sorted({0, *resumed.nonzero()[0].tolist(), len(stamps)})):
+            if resumed[start]:
+                markers += self._give(everything=True)
+                self._has_paused = bool(self._run)
+                self._line, self._run, self._n_given = None, [], 0
+            markers += self._continue(values[start:stop], stamps[start:stop])
+            self._last_stamp, self._heard = stamps.item(stop - 1), time.monotonic()
+        return markers
+
+    def overdue(self) -> list[tuple[float, str]]:
+        """Call while nothing comes: what was kept back is then a marker after all."""
+        return self._give(everything=True) if time.monotonic() > self._heard + self._pause else []
+
+    def _continue(self, values: np.ndarray, stamps: np.ndarray) -> list[tuple[float, str]]:
+        if self._line:
+            return [(stamp, label) for _, stamp, label in self._line.feed(values, stamps)]
+        self._run += zip(stamps.tolist(), values, strict=True)
+        if len(self._run) < (_PROBE if self._has_paused else _FEWEST_SAMPLED):
+            return self._give(self._has_paused)
+        if (self._run[-1][0] - self._run[0][0]) * self._rate > 2 * len(self._run):  # too sparse
+            markers = self._give(everything=True)
+            self._run, self._n_given, self._has_paused = self._run[-1:], 1, True
+            return markers
+        stamps, values = map(np.array, zip(*self._run, strict=True))
+        self._line, self._run = TriggerLine(self._idle, prompt=True), []
+        found = self._line.feed(values, stamps)
+        return [(stamp, label) for sample, stamp, label in found if sample >= self._n_given]
+
+    def _give(self, everything: bool) -> list[tuple[float, str]]:
+        markers = []
+        for at in range(self._n_given, len(self._run)):
+            stamp, value = self._run[at]
+            if not (everything or (0 <= value < _PLAIN_CODES and value % 1 == 0)):
+                break
+            is_new = at == 0 or value != self._run[at - 1][1]
+            if is_new and math.isfinite(value) and value not in self._idle:
+                markers.append((stamp, label_text(value)))
+            self._n_given = at + 1
+        return markers
 
 
 def trigger_column(signal: StreamDescription, wanted: str) -> int | None:

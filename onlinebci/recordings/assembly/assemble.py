@@ -5,6 +5,7 @@ import math
 from pathlib import Path
 
 from onlinebci.errors import InputError
+from onlinebci.recordings.assembly.counters import without_counters
 from onlinebci.recordings.assembly.scaling import scale_to_microvolts, warn_of_implausible_size
 from onlinebci.recordings.assembly.sensors import settle_types
 from onlinebci.recordings.assembly.triggers import all_events
@@ -12,6 +13,7 @@ from onlinebci.recordings.channels import VOLTAGE_TYPES
 from onlinebci.recordings.contents import Channel, Contents, ReadOptions
 from onlinebci.recordings.naming import channel_key, renamed, unique_names
 from onlinebci.recordings.recording import Recording
+from onlinebci.recordings.units import restated
 
 logger = logging.getLogger(__name__)
 
@@ -28,12 +30,17 @@ def assemble(contents: Contents, options: ReadOptions, path: Path | None) -> Rec
     channels = contents.channels
     markers = _rename(channels, options, where)
     names = unique_names(channel.label for channel in channels)
-    types, guessed = settle_types(contents, names, sfreq, where)
+    if path:
+        contents.clues["its name"] = path.name
+    types, guessed = settle_types(contents, names, sfreq, options.type, where)
     units = [
-        options.unit if options.unit and kind in VOLTAGE_TYPES else channel.unit
+        restated(channel.unit, options.unit)
+        if options.unit and kind in VOLTAGE_TYPES
+        else channel.unit
         for channel, kind in zip(channels, types, strict=True)
     ]
     events = all_events(contents, names, types, guessed, sfreq, markers, where)
+    events, counted = without_counters(events, where)
     recording = Recording(
         data=contents.data,
         sfreq=sfreq,
@@ -49,6 +56,8 @@ def assemble(contents: Contents, options: ReadOptions, path: Path | None) -> Rec
         path=path,
         measured_sfreq=contents.measured_sfreq,
         changes=contents.changes,
+        coordinates={name: ch.place for name, ch in zip(names, channels, strict=True) if ch.place},
+        counted_labels=counted,
     )
     warn_of_implausible_size(recording)
     return recording

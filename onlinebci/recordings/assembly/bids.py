@@ -1,15 +1,18 @@
-"""The side files of BIDS: channels.tsv, events.tsv and the recording's JSON."""
+"""The side files of BIDS: channels.tsv, electrodes.tsv, events.tsv and the recording's JSON."""
 
 import csv
 import json
 import logging
+import math
 import re
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from onlinebci.errors import InputError, listing
 from onlinebci.labels import label_text
-from onlinebci.recordings.contents import Contents, ReadOptions
-from onlinebci.recordings.naming import channel_key
+from onlinebci.recordings.contents import Contents, Place, ReadOptions
+from onlinebci.recordings.naming import channel_key, matching_columns
 from onlinebci.recordings.recording import Event
 from onlinebci.recordings.units import microvolts_per
 from onlinebci.text import read_text, table_lines
@@ -29,6 +32,10 @@ def add_side_files(contents: Contents, path: Path, options: ReadOptions) -> None
     entities, modality = set(named[1].casefold().split("_")), named[2].casefold()
     if table := _side_file(path, entities, "channels.tsv"):
         _describe_channels(contents, table)
+    if table := _side_file(path, entities, "electrodes.tsv"):
+        places = places_of([each.label for each in contents.channels], read_coordinates(table))
+        for channel in contents.channels:
+            channel.place = places.get(channel.label, channel.place)
     if table := _side_file(path, entities, "events.tsv"):
         use_event_table(contents, table, options)
     if sidecar := _side_file(path, entities, f"{modality}.json"):
@@ -43,9 +50,10 @@ def _side_file(path: Path, entities: set[str], ending: str) -> Path | None:
     )
     for folder in folders[: next(roots, 0) + 1]:
         fitting = []
-        for file in folder.iterdir():
+        for file in sorted(folder.iterdir()):
             *its_entities, its_ending = file.name.casefold().split("_")
-            if its_ending == ending and entities.issuperset(its_entities):
+            own = (entity for entity in its_entities if not entity.startswith("space-"))
+            if its_ending == ending and entities.issuperset(own):
                 fitting.append(file)
         if fitting:
             return max(fitting, key=lambda file: len(file.name))
@@ -78,11 +86,31 @@ def _describe_channels(contents: Contents, table: Path) -> None:
             unlisted.append(channel.label)
             continue
         channel.type = row.get("type") or channel.type
+        channel.is_type_stated |= bool(row.get("type"))
         channel.bad = channel.bad or row.get("status", "").casefold() == "bad"
         if microvolts_per(channel.unit) is None:
             channel.unit = row.get("units") or channel.unit
     if unlisted:
         logger.warning("%s has no row with the name %s.", table.name, listing(unlisted))
+
+
+def read_coordinates(table: Path) -> dict[str, Place]:
+    """The places that an electrodes.tsv gives, by name. Without z, they are flat."""
+    known: dict[str, Place] = {}
+    for row in _read_records(table):
+        with suppress(KeyError, ValueError):  # a contact that was not located
+            cells = row["x"], row["y"], row.get("z") or "0"
+            x, y, z = (float(cell.replace(",", ".")) for cell in cells)
+            if math.isfinite(x + y + z):
+                known[row["name"]] = x, y, z
+    return known
+
+
+def places_of(names: Sequence[str], known: Mapping[str, Place]) -> dict[str, Place]:
+    """For those of `names` that are `known`, in whatever spelling."""
+    places = list(known.values())
+    fitting = zip(names, matching_columns(names, list(known)), strict=True)
+    return {name: places[rows[0]] for name, rows in fitting if len(rows) == 1}
 
 
 def use_event_table(contents: Contents, table: Path, options: ReadOptions) -> None:

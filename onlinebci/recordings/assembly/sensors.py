@@ -7,9 +7,11 @@ import numpy as np
 
 from onlinebci.errors import listing
 from onlinebci.recordings.assembly.values import type_by_values
+from onlinebci.recordings.channel_types import type_channels
 from onlinebci.recordings.channels import infer_type, may_be_contact
-from onlinebci.recordings.contents import Channel, Contents
-from onlinebci.recordings.devices import UNLABELLED
+from onlinebci.recordings.contacts import undressed
+from onlinebci.recordings.contents import Channel, Contents, GivenTypes
+from onlinebci.recordings.devices import CLINICAL_INPUTS, UNLABELLED
 from onlinebci.recordings.recording import BRAIN_TYPES
 from onlinebci.recordings.units import is_other_quantity, microvolts_per
 
@@ -21,21 +23,19 @@ _PROBE_VALUES = 2**19
 
 
 def settle_types(
-    contents: Contents, names: Sequence[str], sfreq: float, where: str
+    contents: Contents, names: Sequence[str], sfreq: float, given: GivenTypes, where: str
 ) -> tuple[list[str], set[int]]:
     """Each channel's type, and the columns for which only their values told it."""
-    types = [_stated_type(channel) for channel in contents.channels]
+    stated, named, note = type_channels(contents.channels, given, contents.clues, where)
+    if note:
+        logger.info("%s: %s", where, note)
+    types = ["" if column in named else kind for column, kind in enumerate(stated)]
     _mention_ambiguous_names(contents.channels, names, types, where)
     is_known = _apply_layout(contents, types, sfreq, where)
     guessed = _retype_by_values(contents.data, names, types, where)
     if not is_known:
         _find_motion(contents, names, types, bool(guessed), where)
-    return types, guessed
-
-
-def _stated_type(channel: Channel) -> str:
-    kind = infer_type(channel.label, channel.type)
-    return "misc" if kind in BRAIN_TYPES and is_other_quantity(channel.unit) else kind
+    return [(stated if column in named else types)[column] for column in range(len(types))], guessed
 
 
 def _mention_ambiguous_names(
@@ -44,14 +44,14 @@ def _mention_ambiguous_names(
     ambiguous = [
         name
         for channel, name, kind in zip(channels, names, types, strict=True)
-        if kind not in BRAIN_TYPES
+        if kind not in (*BRAIN_TYPES, "")
         and infer_type("", channel.type) in BRAIN_TYPES
-        and not is_other_quantity(channel.unit)
+        and not (is_other_quantity(channel.unit) or CLINICAL_INPUTS.fullmatch(undressed(name)))
         and (may_be_contact(name) or (kind == "misc" and microvolts_per(channel.unit)))
     ]
     if ambiguous:
         logger.info(
-            "%s: by their names, %s are no brain channels; if they are, name them with --channels.",
+            "%s: by their names, %s are no brain channels; if they are, give --type.",
             where,
             listing(ambiguous),
         )

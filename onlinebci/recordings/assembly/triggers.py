@@ -9,10 +9,12 @@ import numpy as np
 
 from onlinebci.errors import listing
 from onlinebci.labels import label_text
-from onlinebci.recordings.assembly.values import is_analog, snapped
+from onlinebci.recordings.assembly.pulses import as_codes, is_noisy
+from onlinebci.recordings.assembly.values import snapped
 from onlinebci.recordings.channels import describes_marker
+from onlinebci.recordings.contacts import undressed
 from onlinebci.recordings.contents import Contents
-from onlinebci.recordings.devices import COMBINED_TRIGGERS, IDLE_CODES
+from onlinebci.recordings.devices import CLINICAL_INPUTS, COMBINED_TRIGGERS, IDLE_CODES
 from onlinebci.recordings.naming import find_columns
 from onlinebci.recordings.recording import Event
 from onlinebci.recordings.trigger_line import TriggerDecoder
@@ -43,12 +45,16 @@ class Runs(NamedTuple):
 
 
 def _runs(line: np.ndarray) -> Runs:
-    onsets, codes = TriggerDecoder().changes(snapped(line))
+    decoder = TriggerDecoder(has_status_bits=bool(np.mean(line == 0) < 0.5))
+    onsets, codes = decoder.changes(snapped(line))
     return Runs(onsets, codes, np.diff(onsets, append=len(line))).where(np.isfinite(codes))
 
 
 def pulses(line: np.ndarray, sfreq: float) -> Runs:
     """The runs of a whole trigger line, but for those at 0 and at the level where it idles."""
+    if is_noisy(line):
+        runs = _runs(as_codes(line))
+        return runs.where(runs.codes != 0)
     runs = _runs(line)
     active = runs.where(runs.codes != 0)
     if not len(active.codes):
@@ -72,7 +78,7 @@ def pulses(line: np.ndarray, sfreq: float) -> Runs:
 def _states_or_pulses(line: np.ndarray, sfreq: float) -> Runs:
     """The runs of a channel, where 0 is a label too if its codes are held as states."""
     found = pulses(line, sfreq)
-    if not len(found.codes) or np.median(found.lengths) < _STATE_SECONDS * sfreq:
+    if not len(found.codes) or np.median(found.lengths) < _STATE_SECONDS * sfreq or is_noisy(line):
         return found
     return _runs(line)
 
@@ -99,7 +105,10 @@ def all_events(
         return contents.events
     if markers:
         (column,) = find_columns([markers], names, where)
-        return _states_or_pulses(contents.data[:, column], sfreq).events(sfreq)
+        line = contents.data[:, column]
+        if not (events := _states_or_pulses(line, sfreq).events(sfreq)) and is_noisy(line):
+            _warn_of_analog(names[column], where)
+        return events
     triggers = [
         column
         for column, kind in enumerate(types)
@@ -110,9 +119,10 @@ def all_events(
     news: dict[int, list[Event]] = {}
     for column in combined or triggers:
         line = contents.data[:, column]
-        if is_analog(snapped(line)):
-            logger.warning("%s: %s is analog, so it gives no events.", where, names[column])
-        elif new := [e for e in pulses(line, sfreq).events(sfreq) if e.label not in known]:
+        found = pulses(line, sfreq).events(sfreq)
+        if not found and is_noisy(line):
+            _warn_of_analog(names[column], where)
+        elif new := [event for event in found if event.label not in known]:
             news[column] = new
 
     def drawbacks(column: int) -> tuple[bool, bool, bool]:
@@ -126,6 +136,10 @@ def all_events(
         # Beside a declared trigger, even a silent one, an unnamed flag is no cue.
         if not (is_guess and is_flag and set(triggers).difference(guessed)):
             added = news.pop(best)
+    for column, name in enumerate(names):
+        is_input = types[column] == "misc" and CLINICAL_INPUTS.fullmatch(undressed(name))
+        if is_input and len(pulses(contents.data[:, column], sfreq).codes) > 2:
+            news[column] = []
     if news:
         logger.info(
             "%s also has trigger codes in %s; --markers CHANNEL takes the events from there.",
@@ -133,3 +147,7 @@ def all_events(
             listing(names[column] for column in news),
         )
     return contents.events + added
+
+
+def _warn_of_analog(name: str, where: str) -> None:
+    logger.warning("%s: %s is analog and has no clear pulses, so it gives no events.", where, name)

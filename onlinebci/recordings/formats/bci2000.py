@@ -9,7 +9,6 @@ from urllib.parse import unquote_to_bytes
 import numpy as np
 
 from onlinebci.errors import InputError
-from onlinebci.recordings.assembly.paths import beside
 from onlinebci.recordings.contents import Channel, Contents, ReadOptions
 from onlinebci.recordings.devices import BCI2000_CUE_STATES
 from onlinebci.recordings.units import microvolts_per
@@ -42,17 +41,15 @@ class _State(NamedTuple):
 
 
 def read_dat(path: Path, options: ReadOptions) -> Contents:
-    """A BCI2000 file, or the data file of a BrainVision set, which may have the same extension."""
     with path.open("rb") as file:
         fields = re.findall(r"(\w+)= *(\S+)", file.readline(1000).decode("latin-1"))
     sizes = {key.casefold().removesuffix("gth"): value for key, value in fields}
     if {"headerlen", "sourcech", "statevectorlen"} <= sizes.keys():
         return _read_bci2000(path, sizes)
-    if beside(path, f"{path.stem}.vhdr"):
-        from onlinebci.recordings.formats.mne.readers import read_brainvision
-
-        return read_brainvision(path, options)
-    raise InputError(f"{path} is not a BCI2000 file; if it is text, end its name in .csv.")
+    raise InputError(
+        f"{path} is not a BCI2000 file. If it is Persyst's or BrainVision's, put its .lay or .vhdr "
+        "beside it; if it is text, end its name in .csv."
+    )
 
 
 def _read_bci2000(path: Path, sizes: dict[str, str]) -> Contents:

@@ -1,5 +1,6 @@
 """NPZ, the plain format: reading and writing."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from onlinebci.files import written_whole
 from onlinebci.labels import label_text
 from onlinebci.recordings.assembly.axes import allocate, parse_axes
 from onlinebci.recordings.assembly.label_files import Labels, attach_labels
-from onlinebci.recordings.contents import Channel, Contents, ReadOptions
+from onlinebci.recordings.contents import Channel, Contents, Place, ReadOptions
 from onlinebci.recordings.recording import Event, Recording
 
 
@@ -48,6 +49,8 @@ def write_npz(recording: Recording, path: Path) -> None:
     }
     optional = {"run": recording.runs, "bads": recording.bad_channels, "mains": recording.mains}
     arrays |= {key: value for key, value in optional.items() if value}
+    if places := recording.coordinates:
+        arrays["coordinates"] = [places.get(name, (np.nan,) * 3) for name in recording.channels]
     with written_whole(path) as scratch, scratch.open("wb") as file:
         np.savez(file, **arrays)
 
@@ -98,6 +101,12 @@ class _Keys:
             raise InputError(f"{key} in {self.path} must hold whole numbers; save it again.")
         return [int(value) for value in values]
 
+    def places(self, count: int) -> list[Place | None]:
+        """From `coordinates`, which has a row for each channel, with NaN where it is unknown."""
+        rows = self._values("coordinates", 3 * count).astype(float).reshape(-1, 3).tolist()
+        places = [(x, y, z) if math.isfinite(x + y + z) else None for x, y, z in rows]
+        return places or [None] * count
+
     def number(self, key: str) -> float | None:
         return next(iter(self.numbers(key, 1)), None)
 
@@ -139,8 +148,8 @@ def _channels(keys: _Keys, count: int) -> list[Channel]:
     units = units * count if len(units) == 1 else keys.texts("unit", count)
     bad = keys.texts("bads")
     return [
-        Channel(name, kind, unit, name in bad)
-        for name, kind, unit in zip(names, types, units, strict=True)
+        Channel(name, kind, unit, name in bad, bool(kind), place)
+        for name, kind, unit, place in zip(names, types, units, keys.places(count), strict=True)
     ]
 
 

@@ -72,6 +72,21 @@ def test_electrodes_of_unknown_place_fill_a_grid_without_touching(count):
     assert pixels_of(head_map, theme.GRID).any()
 
 
+def test_shafts_are_rows_beside_no_head_even_if_named_like_scalp_sites():
+    labels = tuple(f"{lead}{number}" for lead in "FC" for number in range(1, 7))
+    head_map = HeadMap()
+    head_map.resize(300, 360)
+    head_map.set_content(Electrodes(labels, types=("seeg",) * 12))
+    centres, radius, head = head_map.places()
+    assert head is None
+    assert len(set(centres[:6, 1])) == len(set(centres[6:, 1])) == 1
+    assert (np.diff(centres[:6, 0]) > 2 * radius).all()
+    assert pixels_of(head_map, theme.GRID).any()
+    places = {label: (0.0, 0.0, float(k)) for k, label in enumerate(labels)}
+    head_map.set_content(Electrodes(labels, types=("seeg",) * 12, coordinates=places))
+    assert len(set(head_map.places()[0][:, 0])) == 1
+
+
 def test_accuracy_follows_the_recent_trials_and_starts_again_with_a_new_run():
     assert recent_accuracy([False] * 10 + [True] * 10)[[0, 9, 14, 19]].tolist() == [0, 0, 0.5, 1]
     watch = Watch("out")

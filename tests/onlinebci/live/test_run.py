@@ -130,7 +130,7 @@ def test_errors_reach_the_loop_or_else_the_end_of_the_block():
         (lambda: LiveRun(RECORDING), "no model"),
         (lambda: LiveRun(MODEL, seconds=0), "positive"),
         (lambda: LiveRun(MODEL, threshold=2), "probability"),
-        (lambda: LiveRun(MODEL, stream=["amp", "tracker"]), "--record"),
+        (lambda: LiveRun(MODEL, type="depth"), "the kinds are"),
         (lambda: LiveRun(MODEL, markers="cues", classes="1=up"), "the model lacks"),
         (lambda: next(LiveRun(MODEL)), "has not started"),
         (lambda: Player(RECORDING, speed=0), "above 0"),

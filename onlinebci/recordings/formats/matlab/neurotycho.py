@@ -16,8 +16,9 @@ _SIX_MARKERS = ("LSHO", "LELB", "LWRI", "RSHO", "RELB", "RWRI")
 
 
 def is_neurotycho(path: Path) -> bool:
-    """Whether `path` is a folder, or one of the channel files that stand for their folder."""
-    return path.is_dir() or bool(_CHANNEL_FILE.fullmatch(path.name))
+    """Whether `path` is a folder of channel files, or one of them, which stands for it."""
+    files = path.iterdir() if path.is_dir() else [path]
+    return any(_CHANNEL_FILE.fullmatch(file.name) for file in files)
 
 
 def read_neurotycho(path: Path) -> Contents:
@@ -45,10 +46,6 @@ def _channel_files(folder: Path) -> dict[int, Path]:
         for file in folder.iterdir()
         if (found := _CHANNEL_FILE.fullmatch(file.name))
     }
-    if not files:
-        raise InputError(
-            f"{folder} is a folder, but not one of NeuroTycho's with ECoG_ch1.mat; name a file."
-        )
     return dict(sorted(files.items()))
 
 

@@ -2,7 +2,6 @@
 
 import re
 import tempfile
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +10,8 @@ import numpy as np
 
 from onlinebci.recordings.assembly.alignment import nearest_samples
 from onlinebci.recordings.contents import Contents
-from onlinebci.recordings.formats.mne.objects import annotated_events
+from onlinebci.recordings.formats.mne.objects import annotated
+from onlinebci.recordings.recording import Event
 from onlinebci.text import decode
 
 _KIND_OFFSET = 192  # where the header says "EDF+C" or "EDF+D"
@@ -37,9 +37,12 @@ def restore_pauses(contents: Contents, path: Path, header: dict[str, Any], sfreq
         copy.write_bytes(decode(packed, path).encode())
         annotations = mne.read_annotations(copy)
     stamps = (onsets[:, None] - onsets[0] + np.arange(per_record) / sfreq).ravel()
-    samples = nearest_samples(stamps, annotations.onset, sfreq).tolist()
-    events = annotated_events(annotations, sfreq, origin=0)
-    contents.events = [replace(e, sample=sample) for e, sample in zip(events, samples, strict=True)]
+    notes = annotated(annotations)
+    samples = nearest_samples(stamps, np.array([onset for onset, *_ in notes]), sfreq).tolist()
+    contents.events = [
+        Event(sample, label, duration)
+        for sample, (_, duration, label) in zip(samples, notes, strict=True)
+    ]
 
 
 def _annotation_records(path: Path, header: dict[str, Any]) -> list[bytes]:

@@ -8,7 +8,9 @@ from mne.io.constants import FIFF
 
 from onlinebci.labels import label_text
 from onlinebci.recordings.assembly.axes import allocate
-from onlinebci.recordings.contents import Channel, Contents
+from onlinebci.recordings.contacts import IMPLANT_TYPES
+from onlinebci.recordings.contents import Channel, Contents, Place
+from onlinebci.recordings.devices import TIME_NOTE
 from onlinebci.recordings.recording import Event
 
 logger = logging.getLogger(__name__)
@@ -17,6 +19,7 @@ _BLOCK_VALUES = 2**20
 # How MNE, EEGLAB and BrainVision mark the joins of a recording that was paused or cut.
 _JOINS = frozenset({"EDGE boundary", "boundary", "New Segment/"})
 _SKIPPED = "BAD_ACQ_SKIP"
+_LONGEST_RECORD = 10.0  # seconds, within which a note lies
 
 
 def from_raw(raw: mne.io.BaseRaw, gains: np.ndarray | None = None, whole: bool = False) -> Contents:
@@ -78,11 +81,24 @@ def _time_zero(epochs: mne.BaseEpochs) -> int:
 def annotated_events(annotations: mne.Annotations, sfreq: float, origin: float) -> list[Event]:
     """Annotations as events, for a signal that begins at `origin` seconds."""
     return [
-        Event(round((onset - origin) * sfreq), label_text(label), float(duration))
-        for onset, duration, label in zip(
-            annotations.onset, annotations.duration, annotations.description, strict=True
-        )
+        Event(round((onset - origin) * sfreq), label, duration)
+        for onset, duration, label in annotated(annotations)
     ]
+
+
+def annotated(annotations: mne.Annotations) -> list[tuple[float, float, str]]:
+    """The onset, duration and label of each. A vendor's time note only times the next one."""
+    found, stated = [], (np.nan, np.nan)
+    for onset, duration, text in zip(
+        annotations.onset, annotations.duration, annotations.description, strict=True
+    ):
+        if TIME_NOTE.fullmatch(text):
+            stated = onset, float(text)
+            continue
+        is_timed = onset == stated[0] and 0 <= stated[1] - onset < _LONGEST_RECORD
+        found.append((stated[1] if is_timed else onset, float(duration), label_text(text)))
+        stated = np.nan, np.nan
+    return found
 
 
 def _channels(info: mne.Info) -> list[Channel]:
@@ -92,6 +108,13 @@ def _channels(info: mne.Info) -> list[Channel]:
             type=kind,
             unit="V" if channel["unit"] == FIFF.FIFF_UNIT_V and kind != "misc" else "",
             bad=channel["ch_name"] in info["bads"],
+            place=_place(channel["loc"]) if kind in IMPLANT_TYPES else None,
         )
         for channel, kind in zip(info["chs"], info.get_channel_types(), strict=True)
     ]
+
+
+def _place(location: np.ndarray) -> Place | None:
+    """MNE leaves an unknown one at NaN or at 0."""
+    x, y, z = location[:3].tolist()
+    return (x, y, z) if 0 < x**2 + y**2 + z**2 < np.inf else None

@@ -1,4 +1,4 @@
-"""The formats that MNE reads: EDF, BDF, GDF, BrainVision, FIF and EEGLAB.
+"""The formats that MNE reads: EDF, BDF, GDF, BrainVision, FIF and EEGLAB, and then any other.
 
 MNE scales to volts. Its gains are divided out again, so that `--unit` speaks of the stored values.
 """
@@ -11,11 +11,13 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from itertools import compress
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 
 from onlinebci.errors import InputError, listing
 from onlinebci.labels import label_text
@@ -211,6 +213,31 @@ def read_eeglab(path: Path, options: ReadOptions) -> Contents:
     for channel in contents.channels:
         channel.unit = "uV"
     return contents
+
+
+def read_other(path: Path, options: ReadOptions) -> Contents:
+    """Whatever `mne.io.read_raw` takes. Voltages count as stored in microvolts."""
+    with _mne_at_work(path):
+        raw = _reader_of(path)(path)
+        is_voltage = np.array([channel["unit"] == FIFF.FIFF_UNIT_V for channel in raw.info["chs"]])
+        is_voltage &= np.array(raw.get_channel_types()) != "stim"
+        contents = from_raw(raw, np.where(is_voltage, 1e-6, 1.0))
+    for channel in compress(contents.channels, is_voltage):
+        channel.unit = "uV"
+    if {channel.type for channel in contents.channels} <= {"seeg", "stim"}:  # MNE's guess
+        contents.clues["its format"] = "ieeg"
+        for channel in contents.channels:
+            channel.type = channel.type.removeprefix("seeg")
+    return contents
+
+
+def _reader_of(path: Path) -> Callable[[Path], mne.io.BaseRaw]:
+    """Where `read_raw` knows only some of a format's extensions, or would hide why it failed."""
+    suffix = path.suffix.casefold()
+    if re.fullmatch(r"\.ns\d", suffix):
+        return mne.io.read_raw_nsx
+    readers = {".cnt": mne.io.read_raw_cnt, ".raw": mne.io.read_raw_egi}
+    return readers.get(suffix, mne.io.read_raw)
 
 
 @contextmanager

@@ -7,7 +7,7 @@ import numpy as np
 from onlinebci.recordings.assembly.alignment import align
 from onlinebci.recordings.channels import infer_type
 from onlinebci.recordings.contents import Channel, Contents
-from onlinebci.recordings.naming import channel_key, unique_names
+from onlinebci.recordings.montage import labels_beside
 from onlinebci.recordings.stream_choice import StreamDescription
 
 logger = logging.getLogger(__name__)
@@ -108,14 +108,12 @@ def _place(stream: StreamDescription, stamps: np.ndarray, out: np.ndarray) -> No
 
 
 def _channels(stream: StreamDescription, earlier: list[Channel], where: str) -> list[Channel]:
-    taken = set(map(channel_key, unique_names(channel.label for channel in earlier)))
-    channels = []
-    for number, (label, unit) in enumerate(zip(stream.labels, stream.units, strict=True), start=1):
-        is_free = label and channel_key(label) not in taken
-        channels.append(
-            Channel(label if is_free else f"{stream.name}_{label or number}", "misc", unit)
-        )
-    if clash := next((label for label in stream.labels if channel_key(label) in taken), None):
+    labels = labels_beside([channel.label for channel in earlier], stream)
+    channels = [
+        Channel(name, "misc", unit) for name, unit in zip(labels, stream.units, strict=True)
+    ]
+    renamed = (own for own, name in zip(stream.labels, labels, strict=True) if own != name)
+    if clash := next(filter(None, renamed), None):
         logger.info(
             "%s has two channels called %s; that of the stream %r is now %s_%s.",
             where,

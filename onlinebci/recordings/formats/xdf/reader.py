@@ -1,4 +1,4 @@
-"""XDF: one stream is the signal, and the others give its events and its targets."""
+"""XDF: one stream is the signal, and the others give more electrodes, its events and targets."""
 
 import logging
 from pathlib import Path
@@ -7,8 +7,12 @@ import numpy as np
 
 from onlinebci.errors import InputError, listing
 from onlinebci.recordings.assembly.alignment import measured_rate
-from onlinebci.recordings.channels import VOLTAGE_TYPES
 from onlinebci.recordings.contents import Channel, Contents, ReadOptions
+from onlinebci.recordings.formats.xdf.amplifiers import (
+    add_amplifiers,
+    choose_amplifiers,
+    recorded_with,
+)
 from onlinebci.recordings.formats.xdf.auxiliary import add_auxiliary, by_source, on_signal_clock
 from onlinebci.recordings.formats.xdf.changes import read_changes
 from onlinebci.recordings.formats.xdf.markers import holds_markers, marker_events
@@ -22,7 +26,13 @@ logger = logging.getLogger(__name__)
 
 def read_xdf(path: Path, options: ReadOptions) -> Contents:
     streams = load_streams(path)
-    signal = _choose_signal(streams, options.stream, path)
+    first, *further = options.stream or _as_recorded(streams)
+    signal = _choose_signal(streams, first, path)
+    for name in options.stream[1:]:
+        if not any(each is not signal for each in matching(streams, name)):
+            raise InputError(
+                f"{path} has no further stream that matches {name!r}; it has {listing(streams)}."
+            )
     others = [stream for stream in streams if stream is not signal]
     chosen = _choose_markers(others, signal, options, path)
     if chosen and not on_signal_clock(chosen, signal, path.name):
@@ -39,7 +49,10 @@ def read_xdf(path: Path, options: ReadOptions) -> Contents:
     # Stamps may jitter backwards, and searching them needs them in order.
     ordered_stamps = np.fmax.accumulate(signal.handle.stamps)
     contents = _signal_contents(signal, spare=sum(parts[0].n_channels for parts in sources))
-    add_auxiliary(contents, sources, ordered_stamps, path.name)
+    amplifiers = choose_amplifiers(signal, sources, list(filter(None, further)), path.name)
+    add_amplifiers(contents, signal, amplifiers, path.name)
+    trackers = [parts for parts in sources if not any(parts is each for each in amplifiers)]
+    add_auxiliary(contents, trackers, ordered_stamps, path.name)
     contents.markers_chosen = chosen is not None
     contents.changes = read_changes(others)
     if sfreq := signal.sfreq or options.rate:
@@ -51,16 +64,30 @@ def read_xdf(path: Path, options: ReadOptions) -> Contents:
     return contents
 
 
+def _as_recorded(streams: list[StreamDescription]) -> list[str | None]:
+    """The `--stream` options with which it was recorded, or else None for any signal."""
+    for stream in streams:
+        if names := recorded_with(stream.handle.info):
+            return [f"id={stream.id}", *names]
+    return [None]
+
+
 def _choose_signal(
     streams: list[StreamDescription], wanted: str | None, path: Path
 ) -> StreamDescription:
     usable = [s for s in streams if len(s.handle.stamps) and s.format != "string"]
-    signal = choose_signal(usable, wanted)
+    signals = [stream for stream in usable if stream.sfreq > 0 or not holds_markers(stream)]
+    if not signals:
+        raise InputError(
+            f"{path} holds no signal, only markers or empty streams: {listing(streams)}. Record "
+            "again, with the amplifier's stream running and selected."
+        )
+    signal = choose_signal(signals, wanted)
     if signal is None:
         which = f"matches {wanted!r}" if wanted else "is a regular signal"
         raise InputError(
             f"No stream of {path} with numbers in it {which}; "
-            f"choose with --stream, from: {listing(usable)}."
+            f"choose with --stream, from: {listing(signals)}."
         )
     return signal
 
@@ -98,18 +125,15 @@ def _signal_contents(signal: StreamDescription, spare: int) -> Contents:
         stored_trials=info.findtext("desc/recording/stored_trials") == "true",
         runs=tuple(map(int, info.findtext("desc/recording/runs", "").split())),
         mains=float(info.findtext("desc/recording/mains") or 0) or None,
+        clues=signal.clues,
     )
 
 
 def _signal_channels(signal: StreamDescription) -> list[Channel]:
-    usual_type = signal.type if signal.type.casefold() in VOLTAGE_TYPES else ""
-    described = signal.handle.info.iterfind("desc/channels/channel")
-    bad = {column for column, entry in enumerate(described) if entry.findtext("status") == "bad"}
-    columns = zip(signal.labels, signal.types, signal.units, strict=True)
-    return [
-        Channel(label, kind or usual_type, unit, column in bad)
-        for column, (label, kind, unit) in enumerate(columns)
-    ]
+    channels, described = signal.channels, signal.handle.info.iterfind("desc/channels/channel")
+    for channel, entry in zip(channels, described, strict=False):
+        channel.bad = entry.findtext("status") == "bad"
+    return channels
 
 
 def _find_stretches(

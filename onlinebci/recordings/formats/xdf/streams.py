@@ -21,6 +21,7 @@ logger = logging.getLogger(__name__)
 
 _MAGIC = b"XDF:"
 _ROWS_AT_ONCE = 8192
+_MOST_MARKER_VALUES = 2
 
 
 @dataclass
@@ -71,7 +72,8 @@ def load_streams(path: Path) -> list[StreamDescription]:
     def divert(values: Any, stamps: np.ndarray, header: Any, stream_id: int) -> tuple[Any, ...]:
         info = header["info"]
         raw_stamps[stream_id] += stamps.tobytes()
-        if isinstance(values, np.ndarray) and float(info["nominal_srate"][0]) > 0:
+        is_regular = isinstance(values, np.ndarray) and float(info["nominal_srate"][0]) > 0
+        if is_regular and values.shape[1] > _MOST_MARKER_VALUES:  # float32 would round large codes
             signals[stream_id] += values.astype(np.float32, copy=False).tobytes()
             values = nothing
         return values, stamps, header

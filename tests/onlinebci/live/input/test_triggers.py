@@ -1,0 +1,52 @@
+"""Trigger lines as they come live, in chunks of any size."""
+
+import numpy as np
+import pytest
+
+from onlinebci.live.input.triggers import MarkerLine, TriggerLine
+from tests.support.commands import wait_until
+
+N, RATE, ONSETS = 2000, 100, [5, 100, 500, 900]
+STAMPS = np.arange(N) / RATE
+
+
+def line(rest, codes, length=3):
+    values = np.zeros(N) + rest
+    for at, code in zip(ONSETS, codes, strict=True):
+        values[at : at + length] = code
+    return values
+
+
+NOISE = 366.3 * np.round(np.random.default_rng(0).normal(0, 0.7, N)) - 22000
+LINES = {
+    "idle at -1": (line(-1, [1, 2, 1, 2]), "1212"),
+    "idle at 255": (line(255, [1, 2, 1, 2]), "1212"),
+    "status word": (line(0, [1, 2, 1, 2]) + 0x1CFF00, "1212"),
+    "analog": (line(0, [3.3e6] * 4, length=1) + NOISE, "1111"),
+}
+
+
+@pytest.mark.parametrize("size", [1, 7, 500])
+@pytest.mark.parametrize("name", LINES)
+def test_a_channel_and_a_sampled_stream_give_each_cue_once(name, size):
+    values, labels = LINES[name]
+    chunks = [(values[at : at + size], STAMPS[at : at + size]) for at in range(0, N, size)]
+    expected = list(zip(STAMPS[ONSETS], labels, strict=True))
+    channel, stream = TriggerLine(), MarkerLine((0,), RATE, 0.2)
+    assert [cue[1:] for chunk in chunks for cue in channel.feed(*chunk)] == expected
+    assert [cue for chunk in chunks for cue in stream.feed(*chunk)] == expected
+
+
+def test_a_stream_that_sends_only_its_events_keeps_every_code():
+    codes = [65281, 255, 255, 65536, -1, 20240001] * 10
+    stream = MarkerLine((0,), RATE, 0.2)
+    found = [
+        each for k, code in enumerate(codes) for each in stream.feed(np.r_[code], np.r_[1.0 * k])
+    ]
+    assert found == list(enumerate(map(str, codes)))
+
+
+def test_a_lone_large_code_is_given_once_nothing_follows():
+    stream = MarkerLine((0,), RATE, 0.001)
+    assert stream.feed(np.r_[65281], np.r_[5.0]) == []
+    assert wait_until(stream.overdue) == [(5.0, "65281")]
