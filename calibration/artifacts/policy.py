@@ -15,6 +15,7 @@ from calibration.data.dataset import Dataset
 from calibration.recipes.schema import Recipe
 from onlinebci.errors import listing
 from onlinebci.features.description import Band, Feature, Source, band_name
+from onlinebci.recordings.contacts import IMPLANT_TYPES
 from onlinebci.recordings.naming import channel_key
 
 EYES_UP_TO = 7.0  # derived: Hz; gaze and blinks lie below the mu rhythm
@@ -42,9 +43,12 @@ def withheld_channels(
     """The `inputs` to leave out: those by the eyes, then the rim, while enough others are left.
 
     The occipital rim is where visual tasks are decoded, so it goes only if muscle is suspected.
-    Channels that the user `named`, implanted ones and those of unknown position always stay.
+    Channels that the user `named`, implanted ones and those of unknown position always stay. Where
+    most inputs are implanted the whole scalp goes, or its limits would fall on features of both.
     """
     places, chosen = scalp_places(types), set(map(channel_key, named))
+    if _mostly_implanted(inputs, types):
+        return tuple(n for n in inputs if types[n] == "eeg" and channel_key(n) not in chosen)
     free = [name for name in inputs if name in places and channel_key(name) not in chosen]
     tiers: list[Callable[[float, float], bool]] = [
         periocular,
@@ -63,18 +67,29 @@ def withheld_channels(
     return tuple(name for name in inputs if name in withheld)
 
 
+def _mostly_implanted(inputs: Sequence[str], types: Mapping[str, str]) -> bool:
+    return 2 * sum(types.get(name) in IMPLANT_TYPES for name in inputs) > len(inputs)
+
+
 def withheld_sentences(
     dataset: Dataset, audit: Audit, recipe: Recipe, features: Sequence[Feature]
 ) -> list[str]:
     """What the `restricted` dataset kept from the search for these `features`, and why."""
     types, found = dataset.signal.types, []
     places = scalp_places(types)
-    by_eyes = [name for name in dataset.withheld if periocular(*places[name])]
-    if by_eyes:
-        found.append(f"The electrodes {listing(by_eyes, 64)}, which lie by the eyes.")
-    if at_rim := [name for name in dataset.withheld if name not in by_eyes]:
-        found.append(f"The electrodes {listing(at_rim, 64)}, which lie over muscle at the rim.")
-    scalp = [name for name in dataset.signal.inputs if types[name] == "eeg"]
+    by_reason: dict[str, list[str]] = {}
+    for name in dataset.withheld:
+        if _mostly_implanted(dataset.signal.inputs, types):
+            reason = "are on the scalp, and would bring the eyes and muscle in beside the implants"
+        else:
+            reason = (
+                "lie by the eyes" if periocular(*places[name]) else "lie over muscle at the rim"
+            )
+        by_reason.setdefault(reason, []).append(name)
+    found += [
+        f"The electrodes {listing(names, 64)}, which {why}." for why, names in by_reason.items()
+    ]
+    scalp = [n for n in dataset.signal.inputs if types[n] == "eeg" and n not in dataset.withheld]
     # Where the limits would leave no feature at all, the search has done without them.
     if scalp and dataset.allows and all(map(dataset.allows, features)):
         bands = {band for each in recipe.features for band in getattr(each.settings, "bands", ())}
@@ -93,7 +108,7 @@ def withheld_sentences(
             fast = (band for band in bands if band[1] > MUSCLE_FROM)
             found.append(sentence(f"above {MUSCLE_FROM:g}", fast, "muscle"))
     if found:
-        found.append("--allow-artifacts lifts this, and so does --type for implanted contacts.")
+        found.append("--allow-artifacts lifts this. If any of them is implanted, give --type.")
     return found
 
 

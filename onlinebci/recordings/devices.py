@@ -53,8 +53,8 @@ BRAIN_PREFIXES = ("eeg", "ecog", "seeg", "ieeg", "dbs", "lfp")  # EDF+, Emotiv a
 PLAIN_PREFIXES = ("pol", "raw")  # Nihon Kohden and Mind Monitor; they state no type
 OTHER_PREFIXES = ("eog", "emg", "ecg")
 REFERENCES = ("ref", "le", "re", "ar", "av", "avg", "car", "cms", "a1", "a2", "m1", "m2", "a1a2")
-# Nihon Kohden's DC inputs and reference monitors, and Blackrock's analog inputs.
-CLINICAL_INPUTS = re.compile(r"(?i)dc\d\d|\$a[12]|ainp\d+")
+ANALOG_INPUTS = re.compile(r"(?i)dc\d\d|ainp\d+")  # Nihon Kohden's, and Blackrock's
+CLINICAL_INPUTS = re.compile(rf"{ANALOG_INPUTS.pattern}|\$a[12]")  # and the former's ear monitors
 OLDER_ELECTRODE_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 
 # Columns that come without names ---------------------------------------------------------------

@@ -24,6 +24,7 @@ _SAYS_IMPLANT = {
 }
 _SAYS_SCALP = re.compile(r"(?i)^sub-.+_eeg\.")  # as BIDS names a file
 _MIDLINE = re.compile(r"(fp|af|f|fc|c|cp|p|po|o|i)z")
+_DENSE_MIDLINE = {"afz", "fcz", "cpz", "poz"}
 _SCALP_SITE = re.compile(
     r"(fp|o|i|a|m|cb|pg|sp)[12]|(c|fc|cp)[1-6]|(f|p|af|po|t|ft|tp)([1-9]|10)|(n|fp|af|f|fc|c|cp|p|po|o|i)z"
     r"|(afp|aff|ffc|fft|fcc|ftt|ccp|ttp|cpp|tpp|ppo|poo|oi)(z|\d\d?h?)"
@@ -77,6 +78,8 @@ def find_implants(
         if not _are_leads(numbers) or any(map(_SAYS_SCALP.search, clues.values())):
             return {}, ""
 
+    if not present & _DENSE_MIDLINE:  # and so the cap has no F1, F2, F3 and F4 of its own
+        evident += [lead for lead in rows if _begins_like_a_lead(lead, leads[lead].values())]
     found: dict[int, str] = {}
     for lead, members in leads.items():
         is_row = len(members.keys() - on_scalp) >= _FEWEST_CONTACTS and lead is not None
@@ -87,6 +90,11 @@ def find_implants(
         is_grid = len(members) >= LONGEST_SHAFT or _GRID.fullmatch(lead or "")
         found |= dict.fromkeys(members, kind or ("ecog" if is_grid else "seeg"))
     return found, _sentence(names, found, reason or "their names") if found else ""
+
+
+def _begins_like_a_lead(lead: str, numbers: Collection[int]) -> bool:
+    count = _LONGEST_ROW if lead.casefold() == "t" else _FEWEST_CONTACTS  # T1 to T6 are sites
+    return not is_connector(lead) and set(range(1, count + 1)) <= set(numbers)
 
 
 def _longest_row(numbers: Collection[int]) -> int:

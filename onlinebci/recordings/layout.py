@@ -6,7 +6,13 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from onlinebci.recordings.contacts import IMPLANT_TYPES, LONGEST_SHAFT, contacts, electrode_groups
+from onlinebci.recordings.contacts import (
+    IMPLANT_TYPES,
+    LONGEST_SHAFT,
+    contacts,
+    electrode_groups,
+    undressed,
+)
 from onlinebci.recordings.scalp import scalp_positions
 
 _LONGEST_STRIP = 12  # derived: contacts
@@ -24,7 +30,7 @@ class Layout(NamedTuple):
             has each grid and shaft in rows, by the numbers of its contacts.
         points: (channels, 2), all finite.
         spacing: The distance between neighbours, and so the size of a mark.
-        labels: For each channel, its number where its lead has a title, or else its name.
+        labels: For each channel, its number where its lead has a title, or else its bare name.
         titles: Each lead's name, and the point at which to begin writing it.
     """
 
@@ -58,7 +64,7 @@ def electrode_layout(
         spacing = min(spacing, 0.3)
 
     column = {name: at for at, name in enumerate(names)}
-    labels, titles, blocks = list(names), {}, []
+    labels, titles, blocks = list(map(undressed, names)), {}, []
     for title, group in electrode_groups(names, types).items():
         columns = np.array([column[name] for name in group])
         numbers = _numbers(group)
@@ -67,7 +73,7 @@ def electrode_layout(
                 labels[at] = str(number)
         if numbers and kind == "coordinates" and placed[columns].any():
             x, y = points[columns[placed[columns]][0]]
-            titles[title] = x - spacing / 2, y + 0.8 * spacing
+            titles[title] = x - spacing / 2, y + spacing
         if (rest := ~placed[columns]).any():
             cells = _cells(numbers or range(len(group)), types[columns[0]])[rest]
             blocks.append((title if numbers else "", columns[rest], cells - cells.min(axis=0)))

@@ -64,6 +64,14 @@ def test_bipolar_pairs_follow_each_shaft():
         model_of("eeg", reference="bipolar")
 
 
+def test_a_few_scalp_electrodes_beside_implants_are_withheld_and_cost_no_band():
+    mixed = replace(grasps(None), types=("seeg",) * 6 + ("eeg", "eeg", "emg"))
+    model = calibrate(mixed, n_jobs=1)
+    assert model.provenance["estimate"]["score"] > 0.9
+    sentence, _ = model.provenance["withheld"]
+    assert "F3, F4, which are on the scalp" in sentence
+
+
 def test_what_the_audit_takes_from_the_scalp_is_named_with_the_reason():
     sentence, remedy = model_of("eeg").provenance["withheld"]
     assert "above 30 Hz (70-150 Hz)" in sentence and "muscle" in sentence and "--type" in remedy

@@ -139,7 +139,7 @@ def _contacts(axes: Axes, study: Study, values: np.ndarray, limit: float) -> Non
     axes.add_collection(discs)
     if size >= _SMALLEST_TYPE and len(labels) <= 2 * _MOST_NAMED:
         for point, label, value in zip(points, labels, values, strict=True):
-            _label(axes, point, label, size, value / limit)
+            _label(axes, point, label, size * min(1, 2.5 / len(label[:8])), value / limit)
     for title, (x, y) in titles.items():
         axes.text(x, y, plain(title, 16), c=INK, size=np.clip(size, 6, 8), va="center")
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))

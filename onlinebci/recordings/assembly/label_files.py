@@ -13,6 +13,7 @@ from onlinebci.errors import InputError, listing
 from onlinebci.labels import label_text
 from onlinebci.recordings.assembly.bids import use_event_table
 from onlinebci.recordings.assembly.paths import beside
+from onlinebci.recordings.assembly.triggers import channel_events
 from onlinebci.recordings.assembly.values import type_by_values
 from onlinebci.recordings.channels import infer_type
 from onlinebci.recordings.contents import Channel, Contents, ReadOptions
@@ -20,6 +21,7 @@ from onlinebci.recordings.formats.matlab.variables import is_numeric, read_varia
 from onlinebci.recordings.formats.text.cells import is_missing, is_number
 from onlinebci.recordings.formats.text.table import Column, Table
 from onlinebci.recordings.formats.text.word_columns import has_words, word_events
+from onlinebci.recordings.naming import matching_columns, unique_names
 from onlinebci.recordings.recording import Event
 from onlinebci.text import read_text, table_lines
 
@@ -49,8 +51,15 @@ def attach_label_file(contents: Contents, path: Path, options: ReadOptions) -> N
     source = label_file(path, options.labels)
     if source.suffix.casefold() != ".mat" and _ONSET.search(read_text(source)):
         use_event_table(contents, source, options)
-    else:
-        attach_labels(contents, read_labels(source))
+        return
+    labels, sfreq = read_labels(source), options.rate or contents.sfreq
+    names = unique_names(channel.label for channel in contents.channels)
+    is_channel = options.markers and matching_columns([options.markers], names)[0]
+    is_short = len(contents.data) not in labels.values.shape
+    if options.markers and is_channel and is_short and sfreq and not contents.markers_chosen:
+        contents.events = channel_events(contents.data, names, options.markers, sfreq, path.name)
+        contents.markers_chosen = True  # its pulses are the cues that the labels are for
+    attach_labels(contents, labels)
 
 
 def label_file(recording: Path, labels: str | Path) -> Path:

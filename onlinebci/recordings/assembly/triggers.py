@@ -14,7 +14,7 @@ from onlinebci.recordings.assembly.values import snapped
 from onlinebci.recordings.channels import describes_marker
 from onlinebci.recordings.contacts import undressed
 from onlinebci.recordings.contents import Contents
-from onlinebci.recordings.devices import CLINICAL_INPUTS, COMBINED_TRIGGERS, IDLE_CODES
+from onlinebci.recordings.devices import ANALOG_INPUTS, COMBINED_TRIGGERS, IDLE_CODES
 from onlinebci.recordings.naming import find_columns
 from onlinebci.recordings.recording import Event
 from onlinebci.recordings.trigger_line import TriggerDecoder
@@ -88,6 +88,17 @@ def is_side_line(name: str) -> bool:
     return bool(_SIDE_LINE.search(name))
 
 
+def channel_events(
+    data: np.ndarray, names: Sequence[str], wanted: str, sfreq: float, where: str
+) -> list[Event]:
+    """Those of the channel that `--markers` names."""
+    (column,) = find_columns([wanted], names, where)
+    events = _states_or_pulses(data[:, column], sfreq).events(sfreq)
+    if not events and is_noisy(data[:, column]):
+        _warn_of_analog(names[column], where)
+    return events
+
+
 def all_events(
     contents: Contents,
     names: Sequence[str],
@@ -104,11 +115,7 @@ def all_events(
     if contents.markers_chosen:
         return contents.events
     if markers:
-        (column,) = find_columns([markers], names, where)
-        line = contents.data[:, column]
-        if not (events := _states_or_pulses(line, sfreq).events(sfreq)) and is_noisy(line):
-            _warn_of_analog(names[column], where)
-        return events
+        return channel_events(contents.data, names, markers, sfreq, where)
     triggers = [
         column
         for column, kind in enumerate(types)
@@ -137,7 +144,7 @@ def all_events(
         if not (is_guess and is_flag and set(triggers).difference(guessed)):
             added = news.pop(best)
     for column, name in enumerate(names):
-        is_input = types[column] == "misc" and CLINICAL_INPUTS.fullmatch(undressed(name))
+        is_input = types[column] == "misc" and ANALOG_INPUTS.fullmatch(undressed(name))
         if is_input and len(pulses(contents.data[:, column], sfreq).codes) > 2:
             news[column] = []
     if news:

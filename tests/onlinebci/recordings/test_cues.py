@@ -16,9 +16,9 @@ SIDES = [0, 1, 1, 0] * 5
 STAMPS = np.arange(N) / 100
 
 
-def read_line(folder, values):
+def read_line(folder, values, **options):
     np.savez(folder / "a.npz", X=[noise(N, 1)[:, 0], values], sfreq=100, ch_names=["C3", "DC09"])
-    return events_of(read_recording(folder / "a.npz", markers="DC09"))
+    return events_of(read_recording(folder / "a.npz", markers="DC09", **options))
 
 
 def dc_input(heights, length=10, rest=-22000.1, steps=0.7, step=366.3):
@@ -42,6 +42,12 @@ def dc_input(heights, length=10, rest=-22000.1, steps=0.7, step=366.3):
 )
 def test_pulses_on_a_noisy_input_are_one_event_each(tmp_path, line):
     assert read_line(tmp_path, line) == [(at, "1") for at in ONSETS]
+
+
+def test_a_file_of_labels_names_the_pulses(tmp_path):
+    np.savetxt(tmp_path / "cues.txt", sides := np.array(["fist", "open"])[SIDES], "%s")
+    found = read_line(tmp_path, dc_input(3.3e6), labels=tmp_path / "cues.txt")
+    assert found == list(zip(ONSETS, sides, strict=True))
 
 
 def test_pulses_of_two_heights_are_two_labels(tmp_path):

@@ -28,6 +28,7 @@ def read(folder, names, file="session", **options):
         ("a", {"ecog": lead("EEG G{:02}-Ref", 32), "seeg": lead("A'{}", 6), "misc": ["POL DC01"]}),
         ("a", {"seeg": lead("F{}", 8) + lead("P{}", 8)}),
         ("a", {"seeg": lead("LAH{}", 8) + lead("POL ACC{}", 8), "eeg": [*CAP, "X1"]}),
+        ("a", {"seeg": lead("LAH{}", 8) + lead("F{}", 6), "eeg": ["Fz", "Cz", "C3"]}),
         ("a", {"eeg": lead("A{}", 32) + lead("B{}", 32) + lead("EXG{}", 8)}),
         ("a", {"eeg": lead("C{}", 6) + lead("FC{}", 6), "misc": lead("ACC{}", 3)}),
         ("a", {"eeg": lead("E{}", 64)}),
