@@ -8,7 +8,7 @@ at a time, so that the work does not grow with the montage.
 import numpy as np
 
 from onlinebci.compiled import kernel
-from onlinebci.electrodes.state import BAND, STEPS, Artifact, Bads, Periodic
+from onlinebci.electrodes.state import BAND, STEPS, Artifact, Bads, Periodic, Rhythm
 
 _NEW = 4.0  # tuned by eye: times a bin's highest power in calibration
 # tuned on eegmmidb: the same below so many Hz, where closing the eyes raises a narrow rhythm
@@ -20,8 +20,10 @@ _FLANK = 2, 6  # derived: bins from a line; the taper's main lobe ends at the fi
 _LINE_EVIDENCE, _MOST_GAINED, _FADING = 7.0, 4.0, 2.0
 _PULSE_EVIDENCE = 8.0  # derived: chance gives this once in 3000 times
 _BETWEEN_PULSES = 0.04  # tuned by eye: seconds; a pulse has rung out by then
-_JITTER = 0.002  # tuned by eye: of an interval, beyond the sample by which any two may differ
+_LEAST_SLACK, _JITTER = 2, 0.002  # tuned by eye: two intervals may differ by samples, and a share
+_LENIENCE = 10.0  # tuned by eye: by which a harmful artifact must fade, so that none flickers
 _OVERDUE = 2.5  # derived: intervals; one pulse may be missed
+_BETWEEN_TRAINS = 30.0  # tuned by eye: seconds, at most
 _CHECKS_A_SEGMENT = 4  # derived: with this overlap, the taper weighs all samples alike
 
 
@@ -35,7 +37,9 @@ def listen(periodic: Periodic, bads: Bads, step: np.ndarray) -> None:
         n_large += abs(step[c]) > periodic.largest_step[c]
     rhythm.n_seen += 1
     if n_large:
-        _time_pulse(periodic, bads, step)
+        _follow_pulse(periodic, bads, step)
+    if rhythm.peak and rhythm.n_seen - rhythm.large_at > _BETWEEN_PULSES * rhythm.sfreq:
+        _end_pulse(rhythm)
     if rhythm.n_seen >= n_samples and rhythm.n_seen & (n_samples // _CHECKS_A_SEGMENT - 1) == 0:
         _check(periodic, bads)
 
@@ -47,22 +51,34 @@ def _in_use(bads: Bads, c: int) -> bool:
 
 
 @kernel
-def _time_pulse(periodic: Periodic, bads: Bads, step: np.ndarray) -> None:
-    rhythm, found = periodic.rhythm[0], False
+def _follow_pulse(periodic: Periodic, bads: Bads, step: np.ndarray) -> None:
+    """A pulse is timed by its largest step, since its ringing begins at no fixed time.
+
+    Stimulation often comes in trains. Soon after one, such a step is presumed to begin the next.
+    """
+    rhythm = periodic.rhythm[0]
     for c in range(len(step)):
-        found |= abs(step[c]) > periodic.largest_step[c] and _in_use(bads, c)
-    if not found:
-        return
-    if rhythm.n_seen - rhythm.large_at > _BETWEEN_PULSES * rhythm.sfreq:
-        interval = rhythm.n_seen - rhythm.pulse_at
-        slack = 1 + _JITTER * interval
-        if abs(interval - rhythm.interval) <= slack:
-            gained = np.log(interval / (2 * slack + 1))
-            rhythm.pulse_evidence = min(rhythm.pulse_evidence + gained, 2 * _PULSE_EVIDENCE)
-        else:
-            rhythm.pulse_evidence = max(rhythm.pulse_evidence - _PULSE_EVIDENCE / 3, 0.0)
-        rhythm.pulse_at, rhythm.interval = rhythm.n_seen, interval
-    rhythm.large_at = rhythm.n_seen
+        size = abs(step[c]) / periodic.largest_step[c]
+        if size > 1 and _in_use(bads, c):
+            rhythm.large_at = rhythm.n_seen
+            if size > rhythm.peak:
+                rhythm.peak, rhythm.peak_at = size, rhythm.n_seen
+    is_back = rhythm.large_at == rhythm.n_seen and rhythm.n_seen < rhythm.expected_until
+    if is_back and rhythm.artifact != Artifact.HARMFUL:
+        rhythm.artifact, rhythm.presumed_until = Artifact.HARMFUL, rhythm.n_seen + rhythm.sfreq
+        bads.status[0].n_changes += 1
+
+
+@kernel
+def _end_pulse(rhythm: Rhythm) -> None:
+    interval = rhythm.peak_at - rhythm.pulse_at
+    slack = _LEAST_SLACK + _JITTER * interval
+    if abs(interval - rhythm.interval) <= slack:
+        gained = np.log(interval / (2 * slack + 1))
+        rhythm.pulse_evidence = min(rhythm.pulse_evidence + gained, 2 * _PULSE_EVIDENCE)
+    else:
+        rhythm.pulse_evidence = max(rhythm.pulse_evidence - _PULSE_EVIDENCE / 3, 0.0)
+    rhythm.pulse_at, rhythm.interval, rhythm.peak = rhythm.peak_at, interval, 0.0
 
 
 @kernel
@@ -88,8 +104,12 @@ def _check(periodic: Periodic, bads: Bads) -> None:
         rhythm.pulse_evidence = 0.0
     if rhythm.pulse_evidence > _PULSE_EVIDENCE:
         artifact, frequency = Artifact.HARMFUL, rhythm.sfreq / rhythm.interval
+    if artifact == Artifact.HARMFUL:
+        rhythm.expected_until = rhythm.n_seen + _BETWEEN_TRAINS * rhythm.sfreq
+    elif rhythm.n_seen < rhythm.presumed_until:
+        return
     if artifact != rhythm.artifact:
-        rhythm.artifact, rhythm.frequency = artifact, frequency
+        rhythm.artifact, rhythm.frequency = artifact, frequency or rhythm.frequency
         bads.status[0].n_changes += 1
 
 
@@ -161,7 +181,7 @@ def _is_peak(lines: np.ndarray, b: int) -> bool:
 def _judge_lines(periodic: Periodic, channels: tuple[int, int, int]) -> tuple[Artifact, float]:
     """What the believed lines amount to, and their frequency. Sets `Rhythm.worst`."""
     rhythm, artifact, frequency = periodic.rhythm[0], Artifact.NONE, 0.0
-    lenience = 2.0 if rhythm.artifact == Artifact.HARMFUL else 1.0  # so that none flickers
+    lenience = _LENIENCE if rhythm.artifact == Artifact.HARMFUL else 1.0
     rhythm.worst, most = -1, 0.0
     for k in range(len(channels)):
         c, lines = channels[k], periodic.lines[k]
@@ -169,7 +189,7 @@ def _judge_lines(periodic: Periodic, channels: tuple[int, int, int]) -> tuple[Ar
         for b in range(_FLANK[0], len(lines)):
             if _is_peak(lines, b):
                 feared += lines[b] * periodic.harm[c, b]
-                if periodic.evidence[b] > _LINE_EVIDENCE:
+                if periodic.evidence[b] * lenience > _LINE_EVIDENCE:
                     harm += lines[b] * periodic.harm[c, b]
                     rise = max(rise, lines[b] / periodic.highest[c, b])
         if feared > most:

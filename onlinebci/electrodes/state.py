@@ -114,9 +114,13 @@ class Rhythm:
     worst: int  # the channel whose lines did the most harm, or -1
     in_turn: int  # the channel that is looked at for no other reason
     large_at: int  # the last step that was too large
-    pulse_at: int  # the first such step of the last pulse
+    peak: float  # the largest of the pulse under way, over its limit; 0 between pulses
+    peak_at: int
+    pulse_at: int  # the peak of the last whole pulse
     interval: int  # from the pulse before that
     pulse_evidence: float
+    expected_until: float  # while a harmful artifact may well come back
+    presumed_until: float  # while it is taken to be back, for want of time to tell
 
 
 class Bads(NamedTuple):

@@ -23,7 +23,8 @@ _TRACK = np.dtype([(name, float) for name in ("time", "period", "count")])
 
 def is_amplifier(stream: StreamDescription, first: StreamDescription) -> bool:
     """Whether a further stream carries electrodes, as the `first` does."""
-    return stream.is_amplifier or (bool(stream.type) and stream.type == first.type)
+    says_so = stream.is_amplifier or (bool(stream.type) and stream.type == first.type)
+    return says_so and not BRAIN_TYPES.isdisjoint(type_channels(stream.channels, (), {}).types)
 
 
 def why_apart(first: StreamDescription, other: StreamDescription) -> str | None:

@@ -74,6 +74,12 @@ def test_an_artifact_that_the_model_reads_is_invalid_and_named(band, wave, reach
     assert decoder.process(background(2))[-50:, -1].all()
 
 
+def test_trains_after_the_first_spoil_no_output():
+    _, times, valid = decoded(model_of(GAMMA), with_artifact(sines(300, 130) * (TIMES % 6 > 4)))
+    assert valid[(times > 9) & (times < 10)].all()
+    assert not valid[times > 10].any()
+
+
 def test_an_artifact_from_the_start_spoils_the_first_output():
     assert not decoded(model_of(GAMMA), with_artifact(sines(100, 130), start=0))[2].any()
 

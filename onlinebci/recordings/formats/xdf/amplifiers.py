@@ -24,6 +24,7 @@ from onlinebci.recordings.stream_choice import StreamDescription, matching
 logger = logging.getLogger(__name__)
 
 _ROWS_AT_ONCE = 8192
+_WORTH_SAYING = 0.0005  # derived: the least share that is not printed as 0.0%
 
 
 def recorded_with(info: Element) -> list[str]:
@@ -54,7 +55,8 @@ def choose_amplifiers(
             )
         else:
             chosen.append(parts)
-    if left := [each[0] for each in sources if each[0].is_amplifier and each not in mentioned]:
+    unmentioned = (parts[0] for parts in sources if parts not in mentioned)
+    if left := [stream for stream in unmentioned if is_amplifier(stream, signal)]:
         logger.warning(
             "%s: the electrodes of %s are no decoder inputs; repeat --stream to join them to %r.",
             *(where, listing(repr(stream.name) for stream in left), signal.name),
@@ -77,24 +79,20 @@ def add_amplifiers(
         for part in parts:
             others = SampleTimes(part.sfreq, part.speed).of(part.handle.stamps)
             rows = Pairing(signal.sfreq * signal.speed).rows(times, others)
-            values, found = (
-                np.asarray(part.handle.values(part.n_channels)),
-                np.flatnonzero(rows >= 0),
-            )
+            values = np.asarray(part.handle.values(part.n_channels))
+            found = np.flatnonzero(rows >= 0)
             for block in np.array_split(found, len(found) // _ROWS_AT_ONCE + 1):
                 columns[block], lacking[block] = values[rows[block]], False
         labels = labels_beside([channel.label for channel in contents.channels], stream)
         named = zip(stream.channels, labels, strict=True)
         contents.channels += [replace(channel, label=label) for channel, label in named]
         missing |= lacking
-        logger.info(
-            "%s: joined %r to %r by their time stamps%s.",
-            where,
-            stream.name,
-            signal.name,
-            f"; it lacks {lacking.mean():.1%} of the signal, which is then missing"
-            * bool(lacking.mean() >= 0.0005),
-        )
+        logger.info("%s: joined %r to %r by their time stamps.", where, stream.name, signal.name)
+        if (share := lacking.mean()) >= _WORTH_SAYING:
+            logger.warning(
+                "%s: %r lacks %.1f%% of the signal; every electrode counts as missing there.",
+                *(where, stream.name, 100 * share),
+            )
     for column, channel in enumerate(contents.channels):
         if infer_type(channel.label, channel.type) in BRAIN_TYPES:
             contents.data[missing, column] = np.nan
