@@ -79,7 +79,7 @@ def format_of(path: Path) -> tuple[Format, Path]:
     if suffix == ".cnt" and _starts(path, rb"RIFF|RF64"):
         return Format("ANT", "ant:read_ant", (".cnt",)), path
     if suffix in (".21e", ".pnt", ".log") and (signal := beside(path, f"{path.stem}.eeg")):
-        return _NIHON_KOHDEN, signal
+        return format_of(signal)
     if suffix == ".nev" and (signal := next(_signals_of_events(path), None)):
         return format_of(signal)
     if suffix in _BLACKROCK.extensions and beside(path, f"{path.stem}.nev"):
