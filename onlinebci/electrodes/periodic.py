@@ -66,6 +66,7 @@ def _follow_pulse(periodic: Periodic, bads: Bads, step: np.ndarray) -> None:
     is_back = rhythm.large_at == rhythm.n_seen and rhythm.n_seen < rhythm.expected_until
     if is_back and rhythm.artifact != Artifact.HARMFUL:
         rhythm.artifact, rhythm.presumed_until = Artifact.HARMFUL, rhythm.n_seen + rhythm.sfreq
+        rhythm.expected_until = 0.0  # until a train is seen again
         bads.status[0].n_changes += 1
 
 
