@@ -9,21 +9,22 @@ from functools import partial
 
 import numpy as np
 
+from calibration.candidates.mirroring import Mirror
 from calibration.candidates.space import OnlyArtifacts
 from calibration.data.feature_map import FeatureMap
-from calibration.freezing import channels_read, frozen
+from calibration.freezing import frozen
 from calibration.idle_state.fitting import IdleFit, fit_idle_state
 from calibration.idle_state.hops import TooLittleRest
+from calibration.readouts.trial_ridge import with_bands_weighed
 from calibration.recipes.schema import Recipe
+from calibration.search.anatomical import choose_for_classes, choose_for_trajectory
 from calibration.search.choosing import (
     Choice,
     OnGeneration,
     agree,
-    choose_by_anatomy,
     choose_features,
     measure_candidates,
 )
-from calibration.search.genome import Genome
 from calibration.subjects.data import Data
 from calibration.subjects.person import PersonData
 from onlinebci.model.model import Model
@@ -39,10 +40,13 @@ class Search:
 
     def prepare(self, data: Data) -> None:
         """Measure once what the folds, which start together, would each measure."""
-        if self.recipe.selection.genes == "anatomy":
-            data.trial_table(self.recipe)
+        recipe = self.recipe
+        if recipe.searches_trials:
+            data.trial_table(recipe)
         else:
-            measure_candidates(data.searchable(self.recipe), self.recipe)
+            by_anatomy = recipe.selection.genes == "anatomy"
+            searched = recipe.without_channel_limit() if by_anatomy else recipe
+            measure_candidates(data.searchable(recipe), searched)
 
     def select(self, data: Data, fold: int = 0, report: OnGeneration | None = None) -> Choice:
         """`fold` gives each training set a search of its own. `report` may end it."""
@@ -57,12 +61,14 @@ class Search:
     def _select(self, data: Data, recipe: Recipe, fold: int, report: OnGeneration | None) -> Choice:
         dataset = data.dataset
         choices: list[Choice] = []
-        if recipe.selection.genes == "anatomy":
-            table, n_eog = data.trial_table(recipe), len(dataset.signal.eog)
-            choose = partial(choose_by_anatomy, Genome.of(table, recipe, dataset.hop, n_eog))
+        if recipe.searches_trials:
+            choose = partial(choose_for_classes, data.trial_table(recipe), recipe, dataset.hop)
         else:
             assert isinstance(data, PersonData), "a pool is searched by anatomy"
-            choose = partial(choose_features, data.searchable(recipe), recipe, data.rows)
+            method = (
+                choose_for_trajectory if recipe.selection.genes == "anatomy" else choose_features
+            )
+            choose = partial(method, data.searchable(recipe), recipe, data.rows)
         for restart in range(recipe.selection.restarts):
             rng = np.random.default_rng([self.seed, fold, restart])
             later = report and partial(_after, restart * recipe.selection.generations, report)
@@ -119,8 +125,13 @@ class Calibrator:
     def fit_readout(self, data: Data, choice: Choice) -> Model:
         """The model of these features, with the statistics from which a linear readout goes on."""
         recipe, prior, features = self.recipe, self.prior, choice.features
-        channels = prior.channels if prior else channels_read(features, data.dataset)
-        feature_map = FeatureMap(features, channels, data.alignment(recipe, features))
+        signal, alignment = data.dataset.signal, data.alignment(recipe, choice)
+        channels = tuple(name for name in signal.channels if name in choice.channels)
+        if prior:
+            channels = prior.channels
+            if alignment and prior.alignment:  # its statistics were taken through these
+                alignment = replace(alignment, blurs=prior.alignment.blurs)
+        feature_map = FeatureMap(features, channels, alignment)
         if not (prior or recipe.estimator.kind == "trial_ridge"):
             assert isinstance(data, PersonData), "a pool has only its statistics"
             model = frozen(data, feature_map, *data.readout(recipe, feature_map))
@@ -128,9 +139,13 @@ class Calibrator:
             statistics = data.statistics(recipe, feature_map) if goes_on else None
         else:
             statistics = data.statistics(recipe, feature_map)
+            if choice.mirrored:
+                statistics = Mirror.of(features, signal.types, choice.mirrored).added_to(statistics)
             if prior and prior.statistics:
                 pooled = bool(prior.alignment and prior.alignment.follows)
                 statistics = statistics.with_earlier(prior.statistics.carried_over(pooled))
+            if data.dataset.cues:
+                statistics = with_bands_weighed(statistics, features)
             readout = statistics.readout(classes=bool(data.dataset.cues))
             model = frozen(data, feature_map, readout, statistics.mean[: len(features)])
         return replace(model, statistics=statistics, n_candidates=choice.n_candidates)

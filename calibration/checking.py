@@ -16,5 +16,7 @@ def checked(make: Callable[..., Made], **values: Any) -> Made:
         return make(**values)
     except ValidationError as error:
         first = error.errors()[0]
+        if not first["loc"]:  # of several arguments together
+            raise InputError(str(first["ctx"]["error"])) from None
         name = "estimator" if first["loc"][0] == "kind" else first["loc"][0]
         raise InputError(f"{name} cannot be {first['input']!r}: {first['msg']}") from None

@@ -77,6 +77,7 @@ class Classifier(ClassifierMixin, BaseEstimator):
     exclude: Sequence[str] = ()
     max_features: int | None = None
     max_channels: int | None = None
+    smallest: bool = False
     budget_us: float | None = None
     max_delay: float | None = None
     from_model: Model | str | PathLike[str] | None = None

@@ -1,9 +1,9 @@
 """The one nested cross-validation, from which comes every figure that is called held-out.
 
-Each fold's model is fitted to its training side alone, audit and search included. Three things
-can be learned only from held-out scores: the probabilities' scale, a trajectory's dynamics, and
-the thresholds of self-paced control. The model takes them from all the folds; where they bear on a
-fold's score, that fold takes them from the others.
+Each fold's model is fitted to its training side alone, audit and search included. Four things
+can be learned only from held-out scores: the probabilities' scale, a trajectory's dynamics, the
+thresholds of self-paced control, and the point that is `smallest`. The model takes them from all
+the folds; where they bear on a fold's score, that fold takes them from the others.
 """
 
 from collections import Counter
@@ -11,19 +11,22 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from calibration.calibrator import Calibrator, Fit
+from calibration.calibrator import Calibrator, Fit, Keep
 from calibration.data.feature_map import FeatureMap
 from calibration.examples import Examples
 from calibration.idle_state.hops import TooLittleRest
 from calibration.idle_state.validation import HeldOutHops, with_idle_state
 from calibration.jobs.progress import Progress
 from calibration.jobs.workers import Workers
+from calibration.scoring import front as fronts
+from calibration.scoring.front import Tested
 from calibration.scoring.results import Results
 from calibration.scoring.validation import validated
-from calibration.search.choosing import OnGeneration
+from calibration.search.choosing import Choice, OnGeneration
 from calibration.subjects.data import Data
 from calibration.subjects.person import PersonData
 from onlinebci.model.model import Model
@@ -31,12 +34,16 @@ from onlinebci.model.model import Model
 
 @dataclass(frozen=True, eq=False)
 class Fold:
-    """A `fit` to a training side, and what it made of the test side's `examples` and `hops`."""
+    """A `fit` to a training side, and what it made of the test side's `examples` and `hops`.
+
+    `front` is what each point of its search's front made of them.
+    """
 
     fit: Fit
     examples: Examples
     scores: np.ndarray
     hops: HeldOutHops | None
+    front: Sequence[Tested] = ()
 
 
 def cross_validate(
@@ -52,18 +59,28 @@ def cross_validate(
     def reporter(number: int) -> OnGeneration | None:
         return progress.reporter(number) if in_turn or not workers.scheduler else None
 
-    def jobs() -> Iterator[Callable[[], Fit | Fold]]:
-        yield partial(calibrator.fit, data, 0, reporter(0))
+    def jobs(calibrators: Sequence[Calibrator]) -> Iterator[Callable[[], Fit | Fold]]:
+        yield partial(calibrators[0].fit, data, 0, reporter(0))
         for number, (train, test) in enumerate(splits, start=1):
             if not progress.stopping:
-                yield partial(_fold, calibrator, train, test, number, reporter(number))
+                yield partial(_fold, calibrators[number], train, test, number, reporter(number))
 
-    found: list = []
-    for number, result in enumerate((job() for job in jobs()) if in_turn else workers.map(jobs())):
-        progress.finish(number)
-        found.append(result)
-    fit, *folds = found
-    return fit, [] if progress.stopping else folds
+    def run(calibrators: Sequence[Calibrator]) -> tuple[Fit, list[Fold]]:
+        found: list = []
+        each = jobs(calibrators)
+        for number, result in enumerate((job() for job in each) if in_turn else workers.map(each)):
+            progress.finish(number)
+            found.append(result)
+        return found[0], [] if progress.stopping else found[1:]
+
+    fit, folds = run([calibrator] * (1 + len(splits)))
+    if not (folds and settings.smallest and fit.choice.front):
+        return fit, folds
+    points = _smallest_points(fit, folds, calibrator.recipe.dynamics.learn)
+    small, refitted = run([replace(calibrator, selector=Keep(point)) for point in points])
+    choice = replace(small.choice, account=fit.choice.account, front=fit.choice.front)
+    refitted = [replace(new, front=old.front) for new, old in zip(refitted, folds, strict=False)]
+    return replace(small, choice=choice), refitted
 
 
 def _fold(
@@ -72,23 +89,55 @@ def _fold(
     fit, hops = calibrator.fit(train, number, report), None
     with suppress(TooLittleRest):
         hops = HeldOutHops.of(test.hops(FeatureMap.of(fit.model)), fit.model, fit.idle_state)
-    return Fold(fit, *test.predict(fit.model), hops)
+    own = test.predict(fit.model)
+
+    def tested(point: Choice) -> Tested:
+        if isinstance(train, PersonData) and point.size == fit.choice.size:
+            return Tested(point, *own)
+        recipe, fit_readout = calibrator.recipe, calibrator.fit_readout
+        return Tested(point, *train.predict_point(test, recipe, point, fit_readout))
+
+    return Fold(fit, *own, hops, [*map(tested, fit.choice.front)])
+
+
+def _smallest_points(fit: Fit, folds: Sequence[Fold], learns_dynamics: bool) -> list[Choice]:
+    """The model's point, and then each fold's."""
+    tested = [fronts.counterparts(fit.choice.front, fold.front) for fold in folds]
+    found = fronts.estimates(fit.model, tested, learns_dynamics)
+    points = [fit.choice.front[fronts.smallest(found)]]
+    for k, own in enumerate(tested):
+        others = fronts.estimates(fit.model, tested[:k] + tested[k + 1 :])
+        points.append(own[fronts.smallest(others)].point)
+    return points
 
 
 def with_estimates(
-    calibrator: Calibrator, fit: Fit, folds: Sequence[Fold]
+    calibrator: Calibrator, data: Data, fit: Fit, folds: Sequence[Fold]
 ) -> tuple[Model, Results | None]:
     """The model with what its folds teach and say of it, and their pooled results."""
-    model, held_out = replace(fit.model, provenance={"search": fit.choice.account}), None
+    learns, choice = calibrator.recipe.dynamics.learn, fit.choice
+    provenance: dict[str, Any] = {"search": choice.account}
+    provenance |= {"mirrored": list(choice.mirrored)} if choice.mirrored else {}
+    model, held_out = fit.model, None
     if folds:
         examples, scores = [fold.examples for fold in folds], [fold.scores for fold in folds]
-        model, held_out = validated(model, examples, scores, calibrator.recipe.dynamics.learn)
+        model, held_out = validated(model, examples, scores, learns)
         picked = Counter(feature.name for fold in folds for feature in fold.fit.model.features)
-        estimates = {
-            "estimate": held_out.estimate() | {"folds": len(folds)},
-            "stability": [picked[feature.name] for feature in model.features],
+        provenance["estimate"] = held_out.estimate() | {"folds": len(folds)}
+        provenance["stability"] = [picked[feature.name] for feature in model.features]
+    if folds and choice.front:
+        channels = data.dataset.signal.channels
+        tested = [fronts.counterparts(choice.front, fold.front) for fold in folds]
+        found = fronts.estimates(fit.model, tested, learns)
+        every = [choice.front, *([each.point for each in fold.front] for fold in folds)]
+        provenance["search"] = choice.account | {
+            "front": fronts.described(choice.front, found, model.hop_samples, channels),
+            "point": [point.size for point in choice.front].index(choice.size),
+            "smallest": fronts.smallest(found),
+            "chosen": fronts.shares_chosen(every, channels),
         }
-        model = replace(model, provenance={**model.provenance, **estimates})
     hops = [fold.hops for fold in folds if fold.hops]
     earlier = calibrator.prior.rest if calibrator.prior else None
-    return with_idle_state(model, fit.idle_state, hops, earlier), held_out
+    return with_idle_state(
+        replace(model, provenance=provenance), fit.idle_state, hops, earlier
+    ), held_out

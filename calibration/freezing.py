@@ -8,13 +8,11 @@ import numpy as np
 from calibration.bad_channels.detection import extra_neighbours
 from calibration.bad_channels.fitting import fit_statistics
 from calibration.bad_channels.reliance import with_electrodes
-from calibration.data.dataset import Dataset
 from calibration.data.feature_map import FeatureMap
 from calibration.recipes.schema import Recipe
 from calibration.subjects.data import Data
 from onlinebci.electrodes.statistics import MANY_CHANNELS
 from onlinebci.features.description import Feature
-from onlinebci.features.plan import signals_computed
 from onlinebci.model.alignment import covariance_blocks
 from onlinebci.model.model import Model
 from onlinebci.model.readout import Readout
@@ -52,18 +50,13 @@ def _reading(data: Data, features: Sequence[Feature], channels: Sequence[str]) -
     }
 
 
-def channels_read(features: Sequence[Feature], dataset: Dataset) -> tuple[str, ...]:
-    read = {name for signal in signals_computed(features) for name in signal.source.channels}
-    return tuple(name for name in dataset.signal.channels if name in read)
-
-
 def with_repair(model: Model, data: Data, recipe: Recipe) -> Model:
     """The model with its channels' statistics, and any neighbours that it needs to repair them."""
     dataset, limits = data.searchable(recipe), recipe.selection
     signal, excerpts = dataset.signal, data.excerpts()
     columns = [signal.channels.index(name) for name in model.channels]
     blocks = covariance_blocks(model.features)
-    thrifty = limits.budget_us or limits.channel_weight
+    thrifty = limits.budget_us or limits.channel_weight or limits.smallest
     enough = any(block.size >= MANY_CHANNELS for block in blocks) or len(columns) == len(
         signal.channels
     )

@@ -104,7 +104,7 @@ class Request:
                 recipe, data = trimmed, load(trimmed)
             calibrator = self._calibrator(trimmed.with_selection(budget_us=budget_aim), data)
             fit, folds = cross_validate(calibrator, data, workers, progress)
-            model, held_out = with_estimates(calibrator, fit, folds)
+            model, held_out = with_estimates(calibrator, data, fit, folds)
             model = with_repair(model, data, trimmed)
             if (delay := Delay.of(model)).total > bound + _ROUNDING:
                 logger.info(f"That model's delay is {delay.total:.3g} s; calibrating again.")
@@ -137,7 +137,8 @@ class Request:
 
     def _calibrator(self, recipe: Recipe, data: Data) -> Calibrator:
         if earlier := self.earlier:
-            kept = Choice((earlier.features,), earlier.n_candidates)
+            mirrored = tuple(earlier.provenance.get("mirrored", ()))
+            kept = Choice((earlier.features,), earlier.n_candidates, mirrored=mirrored)
             return Calibrator(recipe, Keep(kept), earlier)
         recipe = _with_estimator_tried(recipe, data.dataset)
         return Calibrator(recipe, Search(recipe, self.seed))
@@ -159,6 +160,7 @@ def request_for(
     estimator: Any = None,
     max_features: int | None = None,
     max_channels: int | None = None,
+    smallest: bool = False,
     budget_us: float | None = None,
     max_delay: float | None = None,
     pool: bool = False,
@@ -168,6 +170,7 @@ def request_for(
 ) -> Request:
     """`calibrate` describes the arguments."""
     limits = {"max_features": max_features, "max_channels": max_channels, "budget_us": budget_us}
+    limits["smallest"] = smallest or None
     if from_model is None:
         chosen = recipe_for(recipe, task, estimator).with_selection(**limits)
         if allow_artifacts:
@@ -198,6 +201,7 @@ def calibrate(
     sfreq: float | None = None,
     max_features: int | None = None,
     max_channels: int | None = None,
+    smallest: bool = False,
     budget_us: float | None = None,
     max_delay: float | None = None,
     pool: bool = False,
@@ -222,6 +226,7 @@ def calibrate(
         channels, exclude: The inputs, and channels never to read. By default, all brain channels.
         sfreq: The rate of the amplifier to be used, if it is not that of the recordings.
         max_features, max_channels, budget_us: Hard limits; the last on microseconds for a hop.
+        smallest: Whether to take the fewest electrodes that lose nothing measurable.
         max_delay: A hard limit on the seconds by which outputs trail the brain.
         pool: Whether `recordings` are several people's: a list or folder for each, or one each.
         from_model: A pooled model or an earlier day's, to fit to these recordings.
@@ -243,6 +248,7 @@ def calibrate(
             estimator=estimator,
             max_features=max_features,
             max_channels=max_channels,
+            smallest=smallest,
             budget_us=budget_us,
             allow_artifacts=allow_artifacts,
             from_model=from_model,

@@ -17,13 +17,16 @@ FEWEST_TO_REREFERENCE = 8  # tuned by eye: the average of fewer holds too much o
 
 
 def alignment_of(
-    features: Sequence[Feature], reference: np.ndarray, types: Mapping[str, str]
+    features: Sequence[Feature],
+    reference: np.ndarray,
+    types: Mapping[str, str],
+    hand_emphasis: bool = True,
 ) -> Alignment:
     """`reference` is (features,), and `types` holds each recorded channel's type."""
     blurs, rereferenced = [np.empty(0)], []
     for block in covariance_blocks(features):
         names = [signal.source.name for signal in features[block.start].signals]
-        blurs.append(blur(places_of(names, types)).ravel())
+        blurs.append(blur(places_of(names, types), hand_emphasis).ravel())
         rereferenced.append(share_a_reference(names, types))
     return Alignment(reference, np.concatenate(blurs), np.array(rereferenced, int), SHRINKAGE)
 
@@ -36,7 +39,11 @@ def share_a_reference(names: Sequence[str], types: Mapping[str, str]) -> bool:
 
 
 def fit_alignment(
-    dataset: Dataset, features: Sequence[Feature], train: np.ndarray, ends: np.ndarray
+    dataset: Dataset,
+    features: Sequence[Feature],
+    train: np.ndarray,
+    ends: np.ndarray,
+    hand_emphasis: bool,
 ) -> Alignment:
     """From windows all over the hops at `ends`, rest included; or if few, from the rows `train`.
 
@@ -47,9 +54,8 @@ def fit_alignment(
     rows = rows[np.isfinite(rows.sum(axis=1))]
     if len(rows) < _FEWEST_WINDOWS:
         rows = dataset.matrix(features, train)
-    return alignment_of(
-        features, reference_mean(rows, covariance_blocks(features)), dataset.signal.types
-    )
+    reference = reference_mean(rows, covariance_blocks(features))
+    return alignment_of(features, reference, dataset.signal.types, hand_emphasis)
 
 
 def self_aligned(dataset: Dataset, features: Sequence[Feature], rows: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ from onlinebci.features.description import Band
 from onlinebci.recordings.scalp import scalp_positions
 
 RHYTHMS: Band = (7.0, 32.0)  # derived: Hz; mu and beta
+BELOW_MUSCLE = 45.0  # derived: Hz; above this, the scalp shows little of the brain
 
 # In the units of `scalp_positions`, where neighbours of the 10-10 system are 0.2 apart.
 _HAND = (0.4, -0.05)  # tuned on eegmmidb: just behind C3 and C4
@@ -15,7 +16,6 @@ _FOOT_HANDICAP = 0.15  # tuned on eegmmidb: the foot area, under Cz, serves fewe
 _SPREAD = 0.11  # tuned on eegmmidb: of the blur
 _EMPHASIS_WIDTH = 0.35  # tuned on eegmmidb: around the hand areas
 _RIM, _FRONT, _BACK = 0.7, 0.3, -0.5  # derived: the edges of the FC to P rows
-_ROW_EDGES = (_BACK, -0.3, -0.1, 0.1, _FRONT)  # derived: midway between rows
 
 
 def places_of(names: Sequence[str], types: Mapping[str, str]) -> np.ndarray:
@@ -42,33 +42,18 @@ def distance_from_motor_areas(places: np.ndarray) -> np.ndarray:
     return np.nan_to_num(np.minimum(from_hand, from_foot + _FOOT_HANDICAP), nan=np.inf)
 
 
-def regions(places: np.ndarray) -> list[object]:
-    """For each place, its region: a row of the cap, or the rim at the sides."""
-    x, y = places.T
-    rows = np.searchsorted(_ROW_EDGES, y)
-    temporal = ~sensorimotor(places) & (rows > 0) & (rows < len(_ROW_EDGES))
-    return np.where(np.isnan(x), -2, np.where(temporal, -1, rows)).tolist()
-
-
-def mirrored_pairs(places: np.ndarray) -> list[object]:
-    """For each place, what it shares with its mirror image alone."""
-    return [
-        index if np.isnan(x) else (round(abs(x), 2), round(y, 2))
-        for index, (x, y) in enumerate(places.tolist())
-    ]
-
-
-def blur(places: np.ndarray) -> np.ndarray:
+def blur(places: np.ndarray, hand_emphasis: bool) -> np.ndarray:
     """(places, places): what a readout sees a covariance through.
 
     A rhythm's source reaches several neighbouring electrodes and an electrode's noise does not, so
-    neighbours are mixed. The hand areas count twice as much as places far from them.
+    neighbours are mixed. With `hand_emphasis`, the hand areas count twice as much as far places.
     """
     distances = np.linalg.norm(places[:, np.newaxis] - places, axis=2)
     mixing = np.nan_to_num(np.exp(-0.5 * (distances / _SPREAD) ** 2))
     np.fill_diagonal(mixing, 1.0)
     nearness = np.nan_to_num(np.exp(-0.5 * (_from_hand(places) / _EMPHASIS_WIDTH) ** 2), nan=1.0)
-    return mixing * ((0.5 + 0.5 * nearness) / mixing.sum(axis=1))[:, np.newaxis]
+    emphasis = 0.5 + 0.5 * nearness if hand_emphasis else 1.0
+    return mixing * (emphasis / mixing.sum(axis=1))[:, np.newaxis]
 
 
 def _from_hand(places: np.ndarray) -> np.ndarray:

@@ -52,6 +52,7 @@ class Candidate(NamedTuple):
             "span": (self.entry, feature.sources, feature.band, time),
             "family": self.entry,
             "feature": feature,
+            "anatomy": feature,
         }[kind]
 
 
@@ -219,8 +220,10 @@ class _Context(FrontEndContext):
             return {}
         covariances, Y = window_covariances(dataset, front_end.chain(band), self.length, train)
         mixing = front_end.mixing[inputs]
-        if not np.array_equal(mixing, np.eye(mixing.shape[1])):
-            covariances = mixing @ covariances @ mixing.T
+        if len(read := np.flatnonzero(mixing.any(axis=0))) < mixing.shape[1]:
+            covariances = covariances[:, read[:, np.newaxis], read]
+        if not np.array_equal(mixing[:, read], np.eye(len(read))):
+            covariances = mixing[:, read] @ covariances @ mixing[:, read].T
         if most < len(mixing):
             used = most_correlated(covariances, Y, most)
             covariances, mixing = covariances[:, used][:, :, used], mixing[used]

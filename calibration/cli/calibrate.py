@@ -43,6 +43,9 @@ def _names_option(*declarations: str, help: str) -> Any:
 @click.option("--max-features", type=_COUNT, metavar="N", help="Select at most N features.")
 @click.option("--max-channels", type=_COUNT, metavar="N", help="Need at most N electrodes.")
 @click.option(
+    "--smallest", is_flag=True, help="Take the fewest electrodes that lose nothing measurable."
+)
+@click.option(
     "--budget-us", type=POSITIVE, metavar="N", help="Take at most N microseconds for a hop."
 )
 @click.option(

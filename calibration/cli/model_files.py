@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import click
-import numpy as np
 
 from calibration.cli.progress_bar import ProgressBar
+from calibration.cli.search_summary import search_lines
 from calibration.idle_state.summary import self_paced_facts, self_paced_lines
 from calibration.jobs.gathering import gathered_so_far, gathering, with_warnings
 from calibration.jobs.workers import Workers
@@ -26,7 +26,7 @@ from onlinebci.model.summary import estimate_text, summarize, summary_lines
 from onlinebci.recordings.reading import read_recording
 from onlinebci.recordings.recording import Recording
 
-_FEATURE_ROWS, _FRONT_ROWS = 3, 4
+_FEATURE_ROWS = 3
 
 
 def calibrate_together(
@@ -53,7 +53,7 @@ def calibrate_together(
     if as_json:
         print_json(_facts(model, output))
     else:
-        findings = [*_search_lines(model), *_audit_lines(model), *_rest_lines(model)]
+        findings = [*search_lines(model), *_audit_lines(model), *_rest_lines(model)]
         lines = summary_lines(model, _FEATURE_ROWS, findings)
         click.echo("\n".join([*lines, f"Wrote {output}."]))
     with suppress(KeyboardInterrupt):  # the work is done
@@ -162,21 +162,3 @@ def _audit_lines(model: Model) -> Iterator[str]:
 def _rest_lines(model: Model) -> Iterator[str]:
     for number, line in enumerate(self_paced_lines(model)):
         yield f"{'' if number else 'Rest:':11}{line}"
-
-
-def _search_lines(model: Model) -> Iterator[str]:
-    search = model.provenance["search"]
-    if not search:
-        return
-    yield (
-        f"Search:    the GA's own fitness is {search['fitness']:.3f} ({search['metric']}; "
-        f"optimistic), the best of {search['n_evaluations']} subsets"
-    )
-    yield "Cost:      what a tighter limit, such as --budget-us, would give (also optimistic)"
-    front, metric = search["front"], model.provenance["estimate"]["metric"]
-    for row in np.linspace(0, len(front) - 1, min(len(front), _FRONT_ROWS), dtype=int):
-        point = front[row]
-        yield (
-            f"  {point['features']:3} features, {point['channels']:3} channels, about "
-            f"{point['microseconds']:4.0f} µs a hop: {metric} {point['score']:.3f}"
-        )

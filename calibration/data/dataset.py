@@ -13,6 +13,7 @@ from calibration.examples import Examples
 from onlinebci.electrodes.guard import Checks
 from onlinebci.features.description import Feature, Filter, Signal, Source
 from onlinebci.features.extractor import Extractor
+from onlinebci.features.plan import signals_computed
 from onlinebci.model.model import MAX_WINDOW
 
 _ROWS_AT_ONCE = 256
@@ -62,6 +63,10 @@ class Dataset:
             self, examples=Examples(ends, nothing, nothing, nothing), _columns={}, _covariances={}
         )
 
+    def unmeasured(self) -> "Dataset":
+        """The like of this, for features that are wanted once and should not stay in memory."""
+        return replace(self, _columns={})
+
     def matrix(self, features: Sequence[Feature], rows: np.ndarray | None = None) -> np.ndarray:
         """(rows, features). Each feature is computed once, for all rows, and then remembered."""
         rows = np.arange(len(self.examples)) if rows is None else rows
@@ -76,7 +81,13 @@ class Dataset:
         """(all rows, features), measured anew."""
         ends, repeats = np.unique(self.examples.ends, return_inverse=True)  # trials may overlap
         values, start = np.empty((len(features), len(ends))), 0
-        for block in self.blocks(features, self.signal.channels, ends):
+        channels = self.signal.channels
+        if not self.signal.has_faults:  # else a fault on any channel restarts the filters
+            read = {
+                name for signal in signals_computed(features) for name in signal.source.channels
+            }
+            channels = tuple(name for name in channels if name in read)
+        for block in self.blocks(features, channels, ends):
             values[:, start : (start := start + len(block))] = block.T
         return (values if np.array_equal(ends, self.examples.ends) else values[:, repeats]).T
 

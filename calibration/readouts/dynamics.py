@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 from scipy.linalg import solve_discrete_are
@@ -81,9 +80,17 @@ def _fit(rows: HeldOut, steps: Sequence[Step]) -> Dynamics:
 
 
 def _cross_validated(rows: HeldOut, fit: Callable[[HeldOut], Dynamics]) -> np.ndarray:
+    return _outputs(rows, [fit(others) for others in _other_folds(rows)])
+
+
+def _other_folds(rows: HeldOut) -> list[HeldOut]:
+    return [rows[rows.folds != fold] for fold in np.unique(rows.folds)]
+
+
+def _outputs(rows: HeldOut, by_fold: Sequence[Dynamics]) -> np.ndarray:
     outputs = np.empty(len(rows.truth))
-    for tested in rows.folds == np.unique(rows.folds)[:, np.newaxis]:
-        outputs[tested] = rows[tested].through(fit(rows[~tested]))
+    for fold, dynamics in zip(np.unique(rows.folds), by_fold, strict=True):
+        outputs[rows.folds == fold] = rows[rows.folds == fold].through(dynamics)
     return outputs
 
 
@@ -91,13 +98,18 @@ def _useful_steps(rows: HeldOut) -> list[Step]:
     """Those steps that raise the correlation, and lower the error in all and in most folds."""
     kept: list[Step] = []
     folds, best = np.unique(rows.folds, return_inverse=True)[1], rows.scores
+    others = _other_folds(rows)
+    so_far = [_UNCHANGED] * len(others)
     for step in (_kalman, _floor, _knee) if folds.any() else ():
-        outputs = _cross_validated(rows, partial(_fit, steps=[*kept, step]))
+        fitted = list(map(step, others, so_far))
+        if all(new is old for new, old in zip(fitted, so_far, strict=True)):
+            continue
+        outputs = _outputs(rows, fitted)
         before, after = (rows.centered(each - rows.truth) ** 2 for each in (best, outputs))
         gains = np.bincount(folds, before - after)
         closer = gains.sum() > 0 and np.sign(gains).sum() > 0
         if closer and _correlation(rows, outputs) > _correlation(rows, best):
-            kept, best = [*kept, step], outputs
+            kept, best, so_far = [*kept, step], outputs, fitted
     return kept
 
 

@@ -16,6 +16,9 @@ from onlinebci.model.readout_statistics import ReadoutStatistics
 
 ALPHA = 0.3  # tuned on eegmmidb: the ridge, where a window's variance over all features is 1
 _FEWEST_SHARES = 400  # tuned on graz-2b: however few the features, none is expected to say more
+_LEAST_SHARE = 0.1  # tuned by eye: of an even one, so that --adapt can still learn from a band
+_STRANGERS_SHARE = 0.1  # tuned on eegmmidb: what another's trial is worth, beside one's own
+_LEAST_WORTH = 100.0  # tuned on eegmmidb: trials that a pool counts for, if it has so many
 _MOST_WINDOWS = 8000  # derived: bounds the time
 _LEAST_VARIANCE = 1e-30
 
@@ -35,6 +38,11 @@ def trial_statistics(
     return ReadoutStatistics.of(X, y[:, np.newaxis] == np.arange(y.max() + 1), weights, penalty)
 
 
+def worth_of_strangers(n_trials: float) -> float:
+    """How many of a person's own trials so many of other people's stand for."""
+    return max(_STRANGERS_SHARE * n_trials, min(n_trials, _LEAST_WORTH))
+
+
 def row_statistics(X: np.ndarray, Y: np.ndarray, alpha: float) -> ReadoutStatistics:
     """Of a trajectory's rows, with the ridge `alpha` for each row of standardized columns."""
     penalty = alpha * len(X) * _nonzero(X.var(axis=0))
@@ -50,11 +58,31 @@ def penalties(variances: np.ndarray, features: Sequence[Feature] = ()) -> np.nda
     variances = np.array(variances)
     for block in covariance_blocks(features):
         variances[block.columns] = variances[block.columns].mean()
-    kinds: dict[object, int] = {}
-    kind = np.array([kinds.setdefault((f.family, f.band), len(kinds)) for f in features] or [0])
+    kind = _kinds(features)
     sizes = np.bincount(kind)[kind] if features else len(variances)
     scarcity = max(_FEWEST_SHARES / len(variances), 1.0)
-    return ALPHA * scarcity * max(len(kinds), 1) * sizes * _nonzero(variances)
+    return ALPHA * scarcity * (kind.max() + 1) * sizes * _nonzero(variances)
+
+
+def with_bands_weighed(
+    statistics: ReadoutStatistics, features: Sequence[Feature]
+) -> ReadoutStatistics:
+    """The prior variance is shared out again, by how much of each band the classes explain.
+
+    This is centred kernel alignment (Cortes and others, JMLR 13, 2012). A band that says nothing
+    then adds little noise, without the risk of dropping one that says a little.
+    """
+    n, kind = len(features), _kinds(features)
+    explained = np.square(statistics.scatter[n:, :n]).sum(axis=0) / statistics.penalty
+    shares = np.bincount(kind, explained) + _LEAST_VARIANCE
+    shares = np.maximum(shares / shares.mean(), _LEAST_SHARE)
+    return replace(statistics, penalty=statistics.penalty / shares[kind])
+
+
+def _kinds(features: Sequence[Feature]) -> np.ndarray:
+    """(features,): a number for each band of each family."""
+    kinds: dict[object, int] = {}
+    return np.array([kinds.setdefault((f.family, f.band), len(kinds)) for f in features] or [0])
 
 
 def _nonzero(variances: np.ndarray) -> np.ndarray:

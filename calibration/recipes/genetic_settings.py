@@ -58,3 +58,7 @@ class GeneticSettings(BaseModel):
 
     greedy_start: bool = False
     """Start from the result of forward selection, among random subsets."""
+
+    def mutation_in(self, generation: int) -> float | Literal["auto"]:
+        late = self.late_mutation is not None and 2 * generation >= self.generations
+        return self.late_mutation or 0.0 if late else self.mutation

@@ -120,10 +120,20 @@ class Selection(GeneticSettings):
     restarts: PositiveInt = 1
     agreement: float = Field(default=0.0, ge=0, le=1)
     max_channels: PositiveInt | None = None
+    smallest: bool = False
     budget_us: PositiveFloat | None = None
     cost_weight: NonNegativeFloat = 0.0
     channel_weight: NonNegativeFloat = 0.0
     relevance_weight: NonNegativeFloat = 0.0
+
+    @model_validator(mode="after")
+    def _has_a_front(self) -> Self:
+        if self.smallest and (self.genes, self.method) != ("anatomy", "genetic"):
+            raise ValueError(
+                '--smallest needs the front that a genetic search with genes = "anatomy" keeps; '
+                "use a default recipe, or --max-channels"
+            )
+        return self
 
 
 class DynamicsSettings(_Table):
@@ -151,6 +161,11 @@ class Recipe(_Table):
         return self.estimator.regresses
 
     @property
+    def searches_trials(self) -> bool:
+        """Whether whole bands are chosen, by a summary of each trial."""
+        return self.selection.genes == "anatomy" and not self.regresses
+
+    @property
     def search_estimator(self) -> EstimatorSettings:
         """The estimator that scores subsets."""
         return self.selection.estimator or self.estimator.search_estimator
@@ -175,6 +190,10 @@ class Recipe(_Table):
         selection = checked(Selection, **dict(self.selection) | given)
         return self.model_copy(update={"selection": selection})
 
+    def without_channel_limit(self) -> "Recipe":
+        selection = self.selection.model_copy(update={"max_channels": None})
+        return self.model_copy(update={"selection": selection})
+
     def with_front_end(self, **changes: Any) -> "Recipe":
         """A copy with these keys of `[front_end]` changed."""
         return self.model_copy(update={"front_end": self.front_end.model_copy(update=changes)})
@@ -188,7 +207,6 @@ class Recipe(_Table):
             raise ValueError(f"with {self.estimator.kind}, metric is one of {', '.join(metrics)}")
         for_classes = {
             'window = "trial"': self.timing.window == "trial",
-            'genes = "anatomy"': self.selection.genes == "anatomy",
             'sources = "csp"': any(entry.sources == "csp" for entry in self.features),
             "power_difference": any(step.by == "power_difference" for step in self.screening),
         }
@@ -205,6 +223,10 @@ class Recipe(_Table):
             if used and not self.regresses:
                 raise ValueError(f"{setting} needs a trajectory, but the estimator classifies")
         selection = self.selection
-        if (selection.picks or selection.search_from) and selection.genes != "feature":
-            raise ValueError('`picks` and `search_from` apply only to genes = "feature"')
+        whole = selection.genes == "span" or self.searches_trials
+        if (selection.picks or selection.search_from) and whole:
+            raise ValueError(
+                '`picks` and `search_from` apply only to genes = "feature", or to a trajectory '
+                'with genes = "anatomy"'
+            )
         return self

@@ -47,12 +47,13 @@ def _rules(recipe: Recipe) -> Iterator[_Rule]:
     if recipe.regresses:
         yield "timing", recipe.timing, ["trial"], "for a trajectory"
     for number, entry in enumerate(recipe.features, start=1):
-        if recipe.selection.genes != "anatomy":
-            yield f"features[{number}]", entry, ["optional"], 'without genes = "anatomy"'
+        if not recipe.searches_trials:
+            reason = 'without classes and genes = "anatomy"'
+            yield f"features[{number}]", entry, ["optional"], reason
         if entry.sources == "channels":
             yield f"features[{number}]", entry, ["components"], 'with sources = "channels"'
     for number, step in enumerate(recipe.screening, start=1):
-        if step.by != "power_difference" and recipe.selection.genes == "anatomy":
+        if step.by != "power_difference" and recipe.searches_trials:
             yield f"screening[{number}]", step, ["keep", "above"], 'with genes = "anatomy"'
         if step.by != "power_difference":
             yield f"screening[{number}]", step, ["band"], f'with by = "{step.by}"'
@@ -65,7 +66,8 @@ def _rules(recipe: Recipe) -> Iterator[_Rule]:
 def _selection_rules(recipe: Recipe) -> Iterator[_Rule]:
     table = recipe.selection
     if table.genes == "anatomy":
-        keys = ["estimator", "metric", "repeats", "greedy_start", "relevance_weight", "size_weight"]
+        keys = ["estimator", "metric", "repeats", "relevance_weight", "size_weight"]
+        keys = [*(() if recipe.regresses else keys), "greedy_start", "elites", "generation_gap"]
         yield "selection", table, [*keys, "agreement"], 'with genes = "anatomy"'
     if table.method != "genetic":
         keys = list(_GENETIC_KEYS)

@@ -1,7 +1,7 @@
 """Gathering what the report shows, and writing it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from calibration.report.brain.maps import pattern_figure
 from calibration.report.brain.study import study_of
 from calibration.report.drawing import data_url
 from calibration.report.features import feature_tables
+from calibration.report.front import chosen_figure, front_figure
 from calibration.scoring.commands import Commands, in_words
 from calibration.scoring.results import ClassResults, Results, TrajectoryResults
 from onlinebci import __version__
@@ -61,7 +62,7 @@ def write_report(
         features=feature_tables(model),
         has_recordings=bool(recordings),
         brain=_brain(model, recordings) if recordings else None,
-        search=_search(provenance.get("search")),
+        search=_search(provenance, recordings),
     )
     with written_whole(path) as scratch:
         # A file's name may hold bytes that are no text.
@@ -113,9 +114,17 @@ def _brain(model: Model, recordings: Sequence[Recording]) -> dict[str, Any] | No
     }
 
 
-def _search(account: dict[str, Any] | None) -> dict[str, Any] | None:
-    history, front = ((account or {}).get(key) for key in ("history", "front"))
-    if not account or not (history or front):
+def _search(
+    provenance: Mapping[str, Any], recordings: Sequence[Recording]
+) -> dict[str, Any] | None:
+    account = provenance.get("search") or {}
+    if "point" in account:
+        return account | {
+            "electrodes_chart": data_url(front_figure(account, provenance["estimate"])),
+            "chosen_chart": data_url(chosen_figure(account["chosen"], recordings)),
+        }
+    history, front = account.get("history"), account.get("front")
+    if not (history or front):
         return None
     return account | {
         "progress_chart": history and charts.search_progress(history),

@@ -1,73 +1,139 @@
-"""The genetic search over bands and groups of electrodes, which starts from anatomy.
+"""The selection of the default recipes: a front of electrodes and bands, and a choice on it."""
 
-With a few dozen trials, the best of many subsets is mostly the luckiest. So the genes are few, and
-a subset must beat the start in held-out log-likelihood by more than luck would, and by a prior cost
-for each gene that it changes.
-"""
-
-from collections.abc import Callable, Sequence
+from collections.abc import Container, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from calibration.search.front import account_of, pareto_front
-from calibration.search.genetic import evolve
-from calibration.search.genome import Genome, Subset
-from calibration.splitters import Split
+from calibration.candidates.space import CandidateSpace
+from calibration.data.dataset import Dataset
+from calibration.recipes.schema import Recipe
+from calibration.search.candidate_matrix import make_matrix
+from calibration.search.choosing import Choice, OnGeneration, make_space, pick_features
+from calibration.search.genome import DECISIVE, Genome
+from calibration.search.pareto import Front, evolve_front
+from calibration.search.priors import hand_area_probability, mirrored_classes
+from calibration.search.screening import screen
+from calibration.search.seeds import seeds
+from calibration.search.table import Subset
+from calibration.search.trial_table import TrialTable
+from calibration.search.window_table import WindowTable, gene_of
+from onlinebci.errors import InputError
+from onlinebci.features.description import Feature
 
-_STANDARD_ERRORS = 1.5  # tuned on eegmmidb: by which a subset must beat the start
 
-
-def evolve_from_anatomy(
-    genome: Genome,
-    splits: Sequence[Split],
+def choose_for_classes(
+    table: TrialTable,
+    recipe: Recipe,
+    hop: int,
     rng: np.random.Generator,
-    on_generation: Callable[[int, float], bool] | None = None,
-) -> tuple[Subset, dict[str, Any]]:
-    """The fittest subset, scored on `splits` of the table's trials, and `Choice.account`."""
-    table, start, settings = genome.table, genome.start, genome.recipe.selection
-    accuracies: dict[bytes, float] = {}
-    margins: dict[bytes, float] = {}
-    prior_cost = np.log(len(start)) / len(table.y)  # the odds against changing any one gene
-    at_start = table.log_likelihoods(table.held_out(*genome.subset(start), splits))
+    shuffle: bool = False,
+    on_generation: OnGeneration | None = None,
+) -> Choice:
+    genome, unselected = genome_for_classes(table, recipe, hop, rng if shuffle else None)
+    front = _evolve(genome, rng, on_generation)
+    points = [
+        replace(
+            unselected, genes=(tuple(genome.table.features(subset)),), size=len(subset.electrodes)
+        )
+        for subset in front.points
+    ]
+    return _on_front(points[_default_point(genome, front.points)], points, genome, front)
 
-    def log_likelihood(mask: np.ndarray) -> float:
-        scores = table.held_out(*genome.subset(mask), splits)
-        found = table.log_likelihoods(scores)
-        accuracies[mask.tobytes()] = table.accuracy(scores)
-        margins[mask.tobytes()] = _STANDARD_ERRORS * table.standard_error(found - at_start)
-        return float(found.mean())
 
-    def penalty(masks: np.ndarray) -> np.ndarray:
-        lost = prior_cost * genome.changes(masks) + [margins[mask.tobytes()] for mask in masks]
-        if settings.cost_weight or settings.channel_weight:
-            prices = np.array([genome.price(genome.subset(mask)) for mask in masks])
-            lost += prices @ [0.0, settings.channel_weight, settings.cost_weight]
-        return lost
+def genome_for_classes(
+    table: TrialTable, recipe: Recipe, hop: int, rng: np.random.Generator | None = None
+) -> tuple[Genome, Choice]:
+    """The genome, and a choice without features that holds what the trials say of anatomy."""
+    table = table.screened([k for k, entry in enumerate(recipe.features) if entry.optional])
+    genome, everywhere = Genome(table, recipe, hop), tuple(range(len(table.electrodes)))
+    montage, motor, mirrored = genome.with_first_bands(genome.montage), 0.5, tuple[int, ...]()
+    if np.isfinite(table.places).any():
+        motor = hand_area_probability(table, montage._replace(electrodes=everywhere))
+        table = replace(table, hand_emphasis=motor >= 0.5)
+        genome = Genome(table, recipe, hop, motor)
+        mirrored = mirrored_classes(table, montage, table.splits(recipe.selection.folds, rng))
+    n_candidates = table.n_features(Subset(table.bands, everywhere))
+    return genome, Choice((), n_candidates, hand_emphasis=motor >= 0.5, mirrored=mirrored)
 
-    def report(generation: int, best: float) -> bool:
-        return bool(on_generation and on_generation(generation, float(np.exp(best))))
 
-    mutation = 1 / len(start) if settings.mutation == "auto" else settings.mutation
-    result = evolve(
-        lambda masks: np.array([log_likelihood(mask) for mask in masks]),
-        len(start),
-        settings.model_copy(
-            update={"mutation": mutation, "max_features": None, "greedy_start": False}
-        ),
-        rng,
-        seeds=genome.first_population(),
-        penalty=penalty,
-        repair=genome.repair,
-        on_generation=report,
-    )
-    # Timing a subset is slow, so only those are priced that beat all with fewer features.
-    subsets = [genome.subset(mask) for mask in result.archive.masks]
-    scores = np.array([accuracies[mask.tobytes()] for mask in result.archive.masks])
-    kept = pareto_front(np.array([genome.n_features(subset) for subset in subsets]), scores)
-    prices = np.array([genome.price(subsets[k]) for k in kept])
-    likely = replace(result, score=float(np.exp(result.score)), history=np.exp(result.history))
-    account = account_of(likely, "likelihood", prices, scores[kept])
-    changes = int(genome.changes(result.best[np.newaxis])[0])
-    return genome.subset(result.best), account | {"changes": changes}
+def _default_point(genome: Genome, points: Sequence[Subset]) -> int:
+    """The widest, unless a narrower one is decisively likelier, with its prior counted against it.
+
+    Many weak electrodes usually beat the few that looked best, so the widest's prior is left out.
+    """
+    charges = np.full(len(points), DECISIVE)
+    charges[-1] = genome.electrodes_prior(points[-1].electrodes)
+    return int(np.argmax([*map(genome.fitness, points)] - charges / genome.table.n_examples))
+
+
+def choose_for_trajectory(
+    dataset: Dataset,
+    recipe: Recipe,
+    train: np.ndarray,
+    rng: np.random.Generator,
+    shuffle: bool = False,
+    on_generation: OnGeneration | None = None,
+) -> Choice:
+    """Each point has a reference, spatial filters and features made of its own electrodes alone.
+
+    The fitness knows nothing of spatial filters, so it is never trusted to narrow the default.
+    """
+    unlimited = recipe.without_channel_limit()
+    space = make_space(dataset, unlimited, train)
+    everything = make_matrix(space, train, rng, shuffle)
+    genome = Genome(table := WindowTable.of(space, everything), recipe, dataset.hop)
+    front = _evolve(genome, rng, on_generation)
+    telling = [*screen(everything, recipe).candidates, *table.candidates]
+
+    def point(subset: Subset) -> Choice:
+        matrix, used = everything, {table.electrodes[k] for k in subset.electrodes}
+        dropped = set(table.bands) - set(subset.bands)
+        if len(used) < len(table.electrodes):
+            like = [each.feature for each in telling if gene_of(each) not in dropped]
+            narrowed = make_space(_narrowed(space, used, like), unlimited, train)
+            matrix = make_matrix(narrowed, train, rng, shuffle)
+        kept = [k for k, each in enumerate(matrix.candidates) if gene_of(each) not in dropped]
+        choice = pick_features(matrix.only(kept), unlimited, dataset, rng)
+        return replace(choice, n_candidates=len(everything.candidates), size=len(used))
+
+    widest, points = point(front.points[-1]), []
+    for subset in front.points[:-1]:
+        if on_generation and on_generation(recipe.selection.generations, front.history[-1, 0]):
+            break
+        with suppress(InputError):  # so few electrodes may have no feature within the limits
+            points.append(point(subset))
+    return _on_front(widest, [*points, widest], genome, front)
+
+
+def _narrowed(space: CandidateSpace, used: Container[str], like: Sequence[Feature]) -> Dataset:
+    """With only these sources. To save time, it offers only the families and bands of `like`."""
+    dataset, kinds = space.dataset, {(feature.family, feature.band) for feature in like}
+
+    def allows(feature: Feature) -> bool:
+        clear = not dataset.allows or dataset.allows(feature)
+        return clear and (feature.family, feature.band) in kinds
+
+    others = tuple(source.name for source in space.front_end.sources if source.name not in used)
+    return replace(dataset.unmeasured(), withheld=others, allows=allows)
+
+
+def _evolve(genome: Genome, rng: np.random.Generator, on_generation: OnGeneration | None) -> Front:
+    """Without the genetic method, there is only the textbook's choice."""
+    if genome.recipe.selection.method == "genetic":
+        return evolve_front(genome, seeds(genome), rng, on_generation)
+    return Front([genome.with_first_bands(genome.textbook[: genome.widest])], np.empty((0, 2)))
+
+
+def _on_front(chosen: Choice, points: Sequence[Choice], genome: Genome, front: Front) -> Choice:
+    if not len(front.history):
+        return chosen
+    subset = next(each for each in front.points if len(each.electrodes) == chosen.size)
+    account = {
+        "metric": "evidence",
+        "fitness": genome.fitness(subset),
+        "history": front.history.round(5).tolist(),
+        "n_evaluations": genome.n_evaluations,
+    }
+    return replace(chosen, account=account, front=tuple(points))

@@ -84,17 +84,14 @@ def make_matrix(
     features = [candidate.feature for candidate in candidates]
     measured = dataset.matrix(features, train)
 
-    def relearned(rows: np.ndarray) -> dict[Candidate, np.ndarray]:
-        learned = space.relearned(candidates, train[rows])
-        if not learned:
-            return {}
-        own = [*learned.values()]
-        return dict(
-            zip(learned, self_aligned(dataset, own, dataset.extract(own)[train]).T, strict=True)
-        )
-
     X = self_aligned(dataset, features, measured)
-    refitted = [relearned(rows) for rows, _ in splits]
+    relearned = [space.relearned(candidates, train[rows]) for rows, _ in splits]
+    refitted: list[dict[Candidate, np.ndarray]] = [{} for _ in splits]
+    if relearned[0]:
+        every = [feature for own in relearned for feature in own.values()]
+        values = np.hsplit(dataset.extract(every)[train], len(splits))  # in one pass
+        for columns, own, part in zip(refitted, relearned, values, strict=True):
+            columns.update(zip(own, self_aligned(dataset, [*own.values()], part).T, strict=True))
     # A SPoC filter correlates with the rows that it was fitted to even where it found only noise.
     for column, candidate in enumerate(candidates):
         if space.recipe.features[candidate.entry].sources == "spoc":

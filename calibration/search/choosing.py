@@ -14,12 +14,10 @@ from calibration.data.dataset import Dataset
 from calibration.readouts.given import GivenEstimator
 from calibration.readouts.relevance import relevance_penalty
 from calibration.recipes.schema import Recipe, Selection
-from calibration.search.anatomical import evolve_from_anatomy
 from calibration.search.candidate_matrix import CandidateMatrix, make_matrix
 from calibration.search.cost import MICROSECONDS, LiveCost, nothing_fits
 from calibration.search.front import account_of, pareto_front
-from calibration.search.genetic import Scorer, evolve
-from calibration.search.genome import Genome, Subset
+from calibration.search.genetic import Scorer, evolve, select_forward
 from calibration.search.qpfs import qpfs_weights
 from calibration.search.screening import (
     best_first,
@@ -30,6 +28,7 @@ from calibration.search.screening import (
 )
 from calibration.search.shrinking import strongest, with_other_lags
 from onlinebci.features.description import Feature
+from onlinebci.features.plan import signals_computed
 
 OnGeneration = Callable[[int, float], bool]
 Gene = tuple[Feature, ...]
@@ -42,20 +41,39 @@ class Choice:
     `account` tells how a genetic search went, in plain values: its `metric`, the best subset's
     `fitness` by it, the `history` of best and mean penalised fitness, `n_evaluations`, and the
     `front` of subsets that no cheaper one beats.
+
+    The other fields come from a search with genes = "anatomy".
+
+    Attributes:
+        front: The choice for each number of electrodes, fewest first.
+        size: How many electrodes this one was given.
+        hand_emphasis: Whether the hand areas count for more in a covariance.
+        mirrored: For each class its mirror image, if mirrored trials are to be learned from.
     """
 
     genes: tuple[Gene, ...]
     n_candidates: int
     account: dict[str, Any] = field(default_factory=dict)
+    front: tuple["Choice", ...] = ()
+    size: int = 0
+    hand_emphasis: bool = True
+    mirrored: tuple[int, ...] = ()
 
     @cached_property
     def features(self) -> tuple[Feature, ...]:
         return tuple(dict.fromkeys(feature for gene in self.genes for feature in gene))
 
+    @cached_property
+    def channels(self) -> frozenset[str]:
+        """Every channel that the features read."""
+        signals = signals_computed(self.features)
+        return frozenset(name for signal in signals for name in signal.source.channels)
+
 
 def unscreened_space(dataset: Dataset, recipe: Recipe, train: np.ndarray) -> CandidateSpace:
-    settings = recipe.front_end
-    if (recipe.selection.max_channels or np.inf) < len(dataset.signal.channels):
+    settings, limits = recipe.front_end, recipe.selection
+    limited = (limits.max_channels or np.inf) < len(dataset.signal.channels)
+    if limited or (limits.smallest and recipe.searches_trials):
         settings = settings.model_copy(update={"reference": "none"})  # an average reads them all
     front_end = fit_front_end(dataset, settings, train)
     inputs = np.flatnonzero([source.name not in dataset.withheld for source in front_end.sources])
@@ -74,23 +92,6 @@ def measure_candidates(dataset: Dataset, recipe: Recipe) -> None:
     dataset.matrix([candidate.feature for candidate in candidates], everything[:0])
 
 
-def choose_by_anatomy(
-    genome: Genome,
-    rng: np.random.Generator,
-    shuffle: bool = False,
-    on_generation: OnGeneration | None = None,
-) -> Choice:
-    """Without the genetic method, the choice is the anatomical start."""
-    table, settings = genome.table, genome.recipe.selection
-    subset = genome.subset(genome.start)
-    account: dict[str, Any] = {}
-    if settings.method == "genetic":
-        splits = table.splits(settings.folds, rng if shuffle else None)
-        subset, account = evolve_from_anatomy(genome, splits, rng, on_generation)
-    everything = Subset(genome.bands, np.ones(len(table.electrodes), np.bool_))
-    return Choice((genome.features(subset),), genome.n_features(everything), account)
-
-
 def choose_features(
     dataset: Dataset,
     recipe: Recipe,
@@ -100,8 +101,19 @@ def choose_features(
     on_generation: OnGeneration | None = None,
 ) -> Choice:
     """Select among single features or spans, seeing only the rows `train`."""
-    settings = recipe.selection
     matrix = make_matrix(make_space(dataset, recipe, train), train, rng, shuffle)
+    return pick_features(matrix, recipe, dataset, rng, on_generation)
+
+
+def pick_features(
+    matrix: CandidateMatrix,
+    recipe: Recipe,
+    dataset: Dataset,
+    rng: np.random.Generator,
+    on_generation: OnGeneration | None = None,
+) -> Choice:
+    """With genes = "anatomy", the genetic search is over, and forward selection does the rest."""
+    settings = recipe.selection
     shrinks = not isinstance(recipe.estimator, GivenEstimator)  # a caller's own may not
     # By all the rows, so that each fold is calibrated in the same way as the model that it scores.
     seconds = len(dataset.examples) * dataset.hop / dataset.signal.sfreq
@@ -180,15 +192,11 @@ def _evolve(
     scorer = matrix.scorer(recipe.search_estimator, metric, units)
     # The search itself caps the number of genes, which is enough where each is one feature.
     grouped_cap = settings.max_features and max(map(len, units)) > 1
-    result = evolve(
-        scorer,
-        len(units),
-        settings,
-        rng,
-        penalty=_penalty(matrix, units, settings, cost),
-        repair=cost.repair if settings.max_channels or settings.budget_us or grouped_cap else None,
-        on_generation=on_generation,
-    )
+    repair = cost.repair if settings.max_channels or settings.budget_us or grouped_cap else None
+    problem, penalty = (scorer, len(units), settings, rng), _penalty(matrix, units, settings, cost)
+    if settings.genes == "anatomy":
+        return select_forward(*problem, penalty=penalty, repair=repair), {}
+    result = evolve(*problem, penalty=penalty, repair=repair, on_generation=on_generation)
     masks, scores = result.archive
     kept = pareto_front(cost(masks)[:, MICROSECONDS].round(), scores)
     masks, scores = masks[kept], scores[kept]

@@ -19,6 +19,7 @@ _PER_HOP, _PER_STEP = 4000.0, 40.0  # derived: timed, in ns; a step is a mix, fi
 # derived: timed, in ns on a desktop core
 _PER_SAMPLE = {"channel": 1.5, "signal": 1.5, "weight": 0.15, "section": 1.6, "tap": 0.08}
 _TIMED_HOPS = 200  # derived: enough for a steady median
+_NO_LIMITS = Selection()
 
 FEATURES, CHANNELS, MICROSECONDS = range(3)
 
@@ -29,7 +30,9 @@ class LiveCost:
     A gene is features that are taken together. Work that genes share is counted once.
     """
 
-    def __init__(self, genes: Sequence[Sequence[Feature]], hop: int, limits: Selection) -> None:
+    def __init__(
+        self, genes: Sequence[Sequence[Feature]], hop: int, limits: Selection = _NO_LIMITS
+    ) -> None:
         places: dict[object, int] = {}
         prices: dict[int, tuple[float, float, float]] = {}
         self._needs: list[set[int]] = []

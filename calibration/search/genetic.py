@@ -90,6 +90,19 @@ def evolve(
     )
 
 
+def select_forward(
+    scorer: Scorer,
+    n_genes: int,
+    settings: GeneticSettings,
+    rng: Generator,
+    *,
+    penalty: Scorer | None = None,
+    repair: Repair | None = None,
+) -> np.ndarray:
+    """The mask (genes,) from which `evolve` makes a greedy start."""
+    return _select_forward(_Evaluator(scorer, n_genes, settings, rng, penalty, repair))
+
+
 @dataclass
 class _Evaluator:
     """Holds subsets to the limits, scores each only once, and remembers the fittest."""
@@ -166,10 +179,7 @@ def _breed(
     children = operators.cross(
         population[parents], settings.crossover, settings.crossover_rate, rng
     )
-    rate = settings.mutation
-    if settings.late_mutation is not None and 2 * generation >= settings.generations:
-        rate = settings.late_mutation
-    return operators.mutate(children[:n_children], rate, rng)
+    return operators.mutate(children[:n_children], settings.mutation_in(generation), rng)
 
 
 def _select_forward(evaluator: _Evaluator) -> np.ndarray:

@@ -1,190 +1,188 @@
-"""Genes that mean something: bands, and regions or mirrored pairs of electrodes."""
+"""Which subsets of electrodes and bands there are, and the fitness of each.
 
-from collections.abc import Sequence
+The fitness is the log posterior: a subset's evidence, plus a prior that favours the motor areas and
+the usual bands. A few dozen trials move it little, and a few hundred decide it.
+"""
+
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from math import comb, inf, log
 
 import numpy as np
 
 from calibration.candidates import anatomy
 from calibration.recipes.schema import Recipe
 from calibration.search.cost import MICROSECONDS, LiveCost, nothing_fits
-from calibration.search.trial_table import BandGene, TrialTable
-from onlinebci.features.description import Feature
+from calibration.search.table import BandGene, Subset, Table
 from onlinebci.model.readout_statistics import MOST_FEATURES
 
-MOST_ELECTRODES = 48  # derived: bounds a covariance's cost, which grows as their cube
-_MOST_AT_START = 32  # tuned on eegmmidb: electrodes
+DECISIVE = log(100)  # derived: Jeffreys' scale of Bayes factors
+_SIZES = (1, 2, 3, 4, 6, 8, 12, 16, 32, 64, 128, 256)  # derived: steps that widen
+_DISTINCT = 0.8  # derived: of the widest size; one above that would tell nothing new
+_MOST_COVARIED = 32  # tuned on eegmmidb: electrodes; a covariance's cost grows as their cube
 _SMALL_MONTAGE = 16  # tuned by eye: it has no electrode to spare
 _FEWEST_CENTRAL = 4  # tuned by eye: electrodes over the motor cortex, to start from those alone
-_FEW_FEATURES = 128  # tuned by eye: so few that every band of the rhythms can be afforded
-
-
-class Subset(NamedTuple):
-    """`bands` on the electrodes of the mask `used`."""
-
-    bands: tuple[BandGene, ...]
-    used: np.ndarray
+_FEW_FEATURES = 1024  # derived: every band then costs less than three do on the widest montage
+_NEARNESS = 4.0  # tuned on eegmmidb and grasp: log odds for each unit of distance from motor areas
 
 
 @dataclass(frozen=True, eq=False)
 class Genome:
-    """A mask over it has a gene for each band, and then one for each group of electrodes."""
+    """A gene is an electrode or a band. `motor` is the probability that anatomy is a good guide.
 
-    table: TrialTable
+    A trajectory's limits on features and time are met later, when its features are picked.
+    """
+
+    table: Table
     recipe: Recipe
     hop: int
-    n_other_channels: int = 0
-    _times: dict[bytes, float] = field(default_factory=dict, init=False)
+    motor: float = 0.5
+    _evidence: dict[Subset, float] = field(default_factory=dict, init=False)
+    _times: dict[object, float] = field(default_factory=dict, init=False)
 
-    @classmethod
-    def of(cls, table: TrialTable, recipe: Recipe, hop: int, n_other_channels: int = 0) -> "Genome":
-        optional = [index for index, entry in enumerate(recipe.features) if entry.optional]
-        return cls(table.screened(optional), recipe, hop, n_other_channels)
+    @property
+    def n_evaluations(self) -> int:
+        return len(self._evidence)
+
+    def log_evidence(self, subset: Subset) -> float:
+        if subset not in self._evidence:
+            self._evidence[subset] = self.table.log_evidence(subset)
+        return self._evidence[subset]
+
+    def fitness(self, subset: Subset) -> float:
+        """For each example. It compares subsets that have as many electrodes."""
+        n, settings = self.table.n_examples, self.recipe.selection
+        priors = self.electrodes_prior(subset.electrodes) + self._bands_prior(subset)
+        time = self._time(subset) if settings.cost_weight and not self.recipe.regresses else 0.0
+        cost = settings.channel_weight * len(subset.electrodes) + settings.cost_weight * time
+        return (self.log_evidence(subset) + priors) / n - cost
+
+    def electrodes_prior(self, electrodes: tuple[int, ...]) -> float:
+        """The log probability of these, among so many: by anatomy, or else all alike."""
+        size, alike = len(electrodes), -log(comb(len(self._nearness), len(electrodes)))
+        by_anatomy = self._nearness[list(electrodes)].sum() - self._log_totals[size]
+        if self._on_the_scalp and electrodes == self.montage:
+            by_anatomy = 0.0  # whoever knows nothing else takes the whole of it
+        motor = np.clip(self.motor, 1e-9, 1 - 1e-9)
+        return float(np.logaddexp(log(motor) + by_anatomy, log(1 - motor) + alike))
+
+    def _bands_prior(self, subset: Subset) -> float:
+        """Each departure from the first bands takes decisive evidence. Giving up all is one.
+
+        The readout weighs the bands anyway, and the detector of rest may need those that the
+        classes do not.
+        """
+        changes = len(set(subset.bands) ^ set(self.with_first_bands(subset.electrodes).bands))
+        return -DECISIVE * min(changes, 1 + len(subset.bands))
 
     @cached_property
-    def bands(self) -> tuple[BandGene, ...]:
-        return tuple(self.table.values)
+    def _on_the_scalp(self) -> bool:
+        return bool(np.isfinite(self.table.places).any())
 
     @cached_property
-    def _places(self) -> np.ndarray:
-        return anatomy.places_of(self.table.electrodes, self.table.types)
+    def _nearness(self) -> np.ndarray:
+        distance = anatomy.distance_from_motor_areas(self.table.places)
+        return -_NEARNESS * np.minimum(distance, distance.max(where=distance < inf, initial=0))
+
+    @cached_property
+    def _log_totals(self) -> np.ndarray:
+        """For each size, the log of exp(nearness) summed over all the subsets of that size."""
+        totals = np.r_[0.0, np.full(len(self._nearness), -inf)]
+        for nearness in self._nearness:
+            totals[1:] = np.logaddexp(totals[1:], totals[:-1] + nearness)
+        return totals
+
+    @cached_property
+    def ranking(self) -> list[int]:
+        """The electrodes, in order of what each says alone."""
+        alone = [Subset(self.table.bands, (k,)) for k in range(len(self.table.electrodes))]
+        merit = [self.log_evidence(s) if self.table.n_features(s) else -inf for s in alone]
+        return np.argsort(np.negative(merit), kind="stable").tolist()
+
+    @cached_property
+    def textbook(self) -> list[int]:
+        """The electrodes, the nearest to the motor areas first; without positions, by ranking."""
+        if not self._on_the_scalp:
+            return self.ranking
+        return np.lexsort((-self._nearness.round(6), ~self._favoured)).tolist()
 
     @cached_property
     def _favoured(self) -> np.ndarray:
-        """A mask of the electrodes to start from, where nothing limits them."""
-        central = anatomy.sensorimotor(self._places)
+        central = anatomy.sensorimotor(self.table.places)
         spare = len(central) > _SMALL_MONTAGE and central.sum() >= _FEWEST_CENTRAL
-        return central if spare else np.ones(len(central), np.bool_)
+        return central if spare and not self.recipe.regresses else np.ones_like(central)
 
     @cached_property
-    def groups(self) -> np.ndarray:
-        """(groups, electrodes), the likeliest first: regions, mirrored pairs or single ones."""
-        limits, favoured = self.recipe.selection, self._favoured
-        keys: Sequence[object] = range(len(favoured))
-        tight = limits.max_features or limits.budget_us or limits.max_channels
-        if not (tight or favoured.all() or favoured.sum() > _MOST_AT_START):
-            keys = anatomy.regions(self._places)
-        elif len(favoured) > _SMALL_MONTAGE and self._has_room_for_pairs():
-            keys = anatomy.mirrored_pairs(self._places)
-        distance = anatomy.distance_from_motor_areas(self._places)
-        if np.isinf(distance).all():
-            distance = -self.explained_variance()
-        ranked = dict.fromkeys(keys[k] for k in np.lexsort((distance.round(6), ~favoured)))
-        return np.array([[key == own for own in keys] for key in ranked])
+    def montage(self) -> tuple[int, ...]:
+        """The textbook's electrodes, as many as the usual bands can be afforded on."""
+        most = int(self._favoured.sum())
+        sizes = range(most if self.recipe.regresses else min(most, _MOST_COVARIED), 0, -1)
+        subsets = [self.with_first_bands(self.textbook[:size]) for size in sizes]
+        for subset in subsets:
+            whole = len(subset.bands) >= len(self._usual_bands) or len(subset.electrodes) <= 2
+            if whole and self.fits(subset):
+                return subset.electrodes
+        raise self._refusal()
 
-    def _has_room_for_pairs(self) -> bool:
-        three = np.arange(len(self._favoured)) < 3  # a pair, and one on the midline
-        return self._fits(Subset(self._first_bands(three), three))
+    @cached_property
+    def widest(self) -> int:
+        """How many of those `max_channels` allows."""
+        for size in range(len(self.montage), 0, -1):
+            if self.has_few_enough_channels(self.with_first_bands(self.textbook[:size])):
+                return size
+        raise self._refusal()
 
-    def explained_variance(self) -> np.ndarray:
-        """For each electrode, the largest share of a feature's variance that the class explains."""
-        table, best = self.table, np.zeros(len(self.table.electrodes))
-        for gene, values in table.values.items():
-            reads = table.readers.get(gene, np.eye(len(best), dtype=np.bool_))
-            if gene not in table.readers:
-                values = np.log(np.diagonal(values, axis1=1, axis2=2) + 1e-30)
-            between = np.var(
-                [values[table.y == k].mean(axis=0) for k in np.unique(table.y)], axis=0
-            )
-            shares = between / (values.var(axis=0) + 1e-30)
-            best = np.maximum(best, (reads * shares[:, np.newaxis]).max(axis=0))
-        return best
+    @cached_property
+    def sizes(self) -> list[int]:
+        """The numbers of electrodes to search. `max_channels` only picks a point of that front."""
+        most = len(self.montage)
+        steps = (size for size in _SIZES if size <= max(_DISTINCT * most, min(most, 4)))
+        return sorted({*steps, self.widest, most})
 
-    def _first_bands(self, used: np.ndarray) -> tuple[BandGene, ...]:
-        """Those that are not optional; on the scalp, only the sensorimotor rhythms."""
+    @cached_property
+    def _usual_bands(self) -> tuple[BandGene, ...]:
+        """Those that are not optional; for classes on the scalp, only the sensorimotor rhythms."""
         low, high = anatomy.RHYTHMS
-        rhythms = [s for s in self.bands if s.band and low <= s.band[0] and s.band[1] <= high]
-        usual = [s for s in self.bands if not self.recipe.features[s.entry].optional]
-        if np.isfinite(self._places).any():
-            usual = [gene for gene in usual if gene in rhythms] or usual
-        finer = [gene for gene in self.bands if gene in rhythms or gene in usual]
+        bands = self.table.bands
+        usual = [gene for gene in bands if not self.recipe.features[gene.entry].optional]
+        rhythms = [s for s in usual if s.band and low <= s.band[0] and s.band[1] <= high]
+        return tuple(
+            (self._on_the_scalp and not self.recipe.regresses and rhythms) or usual or bands
+        )
+
+    def with_first_bands(self, electrodes: Iterable[int]) -> Subset:
+        """Every band of the usual families where they are cheap, else the usual ones that fit."""
+        usual, own = self._usual_bands, tuple(sorted(electrodes))
+        highest = anatomy.BELOW_MUSCLE if self._on_the_scalp else inf
+        bands = (s for s in self.table.bands if s in usual or (s.band and s.band[1] <= highest))
+        every = Subset(tuple(bands), own)
+        if self.table.n_features(every) <= _FEW_FEATURES and self.fits(every):
+            return every
+        fewer = (Subset(usual[:count], own) for count in range(len(usual), 1, -1))
+        return next(filter(self.fits, fewer), Subset(usual[:1], own))
+
+    def fits(self, subset: Subset) -> bool:
+        """Whether it keeps to the limits on features and time."""
         limits = self.recipe.selection
-        few = sum(self.table.n_features(gene, used) for gene in finer) <= _FEW_FEATURES
-        affordable = few and not (limits.max_features or limits.budget_us)
-        return tuple((finer if affordable else usual) or self.bands)
-
-    @cached_property
-    def start(self) -> np.ndarray:
-        """The mask that anatomy suggests, within the limits."""
-        wanted = np.flatnonzero((self.groups & self._favoured).any(axis=1))
-        sizes = np.cumsum(self.groups[wanted].sum(axis=1))
-        wanted = wanted[sizes <= _MOST_AT_START]
-        n_used = min(sizes[len(wanted) - 1], self.recipe.selection.max_channels or sizes[-1])
-        bands = self._first_bands(np.arange(len(self._favoured)) < n_used)
-        mask = self._filled([self.bands.index(gene) for gene in bands], wanted)
-        if not self._fits(subset := self.subset(mask)):
-            raise nothing_fits(*self.price(subset))
-        return mask
-
-    def changes(self, masks: np.ndarray) -> np.ndarray:
-        """How many departures from the start each of `masks` makes.
-
-        Giving up all of its bands is one, since it says one thing: that this is no motor task.
-        """
-        n = len(self.bands)
-        abandoned = ~(masks[:, :n] & self.start[:n]).any(axis=1)
-        return (masks != self.start).sum(axis=1) - abandoned * (self.start[:n].sum() - 1)
-
-    def first_population(self) -> list[np.ndarray]:
-        """The start, the start with each gene changed, and each other band by itself."""
-        n, each = len(self.bands), np.eye(len(self.start), dtype=np.bool_)
-        electrodes = self.start & (np.arange(len(self.start)) >= n)
-        return [self.start, *(self.start ^ each), *(electrodes | each[:n][~self.start[:n]])]
-
-    def subset(self, mask: np.ndarray) -> Subset:
-        n = len(self.bands)
-        bands = tuple(self.bands[k] for k in np.flatnonzero(mask[:n]))
-        return Subset(bands, self.groups[mask[n:]].any(axis=0))
-
-    def features(self, subset: Subset, leading: bool = False) -> tuple[Feature, ...]:
-        found = (self.table.features(gene, subset.used, leading) for gene in subset.bands)
-        return tuple(feature for features in found for feature in features)
-
-    def price(self, subset: Subset) -> tuple[int, int, float]:
-        """Its features, channels and microseconds."""
-        return self.n_features(subset), self._n_channels(subset), self._time(subset)
-
-    def repair(self, mask: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """An admissible mask like this one. The groups that are new to the start stay first."""
-        n = len(self.bands)
-        if not (mask[:n].any() and mask[n:].any()):
-            return self.start
-        if self._fits(self.subset(mask)):
-            return mask
-        groups = rng.permutation(np.flatnonzero(mask[n:]))
-        groups = groups[np.argsort(self.start[n:][groups], kind="stable")]
-        repaired = self._filled(rng.permutation(np.flatnonzero(mask[:n])).tolist(), groups)
-        return repaired if self._fits(self.subset(repaired)) else self.start
-
-    def _filled(self, bands: Sequence[int], groups: np.ndarray) -> np.ndarray:
-        """As many as fit, in this order: two groups, then the bands, then the other groups."""
-        n, mask = len(self.bands), np.zeros(len(self.bands) + len(self.groups), np.bool_)
-        mask[[bands[0], n + groups[0]]] = True
-        for gene in [*(n + groups[1:2]), *bands[1:], *(n + groups[2:])]:
-            mask[gene] = True
-            mask[gene] = self._fits(self.subset(mask))
-        return mask
-
-    def _fits(self, subset: Subset) -> bool:
-        limits = self.recipe.selection
-        return bool(
-            subset.used.sum() <= MOST_ELECTRODES
-            and self._n_channels(subset) <= (limits.max_channels or np.inf)
-            and 0 < self.n_features(subset) <= (limits.max_features or MOST_FEATURES)
+        return self.recipe.regresses or (
+            0 < self.table.n_features(subset) <= (limits.max_features or MOST_FEATURES)
             and (not limits.budget_us or self._time(subset) <= limits.budget_us)
         )
 
-    def n_features(self, subset: Subset) -> int:
-        return sum(self.table.n_features(gene, subset.used) for gene in subset.bands)
-
-    def _n_channels(self, subset: Subset) -> int:
-        return int(subset.used.sum()) + self.n_other_channels
+    def has_few_enough_channels(self, subset: Subset) -> bool:
+        return len(self.table.channels(subset)) <= (self.recipe.selection.max_channels or inf)
 
     def _time(self, subset: Subset) -> float:
-        key = np.array([s in subset.bands for s in self.bands]).tobytes() + subset.used.tobytes()
+        key = subset.bands, len(subset.electrodes), self.table.n_features(subset)
         if key not in self._times:
-            cost = LiveCost([self.features(subset, leading=True)], self.hop, self.recipe.selection)
+            features = self.table.features(subset, leading=True)
+            cost = LiveCost([features], self.hop, self.recipe.selection)
             self._times[key] = float(cost.alone()[0, MICROSECONDS])
         return self._times[key]
+
+    def _refusal(self) -> Exception:
+        table, each = self.table, range(1, len(self.textbook) + 1)
+        subsets = [Subset(self._usual_bands[:1], tuple(sorted(self.textbook[:n]))) for n in each]
+        least = next(filter(table.n_features, subsets), subsets[0])
+        return nothing_fits(table.n_features(least), len(table.channels(least)), self._time(least))

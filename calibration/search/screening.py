@@ -45,7 +45,7 @@ def input_rankings(space: CandidateSpace, train: np.ndarray) -> list[Ranking]:
             power = np.exp(_log_powers(space, band, train))
             difference = np.ptp([power[y == k].mean(axis=0) for k in np.unique(y)], axis=0)
             rankings.append(Ranking(difference, step.keep))
-    if space.recipe.selection.genes == "anatomy" and n_inputs > MOST_SIGNALS:
+    if space.recipe.searches_trials and n_inputs > MOST_SIGNALS:
         names = [front_end.sources[k].name for k in space.inputs]
         merit = -distance_from_motor_areas(places_of(names, dataset.signal.types))
         if np.isinf(merit).all():
@@ -121,10 +121,14 @@ def by_correlation(
     return np.lexsort((-largest, turns)), largest
 
 
+def independent_windows(matrix: CandidateMatrix, recipe: Recipe) -> float:
+    """What a trajectory's overlapping windows are worth."""
+    return len(matrix.examples) * recipe.timing.hop / _INDEPENDENT_SECONDS
+
+
 def _threshold(step: ScreeningStep, matrix: CandidateMatrix, recipe: Recipe) -> float:
     if step.above == "luck":
-        seconds = len(matrix.examples) * recipe.timing.hop
-        return _CHANCE_DEVIATIONS * np.sqrt(_INDEPENDENT_SECONDS / seconds)
+        return _CHANCE_DEVIATIONS / np.sqrt(independent_windows(matrix, recipe))
     if step.above != "chance":
         return -np.inf if step.above is None else step.above
     examples = matrix.examples

@@ -1,57 +1,52 @@
-"""Each trial summed up once, so that any bands on any electrodes can be cross-validated quickly."""
+"""Each trial summed up once, so that any bands on any electrodes can be scored quickly."""
 
 from collections.abc import Container, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import compress
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
-from scipy.special import log_softmax
 from scipy.stats import f_oneway
 
 from calibration.candidates.aligning import SHRINKAGE, share_a_reference
-from calibration.candidates.anatomy import blur, places_of
+from calibration.candidates.anatomy import blur
 from calibration.candidates.space import CandidateSpace
 from calibration.examples import Examples
-from calibration.readouts.preparation import Scaling, class_weights, trial_means
-from calibration.readouts.ridge import fit_ridge
+from calibration.readouts.preparation import Scaling, trial_means
+from calibration.readouts.trial_ridge import worth_of_strangers
+from calibration.search.table import BandGene, Subset, Table, log_evidence, over_ridges
 from calibration.splitters import ByPerson, ByTrial, Split
 from onlinebci.decoding.tangent import TangentSpace, reference_mean
 from onlinebci.errors import InputError
-from onlinebci.features.description import Band, Feature
+from onlinebci.features.description import Feature
 from onlinebci.model.alignment import COVARIANCE, Alignment, CovarianceBlock, covariance_blocks
 
-_GAINS = np.concatenate([[0.0], np.geomspace(0.05, 10, 24)])  # derived: chance to certain
-_RIDGE = 2.0  # tuned on eegmmidb: like the readout's, for trial means with a total variance of 1
 _P_VALUE = 0.003  # derived: three standard errors
-_MOST_REMEMBERED = 2**24  # values of mapped features
+_MOST_REMEMBERED = 2**22  # values of mapped features
 
-
-class BandGene(NamedTuple):
-    """One band of one `[[features]]` table: a gene."""
-
-    entry: int
-    band: Band | None
+_upper_triangle = cache(lambda size: np.array(np.triu_indices(size)))
 
 
 @dataclass(frozen=True, eq=False)
-class TrialTable:
+class TrialTable(Table):
     """A row a trial.
 
     Attributes:
+        reads: For each electrode, every channel that it needs.
         candidates: Each gene's features on all the electrodes; of a covariance, its first part.
         values: For each gene, (trials, electrodes, electrodes) covariances, or else the mean of
             its features, as (trials, features).
         people: Whose each trial is. Each person is read against a reference of their own.
+        hand_emphasis: As `blur` takes it.
     """
 
-    electrodes: tuple[str, ...]
-    types: dict[str, str]
+    reads: tuple[frozenset[str], ...]
     candidates: dict[BandGene, list[Feature]]
     values: dict[BandGene, np.ndarray]
     y: np.ndarray
     people: np.ndarray
+    hand_emphasis: bool = True
     _mapped: dict[object, np.ndarray] = field(default_factory=dict, init=False)
 
     @classmethod
@@ -66,18 +61,10 @@ class TrialTable:
                 values[gene] = dataset.trial_covariances(features[0].signals, train)
             else:
                 values[gene] = trial_means(dataset.matrix(features, train), groups[train])
-        names = tuple(space.front_end.sources[k].name for k in space.inputs)
+        sources = [space.front_end.sources[k] for k in space.inputs]
+        names, reads = tuple(s.name for s in sources), tuple(frozenset(s.inputs) for s in sources)
         y = dataset.trial_classes(train)
-        return cls(names, dataset.signal.types, candidates, values, y, np.zeros(len(y), int))
-
-    @cached_property
-    def readers(self) -> dict[BandGene, np.ndarray]:
-        """For each gene that is no covariance, a mask (features, electrodes) of those read."""
-        return {
-            gene: np.array([np.isin(self.electrodes, each.sources) for each in features])
-            for gene, features in self.candidates.items()
-            if features[0].family != COVARIANCE
-        }
+        return cls(names, dataset.signal.types, reads, candidates, values, y, np.zeros_like(y))
 
     @classmethod
     def of_people(cls, tables: Sequence[Self]) -> Self:
@@ -101,48 +88,91 @@ class TrialTable:
 
         One that helps only by cancelling another's noise leans on that session's drifts.
         """
-        candidates, values = dict(self.candidates), dict(self.values)
-        for gene in (gene for gene in self.readers if gene.entry in entries):
-            by_class = [values[gene][self.y == k] for k in np.unique(self.y)]
+        table = self
+        for gene in (gene for gene in self._needs if gene.entry in entries):
+            by_class = [self.values[gene][self.y == k] for k in np.unique(self.y)]
             significant = f_oneway(*by_class).pvalue < _P_VALUE
-            if significant.any():
-                candidates[gene] = list(compress(candidates[gene], significant))
-                values[gene] = values[gene][:, significant]
-            elif len(candidates) > 1:
-                del candidates[gene], values[gene]
+            if significant.any() or len(table.bands) > 1:
+                table = table._keeping(gene, significant)
+        return table
+
+    def narrowed(self, features: Sequence[Feature]) -> tuple[Self, Subset]:
+        """A table, and its subset that has just these of this table's `features`."""
+        table, wanted = self, set(features)
+        for gene in self._needs:
+            table = table._keeping(gene, np.array([f in wanted for f in self.candidates[gene]]))
+        names = {signal.source.name for feature in wanted for signal in feature.signals}
+        electrodes = tuple(k for k, name in enumerate(self.electrodes) if name in names)
+        bands = (g for g in table.bands if wanted & {*table.features(Subset((g,), electrodes))})
+        return table, Subset(tuple(bands), electrodes)
+
+    def _keeping(self, gene: BandGene, kept: np.ndarray) -> Self:
+        candidates = self.candidates | {gene: list(compress(self.candidates[gene], kept))}
+        values = self.values | {gene: self.values[gene][:, kept]}
+        if not kept.any():
+            del candidates[gene], values[gene]
         return replace(self, candidates=candidates, values=values)
 
-    def n_features(self, gene: BandGene, used: np.ndarray) -> int:
-        """How many features it has on the electrodes of the mask `used`."""
-        if gene in self.readers:
-            return int(self._within(gene, used).sum())
-        return len(self.candidates[gene]) * int(used.sum() * (used.sum() + 1) // 2)
+    @cached_property
+    def bands(self) -> tuple[BandGene, ...]:
+        return tuple(self.values)
 
-    def features(self, gene: BandGene, used: np.ndarray, leading: bool = False) -> list[Feature]:
-        """Those features; with `leading`, only the first part of a covariance."""
-        if gene in self.readers:
-            return list(compress(self.candidates[gene], self._within(gene, used)))
-        n, found = int(used.sum()), []
-        for whole in self.candidates[gene]:
-            first = replace(whole, signals=tuple(compress(whole.signals, used)), params=(float(n),))
-            found += [first.with_part(k) for k in range(1 if leading else n * (n + 1) // 2)]
+    @property
+    def n_examples(self) -> float:
+        return worth_of_strangers(len(self.y)) if len(self._rows_of_people) > 1 else len(self.y)
+
+    def n_features(self, subset: Subset) -> int:
+        n = len(subset.electrodes)
+        return sum(
+            int(self._within(gene, subset.electrodes).sum())
+            if gene in self._needs
+            else len(self.candidates[gene]) * n * (n + 1) // 2
+            for gene in subset.bands
+        )
+
+    def features(self, subset: Subset, leading: bool = False) -> list[Feature]:
+        n, found = len(subset.electrodes), list[Feature]()
+        for gene in subset.bands:
+            if gene in self._needs:
+                found += compress(self.candidates[gene], self._within(gene, subset.electrodes))
+                continue
+            for whole in self.candidates[gene]:
+                signals = tuple(whole.signals[k] for k in subset.electrodes)
+                first = replace(whole, signals=signals, params=(float(n),))
+                found += [first.with_part(k) for k in range(1 if leading else n * (n + 1) // 2)]
         return found
 
-    def measured(self, gene: BandGene, used: np.ndarray) -> np.ndarray:
-        """(trials, features), as the extractor would give them for a window as long as a trial."""
-        if gene in self.readers:
-            return self.values[gene][:, self._within(gene, used)].astype(np.float64)
-        rows, columns = np.flatnonzero(used)[np.array(np.triu_indices(used.sum()))]
-        return self.values[gene][:, rows, columns].astype(np.float64)
+    def channels(self, subset: Subset) -> frozenset[str]:
+        return frozenset().union(*(self.reads[k] for k in subset.electrodes))
+
+    def log_evidence(self, subset: Subset) -> float:
+        each = log_evidence(self.matrix(subset), self._targets)
+        total = over_ridges(each.mean(axis=1) * self.y.max())  # the last class is implied
+        return float(total * self.n_examples / len(self.y))
+
+    def matrix(self, subset: Subset) -> np.ndarray:
+        """(trials, features), centred on each person. Its bands share a total variance of 1."""
+        electrodes, mapped = subset.electrodes, self._mapped
+        if sum(map(np.size, mapped.values())) > _MOST_REMEMBERED:
+            mapped.clear()
+        new = [gene for gene in subset.bands if (gene, electrodes) not in mapped]
+        found = self._tangent([gene for gene in new if gene not in self._needs], electrodes)
+        for gene in new:
+            if gene in self._needs:
+                X = self._centred(self.values[gene][:, self._within(gene, electrodes)])
+                found[gene] = Scaling.of(X).apply(X)
+            X = found[gene]
+            mapped[gene, electrodes] = X / (np.sqrt(np.vdot(X, X) / len(X)) or 1.0)
+        parts = [X for gene in subset.bands if (X := mapped[gene, electrodes]).size]
+        return np.hstack(parts) / np.sqrt(len(parts))
 
     def reference_mean(self, features: Sequence[Feature]) -> np.ndarray:
         """The reference (features,) over all the trials, for features that `features` gave."""
         at = {name: k for k, name in enumerate(self.electrodes)}
         columns: dict[Feature, np.ndarray] = {}
-        for gene, own in self.candidates.items():
-            if gene in self.readers:
-                columns |= zip(own, self.values[gene].T, strict=True)
-        by_band = {s.band: self.values[s] for s in self.candidates if s not in self.readers}
+        for gene in self._needs:
+            columns |= zip(self.candidates[gene], self.values[gene].T, strict=True)
+        by_band = {s.band: self.values[s] for s in self.candidates if s not in self._needs}
         for feature in features:
             if feature.family == COVARIANCE:
                 pair = feature.sources
@@ -156,71 +186,48 @@ class TrialTable:
         splitter = ByPerson(n_folds) if np.ptp(self.people) else ByTrial(n_folds, 1, rng)
         return splitter.split(replace(Examples.of_rows(self.y), runs=self.people))
 
-    def held_out(
-        self, bands: Sequence[BandGene], used: np.ndarray, splits: Sequence[Split]
-    ) -> np.ndarray:
-        """Each trial's scores (trials, classes), by the trial ridge of the split that tests it."""
-        bands = [gene for gene in bands if self.n_features(gene, used)]
-        X = np.hstack([self._features(gene, used) for gene in bands]) / np.sqrt(len(bands))
-        wanted = np.eye(n_classes := self.y.max() + 1)[self.y] - 1 / n_classes
-        gram = X @ X.T if X.shape[1] > len(X) / 2 else None
-        scores = np.zeros(wanted.shape)
-        for train, test in splits:
-            alpha = _RIDGE * len(np.unique(self.people[train]))
-            own = None if gram is None else gram[np.ix_(train, train)]
-            weights = class_weights(self.y[train])
-            coef, intercept = fit_ridge(X[train], wanted[train], weights, alpha, own)
-            scores[test] = X[test] @ coef + intercept
-        return scores
+    @cached_property
+    def _targets(self) -> np.ndarray:
+        Y = np.eye(self.y.max() + 1)[self.y]
+        return Scaling.of(Y).apply(Y) / np.sqrt(len(Y))
 
-    def log_likelihoods(self, scores: np.ndarray) -> np.ndarray:
-        """(trials,): the true class's log-probability, with `scores` at their best sharpness.
+    @cached_property
+    def _rows_of_people(self) -> list[slice]:
+        edges = [0, *np.flatnonzero(np.diff(self.people)) + 1, len(self.y)]
+        return list(map(slice, edges, edges[1:]))
 
-        The trials are weighted so that each class counts equally.
-        """
-        tried = _GAINS[:, np.newaxis, np.newaxis] * scores / (scores.std() or 1.0)
-        fits = log_softmax(tried, axis=2)[:, np.arange(len(scores)), self.y]
-        fits *= class_weights(self.y)
-        return fits[fits.sum(axis=1).argmax()]
+    @cached_property
+    def _needs(self) -> dict[BandGene, np.ndarray]:
+        """For each gene that is no covariance, a mask (electrodes, features)."""
+        return {
+            gene: np.array([np.isin(self.electrodes, each.sources) for each in features]).T
+            for gene, features in self.candidates.items()
+            if features[0].family != COVARIANCE
+        }
 
-    def standard_error(self, gains: np.ndarray) -> float:
-        """Of the mean of `gains` (trials,). Among several people, each person is one draw."""
-        draws = self.people if len(np.unique(self.people)) > 2 else np.arange(len(gains))
-        n = len(np.unique(draws))
-        totals = np.bincount(draws, gains - gains.mean())
-        return float(np.sqrt(totals @ totals * n / (n - 1)) / len(gains))
+    def _within(self, gene: BandGene, electrodes: tuple[int, ...]) -> np.ndarray:
+        return np.asarray(~np.delete(self._needs[gene], electrodes, axis=0).any(axis=0))
 
-    def accuracy(self, scores: np.ndarray) -> float:
-        return float(np.mean((scores.argmax(axis=1) == self.y) * class_weights(self.y)))
+    def _centred(self, X: np.ndarray) -> np.ndarray:
+        return np.vstack([X[rows] - X[rows].mean(axis=0) for rows in self._rows_of_people])
 
-    def _within(self, gene: BandGene, used: np.ndarray) -> np.ndarray:
-        return np.asarray(~self.readers[gene][:, ~used].any(axis=1))
-
-    def _features(self, gene: BandGene, used: np.ndarray) -> np.ndarray:
-        """(trials, features), centred on each person, with a total variance of 1."""
-        if (key := (gene, used.tobytes())) in self._mapped:
-            return self._mapped[key]
-        X = self.measured(gene, used)
-        for person in np.unique(self.people):
-            own = X[self.people == person]
-            own = own if gene in self.readers else self._tangent(own, used)
-            X[self.people == person] = own - own.mean(axis=0)
-        if gene in self.readers:
-            X = Scaling.of(X).apply(X)
-        X /= np.sqrt(X.var(axis=0).sum()) or 1.0
-        while sum(map(np.size, self._mapped.values())) > _MOST_REMEMBERED:
-            del self._mapped[next(iter(self._mapped))]
-        self._mapped[key] = X
-        return X
-
-    def _tangent(self, packed: np.ndarray, used: np.ndarray) -> np.ndarray:
-        names = np.array(self.electrodes)[used].tolist()
-        blocks, mixing = [CovarianceBlock(0, len(names))], blur(places_of(names, self.types))
-        rereferenced = np.array([share_a_reference(names, self.types)])
-        alignment = Alignment(
-            reference_mean(packed, blocks), mixing.ravel(), rereferenced, SHRINKAGE
-        )
-        return TangentSpace(alignment, blocks).transform(packed)
+    def _tangent(
+        self, genes: Sequence[BandGene], electrodes: tuple[int, ...]
+    ) -> dict[BandGene, np.ndarray]:
+        """The centred tangent vectors (trials, parts) of these covariances."""
+        if not genes:
+            return {}
+        n, used = len(electrodes), np.array(electrodes)
+        first, second = used[_upper_triangle(n)]
+        X = np.hstack([self.values[gene][:, first, second] for gene in genes], dtype=np.float64)
+        blocks = [CovarianceBlock(start, n) for start in range(0, X.shape[1], len(first))]
+        blurs = np.tile(blur(self.places[used], self.hand_emphasis).ravel(), len(genes))
+        shared = share_a_reference([self.electrodes[k] for k in electrodes], self.types)
+        for rows in self._rows_of_people:
+            reference = reference_mean(X[rows], blocks)
+            alignment = Alignment(reference, blurs, np.full(len(genes), shared), SHRINKAGE)
+            X[rows] = TangentSpace(alignment, blocks).transform(X[rows])
+        return dict(zip(genes, np.hsplit(self._centred(X), len(genes)), strict=True))
 
 
 def _candidates(space: CandidateSpace, train: np.ndarray) -> dict[BandGene, list[Feature]]:

@@ -1,7 +1,7 @@
 """What a calibrator asks of its data, whether they are one person's or a pool's."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -16,8 +16,8 @@ from calibration.data.feature_map import FeatureMap
 from calibration.examples import Examples
 from calibration.idle_state.hops import Hops
 from calibration.recipes.schema import Recipe
+from calibration.search.choosing import Choice
 from calibration.search.trial_table import TrialTable
-from onlinebci.features.description import Feature
 from onlinebci.model.alignment import Alignment
 from onlinebci.model.model import Model
 from onlinebci.model.readout_statistics import ReadoutStatistics
@@ -73,7 +73,7 @@ class Data(ABC):
     def trial_table(self, recipe: Recipe) -> TrialTable: ...
 
     @abstractmethod
-    def alignment(self, recipe: Recipe, features: tuple[Feature, ...]) -> Alignment | None: ...
+    def alignment(self, recipe: Recipe, choice: Choice) -> Alignment | None: ...
 
     @abstractmethod
     def statistics(self, recipe: Recipe, feature_map: FeatureMap) -> ReadoutStatistics: ...
@@ -81,6 +81,12 @@ class Data(ABC):
     @abstractmethod
     def predict(self, model: Model) -> tuple[Examples, np.ndarray]:
         """The examples, and the scores (examples, scores) that the model's readout gives them."""
+
+    @abstractmethod
+    def predict_point(
+        self, test: Self, recipe: Recipe, point: Choice, fit: Callable[[Self, Choice], Model]
+    ) -> tuple[Examples, np.ndarray]:
+        """As `test.predict`, for a point of this side's front, which `fit` makes a model of."""
 
     @abstractmethod
     def hops(self, feature_map: FeatureMap) -> Hops:

@@ -1,6 +1,6 @@
 """One person's recordings, all in memory."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -21,11 +21,10 @@ from calibration.readouts.fitting import fit_readout
 from calibration.readouts.regression import expected_sizes
 from calibration.readouts.trial_ridge import row_statistics, trial_statistics
 from calibration.recipes.schema import Recipe
-from calibration.search.choosing import make_space
+from calibration.search.choosing import Choice, make_space
 from calibration.search.trial_table import TrialTable
 from calibration.splitters import ByBlock, ByRun, block_numbers, overlapping
 from calibration.subjects.data import Data, Sizes
-from onlinebci.features.description import Feature
 from onlinebci.model.alignment import Alignment, covariance_blocks
 from onlinebci.model.model import Model
 from onlinebci.model.readout import Readout
@@ -95,10 +94,12 @@ class PersonData(Data):
     def trial_table(self, recipe: Recipe) -> TrialTable:
         return TrialTable.of(make_space(self.searchable(recipe), recipe, self.rows), self.rows)
 
-    def alignment(self, recipe: Recipe, features: tuple[Feature, ...]) -> Alignment | None:
+    def alignment(self, recipe: Recipe, choice: Choice) -> Alignment | None:
         """Covariances need one. So do any features of classes, once `--adapt` removes drift."""
-        needed = covariance_blocks(features) or self.dataset.trial
-        return fit_alignment(self.dataset, features, self.rows, self.ends) if needed else None
+        dataset, features = self.dataset, choice.features
+        if not (covariance_blocks(features) or dataset.trial):
+            return None
+        return fit_alignment(dataset, features, self.rows, self.ends, choice.hand_emphasis)
 
     def statistics(self, recipe: Recipe, feature_map: FeatureMap) -> ReadoutStatistics:
         X, examples = feature_map.rows(self.dataset, self.rows), self.examples
@@ -124,6 +125,12 @@ class PersonData(Data):
     def predict(self, model: Model) -> tuple[Examples, np.ndarray]:
         X = FeatureMap.of(model).rows(self.dataset, self.rows)
         return self.examples, model.readout.scores(X)
+
+    def predict_point(
+        self, test: Self, recipe: Recipe, point: Choice, fit: Callable[[Self, Choice], Model]
+    ) -> tuple[Examples, np.ndarray]:
+        dataset = self.dataset.unmeasured()
+        return replace(test, dataset=dataset).predict(fit(replace(self, dataset=dataset), point))
 
     def hops(self, feature_map: FeatureMap) -> Hops:
         return hops_of(feature_map, self.dataset, self.recordings, self.ends)

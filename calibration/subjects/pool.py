@@ -16,6 +16,7 @@ from calibration.artifacts.auditing import audit
 from calibration.artifacts.findings import Audit, Finding
 from calibration.bad_channels.excerpts import Excerpts
 from calibration.candidates.aligning import alignment_of
+from calibration.candidates.mirroring import Mirror
 from calibration.candidates.space import CandidateSpace
 from calibration.data.dataset import Dataset
 from calibration.data.feature_map import FeatureMap
@@ -23,9 +24,10 @@ from calibration.data.preparing import Task
 from calibration.examples import Examples
 from calibration.idle_state.hops import Hops, TooLittleRest, hops_of
 from calibration.jobs.workers import Workers
-from calibration.readouts.trial_ridge import penalties, trial_statistics
+from calibration.readouts.trial_ridge import penalties, trial_statistics, worth_of_strangers
 from calibration.recipes.schema import Recipe
-from calibration.search.choosing import unscreened_space
+from calibration.search.choosing import Choice, unscreened_space
+from calibration.search.priors import held_out_scores
 from calibration.search.screening import Ranking, input_rankings, screened
 from calibration.search.trial_table import TrialTable
 from calibration.splitters import ByPerson
@@ -33,7 +35,6 @@ from calibration.subjects.data import Data, Sizes
 from calibration.subjects.people import Person
 from calibration.subjects.survey import Common, survey
 from onlinebci.errors import InputError
-from onlinebci.features.description import Feature
 from onlinebci.model.alignment import Alignment
 from onlinebci.model.model import Model
 from onlinebci.model.readout_statistics import ReadoutStatistics
@@ -43,8 +44,6 @@ _MOST_SEARCHED_PEOPLE, _MOST_SEARCHED_TRIALS = 24, 720  # derived: bounds on mem
 _MOST_RESTING_PEOPLE, _MOST_RESTING_SECONDS = 12, 1500.0  # derived: the same
 _NUMBERS_A_PERSON = 2**40  # keeps each person's samples and trials apart from the others'
 
-_STRANGERS_SHARE = 0.1  # tuned on eegmmidb: what another's trial is worth, beside one's own
-_LEAST_WORTH = 100.0  # tuned on eegmmidb: trials that a pool counts for, if it has so many
 _FEWEST_WINDOWS = 3  # tuned by eye: to take of each trial
 _SUSPECTED_SHARE = 0.25  # tuned by eye: of the people, from which everyone avoids an artifact
 
@@ -111,26 +110,28 @@ class PoolData(Data):
         job = partial(_table, space, _MOST_SEARCHED_TRIALS // len(searched))
         return self._for_each((verdicts, *space.inputs), job, searched)
 
-    def alignment(self, recipe: Recipe, features: tuple[Feature, ...]) -> Alignment:
+    def alignment(self, recipe: Recipe, choice: Choice) -> Alignment:
         """Where each run's own reference starts from: everyone's mean, which needs no labels."""
-        if ("alignment", features) not in self._memo:
+        features, emphasis = choice.features, choice.hand_emphasis
+        if (key := ("alignment", features, emphasis)) not in self._memo:
             table = TrialTable.of_people([*self._tables(recipe).values()])
-            alignment = alignment_of(features, table.reference_mean(features), table.types)
-            self._memo["alignment", features] = replace(alignment, follows=1)
-        return self._memo["alignment", features]
+            found = alignment_of(features, table.reference_mean(features), table.types, emphasis)
+            self._memo[key] = replace(found, follows=1)
+        return self._memo[key]
 
     def statistics(self, recipe: Recipe, feature_map: FeatureMap) -> ReadoutStatistics:
         features, job = feature_map.features, partial(_statistics, feature_map)
+        measured = "statistics", _key(feature_map)
         folds = np.unique(self.folds[self.members]).tolist()
-        new = [fold for fold in folds if ("statistics", features, fold) not in self._memo]
+        new = [fold for fold in folds if (measured, fold) not in self._memo]
         unread = np.flatnonzero(np.isin(self.folds, new))
         for fold, own in zip(self.folds[unread].tolist(), self._map(job, unread), strict=True):
-            key = "statistics", features, fold
+            key = measured, fold
             self._memo[key] = _sum(self._memo[key], own) if key in self._memo else own
-        total = reduce(_sum, (self._memo["statistics", features, fold] for fold in folds))
+        total = reduce(_sum, (self._memo[measured, fold] for fold in folds))
         variances = total.scatter.diagonal()[: len(features)] / total.weight
-        worth = max(_STRANGERS_SHARE * total.weight, min(total.weight, _LEAST_WORTH))
-        return replace(total.worth(worth), penalty=penalties(variances, features))
+        total = total.worth(worth_of_strangers(total.weight))
+        return replace(total, penalty=penalties(variances, features))
 
     def predict(self, model: Model) -> tuple[Examples, np.ndarray]:
         job = partial(_predict, replace(model, statistics=None))
@@ -140,11 +141,25 @@ class PoolData(Data):
         trials = examples.groups + person * _NUMBERS_A_PERSON
         return replace(examples, groups=trials, runs=person), np.vstack(scores)
 
+    def predict_point(
+        self, test: Self, recipe: Recipe, point: Choice, fit: Callable[[Self, Choice], Model]
+    ) -> tuple[Examples, np.ndarray]:
+        """From the searched people's whole trials, since a model would read every file again."""
+        tables = self._tables(recipe)
+        table = TrialTable.of_people([*tables.values()])
+        table, subset = replace(table, hand_emphasis=point.hand_emphasis).narrowed(point.features)
+        person = np.array([*tables])[table.people]
+        train, tested = (np.flatnonzero(np.isin(person, side.members)) for side in (self, test))
+        features = table.features(subset)
+        mirror = Mirror.of(features, table.types, point.mirrored) if point.mirrored else None
+        scores = held_out_scores(table, subset, [(train, tested)], mirror)
+        return replace(Examples.of_rows(table.y), runs=person)[tested], scores[tested]
+
     def hops(self, feature_map: FeatureMap) -> Hops:
         """The first minutes of some of the people."""
         chosen = self._spread(_MOST_RESTING_PEOPLE)
         job = partial(_hops, feature_map, _MOST_RESTING_SECONDS / len(chosen))
-        found = self._for_each(("hops", feature_map.features), job, chosen)
+        found = self._for_each(("hops", _key(feature_map)), job, chosen)
         kept = [k for k in self.members.tolist() if isinstance(found.get(k), Hops)]
         if not kept:
             raise next(iter(self._own(found)), TooLittleRest("Nobody's rest was looked at."))
@@ -168,6 +183,10 @@ class PoolData(Data):
 
     def _own(self, by_person: dict[int, Any]) -> list[Any]:
         return [by_person[k] for k in self.members.tolist() if k in by_person]
+
+
+def _key(feature_map: FeatureMap) -> object:
+    return feature_map.features, feature_map.alignment and feature_map.alignment.blurs.tobytes()
 
 
 def _check(recipe: Recipe, task: Task) -> None:

@@ -21,6 +21,10 @@ class Source:
     weights: tuple[float, ...]
     reference: "Source | None" = None
 
+    def __hash__(self) -> int:
+        # Calibration hashes millions, and a reference or a spatial filter has many channels.
+        return hash((self.name, self.weights[:2]))
+
     @classmethod
     def channel(cls, name: str, reference: "Source | None" = None) -> "Source":
         return cls(name, (name,), (1.0,), reference)
@@ -51,6 +55,10 @@ class Signal:
 
     source: Source
     filters: tuple[Filter, ...] = ()
+
+    def __hash__(self) -> int:
+        source, filters = self.source, self.filters
+        return hash((source.name, source.weights[:2], len(filters), filters and filters[-1].name))
 
     def through(self, *filters: Filter) -> "Signal":
         return Signal(self.source, self.filters + filters)

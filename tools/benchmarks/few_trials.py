@@ -9,7 +9,6 @@ import logging
 import tempfile
 import time
 from dataclasses import replace
-from functools import cache
 from pathlib import Path
 
 import click
@@ -19,23 +18,14 @@ from accuracy import paired, peers
 from sklearn.base import clone
 
 from calibration import calibrate, evaluate
-from calibration.artifacts.findings import Audit, Finding
-from calibration.artifacts.policy import restricted
-from calibration.bad_channels.excerpts import Excerpts
-from calibration.bad_channels.fitting import fit_statistics
-from calibration.data.preparing import DatasetSpec, Task, prepare_dataset
+from calibration.data.preparing import Task
 from calibration.request import recipe_for
-from calibration.search.anatomical import evolve_from_anatomy
-from calibration.search.choosing import make_space
-from calibration.search.genome import Genome
-from calibration.search.trial_table import TrialTable
 from onlinebci import Control, load_model, read_recording, save_model
 
 TASKS = ((3, 7, 11), (4, 8, 12))
 CLASSES = "T1=left,T2=right"
 N_POOLS = 3
 OWN_TRIALS = (10, 15, 30)
-TEXTBOOK = ("FC3", "FC4", "C3", "Cz", "C4", "CP3", "CPz", "CP4")
 
 
 def folders(data):
@@ -183,91 +173,7 @@ def curve(data, work):
     figure.savefig(work / "own-trials.png", dpi=110)
 
 
-@cache
-def spec(folder):
-    """That of one person, so that everyone keeps the same electrodes."""
-    task = Task(classes=CLASSES)
-    found = prepare_dataset(runs_of(folder)[0], recipe_for(None, task), task)
-    statistics = fit_statistics(
-        Excerpts.of(found.signal.data, found.signal.starts, found.signal.sfreq)
-    )
-    return DatasetSpec(
-        found.signal.channels, found.cues, found.trial, found.window, found.hop, statistics
-    )
-
-
-@cache
-def table_of(folder):
-    """Every trial of a person, summed up as the search sees it."""
-    task, recipe = Task(classes=CLASSES), recipe_for(None, Task()).with_front_end(mains=60.0)
-    recordings = [read_recording(file) for file in files_of(folder)]
-    dataset = prepare_dataset(recordings, recipe, task, spec(folders(folder.parents[1])[0]))
-    both = Audit(Finding(suspected=True), Finding(suspected=True), "balanced_accuracy", 0.5)
-    dataset = restricted(dataset, both, recipe, ())
-    rows = np.arange(len(dataset.examples))
-    found = TrialTable.of(make_space(dataset, recipe, rows), rows)
-    return found, dataset.examples.runs[dataset.examples.last_of_trial]
-
-
-def selections(genome, rng):
-    """Masks of eight electrodes by each method, all from the same trials and fitness."""
-    found, bands = genome.table, genome.subset(genome.start).bands
-    splits, each = found.splits(5), np.eye(len(found.electrodes), dtype=bool)
-    forward = np.zeros(len(each), bool)
-    for _ in TEXTBOOK:
-        tried = [forward | one for one in each[~forward]]
-        forward = max(
-            tried, key=lambda used: found.log_likelihoods(found.held_out(bands, used, splits)).sum()
-        )
-    names = np.char.lower(found.electrodes)
-    return {
-        "GA from anatomy": evolve_from_anatomy(genome, splits, rng)[0],
-        "forward selection": (bands, forward),
-        "ranking": (
-            bands,
-            each[np.argsort(-genome.explained_variance())[: len(TEXTBOOK)]].any(axis=0),
-        ),
-        "textbook montage": (bands, np.isin(names, np.char.lower(TEXTBOOK))),
-        "no selection": (bands, np.ones(len(each), bool)),
-    }
-
-
-def ablation(data, work):
-    """Eight electrodes by each method, judged by one ridge on whole trials' covariances."""
-    recipe = recipe_for(None, Task()).with_selection(max_channels=len(TEXTBOOK))
-    rng = np.random.default_rng(0)
-
-    def scored(found, train, test):
-        chosen = selections(Genome.of(found.only(train), recipe, 16), rng)
-        right = {
-            name: found.held_out(*subset, [(train, test)]).argmax(axis=1) == found.y
-            for name, subset in chosen.items()
-        }
-        return {name: each[test] for name, each in right.items()}
-
-    print("Chosen and fitted on a person's own first two runs, and tested on the third:")
-    rows = []
-    for found, runs in map(table_of, folders(data)):
-        for first in (0, 3):
-            own = (runs >= first) & (runs < first + 3)
-            last = runs[own] == first + 2
-            right = scored(found.only(own), np.flatnonzero(~last), np.flatnonzero(last))
-            rows.append({name: each.mean() for name, each in right.items()})
-    table(rows)
-    print("Chosen and fitted on a pool, and tested on other people:")
-    rows = []
-    for _, members, tested in parts(data):
-        found = TrialTable.of_people([table_of(folder)[0] for folder in members + tested])
-        test = found.people >= len(members)
-        right = scored(found, np.flatnonzero(~test), np.flatnonzero(test))
-        for person in np.unique(found.people[test]):
-            rows.append(
-                {name: each[found.people[test] == person].mean() for name, each in right.items()}
-            )
-    table(rows)
-
-
-PARTS = {part.__name__: part for part in (own, pooled, curve, ablation)}
+PARTS = {part.__name__: part for part in (own, pooled, curve)}
 
 
 @click.command(help=__doc__)

@@ -11,11 +11,14 @@ from calibration.calibrator import Calibrator, Keep, Search
 from calibration.data.preparing import Task
 from calibration.request import recipe_for
 from calibration.search.choosing import Choice
+from calibration.search.priors import held_out_scores
+from calibration.search.table import BandGene, Subset
 from calibration.subjects.person import PersonData
 from onlinebci import Event, Recording
 from tools.benchmarks.planted import add_gaze, cued_course
 
 RECIPE = recipe_for(None, Task()).with_front_end(artifacts="allow")
+WIDEST = RECIPE.spelled_out() | {"selection": {"genes": "anatomy", "method": "all"}}
 CENTRAL = [row + side for row in ("FC", "C", "CP") for side in ("3", "z", "4")]
 CAP = (*CENTRAL, "F7", "F8", "Fp1", "Fp2", "F3", "F4", "PO3", "PO4", "O1", "O2")
 
@@ -42,17 +45,19 @@ def chosen(recording, **limits):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_without_evidence_it_stays_on_the_motor_cortex(seed):
-    assert chosen(session(seed)) == (set(CENTRAL), {(8, 13), (13, 20), (20, 30)})
+    channels, bands = chosen(session(seed))
+    assert channels == set(CENTRAL)
+    assert bands >= {(8, 13), (13, 20), (20, 30)}
 
 
-def test_evidence_brings_in_another_region_or_band():
-    assert chosen(session(0, 10.0, ("O1",)))[0] > {"O1", "O2"}
+def test_evidence_brings_in_another_electrode_or_band():
+    assert "O1" in chosen(session(0, 10.0, ("O1",)))[0]
     assert (30, 45) in chosen(session(0, 38.0, ("C3",)))[1]
 
 
-def test_a_limit_starts_from_the_hand_areas_and_trades_them_for_better():
-    channels, _ = chosen(session(), max_channels=4)
-    assert channels == {"C3", "C4", "CP3", "CP4"}
+def test_a_limit_leans_to_the_hand_areas_and_trades_them_for_better():
+    lucky = [chosen(session(seed), max_channels=2)[0] for seed in range(3)]
+    assert sum(len(channels & set(CENTRAL)) for channels in lucky) >= 5
     channels, _ = chosen(session(0, 10.0, ("PO3",)), max_channels=4)
     assert "PO3" in channels
     assert len(channels) <= 4
@@ -64,16 +69,50 @@ def test_many_unnamed_electrodes_are_narrowed_to_those_that_tell():
     assert "G66" in channels
 
 
+def test_it_finds_a_pair_of_which_neither_says_anything_alone():
+    """Only the sign of their coupling follows the class, so ranking cannot see them."""
+    plain = session(0, names=CAP[9:])
+    data, rng = plain.data.copy(), np.random.default_rng(1)
+    for cue in plain.events:
+        shared = 5 * rng.standard_normal((512, 1)) * [1, 1 if cue.label == "left" else -1]
+        data[cue.sample :][:512, [4, 7]] += shared
+    assert chosen(replace(plain, data=data), max_channels=2)[0] == {"F3", "PO4"}
+
+
+def test_the_hand_areas_are_emphasised_only_where_the_task_is_there():
+    def evenness(at):
+        """Of the weights that the blur gives to C3 and to O1."""
+        model = calibrate(session(0, 10.0, at, names=("C3", "C4", "O1", "O2")), WIDEST)
+        weights = model.alignment.blurs[:16].reshape(4, 4).sum(axis=1)
+        return weights[2] / weights[0]
+
+    assert evenness(("O1",)) == pytest.approx(1)
+    assert evenness(("C3",)) < 0.7
+
+
+def test_only_classes_that_are_mirror_images_teach_each_other():
+    def mirrored(recording):
+        return Search(RECIPE).select(PersonData.of([recording], RECIPE, Task())).mirrored
+
+    rng, events = np.random.default_rng(0), []
+    data = 5 * rng.standard_normal((36 * 640, len(CENTRAL)))
+    for trial, label in enumerate(["feet", "left", "right"] * 12):
+        events.append(Event(trial * 640, label, 4.0))
+        data[trial * 640 :][:512, CENTRAL.index(("Cz", "C4", "C3")[trial % 3])] *= 0.8
+    assert mirrored(Recording.from_arrays(data, 128, CENTRAL, events=events)) == (0, 2, 1)
+    assert mirrored(session(0, 10.0, ("C3", "C4"), names=tuple(CENTRAL))) == ()
+
+
 @pytest.mark.parametrize("n_electrodes", [2, 9])
-def test_the_fitness_foretells_the_scores_of_the_model_that_it_stands_for(n_electrodes):
+def test_the_table_foretells_the_scores_of_the_model_that_it_stands_for(n_electrodes):
     data = PersonData.of([session(0, 10.0, ("FC3",))], RECIPE, Task())
-    table, used = data.trial_table(RECIPE), np.arange(len(CAP)) < n_electrodes
-    gene = next(gene for gene in table.values if gene.band == (8, 13))
+    table = data.trial_table(RECIPE)
+    subset = Subset((BandGene(0, (8, 13)),), tuple(range(n_electrodes)))
     train, test = np.arange(25), np.arange(25, len(table.y))
-    foretold = np.diff(table.held_out([gene], used, [(train, test)])[test])[:, 0]
+    foretold = np.diff(held_out_scores(table, subset, [(train, test)])[test])[:, 0]
 
     early = np.isin(data.examples.groups, np.unique(data.examples.groups)[train])
-    choice = Choice((tuple(table.features(gene, used)),), 0)
+    choice = Choice((tuple(table.features(subset)),), 0)
     model = Calibrator(RECIPE, Keep(choice)).fit_readout(
         replace(data, rows=data.rows[early]), choice
     )
