@@ -97,11 +97,15 @@ class Keep:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """All that one training set teaches. What takes held-out scores to learn is not yet here."""
+    """All that one training set teaches. What takes held-out scores to learn is not yet here.
+
+    If the `model` is recurrent, `linear` is the one that it is yet to be weighed against.
+    """
 
     model: Model
     choice: Choice
     idle_state: IdleFit | TooLittleRest
+    linear: Model | None = None
 
 
 @dataclass(frozen=True)
@@ -111,16 +115,34 @@ class Calibrator:
     recipe: Recipe
     selector: Search | Keep
     prior: Model | None = None
+    seed: int = 0
 
     def fit(self, data: Data, fold: int = 0, report: OnGeneration | None = None) -> Fit:
         choice = self.selector.select(data, fold, report)
-        model = self.fit_readout(data, choice)
+        model, linear = self.fit_readout(data, choice), None
+        if self.recipe.recurrent:
+            model, linear = self._recurrent(data, choice, model, fold), model
         try:
             hops = data.hops(FeatureMap.of(model))
             idle_state = fit_idle_state(hops, model, self.prior.rest if self.prior else None)
         except TooLittleRest as reason:
-            return Fit(model, choice, reason.with_traceback(None))
-        return Fit(model, choice, idle_state)
+            return Fit(model, choice, reason.with_traceback(None), linear)
+        return Fit(model, choice, idle_state, linear)
+
+    def _recurrent(self, data: Data, choice: Choice, linear: Model, fold: int) -> Model:
+        """The `linear` model's features and further ones, read out by recurrent units alone."""
+        assert isinstance(data, PersonData) and self.recipe.recurrent, "a pool has no trajectory"
+        feature_map = FeatureMap.of(linear)._replace(
+            features=choice.features + choice.further_inputs
+        )
+        rng = np.random.default_rng([self.seed, fold, *b"recurrent"])
+        recurrent, readout, centers = data.recurrent_readout(
+            self.recipe.recurrent, feature_map, rng
+        )
+        feature_map = feature_map._replace(recurrent=recurrent)
+        statistics = linear.statistics and data.statistics(self.recipe, feature_map)
+        model = frozen(data, feature_map, readout, centers)
+        return replace(model, statistics=statistics, n_candidates=choice.n_candidates)
 
     def fit_readout(self, data: Data, choice: Choice) -> Model:
         """The model of these features, with the statistics from which a linear readout goes on."""
@@ -131,7 +153,7 @@ class Calibrator:
             channels = prior.channels
             if alignment and prior.alignment:  # its statistics were taken through these
                 alignment = replace(alignment, blurs=prior.alignment.blurs)
-        feature_map = FeatureMap(features, channels, alignment)
+        feature_map = FeatureMap(features, channels, alignment, prior.recurrent if prior else None)
         if not (prior or recipe.estimator.kind == "trial_ridge"):
             assert isinstance(data, PersonData), "a pool has only its statistics"
             model = frozen(data, feature_map, *data.readout(recipe, feature_map))

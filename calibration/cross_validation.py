@@ -1,9 +1,10 @@
 """The one nested cross-validation, from which comes every figure that is called held-out.
 
-Each fold's model is fitted to its training side alone, audit and search included. Four things
-can be learned only from held-out scores: the probabilities' scale, a trajectory's dynamics, the
-thresholds of self-paced control, and the point that is `smallest`. The model takes them from all
-the folds; where they bear on a fold's score, that fold takes them from the others.
+Each fold's model is fitted to its training side alone, audit and search included. Some things can
+be learned only from held-out scores: the probabilities' scale, the thresholds of self-paced
+control, the point that is `smallest`, and a trajectory's dynamics and recurrent shares. The model
+takes them from all the folds; where they bear on a fold's score, that fold takes them from the
+others.
 """
 
 from collections import Counter
@@ -22,6 +23,7 @@ from calibration.idle_state.hops import TooLittleRest
 from calibration.idle_state.validation import HeldOutHops, with_idle_state
 from calibration.jobs.progress import Progress
 from calibration.jobs.workers import Workers
+from calibration.readouts.blending import blended, recurrent_shares
 from calibration.scoring import front as fronts
 from calibration.scoring.front import Tested
 from calibration.scoring.results import Results
@@ -36,12 +38,14 @@ from onlinebci.model.model import Model
 class Fold:
     """A `fit` to a training side, and what it made of the test side's `examples` and `hops`.
 
-    `front` is what each point of its search's front made of them.
+    `linear_scores` are those without any recurrent units. `front` is what each point of its
+    search's front made of them, likewise without.
     """
 
     fit: Fit
     examples: Examples
     scores: np.ndarray
+    linear_scores: np.ndarray
     hops: HeldOutHops | None
     front: Sequence[Tested] = ()
 
@@ -90,14 +94,15 @@ def _fold(
     with suppress(TooLittleRest):
         hops = HeldOutHops.of(test.hops(FeatureMap.of(fit.model)), fit.model, fit.idle_state)
     own = test.predict(fit.model)
+    linear = test.predict(fit.linear) if fit.linear else own
 
     def tested(point: Choice) -> Tested:
         if isinstance(train, PersonData) and point.size == fit.choice.size:
-            return Tested(point, *own)
+            return Tested(point, *linear)
         recipe, fit_readout = calibrator.recipe, calibrator.fit_readout
         return Tested(point, *train.predict_point(test, recipe, point, fit_readout))
 
-    return Fold(fit, *own, hops, [*map(tested, fit.choice.front)])
+    return Fold(fit, *own, linear[1], hops, [*map(tested, fit.choice.front)])
 
 
 def _smallest_points(fit: Fit, folds: Sequence[Fold], learns_dynamics: bool) -> list[Choice]:
@@ -111,6 +116,23 @@ def _smallest_points(fit: Fit, folds: Sequence[Fold], learns_dynamics: bool) -> 
     return points
 
 
+def _weighed(
+    recurrent: Model, linear: Model, folds: Sequence[Fold]
+) -> tuple[Model, list[np.ndarray], np.ndarray]:
+    """The mix of both models, each fold's scores under its own mix, and the recurrent shares."""
+
+    def shares(known: Sequence[Fold]) -> np.ndarray:
+        each = [(fold.examples.y, fold.linear_scores, fold.scores) for fold in known]
+        return recurrent_shares(*zip(*each, strict=True))
+
+    scores = []
+    for fold in folds:
+        own = shares([other for other in folds if other is not fold])
+        scores.append(fold.linear_scores + own * (fold.scores - fold.linear_scores))
+    readout = blended(linear.readout, recurrent.readout, overall := shares(folds))
+    return replace(recurrent, readout=readout), scores, overall
+
+
 def with_estimates(
     calibrator: Calibrator, data: Data, fit: Fit, folds: Sequence[Fold]
 ) -> tuple[Model, Results | None]:
@@ -121,6 +143,9 @@ def with_estimates(
     model, held_out = fit.model, None
     if folds:
         examples, scores = [fold.examples for fold in folds], [fold.scores for fold in folds]
+        if fit.linear:
+            model, scores, shares = _weighed(model, fit.linear, folds)
+            provenance["recurrent_shares"] = shares.round(3).tolist()
         model, held_out = validated(model, examples, scores, learns)
         picked = Counter(feature.name for fold in folds for feature in fold.fit.model.features)
         provenance["estimate"] = held_out.estimate() | {"folds": len(folds)}

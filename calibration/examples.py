@@ -41,6 +41,10 @@ class Examples(Rows):
         """The row that ends each trial."""
         return np.flatnonzero(np.diff(self.groups, append=-1))
 
+    def breaks(self, hop: int) -> np.ndarray:
+        """The rows that do not follow the one before by a `hop`."""
+        return np.flatnonzero(np.diff(self.ends) != hop) + 1
+
     def widened(self, spoilt: np.ndarray) -> np.ndarray:
         """A mask of rows, grown to whole trials."""
         return np.isin(self.groups, self.groups[spoilt]) if self.in_trials else spoilt

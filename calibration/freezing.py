@@ -28,6 +28,7 @@ def frozen(data: Data, feature_map: FeatureMap, readout: Readout, centers: np.nd
         hop_samples=dataset.hop,
         features=feature_map.features,
         alignment=feature_map.alignment,
+        recurrent=feature_map.recurrent,
         readout=readout,
         centers=tuple(centers.tolist()),
         cues=dataset.cues,

@@ -22,6 +22,7 @@ from calibration.jobs.progress import Progress
 from calibration.jobs.workers import Workers
 from calibration.provenance import described
 from calibration.readouts.given import GivenEstimator
+from calibration.readouts.recurrent import require_pytorch
 from calibration.recipes.built_in import DEFAULT_FOR_CLASSES, DEFAULT_FOR_TRAJECTORY
 from calibration.recipes.delay import Trimmer, in_words
 from calibration.recipes.loading import RecipeSource, load_recipe
@@ -141,7 +142,7 @@ class Request:
             kept = Choice((earlier.features,), earlier.n_candidates, mirrored=mirrored)
             return Calibrator(recipe, Keep(kept), earlier)
         recipe = _with_estimator_tried(recipe, data.dataset)
-        return Calibrator(recipe, Search(recipe, self.seed))
+        return Calibrator(recipe, Search(recipe, self.seed), seed=self.seed)
 
 
 def _with_estimator_tried(recipe: Recipe, dataset: Dataset) -> Recipe:
@@ -173,6 +174,13 @@ def request_for(
     limits["smallest"] = smallest or None
     if from_model is None:
         chosen = recipe_for(recipe, task, estimator).with_selection(**limits)
+        if chosen.recurrent:
+            require_pytorch()
+            if max_delay:
+                raise InputError(
+                    "A recurrent readout learns how far back to look, so its delay has no bound; "
+                    "leave out --max-delay, or use the default recipe."
+                )
         if allow_artifacts:
             chosen = chosen.with_front_end(artifacts="allow")
         return Request(chosen, task, seed, pool, max_delay=max_delay)

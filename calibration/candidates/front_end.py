@@ -51,6 +51,8 @@ class FrontEnd:
         return cls(settings, (), np.eye(0), tuple(shared), sfreq, baseline, mains)
 
     def usable(self, bands: Iterable[Band]) -> list[Band]:
+        if self.sfreq < self.settings.features_below:
+            return []
         highest, kept = filters.HIGHEST * self.sfreq, []
         for low, high in bands:
             if 0 <= low <= high <= highest and high > 0:

@@ -39,6 +39,7 @@ def precompile_all() -> None:
     _compile_decoder()
     _compile_defaults()
     _compile_estimators()
+    _compile_recurrent()
     _compile_families()
 
 
@@ -98,6 +99,14 @@ def _compile_estimators() -> None:
         EstimatorSettings(kind="svm", kernel="sigmoid"),
     ):
         fit_readout(settings, X, y).scores(X)
+
+
+def _compile_recurrent() -> None:
+    from onlinebci.decoding.gru import Gru
+    from onlinebci.model.recurrent import Recurrent
+
+    one, weights, bias = np.zeros(1), np.zeros((1, 3, 1)), np.zeros((1, 3))
+    Gru(Recurrent(one, one, one, 1.0, weights, weights, bias, bias), np.zeros((2, 2)))
 
 
 def _compile_families() -> None:

@@ -27,7 +27,7 @@ class Dataset:
     Attributes:
         window, hop, trial: In samples, as `Model` has them.
         mains: The frequency to notch, if any.
-        leveled: Whether the signal is stored trials whose baseline is already removed.
+        leveled: Whether its level is read as it is: it is features, or trials less a baseline.
         left_out: What was kept out of training, for the model's provenance.
         withheld, allows: The inputs that may not be offered, and which features may.
     """

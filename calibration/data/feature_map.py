@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from calibration.data.dataset import Dataset
+from onlinebci.decoding.gru import with_states
 from onlinebci.decoding.tangent import TangentSpace
 from onlinebci.features.description import Feature
 from onlinebci.model.alignment import Alignment, covariance_blocks
 from onlinebci.model.model import Model
+from onlinebci.model.recurrent import Recurrent
 
 
 class FeatureMap(NamedTuple):
@@ -18,10 +20,11 @@ class FeatureMap(NamedTuple):
     features: tuple[Feature, ...]
     channels: tuple[str, ...]
     alignment: Alignment | None
+    recurrent: Recurrent | None = None
 
     @classmethod
     def of(cls, model: Model) -> "FeatureMap":
-        return cls(model.features, model.channels, model.alignment)
+        return cls(model.features, model.channels, model.alignment, model.recurrent)
 
     def blocks(self, dataset: Dataset, ends: np.ndarray, stride: int = 1) -> Iterator[np.ndarray]:
         """The rows (rows, features) at the ascending `ends`, a few at a time.
@@ -37,7 +40,11 @@ class FeatureMap(NamedTuple):
                 yield space.transform(block) if space else block
 
     def rows(self, dataset: Dataset, rows: np.ndarray, stride: int = 1) -> np.ndarray:
-        """(rows, features) of these examples, which must be among every `stride`th hop."""
+        """What the readout gets for these examples, which must be among every `stride`th hop."""
+        starts = dataset.examples[rows].breaks(dataset.hop)
+        return with_states(self.recurrent, self._features(dataset, rows, stride), starts)
+
+    def _features(self, dataset: Dataset, rows: np.ndarray, stride: int) -> np.ndarray:
         signal, ends = dataset.signal, dataset.examples.ends[rows]
         # Filters restart after a fault on any channel that is read, so what the dataset has
         # measured on all channels may differ.

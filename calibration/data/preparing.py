@@ -80,6 +80,7 @@ def prepare_dataset(
 
     marked = marked_bad(recordings, signal, examples, window)
     leveled = all(recording.stored_trials for recording in recordings) and _near_zero(signal)
+    leveled |= signal.sfreq < recipe.front_end.features_below
     repair = with_bads_interpolated(signal, examples[~marked], window, leveled, earlier)
     counts = {
         "without a target" if targets else "cut short by a break or the end of a file": n_cut,

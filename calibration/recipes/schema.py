@@ -18,6 +18,7 @@ from pydantic import (
 
 from calibration.checking import checked
 from calibration.readouts.given import GivenEstimator
+from calibration.readouts.recurrent import RecurrentSettings
 from calibration.readouts.settings import EstimatorSettings
 from calibration.recipes.genetic_settings import GeneticSettings
 from onlinebci.features.description import Band
@@ -45,6 +46,7 @@ class FrontEndSettings(_Table):
     sfreq: PositiveFloat | None = None
     baseline: PositiveFloat = 10.0  # tuned by eye: longer than a trial
     order: int = Field(default=4, ge=1, le=8)  # tuned by eye: steepness against delay
+    features_below: NonNegativeFloat = 0.0
     drop_high_bands: bool = False
     artifacts: Literal["allow", "avoid"] = "allow"
 
@@ -152,6 +154,7 @@ class Recipe(_Table):
     screening: tuple[ScreeningStep, ...] = ()
     selection: Selection = Selection()
     estimator: EstimatorSettings = EstimatorSettings()
+    recurrent: RecurrentSettings | None = None
     dynamics: DynamicsSettings = DynamicsSettings()
     validation: Validation = Validation()
 
@@ -215,6 +218,7 @@ class Recipe(_Table):
                 raise ValueError(f"{setting} needs classes, but {self.estimator.kind} regresses")
         for_trajectories = {
             'sources = "spoc"': any(entry.sources == "spoc" for entry in self.features),
+            "[recurrent]": self.recurrent is not None,
             "[dynamics]": self.dynamics.learn,
             'above = "luck"': any(step.above == "luck" for step in self.screening),
             "search_from": self.selection.search_from > 0,
@@ -222,6 +226,8 @@ class Recipe(_Table):
         for setting, used in for_trajectories.items():
             if used and not self.regresses:
                 raise ValueError(f"{setting} needs a trajectory, but the estimator classifies")
+        if self.recurrent and any(entry.family == "covariance" for entry in self.features):
+            raise ValueError("[recurrent] cannot read covariances; leave out one or the other")
         selection = self.selection
         whole = selection.genes == "span" or self.searches_trials
         if (selection.picks or selection.search_from) and whole:

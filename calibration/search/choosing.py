@@ -26,7 +26,7 @@ from calibration.search.screening import (
     screen,
     screened,
 )
-from calibration.search.shrinking import strongest, with_other_lags
+from calibration.search.shrinking import further_inputs, strongest, with_other_lags
 from onlinebci.features.description import Feature
 from onlinebci.features.plan import signals_computed
 
@@ -42,13 +42,12 @@ class Choice:
     `fitness` by it, the `history` of best and mean penalised fitness, `n_evaluations`, and the
     `front` of subsets that no cheaper one beats.
 
-    The other fields come from a search with genes = "anatomy".
-
     Attributes:
-        front: The choice for each number of electrodes, fewest first.
+        front: With genes = "anatomy", the choice for each number of electrodes, fewest first.
         size: How many electrodes this one was given.
         hand_emphasis: Whether the hand areas count for more in a covariance.
         mirrored: For each class its mirror image, if mirrored trials are to be learned from.
+        further_inputs: What recurrent units read beside `features`.
     """
 
     genes: tuple[Gene, ...]
@@ -58,6 +57,7 @@ class Choice:
     size: int = 0
     hand_emphasis: bool = True
     mirrored: tuple[int, ...] = ()
+    further_inputs: tuple[Feature, ...] = ()
 
     @cached_property
     def features(self) -> tuple[Feature, ...]:
@@ -65,8 +65,8 @@ class Choice:
 
     @cached_property
     def channels(self) -> frozenset[str]:
-        """Every channel that the features read."""
-        signals = signals_computed(self.features)
+        """Every channel that it reads."""
+        signals = signals_computed(self.features + self.further_inputs)
         return frozenset(name for signal in signals for name in signal.source.channels)
 
 
@@ -75,6 +75,8 @@ def unscreened_space(dataset: Dataset, recipe: Recipe, train: np.ndarray) -> Can
     limited = (limits.max_channels or np.inf) < len(dataset.signal.channels)
     if limited or (limits.smallest and recipe.searches_trials):
         settings = settings.model_copy(update={"reference": "none"})  # an average reads them all
+    if dataset.signal.sfreq < settings.features_below:
+        settings = settings.model_copy(update={"reference": "none"})  # these are no potentials
     front_end = fit_front_end(dataset, settings, train)
     inputs = np.flatnonzero([source.name not in dataset.withheld for source in front_end.sources])
     return CandidateSpace(dataset, recipe, front_end, inputs)
@@ -127,6 +129,9 @@ def pick_features(
     if scarce or (shrinks and settings.picks):
         widened = with_other_lags(choice.features, matrix, settings, dataset.hop)
         choice = replace(choice, genes=tuple((feature,) for feature in widened))
+    if recipe.recurrent:
+        further = further_inputs(choice.features, matrix, settings, dataset.hop)
+        choice = replace(choice, further_inputs=tuple(further))
     return replace(choice, n_candidates=len(matrix.candidates))
 
 

@@ -29,6 +29,23 @@ def with_other_lags(
     return _within_limits(list(dict.fromkeys([*picked, *free])), settings, hop)
 
 
+def further_inputs(
+    picked: Sequence[Feature], matrix: CandidateMatrix, settings: Selection, hop: int
+) -> list[Feature]:
+    """The newest lag of the best other measurements, until there are `picks` in all.
+
+    Forward selection stops at what a linear readout can use, and recurrent units can use more.
+    """
+    newest: dict[Feature, Feature] = {}
+    for feature in _ranked(matrix):
+        key = measurement_key(feature, hop).with_part(feature.part)
+        newest[key] = min(feature, newest.get(key, feature), key=lambda each: each.lag)
+    measured = {measurement_key(feature, hop).with_part(feature.part) for feature in picked}
+    room = max((settings.picks or 0) - len(measured), 0)
+    others = [feature for key, feature in newest.items() if key not in measured][:room]
+    return _within_limits([*picked, *others], settings, hop)[len(picked) :]
+
+
 def _ranked(matrix: CandidateMatrix) -> list[Feature]:
     columns = [[column] for column in range(len(matrix.candidates))]
     order = by_correlation(matrix, columns)[0]

@@ -18,6 +18,7 @@ from calibration.data.sources import inputs_of
 from calibration.examples import Examples
 from calibration.idle_state.hops import Hops, hops_of
 from calibration.readouts.fitting import fit_readout
+from calibration.readouts.recurrent import RecurrentSettings, fit_recurrent
 from calibration.readouts.regression import expected_sizes
 from calibration.readouts.trial_ridge import row_statistics, trial_statistics
 from calibration.recipes.schema import Recipe
@@ -25,10 +26,12 @@ from calibration.search.choosing import Choice, make_space
 from calibration.search.trial_table import TrialTable
 from calibration.splitters import ByBlock, ByRun, block_numbers, overlapping
 from calibration.subjects.data import Data, Sizes
+from onlinebci.features.plan import measurement_key
 from onlinebci.model.alignment import Alignment, covariance_blocks
 from onlinebci.model.model import Model
 from onlinebci.model.readout import Readout
 from onlinebci.model.readout_statistics import ReadoutStatistics
+from onlinebci.model.recurrent import Recurrent
 from onlinebci.recordings.recording import Recording
 
 USUAL_ALPHA = 0.5  # tuned by eye: the ridge with which a trajectory goes on, if it names none
@@ -121,6 +124,17 @@ class PersonData(Data):
         structure = column_structure(feature_map.features)
         readout = fit_readout(recipe.estimator, X, examples.y, groups=groups, **structure)
         return readout, X.mean(axis=0)
+
+    def recurrent_readout(
+        self, settings: RecurrentSettings, feature_map: FeatureMap, rng: np.random.Generator
+    ) -> tuple[Recurrent, Readout, np.ndarray]:
+        """As `readout`, with the units. They read only a measurement's newest lag, and remember."""
+        hop, examples, newest = self.dataset.hop, self.examples, dict[object, int]()
+        for column, feature in sorted(enumerate(feature_map.features), key=lambda at: at[1].lag):
+            newest.setdefault((measurement_key(feature, hop), feature.part), column)
+        X, inputs = feature_map.rows(self.dataset, self.rows), np.array([*newest.values()])
+        fitted = fit_recurrent(settings, X, examples.y, examples.breaks(hop), inputs, rng)
+        return *fitted, X.mean(axis=0)
 
     def predict(self, model: Model) -> tuple[Examples, np.ndarray]:
         X = FeatureMap.of(model).rows(self.dataset, self.rows)

@@ -14,6 +14,7 @@ from onlinebci.decoding.control import (
     recenter,
     smooth_trajectory,
 )
+from onlinebci.decoding.gru import Gru, settled_scores
 from onlinebci.decoding.kalman import KalmanFilter
 from onlinebci.decoding.learning import TargetLearner, TrialLearner, learner_for, shifted
 from onlinebci.decoding.resampling import Rates, Resampler
@@ -78,7 +79,9 @@ class Decoder:
         self._centers = np.array(model.centers)
         self._drift = np.zeros(len(model.features))
         self._drift_rate = pace(control.recenter, hop_seconds) if control.recenter else 0.0
-        self._score = (self._learner or model).readout.bind(rows, self._scores)
+        self._gru = Gru(model.recurrent, rows) if model.recurrent else None
+        self._read = self._gru.rows if self._gru else rows
+        self._score = (self._learner or model).readout.bind(self._read, self._scores)
         self._kalman = KalmanFilter(model.dynamics, self._scores) if model.dynamics else None
         smoothed, record = np.zeros(model.readout.n_scores), control.record(hop_seconds)
         self._state = OutputState(rows, self._scores, self._out, smoothed, record)
@@ -101,7 +104,7 @@ class Decoder:
         self._drift[:] = 0.0
         if self._tangent_space:
             self._tangent_space.restart()
-        self._state.smoothed[:] = self.model.readout.scores(self._centers[np.newaxis])[0]
+        self._state.smoothed[:] = settled_scores(self.model, self._centers)
         self._out[0, : len(self._state.smoothed)] = self._state.smoothed  # for a pause to hold
 
     def process(self, chunk: ArrayLike, skip: int = 0) -> np.ndarray:
@@ -138,7 +141,7 @@ class Decoder:
         if n_rows and self._learner and self.control.adapt:
             self._learner.settle()
             self._decide(n_rows)
-            self._learner.note(int(self._extractor.samples[0]), self._rows[0], self._scores[0])
+            self._learner.note(int(self._extractor.samples[0]), self._read[0], self._scores[0])
         elif n_rows:
             self._decide(n_rows)
         return self._out[:n_rows].copy()
@@ -148,6 +151,8 @@ class Decoder:
             self._tangent_space.map(self._rows, n_rows)
         if self._drift_rate:
             recenter(self._rows, n_rows, self._centers, self._drift, self._drift_rate)
+        if self._gru:
+            self._gru.step(n_rows)
         self._score(n_rows)
         if self._kalman:
             self._kalman.step(n_rows)
@@ -210,6 +215,8 @@ class Decoder:
         if self.resampler:
             self.resampler.reset()
         self._state.record["primed"] = self._state.record["streak"] = 0
+        if self._gru:
+            self._gru.reset()
         if self._kalman:
             self._kalman.reset()
         if self._idle_detector:

@@ -193,10 +193,13 @@ def learner_for(model: Model) -> Learner:
 def shifted(model: Model, drift: np.ndarray) -> Model:
     """The linear model that reads `row + drift` (features,) as this one reads `row`."""
     arrays, statistics, rest = model.readout.arrays, model.statistics, model.rest
-    readout = Readout("linear", {**arrays, "bias": arrays["bias"] - arrays["weights"] @ drift})
+    bias = arrays["bias"] - arrays["weights"][:, : len(drift)] @ drift  # any states follow
+    readout = Readout("linear", {**arrays, "bias": bias})
     if statistics:
-        mean = statistics.mean + np.pad(drift, (0, readout.n_scores))
+        mean = statistics.mean + np.pad(drift, (0, len(statistics.mean) - len(drift)))
         statistics = replace(statistics, mean=mean)
+    if gru := model.recurrent:
+        model = replace(model, recurrent=replace(gru, center=gru.center + drift[gru.inputs]))
     if rest:
         rest = replace(rest, center=rest.center + drift, bias=rest.bias - rest.weights @ drift)
     centers = tuple((drift + model.centers).tolist())

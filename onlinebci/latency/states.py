@@ -8,6 +8,7 @@ from math import log
 import numpy as np
 
 from onlinebci.decoding.control import Control
+from onlinebci.decoding.gru import settled_scores, with_states
 from onlinebci.decoding.tangent import tangent_space_of
 from onlinebci.electrodes.guard import Checks
 from onlinebci.features.extractor import Extractor
@@ -53,7 +54,7 @@ class Reader:
     def readings(self, signal: np.ndarray) -> np.ndarray:
         """(outputs, scores), those of classes less their mean; and if self-paced, then intent."""
         rows = self.rows(signal)
-        scores = self._model.readout.scores(rows)
+        scores = self._model.readout.scores(with_states(self._model.recurrent, rows))
         if self._model.classes:
             scores -= scores.mean(axis=1, keepdims=True)
         if not (rest := self._rest):
@@ -88,7 +89,7 @@ class StateSearch:
         self._aims, self.column = self._aimed(model, control, self._reader.readings(longer))
         self._middle = np.zeros(readings.shape[1])
         if model.targets:
-            self._middle[: len(model.targets)] = model.readout.scores(np.array([model.centers]))[0]
+            self._middle[: len(model.targets)] = settled_scores(model, np.array(model.centers))
 
     def pairs(self, settled: Settled, n_values: int) -> Iterator[np.ndarray]:
         """Pairs of states to try, the likeliest first. One call of `settled` reads `n_values`."""

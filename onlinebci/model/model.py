@@ -13,6 +13,7 @@ from onlinebci.model.alignment import Alignment, covariance_blocks
 from onlinebci.model.dynamics import Dynamics
 from onlinebci.model.readout import Readout
 from onlinebci.model.readout_statistics import ReadoutStatistics
+from onlinebci.model.recurrent import Recurrent
 from onlinebci.model.rest import RestModel
 
 MAX_WINDOW = 2**22  # samples
@@ -25,6 +26,7 @@ PARTS: dict[str, type[FrozenArrays]] = {
     "rest": RestModel,
     "dynamics": Dynamics,
     "spectra": ChannelSpectra,
+    "recurrent": Recurrent,
 }
 
 
@@ -53,6 +55,7 @@ class Model:
         rest: What tells rest from intent, for self-paced control.
         dynamics: How a trajectory's outputs depend on the ones before.
         spectra: What tells a new periodic artifact, beside `electrodes`.
+        recurrent: Units with a memory of the features, whose states the readout also gets.
     """
 
     channels: tuple[str, ...]
@@ -76,13 +79,15 @@ class Model:
     rest: RestModel | None = None
     dynamics: Dynamics | None = None
     spectra: ChannelSpectra | None = None
+    recurrent: Recurrent | None = None
 
     def __post_init__(self) -> None:
         if bool(self.cues) == bool(self.targets):
             raise ValueError("a model has either classes or targets")
         if self.readout.n_scores != len(self.cues or self.targets):
             raise ValueError("the readout does not give a score for each class or target")
-        if not 0 < len(self.features) == self.readout.n_features == len(self.centers):
+        n_states = self.recurrent.n_states if self.recurrent else 0
+        if not 0 < len(self.features) == self.readout.n_features - n_states == len(self.centers):
             raise ValueError("the readout and the features differ in number")
         if not len(self.channels) == len(set(self.channels)) == len(self.amplitudes):
             raise ValueError("the channels repeat, or differ in number from their amplitudes")
@@ -99,6 +104,7 @@ class Model:
 
     def _check_parts(self) -> None:
         n_features, n_scores = len(self.features), self.readout.n_scores
+        n_read = self.readout.n_features
         for part in filter(None, (self.electrodes, self.spectra)):
             if part.length("channels") != len(self.channels):
                 raise ValueError("the channels and their statistics differ in number")
@@ -108,13 +114,17 @@ class Model:
             raise ValueError("its covariances have no alignment")
         if self.statistics and not (
             self.readout.kind == "linear"
-            and len(self.statistics.penalty) == n_features == len(self.statistics.mean) - n_scores
+            and len(self.statistics.penalty) == n_read == len(self.statistics.mean) - n_scores
         ):
             raise ValueError("the readout and its statistics differ in shape")
         if self.rest:
             self.rest.check(n_features, n_scores)
         if self.dynamics:
             self.dynamics.check(n_scores)
+        if self.recurrent:
+            self.recurrent.check(n_features)
+            if self.cues:
+                raise ValueError("only a trajectory can have recurrent units")
 
     def __repr__(self) -> str:
         return (

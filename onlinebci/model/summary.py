@@ -63,6 +63,13 @@ def summary_lines(model: Model, most_features: int = 60, details: Iterable[str] 
     if n_learned := model.provenance.get("adapted"):
         what = "trials" if model.classes else "outputs"
         lines.append(f"Adapted:   to {n_learned} {what}, which the estimate does not reflect")
+    if gru := model.recurrent:
+        shares = zip(model.targets, model.provenance.get("recurrent_shares", ()), strict=False)
+        weighed = listing(f"{share:.2f} of {target}" for target, share in shares)
+        lines.append(
+            f"Recurrent: {gru.n_states} units on {len(gru.inputs)} features"
+            + (f", which give {weighed}" if "recurrent_shares" in model.provenance else "")
+        )
     if model.dynamics:
         parts = {"a Kalman filter": model.dynamics.filtered, "a floor": model.dynamics.bend != 0}
         kept = [

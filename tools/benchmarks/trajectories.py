@@ -1,4 +1,4 @@
-"""The default trajectory recipe beside plain PLS, on the last part of each recording."""
+"""A trajectory recipe beside plain PLS, on the last part of each recording."""
 
 import logging
 import time
@@ -25,6 +25,7 @@ PLS = {
     "selection": {"method": "all"},
     "estimator": {"kind": "pls"},
 }
+PLS_OF_BURSTS = PLS | {"front_end": {"drop_high_bands": True}}
 PLS_OF_LEVELS = {
     "features": [{"family": "mean", "length": 0.2}],
     "selection": {"method": "all"},
@@ -39,7 +40,7 @@ def against_pls(name, recording, targets, share, peer=PLS):
         replace(recording, data=part, events=()) for part in np.split(recording.data, [cut])
     )
     start = time.process_time()
-    model = calibrate(train, targets=targets)
+    model = calibrate(train, click.get_current_context().params["recipe"], targets=targets)
     seconds = time.process_time() - start
     scores, dynamics = evaluate(model, test), model.dynamics
     undamped = evaluate(replace(model, dynamics=None), test) if dynamics else scores
@@ -78,23 +79,31 @@ def gripforce(data):
     against_pls("gripforce", read_recording(header), ["MOV_RIGHT"], 0.6)
 
 
+def emg(data):
+    """Forearm EMG, which stands in for bursts of high gamma, with a real grip force."""
+    for file in sorted((data / "emg-force").glob("*.npz")):
+        against_pls(file.stem, read_recording(file), ["force"], 0.6, PLS_OF_BURSTS)
+
+
 def fingers(data):
     """The published features, as the channels of a slow recording."""
-    with np.load(data / "fingers" / "subject1.npz") as file:
-        measures, glove = file["features"], file["glove"]
-    channels = [f"E{electrode}m{measure}" for electrode, measure in np.ndindex(measures.shape[1:])]
-    columns = np.hstack([measures.reshape(len(glove), -1), glove])
-    recording = Recording.from_arrays(columns, FINGER_RATE, [*channels, *FINGERS])
-    against_pls("fingers", recording, FINGERS, 0.7, PLS_OF_LEVELS)
+    for path in sorted((data / "fingers").glob("*.npz")):
+        with np.load(path) as file:
+            measures, glove = file["features"], file["glove"]
+        channels = [f"E{site}m{measure}" for site, measure in np.ndindex(measures.shape[1:])]
+        columns = np.hstack([measures.reshape(len(glove), -1), glove])
+        recording = Recording.from_arrays(columns, FINGER_RATE, [*channels, *FINGERS])
+        against_pls(f"fingers {path.stem[-1]}", recording, FINGERS, 0.7, PLS_OF_LEVELS)
 
 
-PARTS = {part.__name__: part for part in (gamma, beta, gripforce, fingers)}
+PARTS = {part.__name__: part for part in (gamma, beta, gripforce, emg, fingers)}
 
 
 @click.command(help=__doc__)
 @click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
 @click.option("--data", envvar="ONLINEBCI_DATA", required=True, type=click.Path(path_type=Path))
-def main(parts, data):
+@click.option("--recipe", default="trajectory", show_default=True)
+def main(parts, data, recipe):
     logging.disable(logging.WARNING)
     print(f"{'':12}      r  estimate  no dynamics    PLS  jitter  lag s  features  measured  CPU s")
     for part in parts or PARTS:
