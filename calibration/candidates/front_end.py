@@ -14,6 +14,7 @@ from onlinebci.features.description import Band, Filter, Source
 from onlinebci.recordings.contacts import bipolar_pairs, electrode_groups
 
 _EOG_WINDOWS = 400  # derived: bounds the time
+_FEWEST_AVERAGED = 3  # derived: two would become one signal and its negative
 _DECIMATED_UP_TO = 45.0  # derived: Hz; the bands below the mains
 _DECIMATED_RATE = 125.0  # derived: Hz; the decimator passes up to 50 Hz at this rate
 
@@ -113,12 +114,18 @@ def weighted_source(
 def _averages(dataset: Dataset, rows: dict[str, np.ndarray]) -> dict[str, Source]:
     """Each input's reference: the average of its cap, grid or shaft, as those share little.
 
-    Withheld channels stay out of it, or the eyes would reach every source through it.
+    Withheld channels stay out of it, or the eyes would reach every source through it. A group of
+    which too few are left takes the average of all that are left of its type.
     """
     signal, references = dataset.signal, dict[str, Source]()
     for title, group in electrode_groups(list(rows), [signal.types[n] for n in rows]).items():
-        if len(used := [rows[name] for name in group if name not in dataset.withheld]) > 2:
-            average = weighted_source(f"{title} average", signal.channels, np.mean(used, axis=0))
+        used = [name for name in group if name not in dataset.withheld]
+        if len(used) < _FEWEST_AVERAGED <= len(group):
+            title = signal.types[group[0]]
+            used = [n for n in rows if signal.types[n] == title and n not in dataset.withheld]
+        if len(used) >= _FEWEST_AVERAGED:
+            weights = np.mean([rows[name] for name in used], axis=0)
+            average = weighted_source(f"{title} average", signal.channels, weights)
             references |= dict.fromkeys(group, average)
     return references
 

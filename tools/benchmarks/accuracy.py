@@ -79,6 +79,7 @@ def graz(data):
         )
         fitted = {name: peer.fit(*trials_of(train)) for name, peer in peers(train.sfreq).items()}
         others.append({name: peer.score(*trials_of(test)) for name, peer in fitted.items()})
+        others[-1]["band-power"] = ours(train, test, trial=TRIAL, recipe="band-power")[0]
         runs.append(ours(train, test, trial=TRIAL))
         listed = "  ".join(f"{name} {score:.3f}" for name, score in others[-1].items())
         row(f"graz-2b {path.name[:3]}", runs[-1:], listed)

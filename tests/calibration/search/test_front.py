@@ -95,25 +95,28 @@ def test_the_whole_front_is_at_chance_when_the_labels_mean_nothing():
 
 
 @cache
-def grid(seed):
-    """High gamma on G3 and G8 follows x. Loud noise in the amplifier's reference hides it."""
+def shafts(seed):
+    """High gamma on LA3 and LB4 follows x. Loud noise in the amplifier's reference hides it."""
     rng, time = np.random.default_rng(seed), np.arange(60 * 400) / 400
     x = np.sin(2 * np.pi * 0.21 * time + seed) + np.sin(2 * np.pi * 0.34 * time)
     data = rng.standard_normal((len(time), 12))
     data[:, [2, 7]] *= 2 * np.exp(np.outer(x, [0.3, -0.3]))
     data += 10 * rng.standard_normal((len(time), 1))
-    names, types = [*(f"G{k}" for k in range(1, 13)), "x"], ["ecog"] * 12 + ["misc"]
+    names, types = (
+        [*(f"{lead}{k}" for lead in ("LA", "LB", "LC") for k in range(1, 5)), "x"],
+        ["seeg"] * 12 + ["misc"],
+    )
     return Recording.from_arrays(np.column_stack([data, x]), 400, names, types=types)
 
 
 def test_a_small_trajectory_model_takes_its_reference_from_its_own_electrodes():
-    model = calibrate(grid(0), targets=["x"], smallest=True)
+    model = calibrate(shafts(0), targets=["x"], smallest=True)
     front = model.provenance["search"]["front"]
     assert front[-1]["channels"] == 12
-    assert {"G3", "G8"} <= set(front[3]["electrodes"])
+    assert {"LA3", "LB4"} <= set(front[3]["electrodes"])
     assert len(model.channels) <= 6
     assert all(feature.inputs <= set(model.channels) for feature in model.features)
-    assert evaluate(model, grid(1))["correlation"] > front[-1]["estimate"] - 0.05 > 0.8
+    assert evaluate(model, shafts(1))["correlation"] > front[-1]["estimate"] - 0.05 > 0.8
 
 
 def test_smallest_needs_a_front():
