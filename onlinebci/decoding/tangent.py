@@ -128,5 +128,9 @@ def reference_mean(rows: np.ndarray, blocks: Sequence[CovarianceBlock]) -> np.nd
 
 
 def _traces(packed: np.ndarray, size: int) -> np.ndarray:
-    on_diagonal = np.equal(*np.triu_indices(size))
-    return np.abs(packed[..., on_diagonal].sum(axis=-1)) + kernels.LEAST_POWER
+    return np.abs(packed[..., _on_diagonal(size)].sum(axis=-1)) + kernels.LEAST_POWER
+
+
+@cache
+def _on_diagonal(size: int) -> np.ndarray:
+    return np.equal(*np.triu_indices(size))
