@@ -8,6 +8,7 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
 
 from onlinebci.background import Background
+from onlinebci.errors import InputError
 from onlinebci.lsl.discovery import find_streams
 from onlinebci.lsl.library import load_pylsl, stay_local
 from onlinebci.recordings.stream_choice import StreamDescription
@@ -16,7 +17,6 @@ from onlinebci.sinks.interface import STALE_SECONDS
 logger = logging.getLogger(__name__)
 
 _PULL_SECONDS = 0.1
-_MOST_WAITING = 8  # tuned by eye: messages that are still worth reading in turn
 _PATIENCE_SECONDS = 3.0  # for an answer, or in a silence, before looking for the run again
 
 
@@ -51,6 +51,8 @@ class Client(Background):
 
     def latest(self) -> Latest:
         """Never waits. It gives no command and is not valid once its `age` is over 0.3 s."""
+        if not self._entered:
+            raise InputError("This Client has not started; use it in a `with`.")
         self._raise_error()
         message, sent = self._heard
         age = self._now() - sent
@@ -64,9 +66,11 @@ class Client(Background):
         return self._follow
 
     def _follow(self) -> None:
-        errors, has_warned = self._pylsl.util, False
+        """It keeps to one computer, or a neighbour's namesake would take over from a dead run."""
+        errors, has_warned, host = self._pylsl.util, False, None
         while not self._stopping.is_set():
             found = [stream for stream in find_streams() if stream.name == self._stream_name]
+            found = [stream for stream in found if host in (None, stream.host)]
             if len(found) > 1 and not has_warned:
                 has_warned = True
                 logger.warning(
@@ -75,6 +79,7 @@ class Client(Background):
                     self._stream_name,
                 )
             if len(found) == 1 and found[0].format == "string":
+                host = found[0].host
                 with suppress(errors.LostError, errors.TimeoutError):
                     self._listen(found[0])
                 self._heard = _silenced(self._heard[0]), self._heard[1]
@@ -87,9 +92,11 @@ class Client(Background):
         deadline = self._now() + _PATIENCE_SECONDS
         while not self._stopping.is_set() and self._now() < deadline:
             sample, stamp = inlet.pull_sample(_PULL_SECONDS)
-            if inlet.samples_available() > _MOST_WAITING:  # the program keeps this thread waiting
-                inlet.flush()
-            elif sample is not None:
+            if inlet.samples_available():  # they came together, or the program held this thread up
+                samples, stamps = inlet.pull_chunk()
+                if len(stamps):
+                    sample, stamp = samples[-1], stamps.item(-1)
+            if sample is not None:
                 # By its stamp, since it may have waited on the way or in this very process.
                 offset = inlet.time_correction(_PATIENCE_SECONDS)
                 self._heard = _parsed(sample[0], offset), min(stamp + offset, self._now())

@@ -145,6 +145,8 @@ class ControlServer:
             return
         elif not (request := self._parsed(line)):
             self._refuse(connection, "That is no request of `onlinebci control`.")
+        elif request[0] != "pause" and _has_hung_up(connection):  # while the run was frozen
+            self._refuse(connection, "Nobody expects this any more.")
         elif not self._answering.acquire(blocking=False):
             self._refuse(connection, "There are too many requests at once; try again.")
         else:
@@ -177,6 +179,13 @@ class ControlServer:
     def _forget(self, connection: socket.socket) -> None:
         self._selector.unregister(connection)
         del self._unread[connection]
+
+
+def _has_hung_up(connection: socket.socket) -> bool:
+    try:
+        return not connection.recv(1, socket.MSG_PEEK)
+    except OSError as error:
+        return not isinstance(error, BlockingIOError)
 
 
 def _send(connection: socket.socket, content: Mapping[str, Any]) -> None:

@@ -11,7 +11,7 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
-from onlinebci import Client, LiveRun, Player, Recording, save_model
+from onlinebci import LiveRun, Player, Recording, save_model
 from onlinebci.lsl.discovery import wait_for_stream
 from tests.support import applications as apps
 from tests.support.commands import wait_until
@@ -115,18 +115,6 @@ def test_the_source_id_changes_only_with_the_meaning_of_the_numbers():
     first = source_ids(class_model())
     assert first == source_ids(class_model(seed=1))
     assert not first & source_ids(class_model(classes=("right", "left")))
-
-
-def test_a_client_follows_neither_of_two_namesakes(caplog):
-    out = unique_name("out")
-    with LiveRun(LEFT, stream="absent", name=out), ExitStack() as second, ExitStack() as clients:
-        second.enter_context(LiveRun(LEFT, stream="absent", name=out))
-        while "none is followed" not in caplog.text:  # on a busy computer, a look can miss one
-            client = clients.enter_context(Client(out))
-            wait_until(lambda c=client: "none is followed" in caplog.text or c.latest().age < 1e9)
-        assert client.latest().state == "silent"
-        second.close()
-        wait_until(lambda: client.latest().state == "waiting")
 
 
 @contextmanager

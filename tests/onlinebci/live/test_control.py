@@ -5,6 +5,7 @@ import os
 import socket
 import stat
 import sys
+import threading
 from contextlib import ExitStack, suppress
 
 import numpy as np
@@ -137,6 +138,21 @@ def test_rubbish_and_idle_connections_are_refused_and_keep_no_pause_out(
         idle = [connection() for _ in range(60)]
         assert ask(name, "pause") == {"did": "pause"}
         assert b"error" in idle[0].recv(1000)
+
+
+def test_of_the_requests_that_a_frozen_run_left_unanswered_only_a_pause_is_done(monkeypatch):
+    name, done, thawed, serve = unique_name(), [], threading.Event(), ControlServer._serve
+    monkeypatch.setattr(ControlServer, "_serve", lambda self: thawed.wait(60) and serve(self))
+    with ControlServer(name, lambda action, options: done.append(action) or {}):
+        with monkeypatch.context() as patch:
+            patch.setattr(control_socket, "_ANSWER_SECONDS", 0.01)
+            for action in "resume", "pause":
+                with pytest.raises(InputError, match="did not answer"):
+                    ask(name, action)
+        thawed.set()
+        ask(name, "status")
+        wait_until(lambda: "pause" in done)
+    assert sorted(done) == ["pause", "status"]
 
 
 def test_a_pause_reaches_every_namesake_and_nothing_else_reaches_any():
