@@ -25,7 +25,7 @@ from calibration.jobs.progress import Progress
 from calibration.jobs.workers import Workers
 from calibration.readouts.blending import blended, recurrent_shares
 from calibration.scoring import front as fronts
-from calibration.scoring.front import Tested
+from calibration.scoring.front import ScoredPoint
 from calibration.scoring.results import Results
 from calibration.scoring.validation import validated
 from calibration.search.choosing import Choice, OnGeneration
@@ -47,7 +47,7 @@ class Fold:
     scores: np.ndarray
     linear_scores: np.ndarray
     hops: HeldOutHops | None
-    front: Sequence[Tested] = ()
+    front: Sequence[ScoredPoint] = ()
 
 
 def cross_validate(
@@ -96,11 +96,11 @@ def _fold(
     own = test.predict(fit.model)
     linear = test.predict(fit.linear) if fit.linear else own
 
-    def tested(point: Choice) -> Tested:
-        if isinstance(train, PersonData) and point.size == fit.choice.size:
-            return Tested(point, *linear)
+    def tested(point: Choice) -> ScoredPoint:
+        if isinstance(train, PersonData) and point.n_electrodes == fit.choice.n_electrodes:
+            return ScoredPoint(point, *linear)
         recipe, fit_readout = calibrator.recipe, calibrator.fit_readout
-        return Tested(point, *train.predict_point(test, recipe, point, fit_readout))
+        return ScoredPoint(point, *train.predict_point(test, recipe, point, fit_readout))
 
     return Fold(fit, *own, linear[1], hops, [*map(tested, fit.choice.front)])
 
@@ -143,10 +143,12 @@ def with_estimates(
     model, held_out = fit.model, None
     if folds:
         examples, scores = [fold.examples for fold in folds], [fold.scores for fold in folds]
+        shares = np.zeros(0)
         if fit.linear:
             model, scores, shares = _weighed(model, fit.linear, folds)
             provenance["recurrent_shares"] = shares.round(3).tolist()
-        model, held_out = validated(model, examples, scores, learns)
+        # Recurrent units learn to smooth and to rest, so dynamics serve only if they have no say.
+        model, held_out = validated(model, examples, scores, learns and not np.any(shares))
         picked = Counter(feature.name for fold in folds for feature in fold.fit.model.features)
         provenance["estimate"] = held_out.estimate() | {"folds": len(folds)}
         provenance["stability"] = [picked[feature.name] for feature in model.features]
@@ -157,7 +159,7 @@ def with_estimates(
         every = [choice.front, *([each.point for each in fold.front] for fold in folds)]
         provenance["search"] = choice.account | {
             "front": fronts.described(choice.front, found, model.hop_samples, channels),
-            "point": [point.size for point in choice.front].index(choice.size),
+            "point": [point.n_electrodes for point in choice.front].index(choice.n_electrodes),
             "smallest": fronts.smallest(found),
             "chosen": fronts.shares_chosen(every, channels),
         }

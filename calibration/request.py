@@ -176,10 +176,10 @@ def request_for(
         chosen = recipe_for(recipe, task, estimator).with_selection(**limits)
         if chosen.recurrent:
             require_pytorch()
-            if max_delay:
+            if max_delay or chosen.selection.budget_us:
                 raise InputError(
-                    "A recurrent readout learns how far back to look, so its delay has no bound; "
-                    "leave out --max-delay, or use the default recipe."
+                    "No search can bound a recurrent readout's delay or its time for a hop; leave "
+                    "out --max-delay and --budget-us, or use the default recipe."
                 )
         if allow_artifacts:
             chosen = chosen.with_front_end(artifacts="allow")

@@ -17,17 +17,17 @@ def search_lines(model: Model) -> Iterator[str]:
     search, metric = model.provenance["search"], model.provenance["estimate"]["metric"]
     if mirrored := model.provenance.get("mirrored"):
         first, second = (name for k, name in enumerate(model.classes) if mirrored[k] != k)
-        yield f"Mirror:    {first} and {second} are mirror images, so each teaches the other"
+        yield f"Mirror:    {first} and {second} also learn from each other, with sides exchanged"
     if "point" in search:
-        yield from _front_lines(search, metric)
+        yield from _front_lines(search, metric, len(model.channels))
     elif search:
         yield from _cost_lines(search, metric)
 
 
-def _front_lines(search: Mapping[str, Any], metric: str) -> Iterator[str]:
+def _front_lines(search: Mapping[str, Any], metric: str, n_read: int) -> Iterator[str]:
     front = search["front"]
     yield (
-        f"Search:    the best of {search['n_evaluations']} subsets for each number of electrodes, "
+        f"Search:    of {search['n_evaluations']} subsets, the best for each number of electrodes, "
         f"with its {metric} on new data"
     )
     for index, point in enumerate(front):
@@ -46,7 +46,9 @@ def _front_lines(search: Mapping[str, Any], metric: str) -> Iterator[str]:
         )
     fewer = front[search["smallest"]]["channels"]
     advice = f" --smallest would take {fewer}." if search["smallest"] < search["point"] else ""
-    yield f"           * is this model.{advice}"
+    n_more = n_read - front[search["point"]]["channels"]
+    neighbours = f", which also reads {n_more} neighbours to repair those" if n_more else ""
+    yield f"           * is this model{neighbours}.{advice}"
 
 
 def _cost_lines(search: Mapping[str, Any], metric: str) -> Iterator[str]:

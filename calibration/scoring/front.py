@@ -17,7 +17,7 @@ from onlinebci.model.model import Model
 Estimate = Mapping[str, Any]
 
 
-class Tested(NamedTuple):
+class ScoredPoint(NamedTuple):
     """A point of one fold's front, and the `scores` that it gave that fold's test `examples`."""
 
     point: Choice
@@ -25,14 +25,17 @@ class Tested(NamedTuple):
     scores: np.ndarray
 
 
-def counterparts(front: Sequence[Choice], tested: Sequence[Tested]) -> list[Tested]:
+def counterparts(front: Sequence[Choice], tested: Sequence[ScoredPoint]) -> list[ScoredPoint]:
     """For each point of `front`, the fold's own. Its audit may have left it other electrodes."""
-    narrower = [[each for each in tested if each.point.size <= point.size] for point in front[:-1]]
+    narrower = [
+        [each for each in tested if each.point.n_electrodes <= point.n_electrodes]
+        for point in front[:-1]
+    ]
     return [(own or tested[:1])[-1] for own in narrower] + [tested[-1]]
 
 
 def estimates(
-    model: Model, folds: Sequence[Sequence[Tested]], learns_dynamics: bool = False
+    model: Model, folds: Sequence[Sequence[ScoredPoint]], learns_dynamics: bool = False
 ) -> list[Estimate]:
     """For each point, from every fold's `counterparts`. `model` gives the task and the timing."""
     found: list[Estimate] = []

@@ -19,6 +19,7 @@ from calibration.search.seeds import seeds
 from calibration.search.table import Subset
 from calibration.search.trial_table import TrialTable
 from calibration.search.window_table import WindowTable, gene_of
+from calibration.splitters import Split
 from onlinebci.errors import InputError
 from onlinebci.features.description import Feature
 
@@ -31,40 +32,45 @@ def choose_for_classes(
     shuffle: bool = False,
     on_generation: OnGeneration | None = None,
 ) -> Choice:
-    genome, unselected = genome_for_classes(table, recipe, hop, rng if shuffle else None)
+    genome = genome_for_classes(table, recipe, hop)
     front = _evolve(genome, rng, on_generation)
-    points = [
-        replace(
-            unselected, genes=(tuple(genome.table.features(subset)),), size=len(subset.electrodes)
-        )
-        for subset in front.points
-    ]
+    splits = table.splits(recipe.selection.folds, rng if shuffle else None)
+    points = [choice_of(subset, genome, splits) for subset in front.points]
     return _on_front(points[_default_point(genome, front.points)], points, genome, front)
 
 
-def genome_for_classes(
-    table: TrialTable, recipe: Recipe, hop: int, rng: np.random.Generator | None = None
-) -> tuple[Genome, Choice]:
-    """The genome, and a choice without features that holds what the trials say of anatomy."""
+def genome_for_classes(table: TrialTable, recipe: Recipe, hop: int) -> Genome:
+    """With what the trials say of the hand areas."""
     table = table.screened([k for k, entry in enumerate(recipe.features) if entry.optional])
-    genome, everywhere = Genome(table, recipe, hop), tuple(range(len(table.electrodes)))
-    montage, motor, mirrored = genome.with_first_bands(genome.montage), 0.5, tuple[int, ...]()
-    if np.isfinite(table.places).any():
-        motor = hand_area_probability(table, montage._replace(electrodes=everywhere))
-        table = replace(table, hand_emphasis=motor >= 0.5)
-        genome = Genome(table, recipe, hop, motor)
-        mirrored = mirrored_classes(table, montage, table.splits(recipe.selection.folds, rng))
-    n_candidates = table.n_features(Subset(table.bands, everywhere))
-    return genome, Choice((), n_candidates, hand_emphasis=motor >= 0.5, mirrored=mirrored)
+    genome = Genome(table, recipe, hop)
+    if not np.isfinite(table.places).any():
+        return genome
+    bands = genome.with_default_bands(genome.montage).bands
+    probability = hand_area_probability(table, Subset(bands, tuple(range(len(table.electrodes)))))
+    return Genome(replace(table, hand_emphasis=probability >= 0.5), recipe, hop, probability)
+
+
+def choice_of(subset: Subset, genome: Genome, splits: Sequence[Split]) -> Choice:
+    """`splits` of the trials test whether to mirror them, which only the trial ridge can do."""
+    table, mirrors = genome.table, genome.recipe.estimator.kind == "trial_ridge"
+    assert isinstance(table, TrialTable)
+    return Choice(
+        genes=(tuple(table.features(subset)),),
+        n_candidates=table.n_features(Subset(table.bands, tuple(range(len(table.electrodes))))),
+        n_electrodes=len(subset.electrodes),
+        hand_emphasis=table.hand_emphasis,
+        mirrored=mirrored_classes(table, subset, splits) if mirrors else (),
+    )
 
 
 def _default_point(genome: Genome, points: Sequence[Subset]) -> int:
-    """The widest, unless a narrower one is decisively likelier, with its prior counted against it.
+    """That of the usual size, unless another is decisively likelier, with its prior against it.
 
-    Many weak electrodes usually beat the few that looked best, so the widest's prior is left out.
+    Many weak electrodes usually beat the few that looked best, so the usual one pays no prior.
     """
+    usual = sum(len(point.electrodes) <= genome.usual_size for point in points) - 1
     charges = np.full(len(points), DECISIVE)
-    charges[-1] = genome.electrodes_prior(points[-1].electrodes)
+    charges[usual] = genome.electrodes_prior(points[usual].electrodes)
     return int(np.argmax([*map(genome.fitness, points)] - charges / genome.table.n_examples))
 
 
@@ -96,7 +102,7 @@ def choose_for_trajectory(
             matrix = make_matrix(narrowed, train, rng, shuffle)
         kept = [k for k, each in enumerate(matrix.candidates) if gene_of(each) not in dropped]
         choice = pick_features(matrix.only(kept), unlimited, dataset, rng)
-        return replace(choice, n_candidates=len(everything.candidates), size=len(used))
+        return replace(choice, n_candidates=len(everything.candidates), n_electrodes=len(used))
 
     widest, points = point(front.points[-1]), []
     for subset in front.points[:-1]:
@@ -123,17 +129,25 @@ def _evolve(genome: Genome, rng: np.random.Generator, on_generation: OnGeneratio
     """Without the genetic method, there is only the textbook's choice."""
     if genome.recipe.selection.method == "genetic":
         return evolve_front(genome, seeds(genome), rng, on_generation)
-    return Front([genome.with_first_bands(genome.textbook[: genome.widest])], np.empty((0, 2)))
+    return Front(
+        [genome.with_default_bands(genome.textbook[: genome.usual_size])], np.empty((0, 2))
+    )
 
 
 def _on_front(chosen: Choice, points: Sequence[Choice], genome: Genome, front: Front) -> Choice:
     if not len(front.history):
         return chosen
-    subset = next(each for each in front.points if len(each.electrodes) == chosen.size)
+    subset = next(each for each in front.points if len(each.electrodes) == chosen.n_electrodes)
     account = {
         "metric": "evidence",
         "fitness": genome.fitness(subset),
         "history": front.history.round(5).tolist(),
         "n_evaluations": genome.n_evaluations,
     }
-    return replace(chosen, account=account, front=tuple(points))
+    # Through a reference, or with unused electrodes, a point may read all that a wider one does.
+    distinct = [
+        point
+        for k, point in enumerate(points, start=1)
+        if point is chosen or not any(wider.channels <= point.channels for wider in points[k:])
+    ]
+    return replace(chosen, account=account, front=tuple(distinct))

@@ -44,7 +44,7 @@ class Choice:
 
     Attributes:
         front: With genes = "anatomy", the choice for each number of electrodes, fewest first.
-        size: How many electrodes this one was given.
+        n_electrodes: How many this one was given.
         hand_emphasis: Whether the hand areas count for more in a covariance.
         mirrored: For each class its mirror image, if mirrored trials are to be learned from.
         further_inputs: What recurrent units read beside `features`.
@@ -54,7 +54,7 @@ class Choice:
     n_candidates: int
     account: dict[str, Any] = field(default_factory=dict)
     front: tuple["Choice", ...] = ()
-    size: int = 0
+    n_electrodes: int = 0
     hand_emphasis: bool = True
     mirrored: tuple[int, ...] = ()
     further_inputs: tuple[Feature, ...] = ()
@@ -72,8 +72,7 @@ class Choice:
 
 def unscreened_space(dataset: Dataset, recipe: Recipe, train: np.ndarray) -> CandidateSpace:
     settings, limits = recipe.front_end, recipe.selection
-    limited = (limits.max_channels or np.inf) < len(dataset.signal.channels)
-    if limited or (limits.smallest and recipe.searches_trials):
+    if (limits.max_channels or np.inf) < len(dataset.signal.channels):
         settings = settings.model_copy(update={"reference": "none"})  # an average reads them all
     if dataset.signal.sfreq < settings.features_below:
         settings = settings.model_copy(update={"reference": "none"})  # these are no potentials

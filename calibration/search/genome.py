@@ -29,7 +29,7 @@ _NEARNESS = 4.0  # tuned on eegmmidb and grasp: log odds for each unit of distan
 
 @dataclass(frozen=True, eq=False)
 class Genome:
-    """A gene is an electrode or a band. `motor` is the probability that anatomy is a good guide.
+    """A gene is an electrode or a band. `motor_probability` is that of anatomy being a guide.
 
     A trajectory's limits on features and time are met later, when its features are picked.
     """
@@ -37,7 +37,7 @@ class Genome:
     table: Table
     recipe: Recipe
     hop: int
-    motor: float = 0.5
+    motor_probability: float = 0.5
     _evidence: dict[Subset, float] = field(default_factory=dict, init=False)
     _times: dict[object, float] = field(default_factory=dict, init=False)
 
@@ -64,16 +64,16 @@ class Genome:
         by_anatomy = self._nearness[list(electrodes)].sum() - self._log_totals[size]
         if self._on_the_scalp and electrodes == self.montage:
             by_anatomy = 0.0  # whoever knows nothing else takes the whole of it
-        motor = np.clip(self.motor, 1e-9, 1 - 1e-9)
+        motor = np.clip(self.motor_probability, 1e-9, 1 - 1e-9)
         return float(np.logaddexp(log(motor) + by_anatomy, log(1 - motor) + alike))
 
     def _bands_prior(self, subset: Subset) -> float:
-        """Each departure from the first bands takes decisive evidence. Giving up all is one.
+        """Each departure from the default bands takes decisive evidence. Giving up all is one.
 
         The readout weighs the bands anyway, and the detector of rest may need those that the
         classes do not.
         """
-        changes = len(set(subset.bands) ^ set(self.with_first_bands(subset.electrodes).bands))
+        changes = len(set(subset.bands) ^ set(self.with_default_bands(subset.electrodes).bands))
         return -DECISIVE * min(changes, 1 + len(subset.bands))
 
     @cached_property
@@ -118,7 +118,7 @@ class Genome:
         """The textbook's electrodes, as many as the usual bands can be afforded on."""
         most = int(self._favoured.sum())
         sizes = range(most if self.recipe.regresses else min(most, _MOST_COVARIED), 0, -1)
-        subsets = [self.with_first_bands(self.textbook[:size]) for size in sizes]
+        subsets = [self.with_default_bands(self.textbook[:size]) for size in sizes]
         for subset in subsets:
             whole = len(subset.bands) >= len(self._usual_bands) or len(subset.electrodes) <= 2
             if whole and self.fits(subset):
@@ -126,19 +126,21 @@ class Genome:
         raise self._refusal()
 
     @cached_property
-    def widest(self) -> int:
+    def usual_size(self) -> int:
         """How many of those `max_channels` allows."""
         for size in range(len(self.montage), 0, -1):
-            if self.has_few_enough_channels(self.with_first_bands(self.textbook[:size])):
+            if self.has_few_enough_channels(self.with_default_bands(self.textbook[:size])):
                 return size
         raise self._refusal()
 
     @cached_property
     def sizes(self) -> list[int]:
         """The numbers of electrodes to search. `max_channels` only picks a point of that front."""
-        most = len(self.montage)
-        steps = (size for size in _SIZES if size <= max(_DISTINCT * most, min(most, 4)))
-        return sorted({*steps, self.widest, most})
+        most, everything = len(self.montage), min(len(self.textbook), _MOST_COVARIED)
+        unlimited = most == self._favoured.sum()
+        widest = everything if unlimited and most <= _DISTINCT * everything else most
+        steps = (size for size in _SIZES if size <= max(_DISTINCT * widest, min(widest, 4)))
+        return sorted({*steps, self.usual_size, most, widest})
 
     @cached_property
     def _usual_bands(self) -> tuple[BandGene, ...]:
@@ -151,7 +153,7 @@ class Genome:
             (self._on_the_scalp and not self.recipe.regresses and rhythms) or usual or bands
         )
 
-    def with_first_bands(self, electrodes: Iterable[int]) -> Subset:
+    def with_default_bands(self, electrodes: Iterable[int]) -> Subset:
         """Every band of the usual families where they are cheap, else the usual ones that fit."""
         usual, own = self._usual_bands, tuple(sorted(electrodes))
         highest = anatomy.BELOW_MUSCLE if self._on_the_scalp else inf

@@ -41,12 +41,14 @@ def mirrored_classes(table: TrialTable, subset: Subset, splits: Sequence[Split])
     a, b = min(combinations(classes, 2), key=symmetry)
     classes[a], classes[b] = b, a
 
-    def error(mirror: Mirror | None) -> float:
-        wanted, weights = np.eye(len(classes))[table.y], class_weights(table.y)
-        scores = held_out_scores(table, subset, splits, mirror)
-        return float(weights @ np.square(scores - wanted).sum(axis=1))
+    def agreement(mirror: Mirror | None) -> float:
+        """A correlation, since mere shrinking of the scores would lower their squared error."""
+        wanted = (np.eye(len(classes))[table.y] - 1 / len(classes)).T * class_weights(table.y)
+        scores = held_out_scores(table, subset, splits, mirror).T - 1 / len(classes)
+        return float(np.vdot(wanted, scores) / (np.linalg.norm(scores) or 1.0))
 
-    return tuple(classes) if error(mirror._replace(classes=np.array(classes))) < error(None) else ()
+    helps = agreement(mirror._replace(classes=np.array(classes))) > max(agreement(None), 0.0)
+    return tuple(classes) if helps else ()
 
 
 def held_out_scores(

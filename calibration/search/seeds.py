@@ -14,8 +14,8 @@ WithBands = Callable[[Iterable[int]], Subset]
 
 
 def seeds(genome: Genome) -> Iterator[Subset]:
-    """Each method's subsets in the first bands, and in others if the widest montage wants those."""
-    first, genes = genome.with_first_bands(genome.montage), genome.table.bands
+    """Each method's subsets in the default bands, and in others if the montage wants those."""
+    first, genes = genome.with_default_bands(genome.montage), genome.table.bands
     changed = [tuple(g for g in genes if (g in first.bands) != (g == gene)) for gene in genes]
     tried = [first._replace(bands=bands) for bands in [first.bands, *changed, *zip(genes)] if bands]
     bands = max(filter(genome.fits, tried), key=genome.fitness).bands
@@ -24,7 +24,7 @@ def seeds(genome: Genome) -> Iterator[Subset]:
         return Subset(bands, tuple(sorted(electrodes)))
 
     for method in (by_textbook, by_ranking, by_forward_selection):
-        yield from method(genome, genome.with_first_bands)
+        yield from method(genome, genome.with_default_bands)
         if bands != first.bands:
             yield from method(genome, with_other_bands)
 

@@ -170,3 +170,9 @@ def test_a_file_whose_units_read_no_feature_of_it_is_refused():
     part = fitted().recurrent
     with pytest.raises(ValueError, match="a feature that is not there"):
         replace(fitted(), recurrent=replace(part, inputs=part.inputs + len(fitted().features)))
+
+
+def test_its_recipe_is_the_default_with_networks():
+    ours, default = (load_recipe(name).spelled_out() for name in ("recurrent", "trajectory"))
+    ours["selection"]["max_features"] -= ours["selection"]["picks"]
+    assert ours | {"recurrent": None, "description": default["description"]} == default

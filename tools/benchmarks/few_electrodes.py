@@ -24,7 +24,7 @@ from calibration.calibrator import Calibrator, Search
 from calibration.data.preparing import Task
 from calibration.request import recipe_for
 from calibration.search import seeds
-from calibration.search.anatomical import genome_for_classes
+from calibration.search.anatomical import choice_of, genome_for_classes
 from calibration.subjects.person import PersonData
 from onlinebci import read_recording
 from onlinebci.simulation import reach
@@ -129,7 +129,9 @@ def selections(train, recipe):
     choice = Search(recipe).select(train)
     fronts = {"GA": choice.front} | other_fronts(train, recipe)
     for size in (2, 4):
-        yield {name: next(p for p in front if p.size == size) for name, front in fronts.items()}
+        yield {
+            name: next(p for p in front if p.n_electrodes == size) for name, front in fronts.items()
+        }
     widest = fronts["textbook"][-1]
     yield {"GA": choice, "textbook": widest, "never mirrored": replace(widest, mirrored=())}
 
@@ -149,11 +151,11 @@ def side(whole, runs, trains):
 
 
 def other_fronts(train, recipe):
-    genome, empty = genome_for_classes(train.trial_table(recipe), recipe, train.dataset.hop)
+    table = train.trial_table(recipe)
+    genome, splits = genome_for_classes(table, recipe, train.dataset.hop), table.splits(5)
     return {
         name: [
-            replace(empty, genes=(tuple(genome.table.features(s)),), size=len(s.electrodes))
-            for s in method(genome, genome.with_first_bands)
+            choice_of(each, genome, splits) for each in method(genome, genome.with_default_bands)
         ]
         for name, method in SELECTORS.items()
     }

@@ -101,6 +101,17 @@ def test_only_classes_that_are_mirror_images_teach_each_other():
         data[trial * 640 :][:512, CENTRAL.index(("Cz", "C4", "C3")[trial % 3])] *= 0.8
     assert mirrored(Recording.from_arrays(data, 128, CENTRAL, events=events)) == (0, 2, 1)
     assert mirrored(session(0, 10.0, ("C3", "C4"), names=tuple(CENTRAL))) == ()
+    assert mirrored(session(0, 10.0, ("O1", "O2"))) == ()
+    assert sum(bool(mirrored(session(seed, names=tuple(CENTRAL)))) for seed in range(6)) <= 3
+
+
+def test_the_front_goes_on_past_the_central_rows_and_repeats_no_point():
+    def sizes(recipe, recording):
+        front = Search(recipe).select(PersonData.of([recording], recipe, Task())).front
+        return [len(point.channels) for point in front]
+
+    assert sizes(RECIPE, session()) == [1, 2, 3, 4, 6, 8, 9, 12, 19]
+    assert sizes(RECIPE.with_front_end(reference="average"), session(names=tuple(CENTRAL))) == [9]
 
 
 @pytest.mark.parametrize("n_electrodes", [2, 9])
