@@ -15,6 +15,8 @@ from calibration.data.dataset import Dataset
 from calibration.recipes.schema import Recipe
 from onlinebci.errors import listing
 from onlinebci.features.description import Band, Feature, Source, band_name
+from onlinebci.features.filters import HIGHEST
+from onlinebci.model.alignment import COVARIANCE
 from onlinebci.recordings.contacts import IMPLANT_TYPES
 from onlinebci.recordings.naming import channel_key
 
@@ -30,9 +32,13 @@ def restricted(dataset: Dataset, found: Audit, recipe: Recipe, named: Sequence[s
         return dataset
     inputs, types = dataset.signal.inputs, dataset.signal.types
     suspected = found.eyes.suspected or found.muscle.suspected
+    withheld = withheld_channels(found, inputs, types, named)
+    if _scalp_gives_way(dataset, found, recipe):
+        chosen = set(map(channel_key, named))
+        withheld = tuple(n for n in inputs if types[n] == "eeg" and channel_key(n) not in chosen)
     return replace(
         dataset,
-        withheld=withheld_channels(found, inputs, types, named),
+        withheld=withheld,
         allows=partial(allows, found, types=types) if suspected else None,
     )
 
@@ -43,12 +49,9 @@ def withheld_channels(
     """The `inputs` to leave out: those by the eyes, then the rim, while enough others are left.
 
     The occipital rim is where visual tasks are decoded, so it goes only if muscle is suspected.
-    Channels that the user `named`, implanted ones and those of unknown position always stay. Where
-    most inputs are implanted the whole scalp goes, or its limits would fall on features of both.
+    Channels that the user `named`, implanted ones and those of unknown position always stay.
     """
     places, chosen = scalp_places(types), set(map(channel_key, named))
-    if _mostly_implanted(inputs, types):
-        return tuple(n for n in inputs if types[n] == "eeg" and channel_key(n) not in chosen)
     free = [name for name in inputs if name in places and channel_key(name) not in chosen]
     tiers: list[Callable[[float, float], bool]] = [
         periocular,
@@ -67,8 +70,22 @@ def withheld_channels(
     return tuple(name for name in inputs if name in withheld)
 
 
-def _mostly_implanted(inputs: Sequence[str], types: Mapping[str, str]) -> bool:
-    return 2 * sum(types.get(name) in IMPLANT_TYPES for name in inputs) > len(inputs)
+def _scalp_gives_way(dataset: Dataset, audit: Audit, recipe: Recipe) -> bool:
+    """Whether to read no scalp electrode, since its limits would fall on features of implants too.
+
+    A cap that outnumbers them goes only for high gamma, and only if muscle is more than suspected.
+    """
+    kinds = [dataset.signal.types[name] for name in dataset.signal.inputs]
+    if 2 * sum(kind in IMPLANT_TYPES for kind in kinds) > len(kinds):
+        return True
+    mixes_gamma = any(
+        low >= MUSCLE_FROM and high <= HIGHEST * dataset.signal.sfreq
+        for entry in recipe.features
+        if entry.family == COVARIANCE and not entry.optional
+        for low, high in entry.settings.bands
+    )
+    is_muscle = audit.muscle.suspected and audit.muscle.beyond_chance
+    return is_muscle and mixes_gamma and kinds.count("ecog") + kinds.count("seeg") >= _ENOUGH
 
 
 def withheld_sentences(
@@ -79,7 +96,7 @@ def withheld_sentences(
     places = scalp_places(types)
     by_reason: dict[str, list[str]] = {}
     for name in dataset.withheld:
-        if _mostly_implanted(dataset.signal.inputs, types):
+        if _scalp_gives_way(dataset, audit, recipe):
             reason = "are on the scalp, and would bring the eyes and muscle in beside the implants"
         else:
             reason = (
@@ -107,6 +124,12 @@ def withheld_sentences(
         if audit.muscle.suspected:
             fast = (band for band in bands if band[1] > MUSCLE_FROM)
             found.append(sentence(f"above {MUSCLE_FROM:g}", fast, "muscle"))
+        mixes = any(entry.family == COVARIANCE for entry in recipe.features)
+        if mixes and not IMPLANT_TYPES.isdisjoint(types[name] for name in dataset.signal.inputs):
+            found.append(
+                "The same on the implants, in covariances with the scalp; --exclude the scalp's "
+                "electrodes to lift it there."
+            )
     if found:
         found.append("--allow-artifacts lifts this. If any of them is implanted, give --type.")
     return found

@@ -44,6 +44,7 @@ class Teacher:
         self._first, self._last = decoders[0], decoders[-1]  # of classes, and of a trajectory
         self._targets: Targets | None = None
         self._lacking: str | None = None
+        self._has_refused_pulses = False
         self._n_samples = 0
         self._outputs: list[int] = []
         if self._first.model.classes and not wanted.markers:
@@ -57,6 +58,15 @@ class Teacher:
     def note_outputs(self, samples: Sequence[int]) -> None:
         """Take the samples of the trajectory's newest outputs."""
         self._outputs += samples
+
+    def of_pulses(self, cues: Sequence[Event]) -> Sequence[Event]:
+        """Those to learn from: none if there are classes that an analog line cannot tell apart."""
+        if len(self._first.model.cues) < 2:
+            return cues
+        if not self._has_refused_pulses:
+            self._has_refused_pulses = True
+            self._say("--adapt only aligns, since a pulse has no class; give --markers with codes.")
+        return ()
 
     def teach(
         self, chunk: Chunk, cues: Sequence[Event], readings: Mapping[str, Sequence[Reading]]

@@ -152,6 +152,8 @@ class Engine:
             overdue = overdue if skip or receiver.stalled else -math.inf
             cues = self._decisions.decide_trials(chunk, markers, receiver.triggers, overdue)
         if self._teacher:
+            if cues and receiver.has_analog_cues:
+                cues = self._teacher.of_pulses(cues)
             self._teacher.teach(chunk, cues, receiver.readings)
         if connection:
             if len(chunk.stamps):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+LEAST_PULSE = 0.1  # tuned by eye: of the largest
 _ABOVE_NOISE = 5.0  # tuned by eye: times the usual range at rest, which makes 13 deviations
 _FLICKERING = 0.2  # tuned by eye: of the samples; no cues come so densely
 _OF_LEVEL = 0.25  # tuned by eye: a pulse is at least this share of the resting level
@@ -34,13 +35,13 @@ class PulseDetector:
     """
 
     def __init__(self, rest: float, threshold: float) -> None:
-        self._rest, self._threshold, self._is_on = rest, threshold, 0.0
+        self.rest, self.threshold, self._is_on = rest, threshold, 0.0
 
     def codes(self, values: np.ndarray) -> np.ndarray:
         """1 during a pulse and 0 otherwise, for the next (samples,)."""
-        distance = np.abs(values - self._rest)
-        states = np.r_[self._is_on, distance > self._threshold]
-        is_decided = np.r_[True, (distance > self._threshold) | (distance <= self._threshold / 2)]
+        distance = np.abs(values - self.rest)
+        states = np.r_[self._is_on, distance > self.threshold]
+        is_decided = np.r_[True, (distance > self.threshold) | (distance <= self.threshold / 2)]
         states = states[np.maximum.accumulate(np.arange(len(states)) * is_decided)]
         self._is_on = states[-1]
         return states[1:]

@@ -1,5 +1,6 @@
 """Which grid, strip or shaft an implanted contact belongs to, by its name."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -12,6 +13,7 @@ from onlinebci.recordings.naming import display_name
 IMPLANT_TYPES = frozenset({"ecog", "seeg", "dbs"})
 LONGEST_SHAFT = 20  # derived: contacts; depth electrodes have up to 18, so more make a grid
 
+_LONGEST_STRIP = 12  # derived: contacts
 _DRESSING = re.compile(rf"(?i)^(eeg|{'|'.join(PLAIN_PREFIXES)})[ .:_-]+(?=\D)|[ :_-]+ref$")
 _LAST_NUMBER, _FIRST_NUMBER = re.compile(r"(.*?)(\d{1,9})(\D*)"), re.compile(r"(\D*)(\d{1,9})().*")
 _SEPARATORS = " .:_-"
@@ -75,12 +77,25 @@ def electrode_groups(names: Sequence[str], types: Sequence[str]) -> dict[str, tu
     return groups
 
 
+def row_length(count: int, kind: str) -> int:
+    """Of a lead with so many contacts. Most grids are 8 or 16 wide, or else 4 by 5."""
+    if count <= (LONGEST_SHAFT if kind in ("seeg", "dbs") else _LONGEST_STRIP):
+        return count
+    return 5 if count == 20 else 8 * math.ceil(math.sqrt(count / 2) / 8)
+
+
 def bipolar_pairs(names: Sequence[str], types: Sequence[str]) -> list[tuple[str, str]]:
-    """Each implanted contact with the next one along its lead, where that one is present."""
+    """Each implanted contact with the next one along its shaft or row, if that one is present."""
     kinds, pairs = dict(zip(names, types, strict=True)), []
     for group in electrode_groups(names, types).values():
-        if kinds[group[0]] in IMPLANT_TYPES:
-            for (one, first), (other, second) in pairwise(zip(group, contacts(group), strict=True)):
-                if first and second == (first.lead, first.number + 1):
-                    pairs.append((one, other))
+        found, kind = contacts(group), kinds[group[0]]
+        numbers = [contact.number for contact in found if contact]
+        if kind not in IMPLANT_TYPES or not numbers:
+            continue
+        start = min(1, *numbers)
+        width = row_length(max(numbers) - start + 1, kind)
+        for (one, first), (other, second) in pairwise(zip(group, found, strict=True)):
+            if first and second == (first.lead, first.number + 1):
+                ends_row = kind == "ecog" and (first.number + 1 - start) % width == 0
+                pairs += [] if ends_row else [(one, other)]
     return pairs

@@ -29,11 +29,15 @@ _SCALP_SITE = re.compile(
     r"(fp|o|i|a|m|cb|pg|sp)[12]|(c|fc|cp)[1-6]|(f|p|af|po|t|ft|tp)([1-9]|10)|(n|fp|af|f|fc|c|cp|p|po|o|i)z"
     r"|(afp|aff|ffc|fft|fcc|ftt|ccp|ttp|cpp|tpp|ppo|poo|oi)(z|\d\d?h?)"
 )
+_SITE_WITHIN = re.compile(
+    rf"(?i)(?P<before>|.*?[\W_])(?P<site>{_SCALP_SITE.pattern})(?P<after>[\W_].*|)"
+)
 _CONNECTOR = re.compile(
     r"(?i)(.*[ _-])?(|ch|chn?l?|chan|channel|el|elec|electrode|eeg|exg?|in|inp|input|ai|adc?|sig"
-    r"|signal|data|col|var|bip|ref|dc|csc|[ensvx])"
+    r"|signal|data|col|var|bip|ref|dc|csc|ext|dif|phys?|ica|[ensvx])"
 )
-_LEAD_WORD = re.compile(r"(?i)grid|strip|depth|shaft|hipp|amy|insul")
+_LEAD_WORD = re.compile(r"(?i)grid|strip|depth|shaft|hipp|amy|insul|cing|temporal|thal|stn|gpi")
+_LETTER = re.compile(r"(?i)[a-z]'?")
 _GRID = re.compile(r"(?i).*(grid|strip).*|[lr]?gr?")
 
 
@@ -52,7 +56,7 @@ def find_implants(
         clues: Texts that may name an implant, such as {"its name": "sub-01_ieeg.edf"}.
     """
     columns = [at for at in sorted(unsure) if types[at] == "eeg" or may_be_contact(names[at])]
-    own = [names[at] for at in columns]
+    own = _without_cap_affixes([names[at] for at in columns])
     sites = dict(zip(columns, (each.site for each in electrodes(own)), strict=True))
     leads: dict[str | None, dict[int, int]] = {}
     for at, contact in zip(columns, contacts(own), strict=True):
@@ -75,9 +79,15 @@ def find_implants(
         numbers = {
             lead: leads[lead].values() for lead in evident if types[min(leads[lead])] == "eeg"
         }
-        if not _are_leads(numbers) or any(map(_SAYS_SCALP.search, clues.values())):
+        if not _are_leads(numbers, has_cap) or any(map(_SAYS_SCALP.search, clues.values())):
             return {}, ""
 
+    if any(map(_LETTER.fullmatch, evident)):  # in such a clinic, E and X are leads as well
+        evident += [
+            lead
+            for lead, length in rows.items()
+            if len(lead) == 1 and is_connector(lead) and _FEWEST_CONTACTS <= length < LONGEST_SHAFT
+        ]
     if not present & _DENSE_MIDLINE:  # and so the cap has no F1, F2, F3 and F4 of its own
         evident += [lead for lead in rows if _begins_like_a_lead(lead, leads[lead].values())]
     found: dict[int, str] = {}
@@ -90,6 +100,17 @@ def find_implants(
         is_grid = len(members) >= LONGEST_SHAFT or _GRID.fullmatch(lead or "")
         found |= dict.fromkeys(members, kind or ("ecog" if is_grid else "seeg"))
     return found, _sentence(names, found, reason or "their names") if found else ""
+
+
+def _without_cap_affixes(names: Sequence[str]) -> list[str]:
+    """What stands around a midline site, as in S1_Cz or Cz (uV), is taken from the other sites."""
+    split = [_SITE_WITHIN.fullmatch(name) for name in names]
+    midline = (parts for parts in split if parts and _MIDLINE.fullmatch(parts["site"].lower()))
+    affixes = {parts.group("before", "after") for parts in midline}
+    return [
+        parts["site"] if parts and parts.group("before", "after") in affixes else name
+        for name, parts in zip(names, split, strict=True)
+    ]
 
 
 def _begins_like_a_lead(lead: str, numbers: Collection[int]) -> bool:
@@ -113,14 +134,20 @@ def _clue_among(clues: Mapping[str, str]) -> tuple[str, str]:
     return "", ""
 
 
-def _are_leads(numbers: Mapping[str, Collection[int]]) -> bool:
-    """Whether rows of numbered names are a clinic's abbreviations, and not a cap's banks."""
-    letters = "".join(sorted(numbers)).upper()
+def _are_leads(numbers: Mapping[str, Collection[int]], has_cap: bool) -> bool:
+    """Whether rows of numbered names are a clinic's abbreviations, and not a cap's or inputs."""
+    if any(map(_LEAD_WORD.search, numbers)):
+        return True
+    rows = {re.sub(r"^\d+-", "", lead).upper() for lead in numbers}  # BioSemi chains caps as 2-A1
     is_banked = all(LONGEST_SHAFT < max(each) <= _BANK for each in numbers.values())
-    if letters in ("A", "C") or (is_banked and len(letters) == len(numbers) and letters[:1] == "A"):
+    if rows in ({"A"}, {"C"}) or (is_banked and "A" in rows and max(map(len, rows)) == 1):
+        return False
+    if rows == {"L", "R"} or rows >= {"L", "R", "Z"}:  # around the ears, or an equidistant cap
+        return False
+    if has_cap and sum(map(len, numbers.values())) == _FEWEST_CONTACTS:  # inputs for other sensors
         return False
     short = [lead for lead in numbers if len(re.sub(r"[\W_]", "", lead)) <= 6]
-    return len(short) > 1 or any(map(str.isupper, short)) or any(map(_LEAD_WORD.search, numbers))
+    return len(short) > 1 or any(map(str.isupper, short))
 
 
 def _sentence(names: Sequence[str], found: Mapping[int, str], reason: str) -> str:

@@ -11,11 +11,11 @@ from onlinebci.recordings.contacts import (
     LONGEST_SHAFT,
     contacts,
     electrode_groups,
+    row_length,
     undressed,
 )
 from onlinebci.recordings.scalp import scalp_positions
 
-_LONGEST_STRIP = 12  # derived: contacts
 _SPARSEST = 4  # tuned by eye: numbers to a contact, beyond which they are no places
 _BETWEEN_LEADS = 1.9  # tuned by eye: rows; leaves room for a title
 _CROWDED = 0.1  # tuned by eye: the quantile of the distances to a neighbour that a view must clear
@@ -103,11 +103,7 @@ def _cells(numbers: Sequence[int], kind: str) -> np.ndarray:
     places = np.array(numbers) - min(1, *numbers)
     if places.max() >= _SPARSEST * max(len(places), LONGEST_SHAFT):
         places = places.argsort().argsort()
-    count = int(places.max()) + 1
-    if count <= (LONGEST_SHAFT if kind in ("seeg", "dbs") else _LONGEST_STRIP):
-        width = count
-    else:  # most grids are 8 or 16 wide, or else 4 by 5
-        width = 5 if count == 20 else 8 * math.ceil(math.sqrt(count / 2) / 8)
+    width = row_length(int(places.max()) + 1, kind)
     return np.column_stack(np.divmod(places, width)[::-1]).astype(float)
 
 

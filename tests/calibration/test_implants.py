@@ -72,6 +72,23 @@ def test_a_few_scalp_electrodes_beside_implants_are_withheld_and_cost_no_band():
     assert "F3, F4, which are on the scalp" in sentence
 
 
+def with_cap(kind):
+    few, cap = grasps(None), ("Fz", "FC3", "FC4", "C3", "Cz", "C4")
+    data = np.c_[few.data[:, :4], np.random.default_rng(1).normal(0, 20, (len(few.data), 6))]
+    names, types = (*NAMES[:4], *cap, "EMG"), (kind,) * 4 + ("eeg",) * 6 + ("emg",)
+    return replace(few, data=np.c_[data, few.data[:, 8]].astype("f4"), channels=names, types=types)
+
+
+def test_muscle_on_a_larger_cap_costs_the_contacts_no_high_gamma_or_else_says_so():
+    model = calibrate(with_cap("seeg"), n_jobs=1)
+    assert model.provenance["estimate"]["score"] > 0.9
+    assert "which are on the scalp" in model.provenance["withheld"][0]
+    assert (
+        "The same on the implants"
+        in calibrate(with_cap("dbs"), n_jobs=1).provenance["withheld"][-2]
+    )
+
+
 def test_what_the_audit_takes_from_the_scalp_is_named_with_the_reason():
     sentence, remedy = model_of("eeg").provenance["withheld"]
     assert "above 30 Hz (70-150 Hz)" in sentence and "muscle" in sentence and "--type" in remedy

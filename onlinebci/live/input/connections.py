@@ -254,6 +254,10 @@ class MarkerConnection(Connection):
         self._line = MarkerLine(idle, stream.sfreq * stream.speed, self._pause) if is_line else None
         super().__init__(inlet, stream)
 
+    @property
+    def is_analog(self) -> bool:
+        return bool(self._line and self._line.is_analog)
+
     def pull(self) -> list[tuple[float, str]]:
         """The corrected stamp and the label of each marker that is waiting."""
         if self.has_ended or not (n_waiting := self.inlet.available()):

@@ -134,6 +134,12 @@ class Receiver:
         else:
             self.behind_at, self._lag = math.inf, woke - newest
 
+    @property
+    def has_analog_cues(self) -> bool:
+        """Whether the markers are pulses, which are all 1 whatever they cue."""
+        markers = self._sources.markers
+        return self._line.rest is not None or bool(markers and markers.is_analog)
+
     def _read_trigger(self, chunk: Chunk, column: int) -> None:
         if not self.flowing:
             self._line, self._line_start = TriggerLine(self._sources.idle_codes), self.n_samples

@@ -34,6 +34,7 @@ from onlinebci.recordings.stream_choice import (
     choose_signal,
     matching,
 )
+from onlinebci.recordings.units import split_scale
 
 
 class Sources:
@@ -280,6 +281,12 @@ class Sources:
         stream, joined = layout.stream, [source for source, _ in layout.amplifiers]
         if note := type_channels(stream.channels, (), stream.clues).note:
             self._status.send("notice", f"In {stream.name!r}, {note}")
+        if self._models and (scales := {split_scale(unit)[0] for unit in stream.units} - {1}):
+            self._status.send(
+                "notice",
+                f"Applying the stream's scale factor of {listing(map(str, sorted(scales)))}. If an "
+                "earlier release made the model from such a stream, calibrate it again.",
+            )
         if joined:
             names = listing(repr(other.name) for _, other in layout.amplifiers)
             self._status.send("notice", f"Joining {names} to {stream.name!r} by their time stamps.")

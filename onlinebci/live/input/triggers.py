@@ -10,12 +10,21 @@ from xml.etree import ElementTree
 import numpy as np
 
 from onlinebci.labels import label_text
-from onlinebci.recordings.analog_line import PulseDetector, is_restless, least_pulse
+from onlinebci.recordings.analog_line import (
+    LEAST_PULSE,
+    PulseDetector,
+    flickers,
+    is_restless,
+    least_pulse,
+)
+from onlinebci.recordings.assembly.pulses import is_noisy
 from onlinebci.recordings.naming import find_columns, matching_columns, unique_names
+from onlinebci.recordings.recording import Event
 from onlinebci.recordings.stream_choice import StreamDescription
 from onlinebci.recordings.trigger_line import SLACK, TriggerDecoder
 
 _PROBE = 32  # tuned by eye: samples by which a line is judged, before any of its cues is given
+_MEMORY = 4096  # tuned by eye: samples at rest, by which it is judged later
 _FEWEST_SAMPLED = 3  # tuned by eye: samples in a row at its rate, for a stream to be a line
 _PLAIN_CODES = 255  # derived: below this, no code is an idle level or has a status bit
 
@@ -30,17 +39,21 @@ class TriggerLine:
     """Decodes a line of codes; or an analog one, which must begin at rest, into the label 1.
 
     Its first samples tell which it is, and their cues are given only then. A line that is `prompt`
-    counts as codes meanwhile, if its values are whole and not below -1.
-
-    Attributes:
-        rest: The level of an analog line, once it is known to be one.
+    counts as codes meanwhile, if its values are whole and not below -1. So few samples show little
+    of an input's noise and nothing of its drift, so it is judged again as more come.
     """
 
     def __init__(self, idle: Sequence[float] = (0,), prompt: bool = False) -> None:
-        self.rest: float | None = None
         self._decoder, self._n_fed = TriggerDecoder(idle), 0
         self._pulses: PulseDetector | None = None
         self._prompt, self._early = prompt, (np.empty(0, np.float32), np.empty(0))
+        self._resting: list[np.ndarray] = []
+        self._judged_at: float = 2 * _PROBE
+
+    @property
+    def rest(self) -> float | None:
+        """The level of an analog line, once it is known to be one."""
+        return self._pulses.rest if self._pulses else None
 
     def feed(self, values: np.ndarray, stamps: np.ndarray) -> list[Trigger]:
         """The cues in the next (samples,). Samples count from the first ever fed."""
@@ -51,19 +64,42 @@ class TriggerLine:
                 self._judge(self._early[0][:_PROBE])
             elif not self._prompt or np.any((values % 1 != 0) | (values < -1)):
                 return []
-        events = self._decoder.feed(self._pulses.codes(values) if self._pulses else values)
-        first, self._n_fed = self._n_fed, self._n_fed + len(values)
-        return [
-            Trigger(event.sample, stamps.item(event.sample - first), event.label)
-            for event in events
-            if not (self._pulses and event.label == "0")
-        ]
+        found, first = [], self._n_fed
+        while (start := self._n_fed - first) < len(values):
+            events = self._decode(values[start : int(min(self._judged_at - first, len(values)))])
+            found += [Trigger(e.sample, stamps.item(e.sample - first), e.label) for e in events]
+            if self._n_fed == self._judged_at:
+                self._judge_again()
+        return found
 
-    def _judge(self, probe: np.ndarray) -> None:
-        if np.isfinite(probe).all():
-            rest, least = least_pulse(probe)
-            if is_restless(probe) or abs(math.remainder(rest, 1)) > SLACK:
-                self.rest, self._pulses = rest, PulseDetector(rest, least)
+    def _decode(self, values: np.ndarray) -> list[Event]:
+        self._n_fed += len(values)
+        if not self._pulses:
+            if self._judged_at < math.inf:
+                self._resting.append(values.copy())
+            return self._decoder.feed(values)
+        codes = self._pulses.codes(values)
+        self._resting.append(values[codes == 0])
+        return [event for event in self._decoder.feed(codes) if event.label != "0"]
+
+    def _judge(self, values: np.ndarray) -> None:
+        if len(values := values[np.isfinite(values)]) < _PROBE:
+            return
+        rest, least = least_pulse(values)
+        if pulses := self._pulses:  # a line that seldom changes hides the size of its noise
+            pulses.rest = rest
+            pulses.threshold = least if flickers(values) else max(least, pulses.threshold)
+            return
+        is_no_code = len(values) == _PROBE and np.mean(abs(values - values.round()) > SLACK) > 0.5
+        if is_no_code or is_restless(values) or is_noisy(values):
+            self._pulses = PulseDetector(rest, max(least, LEAST_PULSE * float(np.ptp(values))))
+
+    def _judge_again(self) -> None:
+        """At fixed samples, so that chunks do not matter. A line of codes soon stays one."""
+        self._resting = [np.concatenate(self._resting)[-_MEMORY:]]
+        self._judge(self._resting[0])
+        is_open = self._pulses or self._n_fed < _MEMORY
+        self._judged_at += min(self._n_fed, _MEMORY // 4) if is_open else math.inf
 
 
 class MarkerLine:
@@ -93,6 +129,10 @@ class MarkerLine:
             markers += self._continue(values[start:stop], stamps[start:stop])
             self._last_stamp, self._heard = stamps.item(stop - 1), time.monotonic()
         return markers
+
+    @property
+    def is_analog(self) -> bool:
+        return bool(self._line and self._line.rest is not None)
 
     def overdue(self) -> list[tuple[float, str]]:
         """Call while nothing comes: what was kept back is then a marker after all."""

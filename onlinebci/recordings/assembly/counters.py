@@ -70,4 +70,8 @@ def _counted_at(parts: Sequence[list[str]], places: Collection[int]) -> dict[str
     ]
     if len(recurring) < 2 or sum(rises) < _MOSTLY * len(rises) or 2 * len(rises) < len(parts):
         return {}
+    numbers = [[each[min(places)] for each in group] for group in recurring]
+    in_step = all(len(set(each)) == 1 for each in zip(*numbers, strict=False))
+    if in_step and len(set(numbers[0])) < len(numbers[0]):
+        return {}  # as with "go,3" and "stop,3" in every block, only the number tells trials apart
     return {"".join(each): pattern for pattern, group in alike.items() for each in group}

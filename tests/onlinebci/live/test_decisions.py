@@ -11,7 +11,7 @@ from onlinebci import Event, LiveRun, Player, Recording, read_recording
 from onlinebci.cueing.protocol import PAUSES, TRACK
 from onlinebci.decoding.offline import decode_recording
 from onlinebci.simulation.subject import simulate
-from tests.support.models import class_model
+from tests.support.models import class_model, learning
 from tests.support.processes import unique_name
 from tests.support.rig import CHANNELS, SFREQ, assert_same, noise
 from tests.support.runs import events, rows
@@ -46,6 +46,17 @@ def test_a_trigger_channel_cues_trials_and_its_recording_keeps_the_choice(tmp_pa
     for markers in (None, "Line"):
         found = read_recording(path, markers=markers).events
         assert [(event.sample, event.label) for event in found] == [(101, "1"), (1003, "2")]
+
+
+def test_analog_pulses_cue_trials_but_teach_no_class():
+    line = 0.01 * noise(8)[:, 0] / noise(8).std() + 3.3 * np.isin(np.arange(2000), [101, 1003])
+    names, types = ["Line", *CHANNELS], ["misc"] + ["eeg"] * 3
+    recording = Recording.from_arrays(np.c_[line, noise(8)], SFREQ, names, types=types)
+    model = learning(class_model(trial=(0.0, 1.5)))
+    outputs = played(model, recording, "line", classes="1=left,2=right", adapt=True)
+    assert len(events(outputs, "trial")) == 2
+    notices = " ".join(event["message"] for event in events(outputs, "notice"))
+    assert "a pulse has no class" in notices and "found no cued trial" in notices
 
 
 def test_a_stored_trial_ends_at_its_gap_and_our_own_markers_pass_unremarked():

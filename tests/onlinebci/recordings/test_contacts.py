@@ -35,6 +35,12 @@ def test_a_pair_never_spans_a_missing_contact_or_two_leads():
     assert pairs == [("A1", "A2"), ("A4", "A5"), ("B6", "B7")]
 
 
+def test_a_pair_never_spans_two_rows_of_a_grid():
+    pairs = bipolar_pairs(lead("G{}", 64) + lead("S{}", 10), ["ecog"] * 74)
+    assert len(pairs) == 8 * 7 + 9
+    assert ("G8", "G9") not in pairs and ("S8", "S9") in pairs
+
+
 def test_a_grid_keeps_its_rows_and_a_shaft_is_a_line_even_if_named_like_scalp_sites():
     names = [name for name in lead("G{}", 64) if name != "G2"] + lead("F{}", 10)
     layout = electrode_layout(names, ["ecog"] * 63 + ["seeg"] * 10)

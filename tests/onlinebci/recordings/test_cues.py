@@ -5,6 +5,7 @@ from collections import Counter
 import edfio
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from calibration.data.cues import choose_cues
 from onlinebci import InputError, read_recording
@@ -35,6 +36,7 @@ def dc_input(heights, length=10, rest=-22000.1, steps=0.7, step=366.3):
         dc_input(3.3e6, length=1),
         dc_input(3.3e6, length=300),
         dc_input(3.3e6, steps=0.25),
+        dc_input(3.3e6) - 5e7 * (np.arange(N) == 100),  # a glitch
         dc_input(-5e6, rest=5e6),
         dc_input(9000, rest=12, steps=20, step=1),
         dc_input(3.3, rest=0, steps=30, step=1e-3),
@@ -42,6 +44,11 @@ def dc_input(heights, length=10, rest=-22000.1, steps=0.7, step=366.3):
 )
 def test_pulses_on_a_noisy_input_are_one_event_each(tmp_path, line):
     assert read_line(tmp_path, line) == [(at, "1") for at in ONSETS]
+
+
+def test_pulses_may_rise_slowly(tmp_path):
+    found = read_line(tmp_path, lfilter([0.1], [1, -0.9], dc_input(3.3e6, length=100, rest=0)))
+    assert found == [(at + 6, "1") for at in ONSETS]
 
 
 def test_a_file_of_labels_names_the_pulses(tmp_path):
@@ -101,6 +108,11 @@ def test_a_counter_is_left_out_and_the_cues_still_fit_live(tmp_path, marker, lab
     live = marker(1, 731)
     live = live if isinstance(live, str) else ",".join(map(str, live[: 1 if labels else 2]))
     assert class_of(live, choose_cues([recording], None)) == names[1]
+
+
+def test_targets_in_a_fixed_order_are_no_counter(tmp_path):
+    values = [f"{word},{target}" for target in range(7) for word in ("go", "stop")] * 2
+    assert [event.label for event in with_markers(tmp_path, values[:20]).events] == values[:20]
 
 
 def test_a_pattern_for_the_counter_still_works_and_real_fields_stay(tmp_path):

@@ -71,7 +71,8 @@ def add_events(
     if options.markers:
         chosen = (columns | sources).get(options.markers)
         contents.markers_chosen = chosen is not None
-        sources = {options.markers: chosen} if chosen else {}
+        sources = {name: marks for name, marks in sources.items() if name == "invalid_times"}
+        sources |= {options.markers: chosen} if chosen else {}
     for onsets, labels, durations in sources.values():
         known = np.flatnonzero(np.isfinite(onsets) & (onsets <= stamps[-1]))
         samples = nearest_samples(stamps, onsets[known], contents.sfreq or 1.0).tolist()

@@ -89,7 +89,8 @@ def test_counts_are_scaled_once_live_and_in_the_recording(tmp_path):
         assert outlet.wait_for_consumers(60)
         stamps = pylsl.local_clock() + np.arange(len(counts)) / SFREQ
         outlet.push_chunk(counts.astype(np.int16), stamps.tolist())
-        last = rows_until(run, stamps[-1], [])[-1]
+        last = rows_until(run, stamps[-1], heard := [])[-1]
+        hear(run, "scale factor of 0.1", heard)
     assert_same(last, decoded(model, counts / 10)[-1])
     assert not np.allclose(last, decoded(model, counts)[-1], atol=0.01)
     np.testing.assert_allclose(read_recording(path).data, counts / 10, rtol=1e-6)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from onlinebci.live.input.triggers import MarkerLine, TriggerLine
 from tests.support.commands import wait_until
@@ -35,6 +36,35 @@ def test_a_channel_and_a_sampled_stream_give_each_cue_once(name, size):
     channel, stream = TriggerLine(), MarkerLine((0,), RATE, 0.2)
     assert [cue[1:] for chunk in chunks for cue in channel.feed(*chunk)] == expected
     assert [cue for chunk in chunks for cue in stream.feed(*chunk)] == expected
+
+
+WHITE = np.random.default_rng(1).normal(size=60000)
+
+
+@pytest.mark.parametrize(
+    "at_rest",
+    [
+        0.001 * lfilter([1], [1, -0.995], WHITE),
+        0.002 * WHITE + np.linspace(0, 0.2, len(WHITE)),
+        0.09 * np.round(0.45 * WHITE) * (np.arange(len(WHITE)) > 32),
+    ],
+    ids=["wandering", "drifting", "quiet at first"],
+)
+def test_an_analog_line_is_judged_by_more_than_its_first_samples(at_rest):
+    at = np.arange(len(at_rest))
+    values, found = at_rest + 3.3 * (at % 5000 >= 4900), []
+    for size in (97, len(at)):
+        line = TriggerLine()
+        chunks = (slice(start, start + size) for start in range(0, len(at), size))
+        found.append([cue for part in chunks for cue in line.feed(values[part], at[part])])
+    assert found[0] == found[1]
+    assert [cue.sample for cue in found[0] if cue.label == "1"] == list(range(4900, len(at), 5000))
+    assert not [cue for cue in found[0] if cue.label != "1" and cue.sample > 256]
+
+
+def test_a_line_that_holds_two_codes_equally_long_is_not_analog():
+    values = np.repeat([1.0, 2.0] * 40, 16)
+    assert [cue.label for cue in TriggerLine().feed(values, values)] == ["1", "2"] * 40
 
 
 def test_a_stream_that_sends_only_its_events_keeps_every_code():

@@ -58,6 +58,15 @@ def test_nwb_gives_its_signal_electrodes_trials_and_targets(tmp_path, timing, st
     assert read_recording(tmp_path / "a.nwb", markers="correct").events[0].label == "False"
 
 
+def test_nwb_keeps_its_invalid_times_whichever_column_labels_the_trials(tmp_path):
+    path = write_nwb(tmp_path / "a.nwb", rate=500.0, starting_time=10.0)
+    with pynwb.NWBHDF5IO(path, "a") as io:
+        file = io.read()
+        file.add_invalid_time_interval(13.0, 13.5)
+        io.write(file)
+    assert (1500, "BAD") in events_of(read_recording(path, markers="correct"))
+
+
 def write_neuralynx(folder, name, channel, counts, rate=1000):
     fields = f"-FileType NCS\r\n-SamplingFrequency {rate}\r\n-ADBitVolts 0.00000025\r\n"
     fields += (
