@@ -188,8 +188,7 @@ class Engine:
         self._control.update_decoders()  # they were made anew for the first connection
         stream, models = connection.description, [live.model for live in self._decoders]
         self._backlog, self._alarm = Backlog(), Alarm()
-        unwatched = [model for model in models if not model.electrodes]
-        self._unit_check = UnitCheck(unwatched, layout, stream) if unwatched else None
+        self._unit_check = UnitCheck.if_needed(models, layout, stream)
         self._decisions.connect(self.receiver.n_samples, layout.sfreq, stream.speed)
         hop = min(model.hop_samples / model.sfreq for model in models) / stream.speed
         self._aside_seconds = min(_ASIDE_SECONDS, _ASIDE_SHARE * hop)

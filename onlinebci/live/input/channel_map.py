@@ -15,8 +15,9 @@ from onlinebci.recordings.channels import VOLTAGE_TYPES, infer_type
 from onlinebci.recordings.contents import GivenTypes
 from onlinebci.recordings.naming import find_columns, matching_columns, unique_names
 from onlinebci.recordings.stream_choice import StreamDescription
-from onlinebci.recordings.units import microvolts_per, restated
+from onlinebci.recordings.units import microvolts_per, restated, split_scale
 
+_ANOTHER_DAY = math.log(3.0)  # tuned by eye: how far the same cap's size may differ
 _MOST_COMPARED = 16  # channels, so that the comparison takes less than a hop
 
 
@@ -103,8 +104,6 @@ class Relayout:
 class UnitCheck:
     """Compares the signal's size with the calibration's, before the first output is due.
 
-    It is for models without `electrodes`; the decoder of any other tells a wrong unit itself.
-
     Attributes:
         due_in: Samples until the next comparison.
         ratio: The signal's size over the calibration's; None until a live signal has been seen.
@@ -119,6 +118,7 @@ class UnitCheck:
         self._columns = columns[some]
         self._scales = scales_of(layout)[self._columns]
         self._taken_as = microvolts_per(stream.units[columns_of(models[0], stream)[0]]) or 1.0
+        self._factor = split_scale(stream.units[columns_of(models[0], stream)[0]])[0]
         self._expected = np.concatenate([model.amplitudes for model in models])[some]
         window = min(model.window_samples / model.sfreq for model in models)
         # An amplitude is a step between samples, so these must be as far apart as they were.
@@ -127,6 +127,16 @@ class UnitCheck:
         self._seen: list[np.ndarray] = []
         self.due_in = self._length
         self.ratio: float | None = None
+
+    @classmethod
+    def if_needed(
+        cls, models: Sequence[Model], layout: StreamDescription, stream: StreamDescription
+    ) -> "UnitCheck | None":
+        """A decoder with `electrodes` tells a wrong unit itself, but not one as near as a scale
+        factor's. Models without `spectra` are from releases that did not apply such a factor."""
+        is_scaled = any(split_scale(unit)[0] != 1 for unit in stream.units)
+        unwatched = [m for m in models if not m.electrodes or (is_scaled and not m.spectra)]
+        return cls(unwatched, layout, stream) if unwatched else None
 
     def add(self, samples: np.ndarray) -> None:
         """Take the stream's next (samples, channels)."""
@@ -140,5 +150,11 @@ class UnitCheck:
 
     @property
     def mismatch(self) -> str | None:
-        """If the two differ about a thousandfold or more, by how much and what to do."""
+        """If the two differ by the stream's scale factor or a thousandfold, what to do."""
+        size, factor = math.log(self.ratio or 1.0), math.log(abs(self._factor))
+        if abs(size) > _ANOTHER_DAY > abs(size - factor):
+            return (
+                f"The signal is {self.ratio:.2g} times the size of the calibration's, which has "
+                "learned this stream's counts without their scale factor. Calibrate again."
+            )
         return wrong_unit(self.ratio, self._taken_as)

@@ -284,8 +284,7 @@ class Sources:
         if self._models and (scales := {split_scale(unit)[0] for unit in stream.units} - {1}):
             self._status.send(
                 "notice",
-                f"Applying the stream's scale factor of {listing(map(str, sorted(scales)))}. If an "
-                "earlier release made the model from such a stream, calibrate it again.",
+                f"Applying the stream's scale factor of {listing(map(str, sorted(scales)))}.",
             )
         if joined:
             names = listing(repr(other.name) for _, other in layout.amplifiers)

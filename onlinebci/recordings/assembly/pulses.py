@@ -16,6 +16,7 @@ _MOST_GLITCHES = 2  # tuned by eye: as when a cable is plugged in and pulled out
 _LONGEST_RISE = 0.2  # derived: of a pulse; a smooth bump takes a third
 _ALIKE = 0.15  # tuned by eye: of a pulse's height, within which another is the same
 _MOSTLY = 0.8  # tuned by eye
+_DENSER_THAN_CUES = 0.02  # tuned by eye: changes a sample
 _FEWEST_SAMPLES = 200  # tuned by eye: to judge a line by
 
 
@@ -28,6 +29,9 @@ def is_noisy(line: np.ndarray) -> bool:
     if is_restless(values):
         return True
     small = np.abs(np.diff(values)[changes]) < _SMALL * np.ptp(values)
+    by_one_count = np.mean(small & (np.abs(np.diff(values)[changes]) == 1))
+    if by_one_count > _MOSTLY and len(changes) > _DENSER_THAN_CUES * len(values):
+        return True  # integers, with less than a count of noise
     dithers = np.median(values) % 1 and np.sum(np.diff(changes) < 3) > len(changes) / 3
     return bool((np.any(values % 1) or flickers(values)) and (small.mean() > _MOSTLY or dithers))
 

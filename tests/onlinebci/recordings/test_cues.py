@@ -39,6 +39,7 @@ def dc_input(heights, length=10, rest=-22000.1, steps=0.7, step=366.3):
         dc_input(3.3e6) - 5e7 * (np.arange(N) == 100),  # a glitch
         dc_input(-5e6, rest=5e6),
         dc_input(9000, rest=12, steps=20, step=1),
+        dc_input(9000, rest=12, steps=0.25, step=1),
         dc_input(3.3, rest=0, steps=30, step=1e-3),
     ],
 )

@@ -1,11 +1,14 @@
 """Two amplifiers as one montage, and streams of scaled counts, over real LSL."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import pyxdf
 
 from onlinebci import InputError, LiveRun, read_recording
 from onlinebci.decoding.offline import decode_recording
+from onlinebci.electrodes.unit import amplitude
 from onlinebci.lsl.library import load_pylsl
 from tests.support.models import class_model
 from tests.support.processes import unique_name
@@ -75,14 +78,18 @@ def test_an_amplifier_at_another_rate_is_refused_with_that_reason():
     del amplifiers
 
 
-def test_counts_are_scaled_once_live_and_in_the_recording(tmp_path):
-    name, path, counts = unique_name(), tmp_path / "a.xdf", np.round(10 * noise(2))
+def outlet_of_counts(name):
     info = pylsl.StreamInfo(name, "EEG", 3, SFREQ, "int16", name)
     channels = info.desc().append_child("channels")
     for label in ("C3", "Cz", "C4"):
         channel = channels.append_child("channel").append_child_value("label", label)
         channel.append_child_value("unit", "microvolts").append_child_value("scaling_factor", "0.1")
-    outlet, model = pylsl.StreamOutlet(info), class_model()
+    return pylsl.StreamOutlet(info)
+
+
+def test_counts_are_scaled_once_live_and_in_the_recording(tmp_path):
+    name, path, counts = unique_name(), tmp_path / "a.xdf", np.round(10 * noise(2))
+    outlet, model = outlet_of_counts(name), class_model()
     weights = model.readout.arrays["weights"]
     weights[0] += 0.1  # so that the signal's size matters
     with LiveRun(model, stream=name, record=path, name=unique_name()) as run:
@@ -94,3 +101,16 @@ def test_counts_are_scaled_once_live_and_in_the_recording(tmp_path):
     assert_same(last, decoded(model, counts / 10)[-1])
     assert not np.allclose(last, decoded(model, counts)[-1], atol=0.01)
     np.testing.assert_allclose(read_recording(path).data, counts / 10, rtol=1e-6)
+
+
+def test_a_model_that_learned_unscaled_counts_is_told_to_calibrate_again():
+    name, counts = unique_name(), np.round(10 * noise(2))
+    outlet, model = outlet_of_counts(name), class_model()
+    model = replace(model, amplitudes=tuple(amplitude(counts)))
+    with LiveRun(model, stream=name, name=unique_name()) as run:
+        assert outlet.wait_for_consumers(60)
+        stamps = pylsl.local_clock() + np.arange(len(counts)) / SFREQ
+        outlet.push_chunk(counts.astype(np.int16), stamps.tolist())
+        outputs = rows_until(run, stamps[-1], heard := [])
+        hear(run, "without their scale factor", heard)
+    assert not outputs[:, -1].any()
