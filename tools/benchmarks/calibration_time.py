@@ -96,13 +96,18 @@ def hop_times(folder):
         )
 
 
+def recurrent(data, folder):
+    options = *TASKS["trajectory"], "--recipe", "recurrent", "-o", folder / "recurrent.model"
+    timed("recurrent, 600 s", simulated(folder, 600), *options)
+
+
 def simulated_sizes(data, folder):
     growth(folder)
     decoding(folder)
     hop_times(folder)
 
 
-PARTS = {part.__name__: part for part in (public, pools, simulated_sizes)}
+PARTS = {part.__name__: part for part in (public, pools, recurrent, simulated_sizes)}
 
 
 @click.command(help=__doc__)

@@ -131,9 +131,9 @@ def band_power_case(folder, n_read, hop, **session):
     return kept(path, lambda: repairing_model(recording, n_read, hop)), recording
 
 
-def default_case(folder, task, seconds):
+def default_case(folder, task, seconds, recipe=None):
     """Likewise. The signal is a later session, without the channels of a reach's targets."""
-    path = kept(folder / f"{task}.model", lambda: default_model(task))
+    path = kept(folder / f"{recipe or task}.model", lambda: default_model(task, recipe))
     later = simulate(task, **CALIBRATION | {"seconds": min(seconds + 2, 240)}, seed=1)
     n = CALIBRATION["n_channels"]
     return path, Recording(
@@ -164,6 +164,11 @@ def trajectory(folder, seconds):
     race("The default trajectory model, 64 channels at 1 kHz", *case, seconds)
 
 
+def recurrent(folder, seconds):
+    case = default_case(folder, "reach", seconds, "recurrent")
+    race("The recurrent trajectory model, 64 channels at 1 kHz", *case, seconds)
+
+
 def scale(folder, seconds):
     for n, sfreq, hop in ((256, 2000, 0.01), (1024, 1000, 0.04)):
         case = band_power_case(folder, n, hop, seconds=15, sfreq=sfreq, n_channels=n)
@@ -187,7 +192,8 @@ def start(folder, seconds):
 
 
 def main():
-    cases = {case.__name__: case for case in (peers, classes, riemann, trajectory, scale, start)}
+    every = peers, classes, riemann, trajectory, recurrent, scale, start
+    cases = {case.__name__: case for case in every}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("cases", nargs="*", help=f"of {', '.join(cases)}; all by default")
     parser.add_argument("--seconds", type=float, default=30.0, help="of each table, 3 or more")

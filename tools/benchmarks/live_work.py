@@ -17,12 +17,12 @@ ORDER = 4
 CALIBRATION = {"seconds": 240, "sfreq": 1000, "n_channels": 64}
 
 
-def default_model(task):
+def default_model(task, recipe=None):
     """What `calibrate` makes of a simulated session of "classes" or of a "reach"."""
     recording = simulate(task, **CALIBRATION)
     if task == "classes":
         return calibrate(recording)
-    return calibrate(recording, targets=TARGETS)
+    return calibrate(recording, recipe, targets=TARGETS)
 
 
 def repairing_model(recording, n_channels, hop_seconds):
