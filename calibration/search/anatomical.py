@@ -64,14 +64,16 @@ def choice_of(subset: Subset, genome: Genome, splits: Sequence[Split]) -> Choice
 
 
 def _default_point(genome: Genome, points: Sequence[Subset]) -> int:
-    """That of the usual size, unless another is decisively likelier, with its prior against it.
+    """That of the usual size, unless a wider one is decisively likelier, its prior included.
 
-    Many weak electrodes usually beat the few that looked best, so the usual one pays no prior.
+    It is never a narrower one. Many weak electrodes usually beat the few that looked best, and
+    can stand in for one that fails.
     """
     usual = sum(len(point.electrodes) <= genome.usual_size for point in points) - 1
-    charges = np.full(len(points), DECISIVE)
-    charges[usual] = genome.electrodes_prior(points[usual].electrodes)
-    return int(np.argmax([*map(genome.fitness, points)] - charges / genome.table.n_examples))
+    charges = np.full(len(points) - usual, DECISIVE)
+    charges[0] = genome.electrodes_prior(points[usual].electrodes)
+    fitness = np.array([*map(genome.fitness, points[usual:])])
+    return usual + int(np.argmax(fitness - charges / genome.table.n_examples))
 
 
 def choose_for_trajectory(
