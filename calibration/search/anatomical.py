@@ -35,7 +35,8 @@ def choose_for_classes(
     genome = genome_for_classes(table, recipe, hop)
     front = _evolve(genome, rng, on_generation)
     splits = table.splits(recipe.selection.folds, rng if shuffle else None)
-    points = [choice_of(subset, genome, splits) for subset in front.points]
+    n_candidates = table.n_features(Subset(table.bands, tuple(range(len(table.electrodes)))))
+    points = [choice_of(subset, genome, splits, n_candidates) for subset in front.points]
     return _on_front(points[_default_point(genome, front.points)], points, genome, front)
 
 
@@ -50,13 +51,13 @@ def genome_for_classes(table: TrialTable, recipe: Recipe, hop: int) -> Genome:
     return Genome(replace(table, hand_emphasis=probability >= 0.5), recipe, hop, probability)
 
 
-def choice_of(subset: Subset, genome: Genome, splits: Sequence[Split]) -> Choice:
+def choice_of(subset: Subset, genome: Genome, splits: Sequence[Split], n_candidates: int) -> Choice:
     """`splits` of the trials test whether to mirror them, which only the trial ridge can do."""
     table, mirrors = genome.table, genome.recipe.estimator.kind == "trial_ridge"
     assert isinstance(table, TrialTable)
     return Choice(
         genes=(tuple(table.features(subset)),),
-        n_candidates=table.n_features(Subset(table.bands, tuple(range(len(table.electrodes))))),
+        n_candidates=n_candidates,
         n_electrodes=len(subset.electrodes),
         hand_emphasis=table.hand_emphasis,
         mirrored=mirrored_classes(table, subset, splits) if mirrors else (),

@@ -155,7 +155,7 @@ def other_fronts(train, recipe):
     genome, splits = genome_for_classes(table, recipe, train.dataset.hop), table.splits(5)
     return {
         name: [
-            choice_of(each, genome, splits) for each in method(genome, genome.with_default_bands)
+            choice_of(each, genome, splits, 0) for each in method(genome, genome.with_default_bands)
         ]
         for name, method in SELECTORS.items()
     }
