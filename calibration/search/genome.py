@@ -159,7 +159,8 @@ class Genome:
         highest = anatomy.BELOW_MUSCLE if self._on_the_scalp else inf
         bands = (s for s in self.table.bands if s in usual or (s.band and s.band[1] <= highest))
         every = Subset(tuple(bands), own)
-        if self.table.n_features(every) <= _FEW_FEATURES and self.fits(every):
+        # Many features fit a rare class's few trials too well, which moves the boundary against it.
+        if self.table.n_features(every) <= _FEW_FEATURES * self.table.balance and self.fits(every):
             return every
         fewer = (Subset(usual[:count], own) for count in range(len(usual), 1, -1))
         return next(filter(self.fits, fewer), Subset(usual[:1], own))

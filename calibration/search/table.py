@@ -46,6 +46,11 @@ class Table(ABC):
     def places(self) -> np.ndarray:
         return places_of(self.electrodes, self.types)
 
+    @cached_property
+    def balance(self) -> float:
+        """The rarest class's trials over the commonest's."""
+        return 1.0
+
     @property
     @abstractmethod
     def bands(self) -> tuple[BandGene, ...]: ...

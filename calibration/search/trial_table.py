@@ -117,6 +117,11 @@ class TrialTable(Table):
     def bands(self) -> tuple[BandGene, ...]:
         return tuple(self.values)
 
+    @cached_property
+    def balance(self) -> float:
+        counts = np.bincount(self.y)
+        return float(counts.min() / counts.max())
+
     @property
     def n_examples(self) -> float:
         return worth_of_strangers(len(self.y)) if len(self._rows_of_people) > 1 else len(self.y)
