@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from onlinebci.cli.options.common import PATH, local_option
-from onlinebci.cli.options.live import DEFAULT_OUT, seconds_option
+from onlinebci.cli.options.live import DEFAULT_OUT, seconds_option, unit_option
 from onlinebci.cli.options.reading import type_option
 from onlinebci.errors import InputError
 
@@ -21,6 +21,7 @@ from onlinebci.errors import InputError
     help="Watch this signal alone, with no decoder: a name, or any of name=, type=, source_id= "
     "and host= joined by commas.",
 )
+@unit_option
 @type_option
 @click.option(
     "--electrodes", type=PATH, metavar="FILE.tsv", help="Draw the contacts by BIDS' electrodes.tsv."
@@ -30,6 +31,7 @@ from onlinebci.errors import InputError
 def monitor(
     name: str | None,
     stream: str | None,
+    unit: str | None,
     type: tuple[str, ...],
     electrodes: Path | None,
     seconds: float | None,
@@ -50,10 +52,13 @@ def monitor(
         from onlinebci.gui.monitor import Monitor
         from onlinebci.gui.watch import SignalWatch, Watch
         from onlinebci.recordings.assembly.bids import read_coordinates
+        from onlinebci.recordings.assembly.scaling import check_unit
         from onlinebci.recordings.channel_types import parse_types
 
         watch = SignalWatch(stream) if stream else Watch(name or DEFAULT_OUT)
-        watch.types = parse_types(type)
+        if unit is not None:
+            check_unit(unit)
+        watch.types, watch.unit = parse_types(type), unit
         if electrodes:
             watch.coordinates = read_coordinates(electrodes) if electrodes.is_file() else {}
             if not watch.coordinates:

@@ -60,7 +60,7 @@ class Amplifier:
             return
         self._listening.close()
         self._settings.stream, self.watch = stream, SignalWatch(stream)
-        self.watch.types = parse_types(self._settings.type)
+        self.watch.types, self.watch.unit = parse_types(self._settings.type), self._settings.unit
         self._check_listener = self._listening.enter_context(listening(self.watch.feeds))
 
     def update(self) -> None:

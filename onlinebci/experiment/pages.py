@@ -114,7 +114,8 @@ class Check(QWidget):
         if not streams.view().isVisible():
             streams.setCurrentIndex(names.index(chosen) if chosen else -1)
         self._monitor.refresh()
-        self._monitor.banner.set_content(amplifier.headline())
+        if not amplifier.watch:
+            self._monitor.banner.set_content(amplifier.headline())
 
 
 class Briefing(QWidget):
@@ -122,8 +123,8 @@ class Briefing(QWidget):
 
     def __init__(self, notice: Notice, watch: SignalWatch) -> None:
         super().__init__()
-        self._watch, self._banner = watch, Banner()
-        self._electrodes = ElectrodeCard(ElectrodeCheck(watch))
+        self._check, self._banner = ElectrodeCheck(watch), Banner()
+        self._electrodes = ElectrodeCard(self._check)
         halves = QHBoxLayout()
         halves.addWidget(notice, 3)
         halves.addWidget(self._electrodes, 2)
@@ -132,8 +133,8 @@ class Briefing(QWidget):
         layout.addLayout(halves, 1)
 
     def refresh(self) -> None:
-        self._banner.set_content(self._watch.headline())
         self._electrodes.refresh()
+        self._banner.set_content(self._check.headline())
 
 
 class Outcome(QWidget):

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from PySide6.QtCore import QPointF, QRectF, Qt
-from PySide6.QtGui import QColor, QPainter, QPen
+from PySide6.QtCore import QPointF, QRectF, Qt, Signal
+from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPen
 
 from onlinebci.gui import lights, theme
 from onlinebci.gui.electrodes import ElectrodeCheck
@@ -53,12 +53,15 @@ class ElectrodeCard(Card):
         check.refresh()
         state = check.labels, tuple(check.qualities), check.replaced()
         self.map.set_content(Electrodes(*state, check.types, check.coordinates))
-        good = check.counts()[lights.GOOD]
-        self.set_heading(f"{good} of {len(check.labels)} good" if check.qualities else "")
+        counts = check.counts()
+        note = f"{counts[lights.GOOD]} of {len(check.labels) - counts[lights.LEFT_OUT]} good"
+        self.set_heading(note if check.qualities and not counts[lights.UNJUDGED] else "")
 
 
 class HeadMap(Panel):
     """Its content is `Electrodes`. Those in trouble are also named below the map."""
+
+    clicked = Signal(str)  # with an electrode's label
 
     def __init__(self) -> None:
         super().__init__()
@@ -96,6 +99,13 @@ class HeadMap(Panel):
         radius = min(0.49 * np.quantile(nearest, 0.2) * scale, 0.12 * scale, strip_radius)
         return centres, radius, QRectF(middle.x() - scale, middle.y() - scale, 2 * scale, 2 * scale)
 
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        if self.content and self.content.labels:
+            centres, radius, _ = self.places()
+            distances = np.hypot(*(centres - (event.position().x(), event.position().y())).T)
+            if distances.min() <= _RING * radius:
+                self.clicked.emit(self.content.labels[distances.argmin()])
+
     def _lay_out(self) -> None:
         labels, _, _, types, coordinates = self.content
         if self._montage != (labels, types, coordinates):
@@ -126,7 +136,7 @@ class HeadMap(Panel):
         # Trouble last, so that a neighbour cannot cover it.
         looks = zip(labels, qualities or [""] * len(labels), centres.tolist(), strict=True)
         for label, quality, centre in sorted(
-            looks, key=lambda look: (look[0] in replaced, look[1] != lights.GOOD)
+            looks, key=lambda look: (look[0] in replaced, look[1] in lights.FAULTS)
         ):
             point = QPointF(*centre)
             _draw_electrode(painter, point, radius, names[label], quality, label in replaced)
@@ -181,10 +191,15 @@ def _draw_electrode(
     """A faulty one is square as well as loud, and a replaced one has a ring."""
     box = QRectF(centre.x() - radius, centre.y() - radius, 2 * radius, 2 * radius)
     painter.setPen(Qt.PenStyle.NoPen)
-    if quality in ("", lights.GOOD):
-        fill, ink = (_GOOD_FILL, _GOOD_TEXT) if quality else (theme.GRID, theme.MUTED)
+    if quality not in lights.FAULTS:
+        fill, ink = (
+            (_GOOD_FILL, _GOOD_TEXT) if quality == lights.GOOD else (theme.GRID, theme.MUTED)
+        )
         painter.setBrush(QColor(fill))
         painter.drawEllipse(box)
+        if quality == lights.LEFT_OUT:
+            painter.setPen(QPen(theme.faded(theme.MUTED, 0.6), 1.5))
+            painter.drawLine(box.bottomLeft(), box.topRight())
     else:
         ink = "#000000"
         painter.setBrush(QColor(theme.LIGHTS[quality][1]))
@@ -209,14 +224,16 @@ def _captions(electrodes: Electrodes) -> Sequence[tuple[str, str]]:
     if replaced:
         names = ", ".join(label for label in labels if label in replaced)
         lines.append((f"{theme.REPLACED[0]} Being replaced: {names}", theme.REPLACED[1]))
-    faults = [
-        f"{kind.capitalize()}: "
-        + ", ".join(
-            label for label, quality in zip(labels, qualities, strict=True) if quality == kind
-        )
-        for kind in reversed(theme.LIGHTS)
-        if kind != lights.GOOD and kind in qualities
-    ]
-    if faults:
-        lines.append((".  ".join(faults), theme.YELLOW))
-    return lines
+
+    def named(kind: str) -> str:
+        looks = zip(labels, qualities, strict=True)
+        names = ", ".join(label for label, quality in looks if quality == kind)
+        return f"{kind[0].upper()}{kind[1:]}: {names}"
+
+    if faults := [
+        kind for kind in reversed(theme.LIGHTS) if kind in lights.FAULTS & set(qualities)
+    ]:
+        lines.append((".  ".join(map(named, faults)), theme.YELLOW))
+    if lights.LEFT_OUT in qualities:
+        lines.append((named(lights.LEFT_OUT), theme.MUTED))
+    return lines[:_CAPTION_LINES]

@@ -15,6 +15,7 @@ from onlinebci.gui.head import ElectrodeCard
 from onlinebci.gui.panels import Banner, EventLog, Tile
 from onlinebci.gui.plots import LatencyCard, ProbabilityCard, TrajectoryCard
 from onlinebci.gui.signals import SignalCard
+from onlinebci.gui.spectrum import SpectrumCard
 from onlinebci.gui.watch import Watch
 
 _FRAME_MS = 33
@@ -35,6 +36,7 @@ class Monitor(QWidget):
         self.controls = Controls(watch, self.banner) if watch.name and with_controls else None
         self.check = ElectrodeCheck(watch)
         self.signals, self.electrodes = SignalCard(watch, self.check), ElectrodeCard(self.check)
+        self.spectrum = SpectrumCard(self.check)
         self.probabilities, self.trajectory = ProbabilityCard(watch), TrajectoryCard(watch)
         self.accuracy, self.latency = AccuracyCard(watch), LatencyCard(watch)
         self.tiles = {name: Tile(name) for name in ("Decision", "Accuracy", "Latency", "Outputs")}
@@ -49,7 +51,9 @@ class Monitor(QWidget):
             halves.addLayout(self._outputs_half(), 7)
         else:
             halves.addWidget(self.signals, 3)
-            halves.addWidget(self.electrodes, 2)
+            halves.addLayout(side := QVBoxLayout(), 2)
+            side.addWidget(self.electrodes, 3)
+            side.addWidget(self.spectrum, 2)
 
     def _outputs_half(self) -> QVBoxLayout:
         tiles, outputs = QHBoxLayout(), QVBoxLayout()
@@ -81,10 +85,11 @@ class Monitor(QWidget):
         run_window(self, self._watch, tick, _FRAME_MS)
 
     def refresh(self) -> None:
-        self.banner.set_content(self._watch.headline())
         self.signals.refresh()
         self.electrodes.refresh()
+        self.banner.set_content(self.check.headline())
         if not self._watch.name:
+            self.spectrum.refresh()
             return
         if self.controls:
             self.controls.refresh()

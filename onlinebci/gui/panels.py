@@ -23,6 +23,7 @@ _STATES = {
     "receiving": ("●  Receiving", "#0d2f29", "#4fd6ae"),
     "paused": ("❚❚  PAUSED", theme.ORANGE, "#000000"),
     "invalid": ("▲  INVALID DATA", theme.YELLOW, "#000000"),
+    "unusable": ("▲  NO USABLE SIGNAL", theme.YELLOW, "#000000"),
     "stalled": ("✖  STALLED", theme.VERMILION, "#000000"),
     "lost": ("✖  DECODER LOST", theme.VERMILION, "#000000"),
     "stopped": ("■  Stopped", theme.GRID, theme.TEXT),

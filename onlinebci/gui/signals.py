@@ -61,7 +61,9 @@ class Strips(QWidget):
         check.refresh()
         if check.trace is None:
             return
-        if (layout := (check.trace, check.read)) != self._layout:
+        if (
+            layout := (check.trace, check.read, self._watch.left_out, self._watch.unit)
+        ) != self._layout:
             self._layout, self._sweep = layout, None
             self.setMinimumHeight(len(check.columns) * _LOWEST_STRIP + 2 * ROW)
             self.update()
@@ -81,7 +83,10 @@ class Strips(QWidget):
         self.update(QRect(_GUTTER, 0, self.width(), self.height() - ROW))
 
     def _is_bright(self, column: int) -> bool:
-        return column in self._check.read or not self._check.read
+        check = self._check
+        if check.read:
+            return column in check.read
+        return check.labels[check.columns.index(column)] not in self._watch.left_out
 
     def _plot_area(self) -> QRectF:
         return QRectF(self.rect()).adjusted(_GUTTER, ROW, 0, -ROW)

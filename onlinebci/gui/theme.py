@@ -23,7 +23,13 @@ _SERIES = (SKY, ORANGE, GREEN, PINK, YELLOW, BLUE, VERMILION, TEXT)
 # Shapes as well as colours tell the lights apart.
 LIGHTS = {
     lights.GOOD: ("●", GREEN),
+    lights.UNJUDGED: ("○", MUTED),
+    lights.LEFT_OUT: ("–", MUTED),
     lights.NOISY: ("▲", YELLOW),
+    lights.HUM: ("≈", YELLOW),
+    lights.TOO_LARGE: ("◆", VERMILION),
+    lights.TOO_SMALL: ("▼", VERMILION),
+    lights.NOT_EEG: ("?", VERMILION),
     lights.CLIPPED: ("■", VERMILION),
     lights.FLAT: ("▬", VERMILION),
     lights.MISSING: ("✖", VERMILION),

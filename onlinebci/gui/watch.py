@@ -95,7 +95,8 @@ class Watch:
         auxiliary: The auxiliary stream that the run connected to last, such as a target.
         cues, events, latencies: The latest ones, each with its time.
         outcomes: Whether each trial of this run was correct, of those that have been heard.
-        types, coordinates: What the user says of the signal's electrodes.
+        types, coordinates, unit, renames: What the user says of the signal's electrodes.
+        left_out: The names of those that are not to be judged.
     """
 
     def __init__(self, name: str | None, *, with_inputs: bool = True) -> None:
@@ -117,6 +118,9 @@ class Watch:
         self.outcomes: deque[bool] = deque(maxlen=_MOST_OUTCOMES)
         self.types: GivenTypes = ()
         self.coordinates: dict[str, Place] = {}
+        self.unit: str | None = None
+        self.renames: dict[str, str] = {}
+        self.left_out: frozenset[str] = frozenset()
         self._state = "searching"
         self._reasons: dict[str, str] = {}
         self._heard = -math.inf

@@ -28,8 +28,8 @@ def middle_of(widget, color):
 def test_a_flat_and_a_replaced_electrode_show_in_their_places_until_the_repair_ends():
     watch = Watch("out")
     watch.signal.trace = Trace(described("C3 Cz C4 Fz EOG", 100))
-    noise = np.random.default_rng(0).normal(size=(100, 5)) * [0, 1, 1, 1, 1]
-    watch.signal.trace.add(np.linspace(-1, 0, 100), noise)
+    noise = np.random.default_rng(0).normal(size=(400, 5)).cumsum(axis=0) * [0, 1, 1, 1, 1]
+    watch.signal.trace.add(np.linspace(-4, 0, 400), noise)
     card = ElectrodeCard(check := ElectrodeCheck(watch))
     card.resize(400, 400)
     card.show()
