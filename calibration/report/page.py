@@ -16,6 +16,7 @@ from calibration.report.brain.study import study_of
 from calibration.report.drawing import data_url
 from calibration.report.features import feature_tables
 from calibration.report.front import chosen_figure, front_figure
+from calibration.report.verdict import verdict
 from calibration.scoring.commands import Commands, in_words
 from calibration.scoring.results import ClassResults, Results, TrajectoryResults
 from onlinebci import __version__
@@ -50,6 +51,7 @@ def write_report(
     environment.filters["number"] = _number
     provenance = model.provenance
     estimate, left_out = provenance.get("estimate"), provenance.get("left_out")
+    result = _result(results)
     page = environment.get_template("page.html").render(
         name=model_name,
         model=model,
@@ -57,7 +59,8 @@ def write_report(
         version=__version__,
         expected=estimate and estimate_text(estimate),
         left_out=left_out and left_out_lines(left_out),
-        result=_result(results),
+        result=result,
+        verdict=verdict(model, result["estimate"], evaluated=bool(files)),
         self_paced=_self_paced(model, commands),
         features=feature_tables(model),
         has_recordings=bool(recordings),

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from calibration.artifacts.findings import Audit, Finding
+from calibration.artifacts.policy import artifact_warnings
 from calibration.candidates.aligning import alignment_of
 from calibration.report.page import write_report
 from calibration.scoring.evaluation import assess
@@ -175,3 +176,26 @@ def test_a_thousand_covariances_take_three_rows_beside_the_audit_and_warnings(re
     assert "Balanced accuracy50%" in page.text
     assert ODD in page.text
     assert "script" not in page.tags
+
+
+@pytest.mark.parametrize("leans", [False, True])
+def test_the_verdict_comes_first_and_sets_the_eyes_beside_the_model(report, leans):
+    eyes = Finding.from_score(0.87, 0.001, 0.5, ("F7", "F8"), "near")
+    muscle = Finding.from_score(0.5, 0.5, 0.5, ("T7", "T8"), "near")
+    provenance = {
+        "artifacts": Audit(eyes, muscle, "balanced_accuracy", 0.5).as_json(),
+        "withheld": ["The electrodes F7, F8, which lie by the eyes."],
+        "warnings": artifact_warnings(
+            Audit(eyes, muscle, "balanced_accuracy", 0.5),
+            class_model(channels=("Fp1" if leans else "C3",)).features,
+            {"Fp1": "eeg", "C3": "eeg", "C4": "eeg"},
+        ),
+    }
+    truth = np.arange(100) % 2
+    decisions = np.where(np.arange(100) < 70, truth, 1 - truth)
+    results = ClassResults(("left", "right"), truth, decisions, np.zeros((100, 1, 2)), np.ones(1))
+    page = report(replace(class_model(), provenance=provenance), "m", results)
+    top = page.text.partition("Verdict")[2].partition("Accuracy70%")[0]
+    assert top.startswith(" The model decodes better than chance: its balanced accuracy is 70%")
+    assert re.search("eyes alone decode the task: 87%.*as much as the model.*Muscle alone", top)
+    assert ("may lean on the eyes" in top, "was kept from" in top) == (leans, not leans)
