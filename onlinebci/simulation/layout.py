@@ -34,6 +34,12 @@ def clear_of_muscle(names: Sequence[str]) -> list[int]:
     return clear if len(clear) >= 3 else list(range(len(names)))
 
 
+def behind_the_forehead(names: Sequence[str], places: Sequence[int]) -> list[int]:
+    """Those `places` among the names that are not in the F row or before it."""
+    frontal = {name for name in _SCALP.split() if scalp_position(name)[1] > _ROWS["FC"] * _STEP}
+    return [index for index in places if names[index] not in frontal]
+
+
 def electrodes(n_channels: int) -> tuple[tuple[str, ...], np.ndarray]:
     """Names and (channels, 2) positions: 10-20 names up to 64 channels, then E1, E2..."""
     names = tuple(_SCALP.split()[:n_channels])

@@ -7,7 +7,7 @@ import numpy as np
 from onlinebci.errors import InputError
 from onlinebci.recordings.recording import Recording
 from onlinebci.simulation.hand import REACH_CM, move, tunable_columns
-from onlinebci.simulation.layout import clear_of_muscle
+from onlinebci.simulation.layout import behind_the_forehead, clear_of_muscle
 from onlinebci.simulation.noise import band, band_amplitude, shaped_noise, waxing_and_waning
 
 LOWEST_GAMMA_RATE = 200
@@ -60,12 +60,16 @@ def gamma_tuning(subject: int, names: Sequence[str]) -> tuple[np.ndarray, np.nda
     """The (3, sources) preferred directions, and which of `names` the first sources lie under.
 
     The directions are unit vectors in perpendicular threes, so that no axis is left out. No source
-    lies at the scalp's rim, where calibration would rightly take high gamma for muscle.
+    lies at the scalp's rim, where calibration would rightly take high gamma for muscle, nor, if the
+    cap has room elsewhere, by the forehead, where a reader of the maps would.
     """
     anatomy = np.random.default_rng([subject, *b"tuning"])
     frames, _ = np.linalg.qr(anatomy.standard_normal((N_GAMMA_SOURCES // 3, 3, 3)))
     directions = np.hstack(list(frames)).astype(np.float32)
-    return directions, anatomy.permutation(clear_of_muscle(names))[:N_GAMMA_SOURCES]
+    places = clear_of_muscle(names)
+    if len(behind := behind_the_forehead(names, places)) >= N_GAMMA_SOURCES:
+        places = behind
+    return directions, anatomy.permutation(places)[:N_GAMMA_SOURCES]
 
 
 def gamma_gains(intended: np.ndarray, effort: np.ndarray, directions: np.ndarray) -> np.ndarray:

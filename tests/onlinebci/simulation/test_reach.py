@@ -5,7 +5,8 @@ import pytest
 from scipy import linalg, signal
 
 from onlinebci.errors import InputError
-from onlinebci.simulation.reach import add_reach
+from onlinebci.simulation.layout import electrodes
+from onlinebci.simulation.reach import add_reach, gamma_tuning
 from onlinebci.simulation.subject import simulate
 from tools.benchmarks.planted import add_beta_reach
 
@@ -58,3 +59,10 @@ def test_beta_rhythms_are_faint_on_each_electrode_and_follow_the_hand(background
 def test_rests_are_for_a_reach_alone():
     with pytest.raises(InputError, match="--task reach"):
         simulate("both", seconds=2, rests=True)
+
+
+@pytest.mark.parametrize("n_channels", [32, 64])
+def test_gamma_lies_where_no_reader_of_the_maps_takes_it_for_eyes_or_muscle(n_channels):
+    names, _ = electrodes(n_channels)
+    tuned = {names[k] for subject in range(20) for k in gamma_tuning(subject, names)[1]}
+    assert {name.rstrip("z1234") for name in tuned} == {"FC", "C", "CP", "P"}
