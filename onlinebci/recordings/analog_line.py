@@ -6,12 +6,34 @@ LEAST_PULSE = 0.1  # tuned by eye: of the largest
 _ABOVE_NOISE = 5.0  # tuned by eye: times the usual range at rest, which makes 13 deviations
 _FLICKERING = 0.2  # tuned by eye: of the samples; no cues come so densely
 _OF_LEVEL = 0.25  # tuned by eye: a pulse is at least this share of the resting level
+_DENSER_THAN_CUES = 0.01  # tuned by eye: blips a sample
+_FEWEST_BLIPS = 8  # tuned by eye: to judge their spacing by
 
 
 def flickers(values: np.ndarray) -> bool:
     """Whether it changes at many of its samples."""
     present = values[np.isfinite(values)]
     return bool(np.count_nonzero(np.diff(present)) > _FLICKERING * len(values))
+
+
+def dithers(values: np.ndarray) -> bool:
+    """Whether it is integers with under a count of noise: brief blips by one, at random times.
+
+    The code 1 on a line at 0 looks the same, but cues never crowd each other as blips do.
+    """
+    present = values[np.isfinite(values)]
+    if not len(present) or np.any(present % 1):
+        return False
+    level = np.quantile(present, 0.5, method="lower")
+    edges = np.flatnonzero(np.diff(present != level, prepend=False, append=False))
+    starts, stops = edges[::2], edges[1::2]
+    fewest = max(_FEWEST_BLIPS, _DENSER_THAN_CUES * len(present) * (level == 0))
+    if len(starts) < fewest or np.median(stops - starts) > 2:
+        return False
+    short, usual = np.quantile(starts[1:] - stops[:-1], [0.1, 0.5])
+    # For random times, the ratio of those two gaps is 0.15.
+    is_crowded = short <= max(2, usual / 3)
+    return bool(is_crowded and np.quantile(np.abs(present[starts] - level), 0.8) == 1)
 
 
 def is_restless(values: np.ndarray) -> bool:
@@ -25,6 +47,7 @@ def least_pulse(at_rest: np.ndarray) -> tuple[float, float]:
     low, level, high = np.nanquantile(at_rest, [0.1, 0.5, 0.9])
     steps = np.abs(np.diff(at_rest))
     noise = max(high - low, np.median(steps[steps > 0]) if flickers(at_rest) else 0.0)
+    noise = max(noise, float(dithers(at_rest)))
     return float(level), float(max(_ABOVE_NOISE * noise, _OF_LEVEL * abs(level)))
 
 

@@ -13,6 +13,7 @@ from onlinebci.labels import label_text
 from onlinebci.recordings.analog_line import (
     LEAST_PULSE,
     PulseDetector,
+    dithers,
     flickers,
     is_restless,
     least_pulse,
@@ -91,7 +92,7 @@ class TriggerLine:
             pulses.threshold = least if flickers(values) else max(least, pulses.threshold)
             return
         is_no_code = len(values) == _PROBE and np.mean(abs(values - values.round()) > SLACK) > 0.5
-        if is_no_code or is_restless(values) or is_noisy(values):
+        if is_no_code or is_restless(values) or dithers(values) or is_noisy(values):
             self._pulses = PulseDetector(rest, max(least, LEAST_PULSE * float(np.ptp(values))))
 
     def _judge_again(self) -> None:

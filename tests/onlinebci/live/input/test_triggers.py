@@ -62,6 +62,21 @@ def test_an_analog_line_is_judged_by_more_than_its_first_samples(at_rest):
     assert not [cue for cue in found[0] if cue.label != "1" and cue.sample > 256]
 
 
+@pytest.mark.parametrize(("level", "noise"), [(0, 0.25), (0, 0.45), (100, 0.2), (100.5, 0.2)])
+def test_an_integer_input_with_under_a_count_of_noise_soon_gives_only_its_pulses(level, noise):
+    at = np.arange(len(WHITE))
+    cues = TriggerLine().feed(np.round(level + noise * WHITE) + 9000 * (at % 5000 >= 4900), at)
+    assert [cue[::2] for cue in cues if cue.sample > 1024] == [(k, "1") for k in at[4900::5000]]
+    assert len(cues) < 12 + 40
+
+
+@pytest.mark.parametrize("gaps", [[12] * 11 + [300], [10, 25, 17, 14], [5, 900, 40, 300, 200]])
+def test_brief_cues_of_code_1_are_not_taken_for_noise(gaps):
+    onsets, values = np.cumsum(gaps * 50), np.zeros(50 * sum(gaps) + 1)
+    values[onsets] = 1
+    assert [cue.sample for cue in TriggerLine().feed(values, values)] == onsets.tolist()
+
+
 def test_a_line_that_holds_two_codes_equally_long_is_not_analog():
     values = np.repeat([1.0, 2.0] * 40, 16)
     assert [cue.label for cue in TriggerLine().feed(values, values)] == ["1", "2"] * 40
