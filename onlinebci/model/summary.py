@@ -99,7 +99,9 @@ def estimate_text(estimate: Mapping[str, Any]) -> str:
     """A model's `provenance["estimate"]` in words."""
     low, high = estimate["interval"]
     chance = estimate["chance"]
-    if chance > _UNEQUAL * estimate.get("balanced_chance", chance):
+    # The interval shown must agree with the verdict, which goes by the balanced accuracy.
+    misleads = "balanced_chance" in estimate and (low > chance) != estimate["better_than_chance"]
+    if misleads or chance > _UNEQUAL * estimate.get("balanced_chance", chance):
         low, high = estimate["balanced_interval"]
         return (
             f"balanced accuracy {estimate['balanced_accuracy']:.3f} on new data (95 % interval "

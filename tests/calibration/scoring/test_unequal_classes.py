@@ -1,5 +1,7 @@
 """How often a class was cued changes neither what is decided nor whether that beats chance."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy.special import softmax
@@ -68,3 +70,16 @@ def test_with_equal_classes_both_intervals_are_wilsons():
     expected = pytest.approx(list(binomtest(38, 50).proportion_ci(method="wilson")))
     assert estimate["interval"] == expected
     assert estimate["balanced_interval"] == expected
+
+
+def test_the_interval_that_is_shown_reaches_chance_only_if_the_verdict_says_so():
+    truth, n_differing = np.repeat([0, 1], [18, 16]), 0
+    for n_wrong in range(17):
+        decisions = truth.copy()
+        decisions[: 2 * n_wrong : 2] ^= 1
+        found = ClassResults(("a", "b"), truth, decisions, np.zeros((34, 1, 2)), np.ones(1))
+        estimate = found.estimate()
+        low, chance = re.search(r"([\d.]+) to .*chance ([\d.]+)", estimate_text(estimate)).groups()
+        assert low == chance or (float(low) > float(chance)) == estimate["better_than_chance"]
+        n_differing += (estimate["interval"][0] > 18 / 34) != estimate["better_than_chance"]
+    assert n_differing
