@@ -35,7 +35,7 @@ from calibration.subjects.people import people_of
 from calibration.subjects.person import PersonData
 from calibration.subjects.pool import PoolData
 from calibration.transfer import data_for, recipe_from, with_origin
-from onlinebci.errors import InputError, listing
+from onlinebci.errors import InputError, UsageError, listing
 from onlinebci.model.delay import Delay
 from onlinebci.model.file import load_model
 from onlinebci.model.model import Model
@@ -187,7 +187,7 @@ def request_for(
     settled = {**limits, "recipe": recipe, "estimator": estimator, "pool": pool}
     settled |= {"channels": task.channels, "exclude": task.exclude, "max_delay": max_delay}
     if given := [name for name, value in settled.items() if value not in (None, False, ())]:
-        raise InputError(
+        raise UsageError(
             "--from keeps the model's channels, features and limits; leave out "
             f"{listing('--' + name.replace('_', '-') for name in given)}."
         )

@@ -10,7 +10,7 @@ import click
 
 from calibration.cli.options import classes_option, files_argument, report_option, sfreq_option
 from onlinebci.cli.options.common import (
-    PATH,
+    MODEL,
     control_options,
     ignore_changes_option,
     json_option,
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 
 @click.command()
-@click.argument("model_path", metavar="MODEL", type=PATH)
+@click.argument("model_path", metavar="MODEL", type=MODEL)
 @files_argument
 @classes_option
 @sfreq_option

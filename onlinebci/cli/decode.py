@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from onlinebci.cli.options.common import (
+    MODEL,
     PATH,
     control_options,
     ignore_changes_option,
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
 
 @click.command()
-@click.argument("model_path", metavar="MODEL", type=PATH)
+@click.argument("model_path", metavar="MODEL", type=MODEL)
 @click.argument("files", metavar="FILE...", nargs=-1, required=True, type=PATH)
 @click.option("-o", "--output", type=PATH, required=True, metavar="OUT.csv", help="Where to write.")
 @save_adapted_option
@@ -68,8 +69,9 @@ def decode(
                 began + recording.n_samples / recording.sfreq,
             )
     valid = [flag for decoded in each for flag in decoded.outputs[:, -1].tolist()]
-    output = where_written(output)
-    click.echo(f"Wrote {len(valid)} outputs ({valid.count(0)} invalid) to {output}.", err=True)
+    n_paused = sum(decoded.n_paused for decoded in each)
+    counts = f"{valid.count(0) - n_paused} invalid" + f", {n_paused} paused" * bool(n_paused)
+    click.echo(f"Wrote {len(valid)} outputs ({counts}) to {where_written(output)}.", err=True)
     if save_adapted:
         save_model(adapted, save_adapted)
         click.echo(f"Wrote the adapted model to {where_written(save_adapted)}.", err=True)

@@ -12,7 +12,7 @@ import click
 from onlinebci import __version__
 from onlinebci.children import end_with_parent
 from onlinebci.cli.compiling import show_compiling
-from onlinebci.errors import InputError
+from onlinebci.errors import InputError, UsageError
 from onlinebci.interrupts import take_stop_requests
 
 _BUILT_IN = (
@@ -47,6 +47,8 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
+        except UsageError as error:
+            raise click.UsageError(str(error)) from error
         except InputError as error:
             raise click.ClickException(str(error)) from error
         except MemoryError as error:

@@ -8,7 +8,13 @@ from typing import Any
 import click
 
 from onlinebci.awake import keeping_awake
-from onlinebci.cli.options.common import PATH, control_options, local_option, save_adapted_option
+from onlinebci.cli.options.common import (
+    MODEL,
+    PATH,
+    control_options,
+    local_option,
+    save_adapted_option,
+)
 from onlinebci.cli.options.live import (
     DEFAULT_OUT,
     overwrite_option,
@@ -31,7 +37,7 @@ def _check_urls(ctx: click.Context, param: click.Parameter, urls: Sequence[str])
 
 
 @click.command()
-@click.argument("models", metavar="MODEL...", nargs=-1, required=True, type=PATH)
+@click.argument("models", metavar="MODEL...", nargs=-1, required=True, type=MODEL)
 @stream_option
 @click.option(
     "--markers",

@@ -33,6 +33,7 @@ class Decoded:
     """A row a hop: `Decoder.samples`, its outputs and `Decoder.evidence`; and the cued trials.
 
     `replaced` gives the share of the time for which each failed electrode was replaced.
+    `n_paused` counts the outputs that are marked invalid because the recorded run was paused.
     """
 
     samples: np.ndarray
@@ -40,6 +41,7 @@ class Decoded:
     evidence: np.ndarray
     trials: list[TrialDecision]
     replaced: dict[str, float] = field(default_factory=dict)
+    n_paused: int = 0
 
 
 def decode_recording(model: Model, recording: Recording, control: Control | None = None) -> Decoded:
@@ -98,6 +100,7 @@ def _decode(
         decider.cue(first + event.sample, event.label)
     outputs = [decoder.process(recording.data[:0, columns])]
     samples, evidence, trials = [decoder.samples], [decoder.evidence], []
+    n_paused = 0
     conditions: Counter[Condition] = Counter()
     step = max(1, round(_LOOK_SECONDS * recording.sfreq)) if decoder.model.electrodes else _CHUNK
     changes = deque(recorded_changes(recording, decoder.model))
@@ -117,6 +120,7 @@ def _decode(
             outputs.append(decoder.process(recording.data[position:end].take(columns, axis=1)))
             samples.append(decoder.samples - first)
             evidence.append(decoder.evidence)
+            n_paused += len(outputs[-1]) * decoder.paused
             decider.add(decoder.model_samples, evidence[-1])
             trials += decider.decide(first + end)
             conditions[decoder.condition] += end - position
@@ -125,7 +129,7 @@ def _decode(
     trials = [_counted_from(first, trial) for trial in trials]
     replaced = _report(conditions, recording, adapting)
     return Decoded(
-        np.concatenate(samples), np.vstack(outputs), np.vstack(evidence), trials, replaced
+        np.concatenate(samples), np.vstack(outputs), np.vstack(evidence), trials, replaced, n_paused
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from onlinebci.compiled import specialised
 from onlinebci.decoding.control import Control, pace
 from onlinebci.decoding.self_paced_kernels import Detector, IntentReadout, decide, hold
-from onlinebci.errors import InputError
+from onlinebci.errors import InputError, UsageError
 from onlinebci.model.model import Model
 from onlinebci.model.rest import RestModel
 
@@ -43,7 +43,7 @@ def rest_model_for(model: Model, control: Control) -> RestModel:
         reason = model.provenance.get("no_rest", "This one has not; calibrate again.")
         raise InputError(f"--self-paced needs a model that has seen rest. {reason}")
     if model.classes and (control.threshold or control.dwell):
-        raise InputError(
+        raise UsageError(
             "--self-paced makes the decision in place of --threshold and --dwell; leave those "
             "out, and set --false-per-minute."
         )

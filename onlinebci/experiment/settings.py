@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from onlinebci.cueing.protocol import PAUSES, check_classes
 from onlinebci.cueing.target import AXES
-from onlinebci.errors import InputError, listing
+from onlinebci.errors import InputError, UsageError, listing
 from onlinebci.model.model import Model
 from onlinebci.recordings.assembly.scaling import check_unit
 from onlinebci.recordings.channel_types import parse_types
@@ -109,11 +109,11 @@ def _check_same(wanted: Mapping[str, Any], saved: Settings) -> None:
 
 def _check_can_calibrate(settings: Settings) -> None:
     if settings.trials < _FEWEST_TO_CALIBRATE:
-        raise InputError(
+        raise UsageError(
             f"Calibration needs {_FEWEST_TO_CALIBRATE} trials of each class; give more --trials."
         )
     if odd := [name for name in settings.classes if set(name) & set("=*?")]:
-        raise InputError(f"The class {odd[0]!r} has =, * or ? in its name; choose a plain one.")
+        raise UsageError(f"The class {odd[0]!r} has =, * or ? in its name; choose a plain one.")
 
 
 def _alike(one: Any, other: Any) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from onlinebci.errors import InputError
+from onlinebci.errors import UsageError
 from onlinebci.recordings.assembly.scaling import check_unit
 from onlinebci.recordings.contents import GivenTypes
 from onlinebci.sinks.urls import SinkUrl
@@ -43,9 +43,9 @@ class Wanted:
             name for name in (self.stream, self.markers, *self.auxiliaries) if name is not None
         ]
         if odd := [name for name in named if not isinstance(name, str)]:
-            raise InputError(f"{odd[0]!r} does not name a stream; give its name as text.")
+            raise UsageError(f"{odd[0]!r} does not name a stream; give its name as text.")
         if doubled := [name for name in self.auxiliaries if named.count(name) > 1]:
-            raise InputError(f"The stream {doubled[0]!r} is given twice; name each once.")
+            raise UsageError(f"The stream {doubled[0]!r} is given twice; name each once.")
 
     @classmethod
     def of(cls, streams: str | Sequence[str] | None, **others: Any) -> Self:
@@ -76,8 +76,8 @@ class RunOptions:
 
     def __post_init__(self) -> None:
         if not self.name.strip():
-            raise InputError("The output streams need a name; give one with --name.")
+            raise UsageError("The output streams need a name; give one with --name.")
         if self.classes and not self.wanted.markers:
-            raise InputError("--classes maps cues, but there are none; give --markers too.")
+            raise UsageError("--classes maps cues, but there are none; give --markers too.")
         if self.save_adapted and not self.control.adapt:
-            raise InputError("--save-adapted saves what --adapt learns; give both.")
+            raise UsageError("--save-adapted saves what --adapt learns; give both.")

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 from importlib.util import find_spec
 from os import PathLike
@@ -134,8 +135,18 @@ def _format_of(path: Path) -> tuple[Format, Path]:
         return format_of(path)
     if found := _folder_format(path):
         return found, path
-    inside = listing((file.name for file in recordings_in(path)), 6)
-    raise InputError(f"{path} is a folder; name a file. The recordings in it are: {inside}.")
+    if files := recordings_in(path):
+        inside = listing((file.name for file in files), 6)
+        raise InputError(f"{path} is a folder; name a file. The recordings in it are: {inside}.")
+    with suppress(OSError):  # a folder that may not be read
+        for inner in sorted(path.iterdir()):
+            if inner.is_dir() and (files := recordings_in(inner)):
+                raise InputError(
+                    f"{path} is a folder of folders; name a file, such as "
+                    f"{files[0].relative_to(path)} in it. If each folder is one person's, "
+                    "`calibrate --pool` takes them all."
+                )
+    raise InputError(f"{path} is a folder with no recording in it; name a file.")
 
 
 def _read_contents(found: Format, path: Path, options: ReadOptions) -> Contents:

@@ -2,6 +2,7 @@
 
 import json
 import math
+import zipfile
 from collections.abc import Callable, Mapping
 from dataclasses import fields
 from functools import wraps
@@ -23,6 +24,38 @@ class NumberRange(click.FloatRange):
 
 PATH = click.Path(path_type=Path)
 POSITIVE = NumberRange(min=0, min_open=True)
+
+
+class ModelPath(click.Path):
+    """Refuses a recording where the model belongs, which would otherwise be called damaged."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        from onlinebci.recordings.formats.known import format_of
+
+        path = Path(value)
+        if path.is_dir() or (path.is_file() and format_of(path)[0].name and not _is_model(path)):
+            found = "a folder" if path.is_dir() else "a recording"
+            self.fail(
+                f"{path} is {found}, not a model. The model comes first, and "
+                "`onlinebci calibrate` makes one.",
+                param,
+                ctx,
+            )
+        return path
+
+
+def _is_model(path: Path) -> bool:
+    """A model may have any name, even a recording's."""
+    from onlinebci.model.file import MANIFEST
+
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return MANIFEST in archive.namelist()
+    except (OSError, zipfile.BadZipFile):
+        return False
+
+
+MODEL = ModelPath(path_type=Path)
 
 
 def _stay_local(ctx: click.Context, param: click.Parameter, wanted: bool) -> None:

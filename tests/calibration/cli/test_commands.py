@@ -11,7 +11,8 @@ from contextlib import suppress
 import numpy as np
 import pytest
 
-from onlinebci import Decoder, load_model, read_recording
+from onlinebci import Decoder, InputError, load_model, read_recording
+from onlinebci.cli.options.common import MODEL
 from onlinebci.recordings.writing import write_recording
 from tests.support.commands import FILES_IN_USE, ONLINEBCI, run_command, run_json
 from tests.support.subjects import QUICK, imagery, shuffled
@@ -96,7 +97,6 @@ def test_a_model_that_only_guesses_is_called_that(tmp_path, quick):
         (["calibrate", "{session}", "--recipe", "gabbor", "-o", "out"], "gabor"),
         (["calibrate", "{session}", "-o", "nowhere/out"], "no folder"),
         (["calibrate", "{session}", "-o", "{session}"], "also an input"),
-        (["decode", "{session}", "{session}", "-o", "out"], "not a model"),
         (["evaluate", "{model}", "{session}", "--classes", "left=up,right=l"], "no class up"),
     ],
 )
@@ -107,6 +107,33 @@ def test_bad_input_gets_one_line_and_leaves_no_file(
     (line,) = run_command(*filled, status=1, cwd=tmp_path).stderr.splitlines()
     assert words in line
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["evaluate", "{session}", "{model}"], "is a recording, not a model"),
+        (["decode", ".", "{model}", "-o", "out"], "is a folder, not a model"),
+        (["run", "{session}"], "is a recording, not a model"),
+        (["run", "{model}", "--classes", "1=left"], "give --markers"),
+        (["evaluate", "{model}", "{session}", "--self-paced", "--dwell", "1"], "in place of"),
+    ],
+)
+def test_wrong_usage_has_status_2(calibrated, sessions, tmp_path, arguments, words):
+    filled = [text.format(session=sessions[0], model=calibrated[0]) for text in arguments]
+    assert words in run_command(*filled, status=2, cwd=tmp_path).stderr
+
+
+def test_a_model_may_be_named_as_a_recording_is(calibrated, tmp_path):
+    (path := tmp_path / "model.npz").write_bytes(calibrated[0].read_bytes())
+    assert MODEL.convert(str(path), None, None) == path
+
+
+def test_a_folder_of_people_leads_to_pool(sessions, tmp_path):
+    (tmp_path / "s1").mkdir()
+    (tmp_path / "s1" / "day1.npz").write_bytes(sessions[0].read_bytes())
+    with pytest.raises(InputError, match=r"such as s1.*--pool"):
+        read_recording(tmp_path)
 
 
 def test_a_number_that_is_not_finite_is_wrong_usage():

@@ -45,6 +45,7 @@ def test_a_pause_stops_the_commands_and_nothing_else(model):
         expected[during, :-1] = plain.outputs[during.argmax() - 1, :-1]
     assert_array_equal(paused.outputs, expected)
     assert_array_equal(paused.evidence, plain.evidence)
+    assert (paused.n_paused, plain.n_paused) == (during.sum(), 0)
 
 
 @pytest.mark.parametrize(

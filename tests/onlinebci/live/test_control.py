@@ -73,7 +73,8 @@ def test_changes_reach_every_sink_and_the_recording_replays_them(tmp_path):
         pytest.skip("the computer was too busy for every output to be computed")
     assert live[:, -1].tolist() == [0] * 21 + [1] * 30 + [0] * 60 + [1] * 81
     save_model(models[0], model := tmp_path / "class.model")
-    run_command("decode", model, path, "--adapt", "-o", table := tmp_path / "out.csv")
+    decoded = run_command("decode", model, path, "--adapt", "-o", table := tmp_path / "out.csv")
+    assert "(0 invalid, 81 paused)" in decoded.stderr
     assert_same(np.loadtxt(table, delimiter=",", skiprows=1)[:, 2:], live)
     run_command("decode", model, path, "--ignore-changes", "-o", table)
     assert np.loadtxt(table, delimiter=",", skiprows=1)[:, -1].all()

@@ -113,7 +113,7 @@ def test_models_that_cannot_share_a_run(model_path):
 
 
 def test_a_blank_name_is_refused(model_path):
-    assert "need a name" in run_command("run", model_path, "--name", "", status=1).stderr
+    assert "need a name" in run_command("run", model_path, "--name", "", status=2).stderr
 
 
 def test_without_liblsl_only_live_commands_fail(model_path):
