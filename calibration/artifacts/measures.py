@@ -1,4 +1,9 @@
-"""A few numbers for each trial or window: where the eyes point, blinks, and muscle's power."""
+"""A few numbers for each trial or window: where the eyes point, blinks, and muscle's power.
+
+Gaze is the slow potential against the moment before the cue, and muscle is the power above beta,
+without the mains. They cover the part of a trial that the model sees, so a glance that is over
+before then does not count.
+"""
 
 from collections.abc import Iterator, Sequence
 from functools import cache

@@ -1,4 +1,9 @@
-"""The derivations that show the eyes and muscle, from the channels' types and positions."""
+"""The derivations that show the eyes and muscle, from the channels' types and positions.
+
+The eyes are read on the EOG channels. Without two of those, the frontmost electrodes are compared
+from left to right, and with those behind them. Muscle is read on the EMG channels and at the rim of
+the cap. A cap that ends at F3 or FC5 is only a rough guide, since those see the brain too.
+"""
 
 import re
 from collections.abc import Mapping, Sequence

@@ -30,7 +30,7 @@ def _names_option(*declarations: str, help: str) -> Any:
 @click.option(
     "--reference",
     type=click.Choice(["average", "bipolar", "none"]),
-    help="Overrule the recipe's: each cap's, grid's or shaft's average, or neighbouring contacts.",
+    help="Read channels against their cap's, grid's or shaft's average, or neighbouring contacts.",
 )
 @classes_option
 @click.option(

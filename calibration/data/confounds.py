@@ -1,4 +1,10 @@
-"""Differences between files that a decoder could mistake for what it is to decode."""
+"""Differences between files that a decoder could mistake for what it is to decode.
+
+Where a run has mostly one class, the estimate weighs the classes equally within each run, so that
+knowing the run earns nothing. Where each file has one class, whole files are held out. A class that
+has only one file, to itself, cannot be told from that file. A trajectory is always scored within
+each file and fold, so a level that differs between files earns nothing either.
+"""
 
 import logging
 from collections.abc import Sequence

@@ -1,4 +1,9 @@
-"""Learning a trajectory's dynamics stage from held-out scores, and whether it is worth having."""
+"""Learning a trajectory's dynamics stage from held-out scores, and whether it is worth having.
+
+Each target may get a Kalman filter, and a floor if it mostly rests at one end of its range, as a
+finger does. A stage is kept only if it raises the correlation and lowers the error on folds that it
+was not fitted to, both overall and in most of them.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace

@@ -34,13 +34,18 @@ _WEIGHTS = {
 
 
 class RecurrentSettings(BaseModel):
-    """The `[recurrent]` table of a recipe: so many `networks` of `units`, trained for `steps`."""
+    """The `[recurrent]` table of a recipe."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid")
+    model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True)
 
     units: int = Field(default=64, ge=1, le=512)  # tuned on fingers
+    """The gated recurrent units of each network."""
+
     networks: int = Field(default=3, ge=1, le=16)  # tuned by eye: steadiness against time
+    """How many networks are averaged."""
+
     steps: PositiveInt = 200  # tuned on fingers: more fit the noise
+    """The steps of training."""
 
 
 def require_pytorch() -> None:

@@ -18,34 +18,34 @@ class EstimatorSettings(BaseModel):
     )
 
     kind: Kind = "lda"
-    """Shrinkage LDA, SVM, logistic regression, Gaussian or Parzen naive Bayes, distance to a class
-    model, ridge regression on each trial's mean; or, for trajectories, ridge regression, PLS or
-    multi-way PLS."""
+    """For classes, "lda", "logistic", "svm", Gaussian naive "bayes", the same with "parzen"
+    windows, the "distance" to a class, or "trial_ridge", in which a trial's windows count as one
+    example. For a trajectory, "ridge", "pls" or the multi-way "npls"."""
 
     kernel: Literal["linear", "rbf", "sigmoid"] = "linear"
-    """svm: the kernel. The linear SVM has the squared hinge loss, the others the hinge."""
+    """For an SVM, "linear" with the squared hinge loss, or "rbf" or "sigmoid" with the hinge."""
 
     C: PositiveFloat = 1.0
-    """svm, logistic: the weight of the loss against the size of the weights."""
+    """For an SVM or logistic regression, a smaller value shrinks the weights more."""
 
     gamma: PositiveFloat | Literal["auto"] = "auto"
-    """svm: the kernel's scale; "auto" is one over the number of features."""
+    """The kernel's scale; "auto" is one over the number of features."""
 
     shrinkage: Share | Literal["auto"] = "auto"
-    """lda: how far the covariance is drawn towards a sphere; "auto" is Ledoit and Wolf's."""
+    """For LDA, from 0 to 1; "auto" is Ledoit and Wolf's."""
 
     alpha: PositiveFloat | Literal["auto"] = "auto"
-    """ridge: the penalty for each row; "auto" chooses it by blocked cross-validation."""
+    """For ridge, the penalty for each row; "auto" is cross-validated."""
 
     focus: float = Field(default=0.0, ge=0, le=8)
-    """ridge: how much harder to shrink the columns that correlate little with a noisy target.
-    With any, `alpha` is the penalty for all rows together, so more data is shrunk less."""
+    """For ridge, how much harder to shrink the features that correlate little with a noisy target.
+    If it is not 0, `alpha` is the penalty for all rows together."""
 
     components: PositiveInt | Literal["auto"] = "auto"
-    """pls, npls: the number of components; "auto" chooses it by blocked cross-validation."""
+    """For PLS, the number of components; "auto" is cross-validated."""
 
     smoothness: float = Field(default=0.0, ge=0)
-    """pls, npls: the weight of the prediction's squared steps against its squared error."""
+    """For PLS, the weight of the prediction's squared steps against its squared error."""
 
     @property
     def regresses(self) -> bool:

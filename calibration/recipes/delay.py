@@ -1,4 +1,8 @@
-"""Trimming a recipe, so that whichever model comes of it keeps within a delay."""
+"""Trimming a recipe, so that whichever model comes of it keeps within a delay.
+
+The window is shortened, the filters' order is lowered, and the bands that are still too slow, which
+are the narrow ones, are left out. A recipe that had to be trimmed learns no dynamics.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass

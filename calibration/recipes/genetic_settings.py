@@ -8,7 +8,12 @@ from calibration.readouts.settings import Share
 
 
 class GeneticSettings(BaseModel):
-    """How to search. Fitness is (1 - size_weight) × score - size_weight × share of features."""
+    """How to search. Fitness is (1 - size_weight) × score - size_weight × share of features.
+
+    For a named estimator each class counts equally, however many trials it has. "likelihood" is
+    the geometric mean of the probability given to the true class. "r2" is 1 - the held-out mean
+    squared error over the target's variance in all rows.
+    """
 
     model_config = ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
@@ -21,10 +26,10 @@ class GeneticSettings(BaseModel):
     """How many times the population breeds, at most."""
 
     parents: Literal["sus", "roulette", "tournament"] = "tournament"
-    """How parents are drawn; "sus" is stochastic universal sampling on ranks."""
+    """"tournament", "roulette", or "sus" for stochastic universal sampling on ranks."""
 
     crossover: Literal["single_point", "uniform"] = "uniform"
-    """Which genes two parents swap."""
+    """How two parents swap genes: "uniform" or "single_point"."""
 
     crossover_rate: Share = 0.8  # tuned by eye: within the textbooks' range
     """The share of pairs that swap genes."""
@@ -45,10 +50,8 @@ class GeneticSettings(BaseModel):
     """No subset is larger."""
 
     metric: Literal["auto", "accuracy", "kappa", "likelihood", "correlation", "r2"] = "auto"
-    """The cross-validated score; "auto" is accuracy for classes and correlation for targets.
-    For a named estimator each class counts equally, however many trials it has.
-    "likelihood" is the geometric mean of the probability given to the true class;
-    "r2" is 1 - the held-out mean squared error over the target's variance in all rows."""
+    """The cross-validated score: "accuracy", "kappa" or "likelihood" for classes, and "correlation"
+    or "r2" for targets. "auto" is the first of each."""
 
     size_weight: float = Field(default=0.0, ge=0, lt=1)
     """The weight of a subset's size against its score."""

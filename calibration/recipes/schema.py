@@ -1,4 +1,7 @@
-"""What a recipe may say. Times are seconds and frequencies Hz; docs/recipes.md has each key."""
+"""What a recipe may say. Times are seconds and frequencies Hz.
+
+The keys' docstrings are also the manual's: `python tools/dev.py docs` copies them there.
+"""
 
 from dataclasses import fields
 from functools import cached_property
@@ -29,26 +32,51 @@ _TRAJECTORY_METRICS = ("auto", "correlation", "r2")
 
 
 class _Table(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
+    )
 
 
 class Timing(_Table):
     window: PositiveFloat | Literal["trial"] = 1.0  # tuned by eye: accuracy against delay
+    """The length of the window, or "trial" for the whole trial."""
+
     hop: float = Field(default=0.1, gt=0, le=60)  # tuned by eye: smooth enough for feedback
+    """The time between outputs. A trial's windows can lie up to one hop early, so features that
+    need exact timing need a short one."""
+
     # tuned by eye: from the reaction to the end of a 4 s cue
     trial: tuple[float, float] = (0.5, 4.0)
+    """A trial's start and stop after its cue. It is cut to fit shorter trials."""
 
 
 class FrontEndSettings(_Table):
     mains: PositiveFloat | Literal["auto", "none"] = "auto"
+    """The frequency to notch, with its harmonics, or "auto" or "none"."""
+
     reference: Literal["none", "average", "bipolar"] = "none"
+    """"average" is that of a cap, grid or shaft, and "bipolar" takes neighbouring contacts."""
+
     eog: bool = False
+    """Whether to regress the EOG channels out of the inputs."""
+
     sfreq: PositiveFloat | None = None
+    """The signal is decimated to about this rate."""
+
     baseline: PositiveFloat = 10.0  # tuned by eye: longer than a trial
+    """The time constant of the moving average that slow potentials are taken against."""
+
     order: int = Field(default=4, ge=1, le=8)  # tuned by eye: steepness against delay
+    """The order of the Butterworth band filters."""
+
     features_below: NonNegativeFloat = 0.0
+    """A recording with a lower rate is taken to hold features, and is not filtered."""
+
     drop_high_bands: bool = False
+    """Whether bands above 0.48 of the rate are left out, instead of refused."""
+
     artifacts: Literal["allow", "avoid"] = "allow"
+    """"avoid" keeps the model clear of eyes and muscle."""
 
 
 class FeatureEntry(_Table):
@@ -57,11 +85,23 @@ class FeatureEntry(_Table):
     model_config = ConfigDict(extra="allow")
 
     family: str
+    """The family's name."""
+
     sources: Literal["channels", "csp", "spoc"] = "channels"
+    """"csp" learns common spatial patterns for each class, and "spoc" the mixes of channels whose
+    power follows each target."""
+
     components: PositiveInt = 1
+    """The CSP filters for each class, or the SPoC pairs for each target."""
+
     length: PositiveFloat | None = None
+    """The span of time that a feature measures, if not the whole window."""
+
     lags: tuple[NonNegativeFloat, ...] | None = Field(default=None, min_length=1)
+    """The times from each span's end to the newest sample. Otherwise the spans tile the window."""
+
     optional: bool = False
+    """Whether a search of anatomy needs decisive evidence to add these features."""
 
     @field_validator("family")
     @classmethod
@@ -90,11 +130,23 @@ class FeatureEntry(_Table):
 
 class ScreeningStep(_Table):
     by: Literal["score", "power_difference", "correlation"] = "score"
+    """A unit is judged by its cross-validated "score", its best "correlation" with the task, or a
+    channel's "power_difference" between the classes."""
+
     unit: Literal["channel", "band", "span", "family", "feature"] = "channel"
+    """What is judged alone: a "channel", "band", "span", "family" or "feature"."""
+
     keep: PositiveInt | None = None
+    """The most units to keep."""
+
     above: float | Literal["chance", "luck"] | None = None
+    """What a unit must beat: a number, "chance", or for a trajectory's correlations "luck"."""
+
     band: Band = (8.0, 30.0)  # derived: the mu and beta rhythms
+    """The band of "power_difference"."""
+
     length: PositiveFloat | None = None
+    """Neighbouring spans are judged together, in stretches this long."""
 
     @model_validator(mode="after")
     def _has_a_rule(self) -> Self:
@@ -113,20 +165,50 @@ class Selection(GeneticSettings):
     """The `[selection]` table: the genetic algorithm's settings, and what surrounds it."""
 
     method: Literal["genetic", "qpfs", "all"] = "genetic"
+    """"genetic", "qpfs" for quadratic programming feature selection, or "all"."""
+
     picks: PositiveInt | None = None
+    """The most features to pick. Each then brings its other lags."""
+
     search_from: NonNegativeFloat = 0.0
+    """With fewer seconds of a trajectory, the best correlated features are picked."""
+
     genes: Literal["feature", "span", "anatomy"] = "feature"
+    """What is taken or left together: a "feature", a "span" of one channel and band, or with
+    "anatomy" electrodes and bands. Only the last keeps a front."""
+
     estimator: EstimatorSettings | None = None
+    """A table that names another estimator, such as a faster one, to score the subsets."""
+
     folds: int = Field(default=5, ge=2)  # tuned by eye: bias against time
+    """The folds that score a subset."""
+
     repeats: PositiveInt = 1
+    """How often they are drawn."""
+
     restarts: PositiveInt = 1
+    """The number of independent searches, of which the fittest wins."""
+
     agreement: float = Field(default=0.0, ge=0, le=1)
+    """If above 0, the genes are kept that this share of the searches chose."""
+
     max_channels: PositiveInt | None = None
+    """As `--max-channels`."""
+
     smallest: bool = False
+    """As `--smallest`."""
+
     budget_us: PositiveFloat | None = None
+    """As `--budget-us`."""
+
     cost_weight: NonNegativeFloat = 0.0
+    """The fitness that is lost for each microsecond of a hop."""
+
     channel_weight: NonNegativeFloat = 0.0
+    """The fitness that is lost for each electrode."""
+
     relevance_weight: NonNegativeFloat = 0.0
+    """A charge on features that correlate little with the task."""
 
     @model_validator(mode="after")
     def _has_a_front(self) -> Self:
@@ -140,10 +222,12 @@ class Selection(GeneticSettings):
 
 class DynamicsSettings(_Table):
     learn: bool = False
+    """Whether to try a Kalman filter and a floor on each target."""
 
 
 class Validation(_Table):
     folds: int = Field(default=5, ge=2)  # tuned by eye: bias against time
+    """The folds behind the estimate."""
 
 
 class Recipe(_Table):

@@ -1,4 +1,8 @@
-"""95 % intervals for scores whose trials weigh unequally, or are not independent."""
+"""95 % intervals for scores whose trials weigh unequally, or are not independent.
+
+For classes it is Wilson's, over trials. For a trajectory it is a jackknife over blocks of time,
+widened because the folds share their training data.
+"""
 
 from collections.abc import Callable
 

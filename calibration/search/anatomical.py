@@ -1,4 +1,10 @@
-"""The selection of the default recipes: a front of electrodes and bands, and a choice on it."""
+"""The selection of the default recipes: a front of electrodes and bands, and a choice on it.
+
+For classes, the usual size is all of a small montage, or else that of its central rows. For a
+trajectory it is every electrode. Within a trajectory's subset, forward selection picks features
+among those that correlate better than luck, and each pick brings its other lags, which cost nothing
+more to measure.
+"""
 
 from collections.abc import Container, Sequence
 from contextlib import suppress

@@ -1,4 +1,9 @@
-"""What anatomy suggests of a task, weighed against its trials."""
+"""What anatomy suggests of a task, weighed against its trials.
+
+Two beliefs are tested before they are used. The hand areas count double if that explains the trials
+better than an even cap does. Two classes may be mirror images, as left and right are; each trial is
+then also learned with its sides exchanged.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

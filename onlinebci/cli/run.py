@@ -49,7 +49,7 @@ def _check_urls(ctx: click.Context, param: click.Parameter, urls: Sequence[str])
     default=DEFAULT_OUT,
     show_default=True,
     metavar="OUT",
-    help="Begins the output streams' names.",
+    help="The start of the output streams' names.",
 )
 @click.option(
     "--send",

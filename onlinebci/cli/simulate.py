@@ -37,19 +37,25 @@ _FOR_FOLLOWING += ("feedback", "retune", "name", "speed", "chunk", "wait", "seed
     help="Cued motor imagery, a 3-D reach in the channels x, y and z, or both at once.",
 )
 @click.option("--classes", default="left,right", metavar="A,B,...", help="What is imagined.")
-@click.option("--seconds", type=POSITIVE, default=300.0, metavar="N", help="Length.")
+@click.option(
+    "--seconds", type=POSITIVE, default=300.0, metavar="N", help="How long the session lasts."
+)
 @click.option("--sfreq", type=POSITIVE, default=500.0, metavar="HZ", help="Sampling rate.")
-@click.option("--n-channels", type=click.IntRange(min=1), default=32, help="Electrodes.")
+@click.option(
+    "--n-channels", type=click.IntRange(min=1), default=32, metavar="N", help="How many electrodes."
+)
 @click.option(
     "--subject",
     type=click.IntRange(min=0),
     default=0,
+    metavar="N",
     help="Fixes the anatomy, as --seed fixes the session.",
 )
 @click.option(
     "--drift",
     type=NumberRange(0, 2),
     default=0.0,
+    metavar="SHARE",
     help="How far the channels' gains are off and wander; 0.3 is about 30%.",
 )
 @click.option("--rests", is_flag=True, help="Let a reaching hand rest between bouts.")
@@ -72,7 +78,7 @@ _FOR_FOLLOWING += ("feedback", "retune", "name", "speed", "chunk", "wait", "seed
     metavar="SECONDS",
     help="With --follow, change the tuning after this much tracking.",
 )
-@click.option("--name", default=_NAME, help="Name of the live stream.")
+@click.option("--name", default=_NAME, metavar="NAME", help="Name of the live stream.")
 @playback_options
 def simulate(
     output: Path | None,

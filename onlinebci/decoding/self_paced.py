@@ -1,4 +1,10 @@
-"""Control without cues: a hidden Markov model of rest and each command, read with hysteresis."""
+"""Control without cues: a hidden Markov model of rest and each command, read with hysteresis.
+
+Rest has a linear readout of its own. Its evidence for intent is discounted when a window is unlike
+any seen during intent, as with an artifact, and its slow drift is followed. The filter gathers that
+evidence and the class probabilities over time. A command starts when the odds of intent pass a
+threshold and one class holds most of that intent. It ends when rest is the likelier again.
+"""
 
 import logging
 

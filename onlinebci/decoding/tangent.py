@@ -1,4 +1,9 @@
-"""Features against a reference: covariances in its tangent space, the rest less its drift."""
+"""Features against a reference: covariances in its tangent space, the rest less its drift.
+
+`Alignment` gives the formula. The reference is the typical covariance of the calibration's signal,
+rest included. In a pooled model, or under `--adapt`, it follows the signal. Many channels of one
+type are first taken against their own average, so that the amplifier's reference does not matter.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace

@@ -2,6 +2,13 @@
 
 An unusable channel makes outputs invalid unless its interpolation can be trusted. A mildly bad
 one is acted on only where interpolating it costs little.
+
+A failure shows there long before it shows in the signal. A step that the neighbours do not make is
+`popping`, and is caught at that very sample; so is loud noise, which may therefore get that name. A
+residual far above its usual power, compared with the median channel's, is `noisy` if that lies
+within the band and `mains` if it lies only outside. Blinks, whatever hits most channels at once,
+and bursts like those of calibration are no failures. A model's only channel must be noisy for half
+a second, since no others can show that it was not a passing artifact.
 """
 
 from enum import IntEnum

@@ -1,4 +1,9 @@
-"""Compiled: predicting each bad channel from its good neighbours, and whether to trust that."""
+"""Compiled: predicting each bad channel from its good neighbours, and whether to trust that.
+
+A channel goes on from its last good level, so that no filter sees a jump. The repair is trusted
+while the repaired scores can be expected to correlate with the true ones by at least a half, by the
+`reliance` that calibration measured, and while under a third of the channels have failed.
+"""
 
 import numpy as np
 

@@ -3,6 +3,9 @@
 A quick one shows as lines in the spectrum, and a slow one as pulses at equal intervals. Each is
 believed once its evidence, a sum of log-odds, is high enough. Spectra are taken of three channels
 at a time, so that the work does not grow with the montage.
+
+Lines make the outputs invalid if they add half or more to the power of a band that the model reads,
+and slow pulses always do. Other strong lines only get a notice. Nothing is removed from the signal.
 """
 
 import numpy as np

@@ -1,4 +1,10 @@
-"""Compiled: comparing the signal's size, pattern and reference with the calibration's."""
+"""Compiled: comparing the signal's size, pattern and reference with the calibration's.
+
+The pattern takes longer to judge with few channels: about three seconds with three, and five with
+two. An order that keeps neighbours together, such as left and right exchanged, looks like the right
+one, and so does any order of three channels. Where the channels were unrelated already in
+calibration, or there is only one, a cap that is off shows only by its size.
+"""
 
 import numpy as np
 

@@ -1,4 +1,9 @@
-"""Finding two states of a surrogate signal that a model decodes differently, whatever the model."""
+"""Finding two states of a surrogate signal that a model decodes differently, whatever the model.
+
+The rhythms under single electrodes are made stronger or weaker, or their levels are shifted. For
+classes the states are the first two classes, or rest and a command if it is self-paced. A
+trajectory has followed a switch when one target has moved halfway.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence

@@ -1,4 +1,10 @@
-"""Telling implanted contacts from scalp electrodes, where a source calls them all EEG."""
+"""Telling implanted contacts from scalp electrodes, where a source calls them all EEG.
+
+The clues are a word such as "ieeg" in the name of the file or stream, a format that only implants
+use, and names that count along a lead, as LA1 to LA8 do. Names that count an amplifier's inputs,
+such as ch1, E1 or BioSemi's A1 to B32, are no clue. Beside contacts, a name is a scalp site only if
+the montage has a cap, which shows by a midline site, or by Fp1 and Fp2.
+"""
 
 import re
 from collections.abc import Collection, Mapping, Sequence

@@ -1,4 +1,8 @@
-"""A WebSocket server that only sends, and serves the game on the same address."""
+"""A WebSocket server that only sends, and serves the game on the same address.
+
+A reader gets its next message only when it has answered a ping, so a slow one gets the newest. A
+connection that sends anything else is closed.
+"""
 
 import asyncio
 import ipaddress

@@ -74,7 +74,12 @@ local_option = click.option(
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 seed_option = click.option(
-    "--seed", type=click.IntRange(0, 2**32 - 1), default=0, show_default=True, help="Random seed."
+    "--seed",
+    type=click.IntRange(0, 2**32 - 1),
+    default=0,
+    show_default=True,
+    metavar="N",
+    help="Random seed.",
 )
 save_adapted_option = click.option(
     "--save-adapted", type=PATH, metavar="MODEL", help="Write what --adapt learned as a new model."

@@ -11,8 +11,8 @@ stream_option = click.option(
     metavar="NAME",
     multiple=True,
     help="The signal: a name, or any of name=, type=, source_id= and host= joined by commas. "
-    "By default, the only plausible one. Repeat it to join further amplifiers, or for other "
-    "streams, such as a tracker, to record or for --adapt to learn from.",
+    "By default, the only plausible one. Repeat it for a further amplifier, or for an "
+    "auxiliary stream such as a tracker's.",
 )
 unit_option = click.option(
     "--unit", metavar="U", help="The signal's unit (V, mV, uV or nV), whatever the stream declares."

@@ -11,12 +11,19 @@ from onlinebci.cli.options.common import POSITIVE, NumberRange, local_option, se
 
 _AMOUNT = NumberRange(min=0)
 _PLAYBACK_OPTIONS = (
-    click.option("--speed", type=POSITIVE, default=1.0, metavar="X", help="Times real time."),
+    click.option(
+        "--speed",
+        type=POSITIVE,
+        default=1.0,
+        show_default=True,
+        metavar="X",
+        help="Play X times faster.",
+    ),
     click.option(
         "--chunk",
         type=click.IntRange(min=1),
         metavar="N",
-        help="Samples sent at once.  [default: 10 ms' worth]",
+        help="How many samples to send at once.  [default: 10 ms' worth]",
     ),
     click.option("--loop", is_flag=True, help="Start again at the end, after a gap."),
     click.option("--wait", is_flag=True, help="Hold until the signal has a listener."),

@@ -21,8 +21,8 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "stream": {
         "metavar": "NAME",
         "multiple": True,
-        "help": "Signal stream of an XDF file: a name, or such as type=EEG,host=lab2. Repeat it to "
-        "join amplifiers.",
+        "help": "Signal stream of an XDF file, by name or as in type=EEG,host=lab2 or id=2. "
+        "Repeat it to join amplifiers.",
     },
     "markers": {
         "metavar": "NAME",

@@ -1,5 +1,6 @@
-"""Order statistics of a Gabor sub-band's envelope: part k is its quantile (k + 1) / quantiles.
+"""Order statistics of a Gabor sub-band's envelope.
 
+Part k is its quantile (k + 1) / quantiles.
 Standardizing by the calibration's mean and variance takes no step here, as every estimator does
 that to each feature. Params: (1 to standardize within the window, quantiles).
 """

@@ -1,4 +1,9 @@
-"""Ending a recording only when it holds what was sent before the stop."""
+"""Ending a recording only when it holds what was sent before the stop.
+
+LSL keeps what a held-up sender could not send, for as long as its buffer lasts. So the end of
+`--seconds` waits that long for a sender that does not answer. Ctrl-C waits only for a backlog that
+is coming, and not for long. Stamps that stay late after a pause look the same as a backlog.
+"""
 
 import sys
 import threading

@@ -1,4 +1,8 @@
-"""Which axis of a stored array is which."""
+"""Which axis of a stored array is which.
+
+They are inferred only if one order fits: as many trials as labels, and as many channels as names.
+Without names, there must be clearly more samples than channels.
+"""
 
 import logging
 from itertools import permutations

@@ -1,4 +1,9 @@
-"""Which channel holds the cues, and what a whole recording tells of its codes."""
+"""Which channel holds the cues, and what a whole recording tells of its codes.
+
+The first choice is a channel that is declared or named as a trigger, the second is a sync or
+hardware line, and the last is one that only looks like a trigger by its values. A packet-loss flag
+is never chosen, and nor is a column that describes another's markers, such as MarkerIndex.
+"""
 
 import logging
 import re

@@ -1,4 +1,9 @@
-"""The streams beside an XDF file's signal: their clocks, and trackers as channels of it."""
+"""The streams beside an XDF file's signal: their clocks, and trackers as channels of it.
+
+A stream whose stamps all lie outside the signal's is on another clock, or did not run with it, and
+is left out. A tracker is interpolated to the signal's stamps, and its dropouts are NaN. One that
+was restarted keeps its channels.
+"""
 
 import logging
 
