@@ -3,6 +3,7 @@
 python tools/dev.py demo [OPTIONS]    the whole product on a simulated subject
 python tools/dev.py test [OPTIONS]    the tests; options go to pytest
 python tools/dev.py check             ruff, mypy and the import rules
+python tools/dev.py docs              write the manual's generated lists anew
 python tools/dev.py setup             only install what `test` and `check` need
 """
 
@@ -35,6 +36,7 @@ JOBS = {
             [PROGRAMS / "lint-imports"],
         ],
     ),
+    "docs": ("gui", [[PYTHON, "tools/reference.py"]]),
     "setup": ("test", []),
 }
 

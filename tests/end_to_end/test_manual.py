@@ -1,4 +1,4 @@
-"""The manual's examples run, its commands exist as written, and its links lead somewhere."""
+"""The manual's examples run, its commands and lists match the code, and its links resolve."""
 
 import re
 import shlex
@@ -12,6 +12,7 @@ import pytest
 from onlinebci import load_model
 from onlinebci.cli.main import commands
 from tests.support.commands import run_command
+from tools import reference
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -101,3 +102,23 @@ def test_links_lead_to_a_file_and_a_heading(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+@each_page
+def test_generated_lists_are_current(page):
+    text = page.read_text(encoding="utf-8")
+    assert reference.regenerated(text) == text, "It is stale; run `python tools/dev.py docs`."
+
+
+def test_the_reference_names_every_option_of_every_command():
+    sections = (ROOT / "docs/commands.md").read_text(encoding="utf-8").split("\n## ")
+    by_heading = dict(section.split("\n", 1) for section in sections)
+    context = click.Context(commands)
+    for name in commands.list_commands(context):
+        text = by_heading[f"`{name}`"]
+        for group in re.findall(r"the \[(options for \w+)\]", text):
+            text += by_heading[group.capitalize()]
+        listed = re.findall(r"(?:^- |\[)`(?:-\w, )?(--[\w-]+)", text, re.MULTILINE)
+        params = commands.get_command(context, name).params
+        options = [p.opts[-1] for p in params if isinstance(p, click.Option) and not p.hidden]
+        assert set(listed) == set(options), name
