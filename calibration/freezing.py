@@ -17,6 +17,7 @@ from onlinebci.model.alignment import covariance_blocks
 from onlinebci.model.model import Model
 from onlinebci.model.readout import Readout
 
+EXCHANGE_PRIOR = 0.05  # tuned by eye: rare, so that luck seldom turns a model round
 _LEVEL_MARGIN = 10.0  # tuned by eye: times the largest sample of the calibration
 
 
@@ -34,6 +35,7 @@ def frozen(data: Data, feature_map: FeatureMap, readout: Readout, centers: np.nd
         cues=dataset.cues,
         targets=dataset.targets,
         trial=dataset.trial,
+        exchange_prior=EXCHANGE_PRIOR if dataset.cues else 0.0,
         unit=dataset.unit,
         **_reading(data, feature_map.features, feature_map.channels),
     )

@@ -268,6 +268,11 @@ class Decoder:
         return self._learner.n_learned if self._learner else 0
 
     @property
+    def exchanged(self) -> tuple[str, str] | None:
+        """With `Control.adapt`, two classes that cued trials show to be the other way round."""
+        return self._learner.exchanged if isinstance(self._learner, TrialLearner) else None
+
+    @property
     def samples(self) -> np.ndarray:
         """For each output just returned, the index of its newest sample among all ever given."""
         return self.rates.newest(self.model_samples) if self.resampler else self.model_samples

@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from onlinebci.decoding.exchange import Agreement
 from onlinebci.decoding.refitting import RunningRidge
 from onlinebci.decoding.trials import windows_per_trial
 from onlinebci.errors import InputError
@@ -18,6 +19,7 @@ from onlinebci.model.readout import Readout
 from onlinebci.model.readout_statistics import ReadoutStatistics
 
 HALF_LIFE_TRIALS = 100.0  # tuned by eye: about one session
+_TRIAL_FORGETTING = 0.5 ** (1 / HALF_LIFE_TRIALS)
 HALF_LIFE_SECONDS = 90.0  # tuned by eye: of valid signal with a target
 TARGET_WAIT_SECONDS = 1.0  # tuned by eye: how long after an output its target may arrive
 _LATEST_CUE_SECONDS = 10.0  # tuned by eye: after its trial has ended
@@ -85,7 +87,14 @@ class Learner(ABC):
 
 
 class TrialLearner(Learner):
-    """Learns each cued trial once its last window has been decided."""
+    """Learns each cued trial once its last window has been decided.
+
+    What the model knew before the run is a prior. As far as the trials show that it has two classes
+    the wrong way round, it is turned round, rather than slowly outweighed.
+
+    Attributes:
+        exchanged: The two classes, once that has been evident.
+    """
 
     def __init__(self, model: Model, statistics: ReadoutStatistics) -> None:
         pooled = bool(model.alignment and model.alignment.follows)
@@ -104,6 +113,10 @@ class TrialLearner(Learner):
         self._counts = np.full(len(model.classes), _PRIOR_COUNT)
         self._log_likelihoods = np.zeros(len(_LOG_GAINS))
         self._open: list[tuple[int, int]] = []
+        self.exchanged: tuple[str, str] | None = None
+        self._given, self._agreement = given, Agreement(len(model.classes))
+        # The prior's part of the scatter between classes and features: as given, and as it is used.
+        self._prior = self._prior_used = carried.scatter[n:, :n]
 
     def cue(self, sample: int, name: str) -> None:
         if (trial := (sample, self._model.classes.index(name))) not in self._open:
@@ -122,16 +135,25 @@ class TrialLearner(Learner):
             if 2 * len(windows) >= self._n_windows:
                 rows, scores = map(np.array, zip(*windows, strict=True))
                 self._learn_trial(rows, truth)
+                self._learn_exchange(rows, truth)
                 self._learn_gain(scores, truth)
 
     def _learn_trial(self, rows: np.ndarray, truth: int) -> None:
-        wanted, forgetting = np.arange(len(self._counts)) == truth, 0.5 ** (1 / HALF_LIFE_TRIALS)
-        self._counts = forgetting * self._counts + wanted
+        wanted = np.arange(len(self._counts)) == truth
+        self._counts = _TRIAL_FORGETTING * self._counts + wanted
         weight = min(self._counts.mean() / self._counts[truth], _MOST_WEIGHT)
         rows = rows[:: -(-len(rows) // _MOST_WINDOWS)]
         examples = np.hstack([rows, np.tile(wanted, (len(rows), 1))])
-        self._ridge.add(examples, weight / len(rows), forgetting)
+        self._ridge.add(examples, weight / len(rows), _TRIAL_FORGETTING)
         self.n_learned += 1
+
+    def _learn_exchange(self, rows: np.ndarray, truth: int) -> None:
+        self._agreement.add(self._given @ rows.mean(axis=0), truth)
+        exchange = self._agreement.exchange
+        self.exchanged = self.exchanged or exchange.evident(self._model.classes)
+        self._prior, used = _TRIAL_FORGETTING * self._prior, _TRIAL_FORGETTING * self._prior_used
+        self._prior_used = exchange.expected(self._prior, self._model.exchange_prior)
+        self._ridge.add_products(self._prior_used - used)
 
     def _learn_gain(self, scores: np.ndarray, truth: int) -> None:
         tried = self._first_gain * np.exp(_LOG_GAINS)[:, np.newaxis, np.newaxis] * scores

@@ -11,6 +11,7 @@ import numpy as np
 from onlinebci.decoding.changes import Change, recorded_changes
 from onlinebci.decoding.control import Control
 from onlinebci.decoding.decoder import Decoder
+from onlinebci.decoding.exchange import Agreement, exchange_warning
 from onlinebci.decoding.resampling import Rates, check_rate
 from onlinebci.decoding.self_paced import rest_model_for
 from onlinebci.decoding.trials import TrialDecider, TrialDecision
@@ -79,7 +80,17 @@ def decode_recordings(
         if not n_learned + decoder.n_learned:
             lacking = "cued trial" if model.classes else "target"
             logger.warning("--adapt found no %s with a valid signal to learn from.", lacking)
+    if exchanged := decoder.exchanged if adapting and decoder else _exchanged(model, decoded):
+        logger.warning(exchange_warning(*exchanged))
     return decoded, model
+
+
+def _exchanged(model: Model, decoded: Sequence[Decoded]) -> tuple[str, str] | None:
+    if not (trials := [trial for each in decoded for trial in each.trials if trial.decision >= 0]):
+        return None
+    scores = np.array([np.nanmean(trial.evidence, axis=0) for trial in trials])
+    truths = [model.classes.index(trial.truth) for trial in trials]
+    return Agreement.of(scores, truths).exchange.evident(model.classes)
 
 
 def _teach(decoder: Decoder, recording: Recording, first: int) -> None:

@@ -50,6 +50,12 @@ class RunningRidge:
         self._mean += shift * (new / (old + new))
         self._weight, self._steps_left = old + new, _STEPS
 
+    def add_products(self, products: np.ndarray) -> None:
+        """Add to the scatter between what should be scored and the features: (scores, features)."""
+        n = len(self._penalty)
+        self._scatter[n:, :n] += products
+        self._scatter[:n, n:] += products.T
+
     def improve(self) -> bool:
         """Take a few steps. False if none was needed."""
         if not self._steps_left:

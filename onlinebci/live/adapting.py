@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from onlinebci.decoding.exchange import exchange_warning
 from onlinebci.decoding.learning import TARGET_WAIT_SECONDS
 from onlinebci.errors import InputError, listing
 from onlinebci.files import check_writable
@@ -44,7 +45,7 @@ class Teacher:
         self._first, self._last = decoders[0], decoders[-1]  # of classes, and of a trajectory
         self._targets: Targets | None = None
         self._lacking: str | None = None
-        self._has_refused_pulses = False
+        self._has_refused_pulses = self._has_told_exchange = False
         self._n_samples = 0
         self._outputs: list[int] = []
         if self._first.model.classes and not wanted.markers:
@@ -74,6 +75,7 @@ class Teacher:
         """Call after each pull, with all that came with it."""
         for cue in cues:
             self._first.decoder.cue(cue.sample, cue.label)
+        self._tell_exchange()
         if targets := self._targets:
             targets.add_readings(readings)
             if len(chunk.stamps):
@@ -84,6 +86,11 @@ class Teacher:
                 self._lacking = targets.lacking
                 if targets.lacking:
                     self._say(f"--adapt has no target to learn from. {self._remedy}")
+
+    def _tell_exchange(self) -> None:
+        if not self._has_told_exchange and (classes := self._first.decoder.exchanged):
+            self._has_told_exchange = True
+            self._status.send("notice", exchange_warning(*classes), kind="exchanged")
 
     def _pass_targets(self, targets: Targets, n_samples: float) -> None:
         for sample, values in targets.take(n_samples):
@@ -105,6 +112,7 @@ class Teacher:
                     self._say(f"No signal came, so {path} was not written.")
                 continue
             adapted = live.decoder.adapted()
+            self._tell_exchange()
             self._report(live)
             if path:
                 try:

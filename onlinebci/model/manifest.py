@@ -61,6 +61,7 @@ class Manifest(_Strict):
     targets: tuple[str, ...]
     trial: tuple[int, int] | None
     trial_gain: float
+    exchange_prior: float = Field(0.0, ge=0, lt=1)  # older formats have none
     unit: str
     max_level: float | None
     n_candidates: int

@@ -44,6 +44,8 @@ class Model:
         targets: What a trajectory model estimates.
         trial: The samples from a cue to the start and stop of its trial.
         trial_gain: Turns a trial's mean log-probabilities into its own calibrated ones.
+        exchange_prior: The probability, before any trial of a new session, that two classes are
+            the other way round. At 0, learning never exchanges them.
         unit: "uV", or "unknown" where the calibration's recordings declared none.
         max_level: Where features read the signal's absolute level, the size beyond which a sample
             cannot be what calibration saw, and is a fault.
@@ -69,6 +71,7 @@ class Model:
     targets: tuple[str, ...] = ()
     trial: tuple[int, int] | None = None
     trial_gain: float = 1.0
+    exchange_prior: float = 0.0
     unit: str = "uV"
     max_level: float | None = None
     n_candidates: int = 0

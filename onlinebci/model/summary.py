@@ -1,5 +1,6 @@
 """Describing a model, for programs and for people."""
 
+import textwrap
 from collections.abc import Iterable, Mapping
 from itertools import compress
 from typing import Any
@@ -79,8 +80,10 @@ def summary_lines(model: Model, most_features: int = 60, details: Iterable[str] 
         ]
         lines.append(f"Dynamics:  {'; '.join(kept) or 'none'}")
     lines += details
-    if estimate := model.provenance.get("estimate"):
-        lines.append(f"Estimate:  {estimate_text(estimate)}")
+    if credit := model.provenance.get("credit"):
+        lines.append(textwrap.fill(f"Credit:    {credit}", 100, subsequent_indent=" " * 11))
+    if "estimate" in model.provenance or "from" in model.provenance:
+        lines.append(f"Estimate:  {estimate_text(model.provenance.get('estimate'))}")
     return lines
 
 
@@ -95,8 +98,10 @@ def _feature_names(model: Model) -> list[str]:
     return names + [feature.name for feature in compress(model.features, rest)]
 
 
-def estimate_text(estimate: Mapping[str, Any]) -> str:
+def estimate_text(estimate: Mapping[str, Any] | None) -> str:
     """A model's `provenance["estimate"]` in words."""
+    if not estimate:
+        return "none, since it was fitted to this cap without cued trials"
     low, high = estimate["interval"]
     chance = estimate["chance"]
     # The interval shown must agree with the verdict, which goes by the balanced accuracy.
