@@ -1,147 +1,100 @@
-"""The default for classes beside the standard pipelines, on held-out parts of public recordings."""
+"""The default for classes beside the standard pipelines, on the same splits of every set."""
 
-import logging
-from pathlib import Path
-
-import click
-import mne
 import numpy as np
-from mne.decoding import CSP
+from bench import estimate
 from pyriemann.estimation import Covariances
+from pyriemann.spatialfilters import CSP
 from pyriemann.tangentspace import TangentSpace
 from scipy.signal import butter, sosfiltfilt
-from scipy.stats import ttest_rel
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
-from sklearn.pipeline import make_pipeline, make_union
-from sklearn.preprocessing import FunctionTransformer
+from splits import SETS, by_person
+from tables import Table, lead
 
-from calibration import calibrate, evaluate
-from onlinebci import Control, Recording, read_recording
-from onlinebci.simulation.subject import simulate
+from calibration import evaluate
+from onlinebci.labels import class_of
+from onlinebci.recordings.channels import choose_inputs
 
-TRIAL = (0.5, 4.0)  # for the peers as for us
-
-
-def peers(sfreq):
-    """The standard pipelines, with the advantage of zero-phase filters over a whole trial."""
-
-    def band(low, high):
-        sections = butter(4, (low, high), "bandpass", fs=sfreq, output="sos")
-        span = slice(*(round(seconds * sfreq) for seconds in TRIAL))
-        return FunctionTransformer(lambda trials: sosfiltfilt(sections, trials)[..., span])
-
-    def csp(low, high):
-        return make_pipeline(band(low, high), CSP(3))
-
-    return {
-        "CSP": make_pipeline(csp(8, 30), LinearDiscriminantAnalysis()),
-        "FBCSP": make_pipeline(
-            make_union(*(csp(low, low + 4) for low in range(4, 32, 4))),
-            LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto"),
-        ),
-        "pyRiemann": make_pipeline(
-            band(8, 30), Covariances("oas"), TangentSpace(), LogisticRegression()
-        ),
-    }
+N_CSP_FILTERS = 4
 
 
-def trials_of(recording):
-    trials = np.array([recording.data[start:stop].T for start, stop in recording.stretches])
-    return trials.astype(float), [event.label for event in recording.events]
+def tangent_space(bands):
+    return bands, TangentSpace, lambda: LogisticRegression(max_iter=1000)
 
 
-def paired(ours, theirs):
-    """The mean difference over subjects, with its 95 % interval."""
-    low, high = ttest_rel(ours, theirs).confidence_interval()
-    return f"{np.mean(ours) - np.mean(theirs):+.3f} ({low:+.3f} to {high:+.3f})"
+# Each is its bands, what it makes of a band's covariances, and its classifier.
+PEERS = {
+    "pyRiemann": tangent_space([(8, 30)]),
+    "pyRiemann, five bands": tangent_space([(4, 8), (8, 13), (13, 20), (20, 30), (30, 45)]),
+    "Filter-bank CSP": (
+        [(low, low + 4) for low in range(4, 32, 4)],
+        lambda: CSP(N_CSP_FILTERS),
+        lambda: LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto"),
+    ),
+}
 
 
-def ours(train, test, **options):
-    """The test score, the estimate made beforehand, and the number of features."""
-    model = calibrate(train, **options)
-    score = evaluate(model, test)["accuracy"]
-    return score, model.provenance["estimate"]["score"], len(model.features)
+def covariances(recordings, model, band):
+    """(trials, channels, channels) of every electrode over the `model`'s trials, and their classes.
+
+    Each stretch is filtered forwards and backwards, which no live decoder can do.
+    """
+    (start, stop), trials, classes = model.trial, [], []
+    for recording in recordings:
+        columns = [*map(recording.channels.index, choose_inputs(recording))]
+        sections = butter(4, band, "bandpass", fs=recording.sfreq, output="sos")
+        for first, last in recording.stretches:
+            signal = sosfiltfilt(sections, recording.data[first:last, columns].T.astype(float))
+            for event in recording.events:
+                name = class_of(event.label, model.cues)
+                if name and first <= event.sample <= last - stop:
+                    trials.append(signal[:, event.sample - first :][:, start:stop])
+                    classes.append(name)
+    return Covariances("oas").transform(np.array(trials)), classes
 
 
-def row(name, runs, others=""):
-    score, estimate, size = np.mean(runs, axis=0)
-    print(
-        f"{name:19}{score:.3f}  estimate {estimate:.3f}  features {size:4.0f}  {others}", flush=True
-    )
+def peer_accuracy(split, model, bands, make_features, make_classifier):
+    """Our `model` gives only the cues and the span of a trial."""
+    train, test = [], []
+    for band in bands:
+        (known, y), (new, truth) = (covariances(x, model, band) for x in (split.train, split.test))
+        features = make_features().fit(known, y)
+        train.append(features.transform(known))
+        test.append(features.transform(new))
+    return make_classifier().fit(np.hstack(train), y).score(np.hstack(test), truth)
 
 
-def graz(data):
-    runs, others = [], []
-    for path in sorted((data / "graz-2b").glob("*-train.npz")):
-        train, test = map(
-            read_recording, (path, path.with_name(path.name.replace("train", "test")))
-        )
-        fitted = {name: peer.fit(*trials_of(train)) for name, peer in peers(train.sfreq).items()}
-        others.append({name: peer.score(*trials_of(test)) for name, peer in fitted.items()})
-        others[-1]["band-power"] = ours(train, test, trial=TRIAL, recipe="band-power")[0]
-        runs.append(ours(train, test, trial=TRIAL))
-        listed = "  ".join(f"{name} {score:.3f}" for name, score in others[-1].items())
-        row(f"graz-2b {path.name[:3]}", runs[-1:], listed)
-    row("graz-2b mean", runs)
-    for name in others[0]:
-        theirs = [scores[name] for scores in others]
-        print(
-            f"  {name} {np.mean(theirs):.3f}; our lead {paired([run[0] for run in runs], theirs)}"
-        )
+def scores(bench, split):
+    """The counts of classes and training trials, our estimate and accuracy, and each peer's."""
+    model = split.model(bench)
+    cues = [event for run in split.train for event in run.events]
+    return [
+        len(model.classes),
+        sum(bool(class_of(cue.label, model.cues)) for cue in cues),
+        estimate(model),
+        evaluate(model, split.test)["accuracy"],
+        *(peer_accuracy(split, model, *peer) for peer in PEERS.values()),
+    ]
 
 
-def slow_potentials(data):
-    folder = data / "slow-potentials"
-    row("slow-potentials", [ours(folder / "train.npz", folder / "test.npz")])
-
-
-def unequal_classes(data):
-    """Trained on one class's trials and a quarter of the other's, and on as many in balance."""
-    scores = []
-    for path in sorted((data / "graz-2b").glob("*-train.npz")):
-        train, test = read_recording(path), path.with_name(path.name.replace("train", "test"))
-        X, y = map(np.array, trials_of(train))
-        first, second = (np.flatnonzero(y == label) for label in np.unique(y))
-        n_even = (len(first) + len(second[::4])) // 2
-        choices = np.r_[first, second[::4]], np.r_[first[:n_even], second[:n_even]]
-        parts = [
-            Recording.from_trials(X[k], y[k], train.sfreq, train.channels)
-            for k in map(np.sort, choices)
-        ]
-        scores.append([ours(part, test)[0] for part in parts])
-    print("graz-2b trained at 4:1 {:.3f}, and in balance {:.3f}".format(*np.mean(scores, axis=0)))
-
-
-def drift(data):
-    """Five simulated subjects, on a second day whose channel gains are about 50 % off."""
-    scores = []
-    for subject in range(5):
-        session = {"seconds": 600, "sfreq": 250, "n_channels": 16, "subject": subject}
-        model = calibrate(simulate(**session))
-        steady, drifting = (simulate(**session, seed=1, drift=amount) for amount in (0.0, 0.5))
-        cases = [
-            (day, control) for day in (steady, drifting) for control in (None, Control(recenter=60))
-        ]
-        scores.append([evaluate(model, *case)["accuracy"] for case in cases])
-    print(
-        "simulated drift: steady {:.3f}, with --recenter 60 {:.3f}; "
-        "drifting {:.3f}, with --recenter 60 {:.3f}".format(*np.mean(scores, axis=0))
-    )
-
-
-PARTS = {part.__name__: part for part in (graz, slow_potentials, unequal_classes, drift)}
-
-
-@click.command(help=__doc__)
-@click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
-@click.option("--data", envvar="ONLINEBCI_DATA", required=True, type=click.Path(path_type=Path))
-def main(parts, data):
-    logging.disable(logging.WARNING)
-    mne.set_log_level("error")
-    for part in parts or PARTS:
-        PARTS[part](data)
-
-
-if __name__ == "__main__":
-    main()
+def measure(bench):
+    rows, foretold = [], []
+    for name, splits_of in SETS.items():
+        splits = bench.some(splits_of(bench.data))
+        people = by_person(splits, [scores(bench, split) for split in splits])
+        n_classes, n_trials, estimates, ours, *theirs = people.T
+        sizes = [round(n_classes[0]), len(people), round(n_trials.mean())]
+        means = [each.mean() for each in (ours, *theirs)]
+        rows.append([name, *sizes, *means, lead(ours, max(theirs, key=np.mean))])
+        foretold.append(estimates.mean())
+    header = [
+        "Set",
+        "Classes",
+        "People",
+        "Training trials",
+        "onlinebci",
+        *PEERS,
+        "Lead over the best",
+    ]
+    yield Table("headline", header, rows)
+    yield Table("estimates", [*SETS], [foretold])

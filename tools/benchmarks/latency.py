@@ -1,42 +1,52 @@
 """Live latency against a bare pylsl echo and against other frameworks, on simulated signals.
 
-    python tools/benchmarks/latency.py [CASE]... [--seconds N] [--models FOLDER]
-
-The decoders of one table run at once, each in its own process, and take turns within every hop.
-Repair is on. Compare within a table: absolute times depend on the computer and its mood.
-Needs the `benchmark` extra. LSL stays on this computer.
+The decoders of one race run at once, each in its own process, and take turns within every hop.
 """
 
-import argparse
-import os
-import subprocess
 import sys
-import tempfile
-import time
-import uuid
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import psutil
 from latency_peers import BAND_POWER_PEERS, COVARIANCE_PEERS, PEERS
-from live_work import CALIBRATION, default_model, repairing_model
+from live_work import SESSION, default_model, later_session, repairing_model
+from tables import Table, percent
 
-from onlinebci import Decoder, Recording, load_model, save_model
-from onlinebci.children import ONLINEBCI
+from onlinebci import Decoder, load_model, save_model
 from onlinebci.latency.probe import drive, echo_command, open_runner, output_name, run_command
-from onlinebci.latency.statistics import Spread, count_missed
-from onlinebci.lsl.library import local_config, stay_local
+from onlinebci.latency.statistics import Spread
 from onlinebci.simulation.subject import simulate
 
 SETTLING_SECONDS = 1.0  # the frameworks start their filters from different states
 TOLERANCE = 1e-3  # of a probability or a position; some filter in float32
-STARTS = 5
-OURS = "onlinebci run"
+OURS = "onlinebci"
+FRAMEWORKS = (OURS, "mne-lsl", "ezmsg")
+LIMITS = {"classes": 1.4, "trajectory": 1.15}  # of the median, as a multiple of the echo's
+TITLES = {
+    "classes": "Classes",
+    "trajectory": "Trajectory",
+    "recurrent": "`recurrent`",
+}
 
 
-def race(title, path, recording, seconds, peers=()):
-    """Time the model at `path` on `run` and on the peers, and print a table."""
+class Result(NamedTuple):
+    """`ratio` is the median over the echo's, and `cores` the share of one that the decoder took."""
+
+    spread: Spread
+    ratio: float
+    cores: float
+    n_lost: int
+
+    def cells(self):
+        times = f"{self.spread.median:.2f}", f"{self.spread.p99:.1f}"
+        return [*times, f"{self.ratio:.2f}", percent(self.cores)]
+
+
+def race(path, recording, seconds, peers=()):
+    """{decoder: Result} for the model at `path`, on `run` and on the peers."""
     model = load_model(path)
     commands = {"echo": echo_command(model), OURS: run_command(path)}
     commands |= {peer: peer_command(peer, model, path) for peer in peers}
@@ -50,33 +60,14 @@ def race(title, path, recording, seconds, peers=()):
             process.cpu_percent()
         answers = drive(runners, model, recording.data, seconds)
         loads = [process.cpu_percent() for process in processes]
-
-    print(
-        f"\n{title}: {len(model.features)} features on {len(model.channels)} channels, "
-        f"{len(answers[0].latencies)} outputs"
-    )
-    print(
-        f"{'':20}{'median':>8}{'p99':>8}{'max':>8}{'first':>8}"
-        f"{'median/echo':>13}{'p99/echo':>10}{'late':>6}{'lost':>6}{'CPU %':>7}"
-    )
-    floor, medians = Spread.of(answers[0].latencies), {}
-    for name, answer, load in zip(commands, answers, loads, strict=True):
-        spread = Spread.of(answer.latencies)
-        lost = np.isnan(answer.latencies).sum()
-        late = count_missed(answer.latencies, model.hop_samples / model.sfreq) - lost
-        print(
-            f"{name:20}{spread.median:8.3f}{spread.p99:8.3f}{spread.max:8.2f}"
-            f"{1000 * answer.latencies[0]:8.3f}{spread.median / floor.median:13.2f}"
-            f"{spread.p99 / floor.p99:10.2f}{late:6}{lost:6}{load:7.1f}"
-        )
-        medians[name] = spread.median
-    check_outputs(model, recording, dict(list(zip(commands, answers, strict=True))[1:]))
-    if peers:
-        best = min(peers, key=medians.get)
-        ours, theirs = (medians[name] - medians["echo"] for name in (OURS, best))
-        print(
-            f"Median over the echo: {ours:.3f} ms, {ours / theirs:.2f} of the best peer's ({best})"
-        )
+    echo, *answers = answers
+    decoders = dict(zip([OURS, *peers], answers, strict=True))
+    check_outputs(model, recording, decoders)
+    floor, results = Spread.of(echo.latencies).median, {}
+    for (name, answer), load in zip(decoders.items(), loads[1:], strict=True):
+        spread, n_lost = Spread.of(answer.latencies), np.isnan(answer.latencies).sum()
+        results[name] = Result(spread, spread.median / floor, load / 100, n_lost)
+    return results
 
 
 def peer_command(peer, model, path):
@@ -104,114 +95,56 @@ def check_outputs(model, recording, answers):
             for piece in np.array_split(sent, n_outputs)
         ]
     )
-    if not model.electrodes:
-        sys.exit("This model cannot repair its electrodes; remove it, so that it is made again.")
     if not expected[:, -1].all() or (answers[OURS].outputs[:, -1] == 0).any():
         sys.exit("Some outputs were invalid, so the table does not time the model's real work.")
     for name, answer in answers.items():
         errors = np.abs(answer.outputs - expected)[settled:, : model.readout.n_scores]
         # A peer that falls behind answers for its backlog at once, so a few rows may differ.
         agreeing = np.mean(errors.max(axis=1)[np.isfinite(errors[:, 0])] < TOLERANCE)
-        print(f"{name}: {agreeing:.1%} of outputs equal the offline ones")
         if not agreeing >= (0.95 if name in PEERS else 1.0):
-            sys.exit(f"{name} does not do the same work.")
+            sys.exit(f"{name} does other work: {agreeing:.1%} of its outputs are the offline ones.")
 
 
-def kept(path, make):
-    """The path of a model, which is made only if it is not there yet."""
-    if not path.exists():
-        save_model(make(), path)
-    return path
+def band_power_case(bench, n_read, n_channels):
+    """The file of a model of the first `n_read` channels, and the signal to send it."""
+    recording = simulate(seconds=15, sfreq=SESSION["sfreq"], n_channels=n_channels)
+    save_model(repairing_model(recording, n_read, 0.04), path := bench.work / "band-power.model")
+    return path, recording
 
 
-def band_power_case(folder, n_read, hop, **session):
-    """The path of a model of the first `n_read` channels, and the signal to send it."""
-    recording = simulate(**session)
-    path = folder / f"band-power-{n_read}.model"
-    return kept(path, lambda: repairing_model(recording, n_read, hop)), recording
-
-
-def default_case(folder, task, seconds, recipe=None):
+def default_case(bench, name, seconds):
     """Likewise. The signal is a later session, without the channels of a reach's targets."""
-    path = kept(folder / f"{recipe or task}.model", lambda: default_model(task, recipe))
-    later = simulate(task, **CALIBRATION | {"seconds": min(seconds + 2, 240)}, seed=1)
-    n = CALIBRATION["n_channels"]
-    return path, Recording(
-        later.data[:, :n].copy(), later.sfreq, later.channels[:n], later.types[:n]
+    later, n = later_session(name, seconds + 2), SESSION["n_channels"]
+    signal = replace(
+        later, data=later.data[:, :n].copy(), channels=later.channels[:n], types=later.types[:n]
     )
+    return default_model(bench, name), signal, seconds
 
 
-def peers(folder, seconds):
-    case = band_power_case(folder, 10, 0.04, seconds=30, sfreq=1000, n_channels=64)
-    race("Band power of 10 of 64 channels at 1 kHz, 40 ms hop", *case, seconds, BAND_POWER_PEERS)
+def ratios(results):
+    """For each framework, that of its quickest way of waiting."""
+    for framework in FRAMEWORKS:
+        own = [result.ratio for name, result in results.items() if name.startswith(framework)]
+        yield f"{min(own):.2f}" if own else None
 
 
-def classes(folder, seconds):
-    case = default_case(folder, "classes", seconds)
-    race("The default class model, 64 channels at 1 kHz", *case, seconds)
+def measure(bench):
+    long, short, wide = bench.size((45, 15, 1024), (3, 3, 128))
+    columns, rows, misses = ["Median (ms)", "p99 (ms)", "Median / echo", "CPU"], [], []
+    for name, title in TITLES.items():
+        ours = race(*default_case(bench, name, long if name in LIMITS else short))[OURS]
+        rows.append([title, *ours.cells()])
+        if not bench.quick and not ours.ratio <= LIMITS.get(name, np.inf):
+            misses.append(f"{name} takes {ours.ratio:.3f} times the echo, over {LIMITS[name]}.")
+        misses += [f"{name} lost {ours.n_lost} outputs."] * bool(ours.n_lost)
+    ours = race(*band_power_case(bench, wide, wide), short)[OURS]
+    rows.append([f"Band power, {wide} channels", *ours.cells()])
+    yield Table("latency", ["Model", *columns], rows, misses)
 
-
-def riemann(folder, seconds):
-    """A table apart from `classes`, since peers this heavy disturb the others on a few cores."""
-    case = default_case(folder, "classes", seconds)
-    race(
-        "The default class model beside pyRiemann behind mne-lsl", *case, seconds, COVARIANCE_PEERS
-    )
-
-
-def trajectory(folder, seconds):
-    case = default_case(folder, "reach", seconds)
-    race("The default trajectory model, 64 channels at 1 kHz", *case, seconds)
-
-
-def recurrent(folder, seconds):
-    case = default_case(folder, "reach", seconds, "recurrent")
-    race("The recurrent trajectory model, 64 channels at 1 kHz", *case, seconds)
-
-
-def scale(folder, seconds):
-    for n, sfreq, hop in ((256, 2000, 0.01), (1024, 1000, 0.04)):
-        case = band_power_case(folder, n, hop, seconds=15, sfreq=sfreq, n_channels=n)
-        race(f"Band power of all {n} channels at {sfreq} Hz, {1000 * hop:g} ms hop", *case, seconds)
-
-
-def start(folder, seconds):
-    path, recording = default_case(folder, "classes", seconds)
-    model = load_model(path)
-    ready, helping = [], []
-    for _ in range(STARTS):
-        with open_runner(run_command(path), model, recording.channels) as runner:
-            ready.append(runner.ready_seconds)
-        started = time.perf_counter()
-        subprocess.run([*ONLINEBCI, "--help"], check=True, capture_output=True)
-        helping.append(time.perf_counter() - started)
-    print(
-        f"\nMedian of {STARTS} starts: `run` is taking samples after {np.median(ready):.2f} s, "
-        f"and `--help` answers in {np.median(helping):.2f} s"
-    )
-
-
-def main():
-    every = peers, classes, riemann, trajectory, recurrent, scale, start
-    cases = {case.__name__: case for case in every}
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("cases", nargs="*", help=f"of {', '.join(cases)}; all by default")
-    parser.add_argument("--seconds", type=float, default=30.0, help="of each table, 3 or more")
-    parser.add_argument("--models", type=Path, help="a folder to keep the models in, for reruns")
-    arguments = parser.parse_args()
-    if not set(arguments.cases) <= set(cases) or arguments.seconds < 3:
-        parser.error(f"choose among {', '.join(cases)}, for 3 seconds or more")
-    with tempfile.TemporaryDirectory() as name:
-        folder, session = Path(name), f"benchmark-{uuid.uuid4().hex}"
-        stay_local(session)
-        (folder / "lsl_api.cfg").write_text(local_config(session))
-        os.environ["LSLAPICFG"] = str(folder / "lsl_api.cfg")  # for mne-lsl's own liblsl
-        models = arguments.models or folder
-        models.mkdir(parents=True, exist_ok=True)
-        print("Milliseconds from pushing a hop's last chunk to receiving its output.")
-        for case in arguments.cases or cases:
-            cases[case](models, arguments.seconds)
-
-
-if __name__ == "__main__":
-    main()
+    # Apart from the races above, since peers this heavy disturb the others on a few cores.
+    case = band_power_case(bench, 10, SESSION["n_channels"])
+    rows = [
+        ["Band power", *ratios(race(*case, short, BAND_POWER_PEERS))],
+        ["Classes", *ratios(race(*default_case(bench, "classes", short), COVARIANCE_PEERS))],
+    ]
+    yield Table("latency-peers", ["Work", *FRAMEWORKS], rows)

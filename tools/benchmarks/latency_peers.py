@@ -156,8 +156,8 @@ BAND_POWER_PEERS = {
     "ezmsg": run_ezmsg,
 }
 COVARIANCE_PEERS = {
-    "pyRiemann, spinning": partial(run_mne_lsl, work=tangent_vectors, pause=0.0),
-    "pyRiemann, polling": partial(run_mne_lsl, work=tangent_vectors, pause=0.001),
+    "mne-lsl with pyRiemann, spinning": partial(run_mne_lsl, work=tangent_vectors, pause=0.0),
+    "mne-lsl with pyRiemann, polling": partial(run_mne_lsl, work=tangent_vectors, pause=0.001),
 }
 PEERS = BAND_POWER_PEERS | COVARIANCE_PEERS
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from calibration import calibrate
 from calibration.bad_channels.reliance import with_electrodes
 from onlinebci import Model
 from onlinebci.electrodes.unit import amplitude
@@ -14,15 +13,31 @@ from onlinebci.simulation.subject import simulate
 
 BAND = (8.0, 30.0)
 ORDER = 4
-CALIBRATION = {"seconds": 240, "sfreq": 1000, "n_channels": 64}
+SESSION = {"sfreq": 1000, "n_channels": 64}
+MODELS = {
+    "classes": ("classes", None),
+    "trajectory": ("reach", None),
+    "recurrent": ("reach", "recurrent"),
+}
 
 
-def default_model(task, recipe=None):
-    """What `calibrate` makes of a simulated session of "classes" or of a "reach"."""
-    recording = simulate(task, **CALIBRATION)
-    if task == "classes":
-        return calibrate(recording)
-    return calibrate(recording, recipe, targets=TARGETS)
+def measure(bench):
+    """Makes the models beside the benchmarks that only score, so that the timed ones are short."""
+    for name in MODELS:
+        default_model(bench, name)
+    return ()
+
+
+def default_model(bench, name):
+    """The file of what `calibrate` makes of a simulated session, for one of the `MODELS`."""
+    task, recipe = MODELS[name]
+    recording = simulate(task, seconds=bench.size(240, 80), **SESSION)
+    return bench.model_file(recording, recipe, targets=TARGETS if task == "reach" else None)
+
+
+def later_session(name, seconds):
+    """Of the subject of that model. A reach's targets are its last channels."""
+    return simulate(MODELS[name][0], seconds=seconds, seed=1, **SESSION)
 
 
 def repairing_model(recording, n_channels, hop_seconds):

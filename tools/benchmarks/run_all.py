@@ -24,8 +24,26 @@ from tables import Plot, with_table
 
 ROOT = Path(__file__).resolve().parents[2]
 # Those that make the shared models come first, and the short ones last.
-SCORING = ()
-TIMED = ()
+SCORING = (
+    "accuracy",
+    "trajectories",
+    "live_work",
+    "few_electrodes",
+    "artifacts",
+    "published",
+    "delay",
+    "self_paced",
+    "faults",
+    "adaptation",
+)
+TIMED = (
+    "latency",
+    "soak",
+    "response",
+    "stopping",
+    "selectors_speed",
+    "commands",
+)
 MOST_BUSY_CORES = 0.25
 PATIENCE_SECONDS = 30  # for the computer to become idle
 LONGEST_SECONDS = 1800  # of one benchmark
@@ -46,14 +64,16 @@ def measure(name, bench):
     (folder / "lsl_api.cfg").write_text(local_config(session))
     os.environ["LSLAPICFG"] = str(folder / "lsl_api.cfg")  # for peers with their own liblsl
     stay_local(session)
+    sys.path += [str(ROOT / "tools"), str(ROOT)]  # for the papers, and the tests' applications
     misses = []
     for result in import_module(name).measure(bench):
+        (folder / f"{result.name}.md").write_text(result.markdown(), encoding="utf-8")
+        print(result.markdown(), flush=True)
         if isinstance(result, Plot):
             result.figure.savefig(folder / f"{result.name}.png", dpi=110)
         else:
-            (folder / f"{result.name}.md").write_text(result.markdown(), encoding="utf-8")
-            print(result.markdown(), flush=True)
             misses += result.misses
+    print(f"{time.process_time():.0f} s of CPU in its own process", flush=True)
     if misses:
         sys.exit("\n".join(f"Missed: {miss}" for miss in misses))
 
@@ -117,7 +137,10 @@ def publish(folder, root=ROOT):
         texts = {page: page.read_text(encoding="utf-8") for page in pages}
         places = [page for page in pages if f"<!-- table: {table.stem} -->" in texts[page]]
         for page in places:
-            text = with_table(texts[page], table.stem, table.read_text(encoding="utf-8"))
+            markdown = table.read_text(encoding="utf-8")
+            if page.parent == root:  # a plot's link is written for the pages beside it
+                markdown = markdown.replace("](", "](docs/")
+            text = with_table(texts[page], table.stem, markdown)
             page.write_text(text, encoding="utf-8", newline="\n")
         unplaced += [] if places else [table.stem]
     return unplaced

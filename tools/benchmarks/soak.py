@@ -1,20 +1,15 @@
-"""A day of faulty, simulated signal through `onlinebci run --adapt --self-paced`, accelerated.
+"""Hours of faulty, simulated signal through `onlinebci run --adapt --self-paced`, accelerated.
 
-    python tools/benchmarks/soak.py [--hours 24] [--speed 330] [--task classes|reach]
-
-Fails if the run's resident memory grows by 5 MB, if its outputs are not those that an offline
+A run misses if its resident memory grows by 5 MB, if its outputs are not those that an offline
 decoder gives for the samples that were sent, or if it behaves otherwise at the end than early on.
 Cues and targets are channels of the signal, since at this speed another stream could come seconds
-of signal late. Needs psutil. LSL stays on this computer.
+of signal late.
 """
 
-import argparse
 import json
-import sys
 import tempfile
 import threading
 import time
-import uuid
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
@@ -22,13 +17,12 @@ from pathlib import Path
 import numpy as np
 import psutil
 from planted import add_beta_reach
+from tables import Table
 
-from calibration import calibrate
 from calibration.recipes.loading import load_recipe
 from onlinebci import Control, Decoder, load_model, save_model
 from onlinebci.children import ONLINEBCI, Child
 from onlinebci.latency.listener import Listener, connected
-from onlinebci.lsl.library import stay_local
 from onlinebci.playback.faults import with_faults
 from onlinebci.playback.player import play
 from onlinebci.playback.schedule import Fate, Playback, plan
@@ -36,9 +30,10 @@ from onlinebci.simulation.hand import TARGETS
 from onlinebci.simulation.subject import simulate
 
 SFREQ, N_CHANNELS, HOP_SECONDS, PASS_SECONDS = 128, 12, 0.25, 360
+HOURS, SPEED = 6, 250
 MOST_GROWTH_MB = 5.0
 MOST_DRIFT = 0.05  # in each measure of `behaviour`
-DISCONNECTS = 8  # on average; each takes seconds of real time
+DISCONNECTS = 4  # on average; each takes seconds of real time
 FAULTS = (
     "flat:{0}@30+15",
     "noisy:{1}@80+20",
@@ -62,18 +57,13 @@ def session(task, seed):
     return replace(recording, data=np.c_[recording.data, line], channels=channels, types=types)
 
 
-def calibrated(task):
+def calibrated(bench, task):
     """By the default recipe, but for its hop."""
     recipe = load_recipe("trajectory" if task == "reach" else "classes").model_dump(
         exclude_unset=True
     )
     recipe["timing"]["hop"] = HOP_SECONDS
-    model = calibrate(
-        session(task, 0),
-        recipe,
-        targets=TARGETS * (task == "reach"),
-        n_jobs=1,
-    )
+    model = bench.calibrate(session(task, 0), recipe, targets=TARGETS * (task == "reach"))
     return model if model.targets else replace(model, cues={"left": ("1",), "right": ("2",)})
 
 
@@ -137,48 +127,44 @@ def soak(path, model, recording, playback):
     return listener.heard().values, counts, np.array(megabytes)
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--hours", type=float, default=24.0, help="at least 1")
-    parser.add_argument(
-        "--speed", type=float, default=330.0, help="lower it if outputs are skipped"
-    )
-    parser.add_argument("--task", choices=("classes", "reach"), default="classes")
-    arguments = parser.parse_args()
-    stay_local(f"soak-{uuid.uuid4().hex}")
-    model = calibrated(arguments.task)
+def outcome(bench, task):
+    """The cells of a row, and the limits that were missed."""
+    model, hours = calibrated(bench, task), bench.size(HOURS, 0.5)
     faults = [fault.format(*model.channels * 5) for fault in FAULTS]
-    recording = with_faults(replace(session(arguments.task, 1), events=()), faults)
+    recording = with_faults(replace(session(task, 1), events=()), faults)
     playback = Playback(
-        speed=arguments.speed,
+        speed=bench.size(SPEED, SPEED / 2),
         chunk=SFREQ,
-        passes=round(arguments.hours * 3600 / PASS_SECONDS),
+        passes=round(hours * 3600 / PASS_SECONDS),
         wait=True,
         jitter=5.0,
         drops=0.5,
-        disconnects=DISCONNECTS / (60 * arguments.hours),
+        disconnects=DISCONNECTS / (60 * HOURS),
     )
     with tempfile.TemporaryDirectory() as folder:
         save_model(model, path := Path(folder, "soak.model"))
         outputs, counts, megabytes = soak(path, model, recording, playback)
-        model, adapted = load_model(path), load_model(path.with_stem("adapted"))
-
+        model = load_model(path)
     expected, truth = offline(model, recording, playback)
     equal = outputs.shape == expected.shape and np.allclose(outputs, expected, atol=1e-4)
-    settled = megabytes[len(megabytes) // 10 :]  # the first tenth fills buffers
-    growth = settled[-1] - settled[0]
+    growth = megabytes[-1] - megabytes[len(megabytes) // 10]  # the first tenth fills buffers
     fifths = np.array_split(np.arange(len(expected)), 5)  # it is still learning in the first
     early, late = (behaviour(model, expected[rows], truth[rows]) for rows in fifths[1::3])
-    steady = all(abs(late[name] - early[name]) < MOST_DRIFT for name in early)
-    print(f"{arguments.hours:g} hours of simulated signal in {len(megabytes)} s")
-    print("Status:", ", ".join(f"{count} {event}" for event, count in sorted(counts.items())))
-    print(f"Outputs: {len(outputs)} of {len(expected)} due; equal to offline: {equal}")
-    print(f"Learned from {adapted.provenance['adapted']} {'trials' if model.cues else 'outputs'}")
-    changes = (f"{name} {early[name]:.3f} to {late[name]:.3f}" for name in early)
-    print("From the second fifth to the last:", ", ".join(changes))
-    print(f"Memory: {settled[0]:.1f} MB, growth {growth:+.1f} MB, peak {settled.max():.1f} MB")
-    sys.exit(0 if equal and steady and growth < MOST_GROWTH_MB else 1)
+    checks = {
+        f"{len(outputs)} outputs differ from the {len(expected)} offline; {dict(counts)}": equal,
+        f"memory grew by {growth:.1f} MB": growth < MOST_GROWTH_MB,
+        f"it went from {early} to {late}": all(abs(late[k] - early[k]) < MOST_DRIFT for k in early),
+    }
+    cells = [f"{hours:g}", len(outputs), "Yes" if equal else "No", f"{growth:.1f}"]
+    misses = [f"{task}: {miss}" for miss, is_met in checks.items() if not is_met]
+    return [*cells, early["score"], late["score"]], misses
 
 
-if __name__ == "__main__":
-    main()
+def measure(bench):
+    rows, misses = [], []
+    for title, task in (("Classes", "classes"), ("Trajectory", "reach")):
+        cells, missed = outcome(bench, task)
+        rows.append([title, *cells])
+        misses += missed
+    header = ["Model", "Hours", "Outputs", "Equal to offline", "Growth (MB)", "Early", "Late"]
+    yield Table("soak", header, rows, misses)

@@ -36,10 +36,14 @@ class Table:
 
 @dataclass(frozen=True)
 class Plot:
-    """It becomes docs/NAME.png."""
+    """It becomes docs/NAME.png, and is shown between the same markers as a table."""
 
     name: str
     figure: Figure
+    description: str = ""
+
+    def markdown(self):
+        return f"![{self.description}]({self.name}.png)\n"
 
 
 def _cell(value):

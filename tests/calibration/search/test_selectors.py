@@ -16,7 +16,6 @@ from calibration.readouts.fitting import fit_readout
 from calibration.readouts.settings import EstimatorSettings
 from calibration.scoring.metrics import correlation
 from onlinebci.errors import InputError
-from tools.benchmarks.search import finger_features
 
 PLANTED = [3, 11, 17]
 
@@ -127,6 +126,16 @@ def test_works_in_a_pipeline(selector):
 def test_a_bad_parameter_is_named(parameters, message):
     with pytest.raises(InputError, match=message):
         GeneticSelector(**parameters).fit(*planted("lda"))
+
+
+def finger_features(path):
+    """Each measure's mean over 4 steps, at lags of 0, 4 and 8 steps; and the five fingers."""
+    with np.load(path) as file:
+        measures, glove = file["features"].astype(float), file["glove"].astype(float)
+    flat = measures.reshape(len(measures), -1)
+    means = np.lib.stride_tricks.sliding_window_view(flat, 4, axis=0).mean(axis=2)
+    X = np.hstack([means[8 - lag : len(means) - lag] for lag in (0, 4, 8)])
+    return X, glove[-len(X) :]
 
 
 def test_few_columns_decode_the_fingers(data):
