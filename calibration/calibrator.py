@@ -12,9 +12,10 @@ import numpy as np
 from calibration.candidates.mirroring import Mirror
 from calibration.candidates.space import OnlyArtifacts
 from calibration.data.feature_map import FeatureMap
-from calibration.freezing import frozen
+from calibration.freezing import EXCHANGE_PRIOR, frozen
 from calibration.idle_state.fitting import IdleFit, fit_idle_state
 from calibration.idle_state.hops import TooLittleRest
+from calibration.readouts.preparation import trial_means
 from calibration.readouts.trial_ridge import with_bands_weighed
 from calibration.recipes.schema import Recipe
 from calibration.search.anatomical import choose_for_classes, choose_for_trajectory
@@ -27,8 +28,10 @@ from calibration.search.choosing import (
 )
 from calibration.subjects.data import Data
 from calibration.subjects.person import PersonData
+from onlinebci.decoding.exchange import Agreement, Exchange
+from onlinebci.model.alignment import Alignment
 from onlinebci.model.model import Model
-from onlinebci.model.readout_statistics import MOST_FEATURES
+from onlinebci.model.readout_statistics import MOST_FEATURES, ReadoutStatistics
 
 
 @dataclass(frozen=True)
@@ -152,7 +155,7 @@ class Calibrator:
         if prior:
             channels = prior.channels
             if alignment and prior.alignment:  # its statistics were taken through these
-                alignment = replace(alignment, blurs=prior.alignment.blurs)
+                alignment = replace(prior.alignment, reference=alignment.reference, follows=0)
         feature_map = FeatureMap(features, channels, alignment, prior.recurrent if prior else None)
         if not (prior or recipe.estimator.kind == "trial_ridge"):
             assert isinstance(data, PersonData), "a pool has only its statistics"
@@ -162,12 +165,32 @@ class Calibrator:
         else:
             statistics = data.statistics(recipe, feature_map)
             if choice.mirrored:
-                statistics = Mirror.of(features, signal.types, choice.mirrored).added_to(statistics)
-            if prior and prior.statistics:
-                pooled = bool(prior.alignment and prior.alignment.follows)
-                statistics = statistics.with_earlier(prior.statistics.carried_over(pooled))
+                # An interpolated electrode is on the scalp, though no channel has its name.
+                names = (each.source.name for f in features if not f.part for each in f.signals)
+                types = dict.fromkeys(names, "eeg") | signal.types
+                statistics = Mirror.of(features, types, choice.mirrored).added_to(statistics)
+            if prior:
+                statistics = statistics.with_earlier(_as_prior(prior, data, alignment))
             if data.dataset.cues:
                 statistics = with_bands_weighed(statistics, features)
             readout = statistics.readout(classes=bool(data.dataset.cues))
             model = frozen(data, feature_map, readout, statistics.mean[: len(features)])
         return replace(model, statistics=statistics, n_candidates=choice.n_candidates)
+
+
+def exchange_in(data: Data, prior: Model, alignment: Alignment | None) -> Exchange:
+    """What the trials, read against this `alignment`, say of the order of the prior's classes."""
+    examples, scores = data.predict(replace(prior, alignment=alignment))
+    truths = examples.y[examples.last_of_trial]
+    return Agreement.of(trial_means(scores, examples.groups), truths).exchange
+
+
+def _as_prior(earlier: Model, data: Data, alignment: Alignment | None) -> ReadoutStatistics:
+    """Its examples as they count beside these data, which may turn two of its classes round."""
+    assert earlier.statistics
+    pooled = bool(earlier.alignment and earlier.alignment.follows)
+    statistics = earlier.statistics.carried_over(pooled)
+    if not earlier.classes:
+        return statistics
+    products = exchange_in(data, earlier, alignment).expected(statistics.products, EXCHANGE_PRIOR)
+    return statistics.with_products(products)

@@ -25,8 +25,8 @@ from onlinebci.decoding.decoder import Decoder
 from onlinebci.decoding.trials import TrialDecider
 from onlinebci.errors import InputError, listing
 from onlinebci.labels import class_of, label_text
-from onlinebci.model.file import load_model
 from onlinebci.model.model import Model
+from onlinebci.model.starts import load_start
 from onlinebci.recordings.fields import unit_factor
 from onlinebci.recordings.naming import find_columns, unique_names
 from onlinebci.recordings.reading import as_recording
@@ -178,7 +178,7 @@ class Classifier(ClassifierMixin, BaseEstimator):
         """The model, and where each of `classes_` is among its classes."""
         earlier = self.from_model
         if not isinstance(earlier, Model | None):
-            earlier = load_model(earlier)
+            earlier = load_start(earlier)
         labels = [label_text(label) for label in self.classes_]
         if not all(labels) or len(set(labels)) < len(labels):
             labels = [repr(label) for label in self.classes_.tolist()]

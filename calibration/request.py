@@ -2,14 +2,14 @@
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from math import inf
 from numbers import Integral, Real
 from os import PathLike
 from typing import Any, NamedTuple
 
-from calibration.calibrator import Calibrator, Keep, Search
+from calibration.calibrator import Calibrator, Keep, Search, exchange_in
 from calibration.candidates.delays import filter_delay
 from calibration.checking import checked
 from calibration.cross_validation import cross_validate, with_estimates
@@ -34,11 +34,13 @@ from calibration.subjects.data import Data
 from calibration.subjects.people import people_of
 from calibration.subjects.person import PersonData
 from calibration.subjects.pool import PoolData
-from calibration.transfer import data_for, recipe_from, with_origin
+from calibration.transfer.carrying import carried, recipe_from, with_origin
+from calibration.transfer.uncued import UncuedData, aligned_to
+from onlinebci.decoding.exchange import exchange_warning
 from onlinebci.errors import InputError, UsageError, listing
 from onlinebci.model.delay import Delay
-from onlinebci.model.file import load_model
 from onlinebci.model.model import Model
+from onlinebci.model.starts import load_start
 from onlinebci.recordings.recording import Recording
 
 logger = logging.getLogger(__name__)
@@ -50,9 +52,10 @@ _COLUMNS_TO_TRY = 64  # derived: any will do for a caller's estimator, if nothin
 
 
 class Outcome(NamedTuple):
-    """A model, and the held-out results behind its estimate: None if it was stopped early.
+    """A model, and the held-out results behind its estimate.
 
-    `recordings` are those that it learned from, if they were all in memory.
+    Those are None if it was stopped early, or had no cues. `recordings` are those that it learned
+    from, if they were all in memory.
     """
 
     model: Model
@@ -75,6 +78,7 @@ class Request:
     def run(self, sources: Any, workers: Workers, progress: Progress | None = None) -> Outcome:
         """Call this within `workers.started()`. Warnings gathered so far go into the model too."""
         load: Callable[[Recipe], Data]
+        progress = progress or Progress()
         with gathering(gathered_so_far()):
             if self.pool:
                 people = people_of(sources, self.reading)
@@ -82,13 +86,23 @@ class Request:
                 load = partial(PoolData.of, people, task=self.task, workers=workers)
             else:
                 first = cache(partial(as_recordings, sources, self.reading))
-                load = partial(PersonData.of, first(), task=self.task)
                 if self.earlier:
-                    load = partial(data_for, self.earlier, first(), self.task)
-            outcome = self._within_limits(load, first, workers, progress or Progress())
-        if self.earlier:
-            return outcome._replace(model=with_origin(outcome.model, self.earlier))
-        return outcome
+                    return self._going_on(self.earlier, first(), workers, progress)
+                load = partial(PersonData.of, first(), task=self.task)
+            return self._within_limits(load, first, workers, progress)
+
+    def _going_on(
+        self, earlier: Model, recordings: Sequence[Recording], workers: Workers, progress: Progress
+    ) -> Outcome:
+        start, data, stand_ins = carried(earlier, recordings, self.task, self.recipe)
+        if isinstance(data, UncuedData):
+            model = with_repair(aligned_to(start, data, bool(stand_ins)), data, self.recipe)
+            model = described(model, data, self.recipe, self.seed, self.max_delay)
+            outcome = Outcome(model, None, recordings)
+        else:
+            request = replace(self, earlier=start)
+            outcome = request._within_limits(lambda _: data, lambda: recordings, workers, progress)
+        return outcome._replace(model=with_origin(outcome.model, earlier, stand_ins))
 
     def _within_limits(
         self,
@@ -119,6 +133,7 @@ class Request:
                 budget_aim = _BUDGET_AIM * cost.alone()[0, MICROSECONDS] * budget / taken
                 miss = f"The quickest model took {taken:.0f} µs a hop here; raise --budget-us"
             else:
+                _warn_of_exchange(self.earlier, model, data)
                 model = described(model, data, trimmed, self.seed, self.max_delay)
                 return Outcome(model, held_out, () if self.pool else first())
         raise InputError(f"{miss} to that.")
@@ -143,6 +158,13 @@ class Request:
             return Calibrator(recipe, Keep(kept), earlier)
         recipe = _with_estimator_tried(recipe, data.dataset)
         return Calibrator(recipe, Search(recipe, self.seed), seed=self.seed)
+
+
+def _warn_of_exchange(earlier: Model | None, model: Model, data: Data) -> None:
+    if earlier and earlier.classes:
+        exchange = exchange_in(data, earlier, model.alignment)
+        if classes := exchange.evident(model.classes):
+            logger.warning("%s The new model follows the cues.", exchange_warning(*classes))
 
 
 def _with_estimator_tried(recipe: Recipe, dataset: Dataset) -> Recipe:
@@ -185,13 +207,13 @@ def request_for(
             chosen = chosen.with_front_end(artifacts="allow")
         return Request(chosen, task, seed, pool, max_delay=max_delay)
     settled = {**limits, "recipe": recipe, "estimator": estimator, "pool": pool}
-    settled |= {"channels": task.channels, "exclude": task.exclude, "max_delay": max_delay}
+    settled |= {"max_delay": max_delay}
     if given := [name for name, value in settled.items() if value not in (None, False, ())]:
         raise UsageError(
-            "--from keeps the model's channels, features and limits; leave out "
+            "--from keeps the model's features and limits; leave out "
             f"{listing('--' + name.replace('_', '-') for name in given)}."
         )
-    earlier = from_model if isinstance(from_model, Model) else load_model(from_model)
+    earlier = from_model if isinstance(from_model, Model) else load_start(from_model)
     bound = earlier.provenance.get("max_delay")
     return Request(recipe_from(earlier), task, earlier=earlier, max_delay=bound)
 
@@ -237,7 +259,8 @@ def calibrate(
         smallest: Whether to take the fewest electrodes that lose nothing measurable.
         max_delay: A hard limit on the seconds by which outputs trail the brain.
         pool: Whether `recordings` are several people's: a list or folder for each, or one each.
-        from_model: A pooled model or an earlier day's, to fit to these recordings.
+        from_model: "left-right", a pooled model or an earlier day's, to fit to these recordings.
+            They may have another cap and rate. Without cues, the new model has no estimate.
         allow_artifacts: Whether the model may use eye and muscle activity.
         n_jobs: Threads, -1 for one a core. The model does not depend on it.
         scheduler: The address of a Dask scheduler to run the searches on.

@@ -9,10 +9,12 @@ from pathlib import Path
 
 import click
 import numpy as np
+from mne.channels import make_standard_montage
 
 from calibration import calibrate
 from calibration.recipes.built_in import DEFAULT_FOR_CLASSES
 from calibration.recipes.loading import load_recipe
+from calibration.transfer.cap import rewired
 from onlinebci import read_recording, save_model
 from onlinebci.model import starts
 from onlinebci.model.summary import estimate_text
@@ -45,12 +47,11 @@ def fit_start(people, n_jobs=-1):
     recipe["features"] = [entry for entry in recipe["features"] if not entry["optional"]]
     recipe["selection"] = {"genes": "anatomy", "method": "all"}
     pool = calibrate(people, recipe, pool=True, classes="T1=left,T2=right", n_jobs=n_jobs)
+    usual = {name.lower(): name for name in make_standard_montage("spherical_1005").ch_names}
     return replace(
-        pool,
+        rewired(pool, {name: {usual[name.lower()]: 1.0} for name in pool.channels}),
         cues={name: (name,) for name in pool.classes},
         statistics=without_covariances(pool.statistics),
-        electrodes=None,
-        spectra=None,
         rest=None,
         provenance={key: pool.provenance[key] for key in KEPT if key in pool.provenance}
         | {"credit": CREDIT},

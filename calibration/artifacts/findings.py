@@ -56,6 +56,7 @@ class Audit:
     metric: str
     chance: float
     on_scalp: bool = True
+    cued: bool = True
 
     @property
     def scores(self) -> dict[str, float | None]:
@@ -86,6 +87,7 @@ class Audit:
         channels = listing(finding.channels, 6)
         if finding.score is None:
             reason = f"that takes {sensors}" if self.on_scalp else "no input is on the scalp"
+            reason = reason if self.cued else "that takes cued trials"
             text = f"What {source} decode{ending} cannot be told: {reason}."
             if finding.suspected:
                 text += f" The slow potential across {channels} follows the task, as gaze would."

@@ -55,7 +55,11 @@ def _names_option(*declarations: str, help: str) -> Any:
     "--pool", is_flag=True, help="The files are several people's: a folder each, or a file each."
 )
 @click.option(
-    "--from", "from_model", type=PATH, metavar="MODEL", help="Start from a pooled or earlier model."
+    "--from",
+    "from_model",
+    type=PATH,
+    metavar="MODEL",
+    help="Start from the built-in left-right, or a pooled or earlier model, of any cap.",
 )
 @click.option("--allow-artifacts", is_flag=True, help="Let the model use eye and muscle activity.")
 @seed_option

@@ -1,5 +1,6 @@
 """The work of `onlinebci calibrate`: one model or a batch, saved and described."""
 
+import logging
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -26,6 +27,8 @@ from onlinebci.model.summary import estimate_text, summarize, summary_lines
 from onlinebci.recordings.reading import read_recording
 from onlinebci.recordings.recording import Recording
 
+logger = logging.getLogger(__name__)
+
 _FEATURE_ROWS = 3
 
 
@@ -43,10 +46,12 @@ def calibrate_together(
     with workers.started(), progress.shown():
         outcome = request.run(files, workers, progress)
     model = outcome.model
-    if outcome.held_out is None:
+    if outcome.held_out is None and not request.earlier:
         raise click.ClickException(_offer_unfinished(model, output))
     output = _save(model, output)
-    if report:
+    if report and not outcome.held_out:
+        logger.warning("No report was written, since it takes cued trials.")
+    elif report and outcome.held_out:
         from calibration.report.page import write_report
 
         write_report(report, model, output.name, outcome.held_out, recordings=outcome.recordings)
@@ -86,7 +91,7 @@ def calibrate_each(
                 continue
             output = _save(model, output)
             made.append(_facts(model, output))
-            click.echo(f"{output}: {estimate_text(model.provenance['estimate'])}", err=as_json)
+            click.echo(f"{output}: {estimate_text(model.provenance.get('estimate'))}", err=as_json)
             precompile_decoding(model)
     if as_json:
         print_json({"models": made, "failed": failed})
@@ -134,11 +139,13 @@ def _offer_unfinished(model: Model, output: Path) -> str:
 def _facts(model: Model, output: Path) -> dict[str, Any]:
     facts = summarize(model)
     provenance = facts.pop("provenance")
-    estimate, search = provenance["estimate"], provenance["search"]
+    estimate, search = provenance.get("estimate", {}), provenance["search"]
     return {
         "model": str(output),
-        "estimate": estimate["score"],
-        **{key: estimate[key] for key in ("metric", "interval", "chance", "better_than_chance")},
+        "estimate": estimate.get("score"),
+        **{
+            key: estimate.get(key) for key in ("metric", "interval", "chance", "better_than_chance")
+        },
         **{key: value for key, value in estimate.items() if key.startswith("balanced_")},
         "warnings": provenance["warnings"],
         "artifacts": {name: provenance["artifacts"][name] for name in ("eyes", "muscle")},
@@ -148,6 +155,8 @@ def _facts(model: Model, output: Path) -> dict[str, Any]:
         "front": search.get("front", []),
         "left_out": provenance["left_out"],
         "withheld": provenance["withheld"],
+        "interpolated": provenance.get("from", {}).get("interpolated", {}),
+        "credit": provenance.get("credit"),
         **facts,
     }
 

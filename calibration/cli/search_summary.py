@@ -14,7 +14,9 @@ _COST_ROWS, _MOST_NAMED, _WIDTH = 4, 16, 100
 
 
 def search_lines(model: Model) -> Iterator[str]:
-    search, metric = model.provenance["search"], model.provenance["estimate"]["metric"]
+    if not (estimate := model.provenance.get("estimate")):
+        return
+    search, metric = model.provenance["search"], estimate["metric"]
     if mirrored := model.provenance.get("mirrored"):
         first, second = (name for k, name in enumerate(model.classes) if mirrored[k] != k)
         yield f"Mirror:    {first} and {second} also learn from each other, with sides exchanged"

@@ -52,7 +52,7 @@ def _with_counted_labels(cues: Cues, recordings: Sequence[Recording]) -> Cues:
     return found
 
 
-def given_cues(classes: str | Mapping[str, str], labels: Iterable[str]) -> Cues:
+def given_cues(classes: str | Mapping[str, str], labels: Iterable[str] | None) -> Cues:
     """{class: its labels}, from `--classes` or {label: class}, among the recordings' `labels`."""
     if isinstance(classes, Mapping):
         classes = ",".join(f"{label}={name}" for label, name in classes.items())

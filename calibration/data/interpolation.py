@@ -30,11 +30,12 @@ def with_bads_interpolated(
     examples: Examples,
     window: int,
     leveled: bool,
+    keeps_all: bool = False,
     earlier: ChannelStatistics | None = None,
 ) -> Interpolated:
-    """Given `earlier` statistics, every channel must stay, and those repair one that is all bad."""
+    """If it `keeps_all` channels, any `earlier` statistics repair one that is all bad."""
     bad = [signal.channels[k] for k in find_bad_channels(_excerpts(signal))]
-    dropped = bad if not earlier and set(signal.inputs) - set(bad) else []
+    dropped = bad if not keeps_all and set(signal.inputs) - set(bad) else []
     signal = signal.without(dropped)
     statistics = earlier if bad else None
     repair = interpolate_bads(signal.data, signal.starts, signal.sfreq, statistics, leveled)
@@ -48,7 +49,7 @@ def with_bads_interpolated(
         }
         return Interpolated(whole, spoilt, dropped, shares)
     # The channels are too few to repair each other, or the files too unlike to check as one.
-    if earlier:
+    if keeps_all:
         faults = signal.bad_samples(range(len(signal.channels)))
         return Interpolated(signal, spoilt_by(faults, examples, window), [], {})
     worst, spoilt = find_faults(signal, examples, window)

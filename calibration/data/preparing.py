@@ -28,6 +28,7 @@ logger = logging.getLogger(__name__)
 
 _OUTPUT_COLUMNS = ("valid", "sample", "time")
 _SHORTEST_TRAJECTORY = 8  # tuned by eye: windows' lengths; blocked folds lose one on each side
+_SHORTEST_UNCUED = 20.0  # tuned by eye: seconds; half a minute, less any faults in it
 _OFTEN_REPLACED = 0.1  # tuned by eye: of the time, from which a warning names an electrode
 _LEVELED = 1000.0  # derived: microvolts; far above a brain signal, and below an amplifier's offset
 
@@ -47,7 +48,8 @@ class Task:
 class DatasetSpec(NamedTuple):
     """What a dataset must share with other people's, or with an earlier model.
 
-    `trial`, `window` and `hop` are samples. `electrodes` describes the `channels`.
+    `trial`, `window` and `hop` are samples. `electrodes` describes the `channels`. With neither
+    `cues` nor targets, the examples are all the windows.
     """
 
     channels: tuple[str, ...]
@@ -81,7 +83,7 @@ def prepare_dataset(
     marked = marked_bad(recordings, signal, examples, window)
     leveled = all(recording.stored_trials for recording in recordings) and _near_zero(signal)
     leveled |= signal.sfreq < recipe.front_end.features_below
-    repair = with_bads_interpolated(signal, examples[~marked], window, leveled, earlier)
+    repair = with_bads_interpolated(signal, examples[~marked], window, leveled, bool(spec), earlier)
     counts = {
         "without a target" if targets else "cut short by a break or the end of a file": n_cut,
         "marked bad in the file": _count(examples[marked]),
@@ -90,7 +92,7 @@ def prepare_dataset(
     left_out = {
         "channels": repair.dropped,
         "replaced": repair.replaced,
-        "unit": "windows" if targets else "trials",
+        "unit": "trials" if trial else "windows",
         "counts": {reason: count for reason, count in counts.items() if count},
     }
     signal, examples = repair.signal, examples[~marked][~repair.spoilt]
@@ -98,9 +100,12 @@ def prepare_dataset(
         logger.warning(line)
     if targets:
         _check_trajectory(examples, targets, window, hop, signal.sfreq)
-    else:
+    elif cues:
         _check_trials(examples, cues)
-    warn_of_confounds(names_of(recordings), signal, examples, targets or tuple(cues))
+    else:
+        _check_uncued((len(examples) * hop + window) / signal.sfreq)
+    if targets or cues:
+        warn_of_confounds(names_of(recordings), signal, examples, targets or tuple(cues))
     return Dataset(
         signal,
         examples,
@@ -218,6 +223,15 @@ def _check_trials(examples: Examples, cues: Cues) -> None:
             "Give more recordings, or check --classes and --trial."
         )
     logger.info("Learning from %d trials: %s.", counts.sum(), found)
+
+
+def _check_uncued(seconds: float) -> None:
+    if seconds < _SHORTEST_UNCUED:
+        raise InputError(
+            f"Only {seconds:.0f} s of signal is usable, and fitting a model to a cap without cues "
+            f"takes {_SHORTEST_UNCUED:g} s; record half a minute, with every electrode working."
+        )
+    logger.info("Fitting the model to %.0f s of signal without cues.", seconds)
 
 
 def _check_trajectory(

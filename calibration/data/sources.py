@@ -55,7 +55,8 @@ def inputs_of(recordings: Sequence[Recording]) -> list[dict[str, str]]:
 
 def learned_from(model: Model, recording: Recording) -> bool:
     """Whether the model was calibrated on this recording, or adapted to any of its signal."""
-    calibrated_on = {entry["sha256"] for entry in model.provenance.get("inputs", ())}
+    inputs = model.provenance.get("inputs", ())
+    calibrated_on = {entry["sha256"] for entry in inputs if entry.get("cued", True)}
     return digest(recording) in calibrated_on or adapted_to(model, recording)
 
 

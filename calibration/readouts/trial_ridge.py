@@ -72,8 +72,8 @@ def with_bands_weighed(
     This is centred kernel alignment (Cortes and others, JMLR 13, 2012). A band that says nothing
     then adds little noise, without the risk of dropping one that says a little.
     """
-    n, kind = len(features), _kinds(features)
-    explained = np.square(statistics.scatter[n:, :n]).sum(axis=0) / statistics.penalty
+    kind = _kinds(features)
+    explained = np.square(statistics.products).sum(axis=0) / statistics.penalty
     shares = np.bincount(kind, explained) + _LEAST_VARIANCE
     shares = np.maximum(shares / shares.mean(), _LEAST_SHARE)
     return replace(statistics, penalty=statistics.penalty / shares[kind])

@@ -116,7 +116,7 @@ class TrialLearner(Learner):
         self.exchanged: tuple[str, str] | None = None
         self._given, self._agreement = given, Agreement(len(model.classes))
         # The prior's part of the scatter between classes and features: as given, and as it is used.
-        self._prior = self._prior_used = carried.scatter[n:, :n]
+        self._prior = self._prior_used = carried.products
 
     def cue(self, sample: int, name: str) -> None:
         if (trial := (sample, self._model.classes.index(name))) not in self._open:
@@ -241,10 +241,8 @@ def _fitting(
         weights = weights - weights.mean(axis=0)
     implied = weights @ statistics.scatter[:n, :n] + weights * statistics.penalty
     if classes:
-        implied *= _ratio(np.sum(weights * statistics.scatter[n:, :n]), np.sum(weights * implied))
-    scatter = statistics.scatter.copy()
-    scatter[n:, :n], scatter[:n, n:] = implied, implied.T
-    return replace(statistics, scatter=scatter), weights
+        implied *= _ratio(np.sum(weights * statistics.products), np.sum(weights * implied))
+    return statistics.with_products(implied), weights
 
 
 def _ratio(above: float, below: float) -> float:

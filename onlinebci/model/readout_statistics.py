@@ -57,6 +57,16 @@ class ReadoutStatistics(FrozenArrays):
         spread = (joined - mean) * np.sqrt(weights)[:, np.newaxis]
         return cls(weights.sum(), mean, spread.T @ spread, penalty)
 
+    @property
+    def products(self) -> np.ndarray:
+        """(scores, features): the scatter between what should be scored and the features."""
+        return self.scatter[len(self.penalty) :, : len(self.penalty)]
+
+    def with_products(self, products: np.ndarray) -> Self:
+        scatter, n = self.scatter.copy(), len(self.penalty)
+        scatter[n:, :n], scatter[:n, n:] = products, products.T
+        return replace(self, scatter=scatter)
+
     def worth(self, weight: float) -> Self:
         """The same examples, counting for this many."""
         return replace(self, weight=weight, scatter=self.scatter * (weight / self.weight))

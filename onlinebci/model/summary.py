@@ -11,6 +11,7 @@ from onlinebci.errors import listing
 from onlinebci.features.description import band_name
 from onlinebci.model.alignment import covariance_blocks
 from onlinebci.model.model import Model
+from onlinebci.text import one_line
 
 _UNEQUAL = 1.1  # tuned by eye: the commonest class's share over an even one that misleads
 
@@ -61,6 +62,7 @@ def summary_lines(model: Model, most_features: int = 60, details: Iterable[str] 
         lines.append(f"  and {len(names) - most_features} more, which `info --json` lists")
     if people := model.provenance.get("people"):
         lines.append(f"People:    {len(people)}; it aligns itself to whoever it decodes")
+    lines += _mapping_lines(model)
     if n_learned := model.provenance.get("adapted"):
         what = "trials" if model.classes else "outputs"
         lines.append(f"Adapted:   to {n_learned} {what}, which the estimate does not reflect")
@@ -81,10 +83,29 @@ def summary_lines(model: Model, most_features: int = 60, details: Iterable[str] 
         lines.append(f"Dynamics:  {'; '.join(kept) or 'none'}")
     lines += details
     if credit := model.provenance.get("credit"):
-        lines.append(textwrap.fill(f"Credit:    {credit}", 100, subsequent_indent=" " * 11))
+        lines.append(_wrapped("Credit:", credit))
     if "estimate" in model.provenance or "from" in model.provenance:
         lines.append(f"Estimate:  {estimate_text(model.provenance.get('estimate'))}")
     return lines
+
+
+def _mapping_lines(model: Model) -> list[str]:
+    """What `--from` did to carry the earlier model onto this cap and rate."""
+    earlier, changes = model.provenance.get("from", {}), []
+    if (sfreq := earlier.get("sfreq", model.sfreq)) != model.sfreq:
+        changes.append(f"filters designed for {model.sfreq:g} Hz instead of {sfreq:g}")
+    if missing := earlier.get("interpolated"):
+        each = (f"{name} ({'+'.join(others)})" for name, others in missing.items())
+        changes.append(
+            f"{len(missing)} of the earlier model's {len(earlier['channels'])} electrodes "
+            f"interpolated by position: {one_line(', '.join(each), 2000)}"
+        )
+    return [_wrapped("Mapped:", "; ".join(changes))] if changes else []
+
+
+def _wrapped(title: str, text: str) -> str:
+    indent = " " * 11
+    return textwrap.fill(f"{title:11}{text}", 100, subsequent_indent=indent, break_on_hyphens=False)
 
 
 def _feature_names(model: Model) -> list[str]:

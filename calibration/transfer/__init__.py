@@ -1,0 +1,1 @@
+"""What `--from` takes over from a pooled model, or from an earlier day's."""
