@@ -93,7 +93,9 @@ def prepare_dataset(
         "channels": repair.dropped,
         "replaced": repair.replaced,
         "unit": "trials" if trial else "windows",
-        "counts": {reason: count for reason, count in counts.items() if count},
+        "counts": {
+            reason: count for reason, count in counts.items() if count and (cues or targets)
+        },
     }
     signal, examples = repair.signal, examples[~marked][~repair.spoilt]
     for line in left_out_lines(left_out):

@@ -97,7 +97,7 @@ def _check_covered(model: Model, nearest: Mapping[str, float], cap: list[str], w
     if (lost := sum(shares[name] for name in far)) > 1 - _LEAST_COVERED:
         raise InputError(
             f"The cap of {where} does not cover what the model reads: it has no electrode near "
-            f"{listing(far)}, which give {lost:.0%} of what the model knows. Add electrodes there, "
+            f"{listing(far)}, where {lost:.0%} of the model's evidence lies. Add electrodes there, "
             "correct their names with --rename OLD=NEW, or leave out --from."
         )
 

@@ -145,7 +145,7 @@ def test_what_does_not_fit_the_earlier_model_is_named(pool):
     recording = person(8)
     lefts = tuple(event for event in recording.events if event.label == "left")
     for given, options, words in [
-        (with_channels(recording, range(1, 12)), {}, f"no channel {recording.channels[0]}"),
+        (with_channels(recording, range(1, 12)), {}, f"no electrode near {recording.channels[0]}"),
         (replace(recording, events=lefts), {}, "class right"),
         (recording, {"classes": "left=left,right=feet"}, "no class feet"),
         (recording, {"max_channels": 3}, "leave out --max-channels"),
