@@ -16,8 +16,20 @@ from onlinebci.recordings.devices import (
     UNPLUGGED_PINS,
 )
 
+# The markers of `onlinebci cue` that are no cue. No class may have their names.
+START, FIXATION, REST, END = "start", "fixation", "rest", "end"
+PAUSED = "block-paused"  # until the next start
+CANCELLED = "trial-cancelled"  # the latest cue does not count
+PAUSES = (START, FIXATION, REST, END, PAUSED, CANCELLED)
+NAMES_FOR_REST = ("rest", "idle", "relax", "none")
+
 _NUMBER = re.compile(r"[+-]?\d*\.?\d+")
 _DECIMAL = re.compile(r"[+-]?\d{1,15}(\.\d*([eE][+-]?\d{1,2})?|e\+\d\d)")
+
+
+def is_command(name: str) -> bool:
+    """Whether a class asks for something, unlike one that stands for rest."""
+    return name.casefold() not in NAMES_FOR_REST
 
 
 def label_text(value: object) -> str:

@@ -10,13 +10,13 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d
 from calibration.data.cues import SHORTEST_CUE, Cues, marks_bad_data
 from calibration.rows import Rows
 from onlinebci.cueing.protocol import PAUSES
-from onlinebci.labels import class_of
+from onlinebci.labels import NAMES_FOR_REST, class_of, is_command
+from onlinebci.recordings.interruptions import interrupted
 from onlinebci.recordings.recording import Event, Recording
 
 RESTING, UNKNOWN = -1, -2
 GRACE = 0.7  # tuned by eye: seconds after its task for which a trial lasts
 
-_NAMES_FOR_REST = ("rest", "idle", "relax", "none")
 _SETTLING = 0.5  # tuned by eye: seconds that a person takes to start or to stop
 _ROUTINE = 0.8  # tuned by eye: of the cues; a label that comes this often belongs to every trial
 _STILL_SECONDS, _STILL_SHARE = 2.0, 0.05  # tuned by eye: the share is of a target's range
@@ -42,10 +42,6 @@ class Activity(Rows):
         """Numbers the trials, and the times between them."""
         changes = (np.diff(self.meant) != 0) | (np.diff(self.elapsed) < 0)
         return np.cumsum(np.r_[0, changes])[: len(self.meant)]
-
-
-def is_command(name: str) -> bool:
-    return name.casefold() not in _NAMES_FOR_REST
 
 
 def cued_activity(
@@ -125,6 +121,8 @@ def _without_bad_spans(
             start = event.sample / recording.sfreq
             rows = np.searchsorted(times, (start, start + event.duration + window))
             activity.steady[slice(*rows)] = False
+    unasked = interrupted(recording).take(np.rint(times * recording.sfreq).astype(int), mode="clip")
+    activity.meant[unasked], activity.steady[unasked] = UNKNOWN, False
     return activity
 
 
@@ -138,7 +136,7 @@ def _tasks(recording: Recording, cues: Cues, usual: float) -> Iterator[tuple[flo
     names = {label: class_of(label, cues) for label in counts}
     n_cues = sum(count for label, count in counts.items() if names[label])
     others = [label for label in counts if not names[label]]
-    pauses = {label for label in others if label.casefold() in (*PAUSES, *_NAMES_FOR_REST)}
+    pauses = {label for label in others if label.casefold() in (*PAUSES, *NAMES_FOR_REST)}
     routine = {label for label in others if 0 < _ROUTINE * n_cues <= counts[label]}
     foreign = {label for label in others if counts[label] > 2} - routine - pauses
     cued = {label for label in counts if names[label]} | foreign

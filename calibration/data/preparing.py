@@ -12,7 +12,7 @@ from calibration.data.cues import FEWEST_TRIALS, Cues, choose_cues, choose_trial
 from calibration.data.dataset import Dataset
 from calibration.data.epoching import marked_bad, trajectory_examples, trial_examples
 from calibration.data.interpolation import with_bads_interpolated
-from calibration.data.resampling import resampled
+from calibration.data.resampling import to_learn_from
 from calibration.data.signal import JoinedSignal, join
 from calibration.data.sources import names_of
 from calibration.examples import Examples
@@ -27,6 +27,7 @@ from onlinebci.recordings.recording import Recording
 logger = logging.getLogger(__name__)
 
 _OUTPUT_COLUMNS = ("valid", "sample", "time")
+_FAULTY = "with faults that could not be repaired"
 _SHORTEST_TRAJECTORY = 8  # tuned by eye: windows' lengths; blocked folds lose one on each side
 _SHORTEST_UNCUED = 20.0  # tuned by eye: seconds; half a minute, less any faults in it
 _OFTEN_REPLACED = 0.1  # tuned by eye: of the time, from which a warning names an electrode
@@ -64,7 +65,7 @@ def prepare_dataset(
     recordings: Sequence[Recording], recipe: Recipe, task: Task, spec: DatasetSpec | None = None
 ) -> Dataset:
     _check_task(recipe, task)
-    recordings = [resampled(recording, task.sfreq) for recording in recordings]
+    recordings = [to_learn_from(recording, task.sfreq) for recording in recordings]
     first = recordings[0]
     targets = tuple(
         first.channels[k]
@@ -87,7 +88,7 @@ def prepare_dataset(
     counts = {
         "without a target" if targets else "cut short by a break or the end of a file": n_cut,
         "marked bad in the file": _count(examples[marked]),
-        "with faults that could not be repaired": _count(examples[~marked][repair.spoilt]),
+        _FAULTY: _count(examples[~marked][repair.spoilt]),
     }
     left_out = {
         "channels": repair.dropped,
@@ -103,7 +104,7 @@ def prepare_dataset(
     if targets:
         _check_trajectory(examples, targets, window, hop, signal.sfreq)
     elif cues:
-        _check_trials(examples, cues)
+        _check_trials(examples, cues, counts[_FAULTY])
     else:
         _check_uncued((len(examples) * hop + window) / signal.sfreq)
     if targets or cues:
@@ -216,13 +217,18 @@ def _count(examples: Examples) -> int:
     return len(examples.last_of_trial) if examples.in_trials else len(examples)
 
 
-def _check_trials(examples: Examples, cues: Cues) -> None:
+def _check_trials(examples: Examples, cues: Cues, n_faulty: int) -> None:
     counts = np.bincount(examples.y[examples.last_of_trial], minlength=len(cues))
     found = ", ".join(f"{count} {name!r}" for name, count in zip(cues, counts, strict=True))
     if counts.min() < FEWEST_TRIALS:
+        remedy = "Give more recordings, or check --classes and --trial."
+        if n_faulty:
+            remedy = (
+                f"In {n_faulty} more the signal was flat, missing or otherwise faulty; check the "
+                "electrodes and the amplifier, and record more trials."
+            )
         raise InputError(
-            f"Too few usable trials ({found}): each class needs at least {FEWEST_TRIALS}. "
-            "Give more recordings, or check --classes and --trial."
+            f"Too few usable trials ({found}): each class needs at least {FEWEST_TRIALS}. {remedy}"
         )
     logger.info("Learning from %d trials: %s.", counts.sum(), found)
 

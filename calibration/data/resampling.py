@@ -7,9 +7,15 @@ import numpy as np
 from scipy.signal import resample_poly
 
 from onlinebci.errors import InputError
+from onlinebci.recordings.interruptions import without_interruptions
 from onlinebci.recordings.recording import Recording
 
 _WIDEST_RATIO = 1000  # derived: beyond this, the rate was given in another unit
+
+
+def to_learn_from(recording: Recording, sfreq: float | None) -> Recording:
+    """At this rate, and without its pauses and cancelled trials."""
+    return resampled(without_interruptions(recording), sfreq)
 
 
 def resampled(recording: Recording, sfreq: float | None) -> Recording:

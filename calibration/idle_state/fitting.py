@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_softmax
 
-from calibration.data.activity import RESTING, is_command
+from calibration.data.activity import RESTING
 from calibration.idle_state.hops import FEWEST_SECONDS, Hops, check_enough
 from calibration.idle_state.readout import Segments
 from calibration.idle_state.thresholds import THRESHOLDS, false_rates
@@ -18,6 +18,7 @@ from onlinebci.decoding.self_paced_kernels import (
     replay,
     scores_and_distances,
 )
+from onlinebci.labels import is_command
 from onlinebci.model.model import Model
 from onlinebci.model.rest import RestModel
 

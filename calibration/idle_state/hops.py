@@ -8,10 +8,11 @@ from typing import Self
 
 import numpy as np
 
-from calibration.data.activity import Activity, cued_activity, is_command, moving_activity
+from calibration.data.activity import Activity, cued_activity, moving_activity
 from calibration.data.dataset import Dataset
 from calibration.data.feature_map import FeatureMap
 from calibration.splitters import block_numbers
+from onlinebci.labels import is_command
 from onlinebci.recordings.recording import Recording
 
 FEWEST_SECONDS = 10.0  # tuned by eye: of rest, and of intent

@@ -7,12 +7,12 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import log_softmax
 
-from calibration.data.activity import is_command
 from calibration.idle_state.fitting import IdleFit
 from calibration.idle_state.hops import Hops, TooLittleRest, check_enough
 from calibration.scoring.commands import Commands
 from onlinebci.decoding.control import Control
 from onlinebci.decoding.self_paced_kernels import log_likelihood_ratio, scores_and_distances
+from onlinebci.labels import is_command
 from onlinebci.model.model import Model
 from onlinebci.model.rest import RestModel, threshold_for
 

@@ -19,6 +19,7 @@ from onlinebci.decoding.trials import TrialDecision
 from onlinebci.errors import InputError, listing
 from onlinebci.labels import class_of
 from onlinebci.model.model import Model
+from onlinebci.recordings.interruptions import interrupted
 from onlinebci.recordings.naming import find_columns
 from onlinebci.recordings.recording import Recording
 
@@ -161,6 +162,7 @@ def _trajectory_results(
     for recording, outputs in zip(recordings, decoded, strict=True):
         columns = find_columns(model.targets, recording.channels, recording.name)
         truths.append(recording.data[outputs.samples[:, np.newaxis], columns])
+        truths[-1][interrupted(recording)[outputs.samples]] = np.nan
     truth, rows = np.vstack(truths, dtype=np.float64), np.vstack([d.outputs for d in decoded])
     scored = np.isfinite(truth).all(axis=1) & (rows[:, -1] == 1)
     if scored.sum() < 2:

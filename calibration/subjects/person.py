@@ -13,7 +13,7 @@ from calibration.candidates.aligning import fit_alignment
 from calibration.candidates.structure import column_structure
 from calibration.data.feature_map import FeatureMap
 from calibration.data.preparing import DatasetSpec, Task, prepare_dataset
-from calibration.data.resampling import resampled
+from calibration.data.resampling import to_learn_from
 from calibration.data.sources import inputs_of
 from calibration.examples import Examples
 from calibration.idle_state.hops import Hops, hops_of
@@ -54,7 +54,7 @@ class PersonData(Data):
         spec: DatasetSpec | None = None,
     ) -> Self:
         inputs = inputs_of(recordings)
-        recordings = [resampled(recording, task.sfreq) for recording in recordings]
+        recordings = [to_learn_from(recording, task.sfreq) for recording in recordings]
         dataset = prepare_dataset(recordings, recipe, task, spec)
         splitter = (ByBlock if task.targets else ByRun)(recipe.validation.folds, dataset.window)
         everything = np.arange(len(dataset.examples)), dataset.hops

@@ -15,7 +15,7 @@ from calibration.bad_channels.fitting import fit_statistics
 from calibration.data.cues import choose_cues, given_cues
 from calibration.data.dataset import Dataset
 from calibration.data.preparing import DatasetSpec, Task, prepare_dataset, trial_samples
-from calibration.data.resampling import resampled
+from calibration.data.resampling import to_learn_from
 from calibration.data.signal import join
 from calibration.data.sources import inputs_of, refuse_repeats
 from calibration.jobs.gathering import speaking_of
@@ -57,7 +57,7 @@ class Common:
         return workers.map(partial(do, person, person.recordings(quiet=True)) for person in people)
 
     def _do(self, job: Job, quiet: bool, person: Person, recordings: Sequence[Recording]) -> Any:
-        recordings = [resampled(recording, self.task.sfreq) for recording in recordings]
+        recordings = [to_learn_from(recording, self.task.sfreq) for recording in recordings]
         return job(recordings, self.dataset(person, recordings, quiet))
 
 
@@ -91,7 +91,7 @@ def survey(people: Sequence[Person], recipe: Recipe, task: Task, workers: Worker
         hums = Counter(h.mains for h in headers if h.mains and h.mains < sfreq / 2).most_common(1)
         recipe = recipe.with_front_end(mains=hums[0][0] if hums else "none")
 
-    first = [resampled(recording, sfreq) for recording in people[0].recordings(quiet=True)]
+    first = [to_learn_from(recording, sfreq) for recording in people[0].recordings(quiet=True)]
     labels = set().union(*(header.labels for header in headers))
     cues = given_cues(task.classes, labels) if task.classes else choose_cues(first, None)
     with naming(people[0]):
@@ -113,7 +113,7 @@ def survey(people: Sequence[Person], recipe: Recipe, task: Task, workers: Worker
 
 def _header(person: Person, recordings: Sequence[Recording], task: Task) -> _Header:
     inputs = inputs_of(recordings)
-    recordings = [resampled(recording, task.sfreq) for recording in recordings]
+    recordings = [to_learn_from(recording, task.sfreq) for recording in recordings]
     with naming(person):
         # An electrode that one file marks as bad is repaired there, rather than lost to everyone.
         unmarked = [replace(recording, bad_channels=()) for recording in recordings]
@@ -123,7 +123,7 @@ def _header(person: Person, recordings: Sequence[Recording], task: Task) -> _Hea
 
 
 def _excerpts(recordings: Sequence[Recording], task: Task) -> Excerpts:
-    recordings = [resampled(recording, task.sfreq) for recording in recordings]
+    recordings = [to_learn_from(recording, task.sfreq) for recording in recordings]
     signal = join(recordings, task.channels, (), (), with_eog=False)
     return Excerpts.of(signal.data, signal.starts, signal.sfreq)
 

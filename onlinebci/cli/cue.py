@@ -76,6 +76,11 @@ def _protocol_option(name: str, kind: click.ParamType, metavar: str, text: str) 
     metavar="[OUT]",
     help=f"Show the outputs of the run with this --name, {DEFAULT_OUT} if none is given.",
 )
+@click.option(
+    "--sound",
+    is_flag=True,
+    help="With --feedback, play a sound for each hit and each miss.",
+)
 @click.option("--fullscreen", is_flag=True, help="Fill the screen. Esc ends.")
 @click.option("--no-gui", is_flag=True, help="Show the cues in the terminal.")
 @click.option(
@@ -92,6 +97,7 @@ def cue(
     name: str,
     wait: bool,
     feedback: str | None,
+    sound: bool,
     fullscreen: bool,
     no_gui: bool,
     speed: float,
@@ -108,6 +114,8 @@ def cue(
     for key in given.keys() - _DEFAULTS[task].keys():
         raise click.UsageError(f"--{key} does not apply to --task {task}; leave it out.")
     protocol: dict[str, Any] = _DEFAULTS[task] | given | {"seed": seed}
+    if sound and not (feedback and task == "classes"):
+        raise click.UsageError("--sound needs --feedback on classes; add that, or leave it out.")
     needs_window = fullscreen or bool(feedback and task == "classes")
     if no_gui and needs_window:
         raise click.UsageError(f"{_NEED_WINDOW}; leave out --no-gui.")
@@ -124,7 +132,7 @@ def cue(
             if in_window:
                 from onlinebci.gui.subject import present_in_window
 
-                present_in_window(presenter, feedback, fullscreen=fullscreen)
+                present_in_window(presenter, feedback, fullscreen=fullscreen, sound=sound)
             else:
                 _present_in_terminal(presenter, feedback)
 

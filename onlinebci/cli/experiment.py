@@ -47,6 +47,9 @@ _CARRY_ON = "The same command carries on from what is in the folder."
 @click.option("--name", metavar="OUT", help=f"Begins the streams' names.  [default: {DEFAULT_OUT}]")
 @click.option("--two-screens", is_flag=True, help="Give the subject a window of their own.")
 @click.option("--fullscreen", is_flag=True, help="Fill the screen, as F11 does.")
+@click.option(
+    "--sound/--no-sound", default=None, help="Play one sound for a hit, and another for a miss."
+)
 @click.option("--simulate", is_flag=True, help="Rehearse with a simulated subject.")
 @click.option(
     "--speed", type=NumberRange(0.1, 20), metavar="X", help="With --simulate, times real time."

@@ -2,17 +2,22 @@
 
 import logging
 import math
+import random
 from collections import deque
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import groupby
 from typing import Self
 
-from onlinebci.cueing.protocol import END, Step
+from onlinebci.cueing.protocol import Step
+from onlinebci.labels import CANCELLED, END, PAUSED, START
 from onlinebci.lsl.library import load_pylsl
 from onlinebci.lsl.outlets import linger, marker_outlet
 
 logger = logging.getLogger(__name__)
 
 POLL_MS = 5
+_READY_SECONDS = 3.0  # after a pause
 
 
 class Presenter:
@@ -25,18 +30,27 @@ class Presenter:
 
     Attributes:
         step: The one on view.
+        cue: The latest, unless it has been cancelled.
+        cued_at: When the latest was shown, on LSL's clock.
+        held: Set this to prolong any step but a cue.
     """
 
     def __init__(self, steps: Sequence[Step], name: str, *, wait: bool, speed: float = 1.0) -> None:
         self.step: Step | None = None
         self.n_trials = steps[-1].trial
-        self.finished = False
+        self.cue: Step | None = None
+        self.finished = self.held = False
+        self.speed = speed
         self._steps, self._name, self._waiting = deque(steps), name, wait
         self._outlets = {name: marker_outlet(name)}
         self._now = load_pylsl().local_clock
-        self._speed = speed
-        self._shown = self._due = -math.inf
+        self._shown = self.cued_at = self._due = -math.inf
         self._n_cues = self._n_unheard = 0
+        self._ending = [step for step in steps if step.marker == END]
+        trials = groupby((s for s in steps if s.marker not in (START, END)), lambda s: s.trial)
+        self._uncued = [list(trial) for _, trial in trials]
+        self._cued: list[Step] = []
+        self._generator = random.Random(repr(steps))
         minutes = sum(step.seconds for step in steps) / 60 / speed
         logger.info(f"{self.n_trials} trials, about {minutes:.1f} min, on the stream {name!r}.")
         if wait:
@@ -65,6 +79,8 @@ class Presenter:
         self._waiting = self._waiting and not any(map(self._has_listener, self._outlets))
         if self._waiting or self._now() < self._due:
             return
+        if self.held and self.step and not self.step.is_cue:
+            return
         if not self._steps:
             self.finished = True
             return
@@ -73,9 +89,38 @@ class Presenter:
         self._shown = self._now()
         self._outlets[self._name].push_sample([step.marker], self._shown)
         # From now, so that a hold-up never shortens a cue.
-        self._due = self._shown + step.seconds / self._speed
+        self._due = self._shown + step.seconds / self.speed
         if step.is_cue:
+            self.cue, self.cued_at, self._cued = step, self._shown, self._uncued.pop(0)
             self._count_cue()
+
+    @property
+    def is_paused(self) -> bool:
+        return bool(self.step and self.step.marker == PAUSED)
+
+    def pause(self) -> None:
+        """Stop at once, until `resume`. A cue that is on view is cancelled."""
+        if self.step and self.step.is_cue:
+            self.cancel_trial()
+        self.step, self._due = Step(PAUSED, math.inf, self._n_cues), math.inf
+        self._outlets[self._name].push_sample([PAUSED])
+        self._plan(Step(START, _READY_SECONDS, 0))
+
+    def resume(self) -> None:
+        self.step, self._due = None, -math.inf
+
+    def cancel_trial(self) -> None:
+        """Take back the latest cue. It comes again, at a place that the subject cannot foresee."""
+        if self.cue:
+            self._outlets[self._name].push_sample([CANCELLED])
+            self._uncued.insert(self._generator.randint(0, len(self._uncued)), self._cued)
+            self.cue, self._n_cues = None, self._n_cues - 1
+            self._plan()
+
+    def _plan(self, *first: Step) -> None:
+        numbered = enumerate(self._uncued, start=self._n_cues + 1)
+        trials = (replace(step, trial=number) for number, trial in numbered for step in trial)
+        self._steps = deque([*first, *trials, *self._ending])
 
     def _count_cue(self) -> None:
         self._n_cues += 1

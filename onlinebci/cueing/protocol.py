@@ -6,12 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from onlinebci.errors import InputError, listing
+from onlinebci.labels import END, FIXATION, PAUSED, PAUSES, REST, START
 
-# Markers that are no cue. Calibration passes over them, so no class may have their names.
-START, FIXATION, REST, END = PAUSES = ("start", "fixation", "rest", "end")
 TRACK = "track"  # the cue of each trial with a moving target
 
-_WORDS = {START: "Get ready", FIXATION: "+", REST: "Rest", END: "Done"}
+_WORDS = {START: "Get ready", FIXATION: "+", REST: "Rest", PAUSED: "Paused", END: "Done"}
 _END_SECONDS = 1.0
 _REST_JITTER = 0.5
 
@@ -80,6 +79,11 @@ def _balanced_order(classes: Sequence[str], trials: int, generator: random.Rando
         generator.shuffle(block)
         order += block
     return order
+
+
+def cue_for(class_name: str) -> str:
+    """What the subject is shown for a model's class, which may have the name of a pause."""
+    return "relax" if class_name.casefold() in PAUSES else class_name
 
 
 def check_classes(classes: Sequence[str]) -> None:

@@ -62,12 +62,20 @@ class TargetPresenter(Presenter):
             self._frame_due = now
         while self._frame_due + self._period <= now:  # missed, so the last frame stayed on view
             self._send(self._frame_due)
-        self._target = self._path.position(self.step, (now - self._shown) * self._speed)
+        self._target = self._path.position(self.step, (now - self._shown) * self.speed)
+        if self.is_paused:  # the subject may be doing anything, so nothing must be learned
+            self._target = np.full_like(self._target, np.nan)
         show(self._target)
         self._send(self._now())
         if cursor is not None and self.step and self.step.is_cue:
             for error in (self.error, self.trial_errors[self.step.trial]):
                 error.add(self._target, cursor.position)
+
+    def cancel_trial(self) -> None:
+        if self.cue:
+            self.trial_errors.pop(self.cue.trial, None)
+            self.error = TrackingError.total(self.trial_errors.values())
+        super().cancel_trial()
 
     def _send(self, stamp: float) -> None:
         self._stamp = max(stamp, self._stamp + _INSTANT)

@@ -232,6 +232,11 @@ class Decoder:
         if isinstance(self._learner, TrialLearner) and (name := class_of(label, self.model.cues)):
             self._learner.cue(self.rates.count(sample), name)
 
+    def cancel(self, sample: int) -> None:
+        """Take back the `cue` at `sample`, unless its trial has ended and been learned."""
+        if isinstance(self._learner, TrialLearner):
+            self._learner.cancel(self.rates.count(sample))
+
     def teach(self, sample: int, targets: ArrayLike) -> None:
         """With `Control.adapt`, learn from `targets` (samples, targets), which begin at `sample`.
 

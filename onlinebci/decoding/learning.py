@@ -122,6 +122,9 @@ class TrialLearner(Learner):
         if (trial := (sample, self._model.classes.index(name))) not in self._open:
             self._open = sorted([*self._open, trial])
 
+    def cancel(self, sample: int) -> None:
+        self._open = [trial for trial in self._open if trial[0] != sample]
+
     def _learn(self, newest: int, ended: bool = False) -> None:
         while self._open and (last := self._open[0][0] + self._stop - 1) <= newest:
             cue, truth = self._open.pop(0)

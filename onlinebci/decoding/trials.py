@@ -62,6 +62,10 @@ class TrialDecider:
         self._open = sorted([*self._open, (sample, truth)])
         return True
 
+    def cancel(self, sample: int) -> None:
+        """Forget the trial at `sample`, if it is still open."""
+        self._open = [trial for trial in self._open if trial[0] != sample]
+
     def add(self, model_samples: np.ndarray, evidence: np.ndarray) -> None:
         """Note a decoder's latest `model_samples` and `evidence`."""
         self._outputs.extend(zip(model_samples.tolist(), evidence, strict=True))

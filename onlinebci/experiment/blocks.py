@@ -20,16 +20,17 @@ _LONG_REST = 10.0  # twice in each recorded block, for self-paced control to lea
 # The most cues in a block, and the most trials of tracking.
 _LONGEST = {RECORD: (20, 10), FEEDBACK: (20, 6), SELF_PACED: (6, 2)}
 
-_STILL = "Keep your eyes on the middle of the screen, and your face and body still."
+_STILL = "Keep your eyes on the cross, and your face and body still."
 _HANDS = "An arrow to the left or the right means the hand on that side."
 _INSTRUCTIONS = {
-    ("classes", RECORD): "A cross warns you that a cue is coming. Imagine the movement that the "
+    ("classes", RECORD): "The cross brightens when a cue is coming. Imagine the movement that the "
     f"cue asks for, for as long as it shows, and then rest.\n\n{_STILL}",
-    ("classes", FEEDBACK): "Imagine the movement that each cue asks for. The bars show what the "
-    f"decoder makes of it: try to fill the bar that belongs to the cue.\n\n{_STILL}",
-    ("classes", SELF_PACED): "The decoder now works out by itself when you mean a command, and a "
-    "bar lights up while it thinks so. Give the command that each cue asks for, and keep all bars "
-    f"dark in between by resting.\n\n{_STILL}",
+    ("classes", FEEDBACK): "Imagine the movement that each cue asks for, to send the blue cursor "
+    "to the target that the cue points at. Do not follow the cursor with your eyes."
+    f"\n\n{_STILL}",
+    ("classes", SELF_PACED): "The decoder now works out by itself when you mean a command, and "
+    "then moves the cursor to its target. Give the command that each cue asks for, and keep the "
+    f"cursor on the cross in between by resting.\n\n{_STILL}",
     ("track", RECORD): "Follow the ring with your hand, or imagine doing so, for as long as it "
     "moves. Rest while it stands still.\n\nKeep your head and the rest of your body still.",
     ("track", FEEDBACK): "Follow the ring. The pink disc shows what the decoder makes of it: try "

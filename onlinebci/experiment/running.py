@@ -2,7 +2,9 @@
 
 import logging
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
+from functools import partial
 from typing import Any
 
 from PySide6.QtCore import Qt
@@ -10,19 +12,25 @@ from PySide6.QtWidgets import QWidget
 
 from onlinebci.children import ONLINEBCI, Child
 from onlinebci.cueing.presenter import Presenter
+from onlinebci.cueing.sounds import Sounds
 from onlinebci.cueing.tracking import TargetPresenter, target_stream
 from onlinebci.errors import InputError
 from onlinebci.experiment.amplifier import Amplifier, SignalLost
 from onlinebci.experiment.blocks import Block
 from onlinebci.experiment.folder import RECORD, SELF_PACED, Entry
-from onlinebci.experiment.pages import label
+from onlinebci.experiment.pages import Briefing, Notice, label
+from onlinebci.experiment.pausing import Pausing, trouble_of_run, trouble_of_signal
 from onlinebci.experiment.waiting import Waiting, failure, has_ended, until
 from onlinebci.experiment.window import Window
 from onlinebci.gui import theme
+from onlinebci.gui.electrodes import ElectrodeCheck
+from onlinebci.gui.feedback import CursorTask
 from onlinebci.gui.listener import listening
 from onlinebci.gui.monitor import Monitor
+from onlinebci.gui.stage import Stage
 from onlinebci.gui.subject import view_for
 from onlinebci.gui.watch import Watch
+from onlinebci.live.control_socket import ask
 from onlinebci.lsl.inlets import BUFFER_SECONDS
 from onlinebci.lsl.library import load_pylsl
 
@@ -107,17 +115,49 @@ class BlockRun:
             raise InputError(f"{self._what} was not ready after {_START_SECONDS:g} s. {reason}")
 
     def _present(self, window: Window, presenter: Presenter) -> Waiting[None]:
-        view = view_for(presenter, self._watch, commands=self._block.kind == SELF_PACED)
-        watched = self._watch if self._decodes else self._amplifier.watch
-        assert watched
-        window.display_cues(view, lambda: Monitor(watched, with_controls=False))
-        while not presenter.finished and self._amplifier.silence < _HOLD_UP_SECONDS:
-            self._attend()
-            view.present(presenter)
-            # Nothing may change beside the cues on a screen that the subject shares.
-            trial = presenter.step.trial if window.subjects and presenter.step else 0
-            window.advise(f"Trial {trial} of {presenter.n_trials}. " * bool(trial) + "Esc stops.")
-            yield
+        watch, signal = self._watch, self._amplifier.watch
+        assert signal
+        if self._decodes:
+            trouble = partial(trouble_of_run, watch)
+        else:
+            trouble = partial(trouble_of_signal, ElectrodeCheck(signal))
+        pausing = Pausing(presenter, watch, trouble, unattended=window.unattended)
+        with closing(Sounds()) as sounds, closing(_Commands(watch.name)) as commands:
+            announce = sounds.play if self._settings.sound else None
+            is_self_paced = self._block.kind == SELF_PACED
+            task = CursorTask(watch, presenter, self_paced=is_self_paced, announce=announce)
+            view: Stage | None = None
+            choices: tuple[str, ...] = ()
+            while not presenter.finished and self._amplifier.silence < _HOLD_UP_SECONDS:
+                self._attend()
+                pausing.update(window.chosen)
+                commands.allow(not pausing.is_stopping)
+                if presenter.is_paused and view:
+                    view = None
+                    self._show_pause(window, pausing.reason)
+                elif not (presenter.is_paused or view):
+                    view = view_for(presenter, watch, task)
+                    monitored = watch if self._decodes else signal
+                    window.display_cues(view, partial(Monitor, monitored, with_controls=False))
+                if window.chosen or choices != pausing.choices:
+                    window.offer(*(choices := pausing.choices))
+                window.buttons[0].setEnabled(not (presenter.is_paused and pausing.trouble))
+                if view:
+                    view.present(presenter)
+                else:
+                    _keep_target_going(presenter)
+                _advise(window, presenter, pausing)
+                yield
+        window.offer()
+        window.buttons[0].setEnabled(True)
+
+    def _show_pause(self, window: Window, reason: str) -> None:
+        assert self._amplifier.watch
+        note = "A trial that was interrupted does not count, and is made up."
+        notice = Notice("Paused", reason, note, theme.YELLOW if reason else theme.TEXT)
+        window.display(
+            Briefing(notice, self._amplifier.watch), Notice("Paused", "We will go on shortly.")
+        )
 
     def _await_signal(self, window: Window, presenter: Presenter) -> Waiting[None]:
         """An amplifier that is held up has yet to send the end of the block."""
@@ -163,12 +203,48 @@ class BlockRun:
         }
 
 
-def _at_rest(presenter: Presenter, meanwhile: Callable[[], None]) -> Callable[[], None]:
-    """Keeps any target at the centre, or calibration would warn of a signal without one."""
+class _Commands:
+    """Stops a run's commands as the monitor's STOP does, without holding up a frame."""
 
+    def __init__(self, name: str | None) -> None:
+        self._name, self._allowed = name, True
+        self._thread = ThreadPoolExecutor(1)
+
+    def close(self) -> None:
+        self._thread.shutdown(wait=False, cancel_futures=True)
+
+    def allow(self, allowed: bool) -> None:
+        if self._name and allowed != self._allowed:
+            self._allowed = allowed
+            self._thread.submit(self._ask, self._name, "resume" if allowed else "pause")
+
+    @staticmethod
+    def _ask(name: str, action: str) -> None:
+        try:
+            ask(name, action)
+        except InputError as error:
+            logger.warning(f"Could not {action} the decoder's commands. {error}")
+
+
+def _advise(window: Window, presenter: Presenter, pausing: Pausing) -> None:
+    if presenter.is_paused:
+        state = "The signal is sound again. " * bool(pausing.reason) + "Resume when ready."
+        window.advise(pausing.trouble or state, trouble=bool(pausing.trouble))
+        return
+    # Nothing may change beside the cues on a screen that the subject shares.
+    trial = presenter.step.trial if window.subjects and presenter.step else 0
+    window.advise(f"Trial {trial} of {presenter.n_trials}. " * bool(trial) + "Esc stops.")
+
+
+def _keep_target_going(presenter: Presenter) -> None:
+    """Or calibration would warn of a signal without one."""
+    if isinstance(presenter, TargetPresenter):
+        presenter.move(lambda target: None)
+
+
+def _at_rest(presenter: Presenter, meanwhile: Callable[[], None]) -> Callable[[], None]:
     def step() -> None:
-        if isinstance(presenter, TargetPresenter):
-            presenter.move(lambda target: None)
+        _keep_target_going(presenter)
         meanwhile()
 
     return step

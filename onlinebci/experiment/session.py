@@ -40,6 +40,7 @@ class Session:
 
     def __init__(self, folder: Folder, settings: Settings, window: Window, *, yes: bool) -> None:
         self._folder, self._settings, self._window, self._yes = folder, settings, window, yes
+        window.unattended = yes
         self._amplifier = Amplifier(settings)
         self._steps = Steps(folder, settings, window, self._amplifier)
         self._is_checked = False

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from onlinebci.cueing.protocol import PAUSES, check_classes
+from onlinebci.cueing.protocol import check_classes, cue_for
 from onlinebci.cueing.target import AXES
 from onlinebci.errors import InputError, UsageError, listing
 from onlinebci.model.model import Model
@@ -34,6 +34,7 @@ class Settings(BaseModel):
     type: tuple[str, ...] = ()
     recipe: str | None = None
     name: str = "onlinebci"
+    sound: bool = False
     seed: int = Field(0, ge=0)
 
     @property
@@ -71,11 +72,6 @@ def settle(given: Mapping[str, Any], saved: Settings | None, model: Model | None
         if not (model or saved):
             _check_can_calibrate(settings)
     return settings
-
-
-def cue_for(class_name: str) -> str:
-    """What the subject is shown for a model's class, which may have the name of a pause."""
-    return "relax" if class_name.casefold() in PAUSES else class_name
 
 
 def _task_of(model: Model, given: Mapping[str, Any]) -> dict[str, Any]:

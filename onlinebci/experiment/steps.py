@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from onlinebci.children import ONLINEBCI, Child
+from onlinebci.cueing.protocol import cue_for
 from onlinebci.cueing.target import AXES
 from onlinebci.errors import InputError
 from onlinebci.experiment.amplifier import Amplifier
@@ -18,7 +19,7 @@ from onlinebci.experiment.folder import CALIBRATE, RECORD, SELF_PACED, Entry, Fo
 from onlinebci.experiment.pages import Working
 from onlinebci.experiment.results import FALSE_PER_MINUTE
 from onlinebci.experiment.running import BlockRun
-from onlinebci.experiment.settings import Settings, cue_for
+from onlinebci.experiment.settings import Settings
 from onlinebci.experiment.waiting import Waiting, failure, has_ended, in_background, until
 from onlinebci.experiment.window import Window
 from onlinebci.labels import class_of

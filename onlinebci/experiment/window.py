@@ -54,6 +54,7 @@ class Window(_Screen):
 
     Attributes:
         chosen: Which of the offered choices has been made.
+        unattended: Nobody may be there to make one.
     """
 
     def __init__(self, title: str, *, simulated: bool, two_screens: bool) -> None:
@@ -61,6 +62,7 @@ class Window(_Screen):
         super().__init__(f"{title} – onlinebci experiment")
         self.resize(self.screen().availableSize().boundedTo(QSize(*_SIZE)))
         self.chosen: str | None = None
+        self.unattended = False
         self.stages = _Stages(f"{title}  ·  simulated subject" if simulated else title)
         self.advice = label("", 15, theme.MUTED)
         self.buttons = [QPushButton() for _ in range(_MOST_CHOICES)]

@@ -7,6 +7,7 @@ from onlinebci.gui import lights
 WINDOW = "#0f1318"
 CARD = "#181e26"
 GRID = "#2c3542"
+TARGET = "#4a586c"
 MUTED = "#8b97a8"
 TEXT = "#e8edf4"
 

@@ -71,6 +71,7 @@ class Message(BaseModel):
     replaced: tuple[str, ...] = ()
     hop: float = 0.0
     window: float = 0.0
+    trial: tuple[FiniteFloat, FiniteFloat] | None = None
     latency_ms: Latency | None = None
     outputs: int = 0
     invalid: int = 0
@@ -151,6 +152,11 @@ class Watch:
             self.timing.trials += 1
             self.timing.correct += message.decision == message.truth
             self.outcomes.append(message.decision == message.truth)
+        elif message.event == "cancelled":
+            if message.trials < self.timing.trials and self.trials and self.outcomes:
+                self.trials.pop()
+                self.outcomes.pop()
+            self.timing.trials, self.timing.correct = message.trials, message.correct
         elif message.event == "repair":
             self.timing.replaced = message.replaced
         elif message.event == "control":

@@ -8,6 +8,7 @@ from onlinebci.decoding.exchange import exchange_warning
 from onlinebci.decoding.learning import TARGET_WAIT_SECONDS
 from onlinebci.errors import InputError, listing
 from onlinebci.files import check_writable
+from onlinebci.labels import CANCELLED
 from onlinebci.live.input.auxiliary import Reading
 from onlinebci.live.input.connections import Chunk
 from onlinebci.live.options import Wanted
@@ -74,7 +75,10 @@ class Teacher:
     ) -> None:
         """Call after each pull, with all that came with it."""
         for cue in cues:
-            self._first.decoder.cue(cue.sample, cue.label)
+            if cue.label == CANCELLED:
+                self._first.decoder.cancel(cue.sample)
+            else:
+                self._first.decoder.cue(cue.sample, cue.label)
         self._tell_exchange()
         if targets := self._targets:
             targets.add_readings(readings)

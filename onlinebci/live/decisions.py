@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from onlinebci.decoding.control import Control
 from onlinebci.decoding.resampling import Rates
 from onlinebci.decoding.trials import TrialDecider, TrialDecision
 from onlinebci.errors import listing
-from onlinebci.labels import class_of
+from onlinebci.labels import CANCELLED, PAUSES, class_of
 from onlinebci.live.input.connections import Chunk
 from onlinebci.live.input.receiver import STALL_SECONDS
 from onlinebci.live.publisher import Sent
@@ -19,7 +20,7 @@ from onlinebci.recordings.gaps import LONG_GAP
 from onlinebci.recordings.recording import Event
 from onlinebci.sinks.dispatcher import Dispatcher
 
-OWN_MARKERS = frozenset({"start", "fixation", "rest", "end", "track"})  # from `onlinebci cue`
+OWN_MARKERS = frozenset({*PAUSES, "track"})  # from `onlinebci cue`
 
 _HISTORY_SECONDS = 60.0
 _RECENT_PARTS = 20  # of the history; the last is searched first
@@ -61,6 +62,16 @@ class Timeline:
         return self._first + start + int(distances.argmin())
 
 
+@dataclass(eq=False)
+class _Cue:
+    """A marker. It gets a `sample` when the signal reaches it, and `is_correct` when decided."""
+
+    stamp: float
+    label: str
+    sample: int | None = None
+    is_correct: bool | None = None
+
+
 class Decisions:
     """Sends a class model's decisions.
 
@@ -83,6 +94,7 @@ class Decisions:
         self._model, self._sinks, self._status = model, sinks, status
         self._numeric, self._is_cued = numeric, is_cued
         self._held = -1
+        self._latest: _Cue | None = None
         self._n_ignored = 0
         self._may_lack_cues = bool(model.cues)
         self._ignored: set[str] = set()
@@ -103,7 +115,7 @@ class Decisions:
         self._trials = TrialDecider(self._model, Rates.of(self._model, sfreq))
         self._timeline = Timeline(round(_HISTORY_SECONDS * sfreq), n_samples)
         self._tolerance, self._long_gap = _FARTHEST_CUE / speed, LONG_GAP / speed
-        self._cues: list[tuple[float, str]] = []
+        self._cues: list[_Cue] = []  # yet to be placed
 
     def add(self, sent: Sent) -> None:
         """Take note of the model's latest outputs."""
@@ -129,16 +141,16 @@ class Decisions:
 
         `markers` have a stamp, and `triggers` a sample. A decision is late if its trial ended
         before the stamp `overdue`, or a stall's length before the newest sample. Returns the cues
-        now placed.
+        now placed, and a `CANCELLED` at the sample of each earlier one that is taken back.
         """
         timeline, first = self._timeline, self._timeline.end
         timeline.extend(chunk.stamps)
         cues = [event for event in triggers if self._is_cue(event.label)]
-        self._cues += [(stamp, label) for stamp, label in markers if self._is_cue(label)]
+        cancelled = self._take_markers(markers) if markers else []
         newest = timeline.stamp_of(timeline.end - 1)
         if self._cues:
-            cues += filter(None, (self._placed(*cue) for cue in self._cues if cue[0] <= newest))
-            self._cues = [cue for cue in self._cues if not cue[0] <= newest]
+            cues += filter(None, (self._placed(cue) for cue in self._cues if cue.stamp <= newest))
+            self._cues = [cue for cue in self._cues if not cue.stamp <= newest]
         for cue in cues:
             self._trials.cue(cue.sample, cue.label)
         overdue = max(overdue, newest - STALL_SECONDS)
@@ -150,7 +162,38 @@ class Decisions:
                     self._report(trial, after if step <= 2 * self._long_gap else -math.inf, overdue)
         for trial in self._trials.decide(timeline.end):
             self._report(trial, timeline.stamp_of(trial.sample), overdue)
-        return cues
+        return cancelled + cues
+
+    def _take_markers(self, markers: Sequence[tuple[float, str]]) -> list[Event]:
+        """Returns the placed cues that they cancel."""
+        cancelled = []
+        for stamp, label in markers:
+            if label == CANCELLED:
+                if cue := self._latest:
+                    self._cancel(cue)
+                    cancelled += [] if cue.sample is None else [Event(cue.sample, CANCELLED)]
+                self._latest = None
+            elif self._is_cue(label):
+                self._latest = _Cue(stamp, label)
+                self._cues.append(self._latest)
+            elif label not in PAUSES:
+                self._latest = None
+        return cancelled
+
+    def _cancel(self, cue: _Cue) -> None:
+        if cue in self._cues:
+            self._cues.remove(cue)
+        elif cue.is_correct is not None:
+            self.n_trials -= 1
+            self.n_correct -= cue.is_correct
+        elif cue.sample is not None:
+            self._trials.cancel(cue.sample)
+        self._status.send(
+            "cancelled",
+            f"The trial cued {cue.label} was cancelled, and does not count.",
+            trials=self.n_trials,
+            correct=self.n_correct,
+        )
 
     def _is_cue(self, label: str) -> bool:
         cues = self._model.cues
@@ -185,11 +228,14 @@ class Decisions:
                 kind="no_cues",
             )
 
-    def _placed(self, stamp: float, label: str) -> Event | None:
-        sample = self._timeline.nearest(stamp)
-        if abs(self._timeline.stamp_of(sample) - stamp) <= self._tolerance:
-            return Event(sample, label)
-        self._status.send("notice", f"Ignoring the cue {label!r}: there is no signal at its time.")
+    def _placed(self, cue: _Cue) -> Event | None:
+        sample = self._timeline.nearest(cue.stamp)
+        if abs(self._timeline.stamp_of(sample) - cue.stamp) <= self._tolerance:
+            cue.sample = sample
+            return Event(sample, cue.label)
+        self._status.send(
+            "notice", f"Ignoring the cue {cue.label!r}: there is no signal at its time."
+        )
         return None
 
     def _report(self, trial: TrialDecision, ended: float, overdue: float) -> None:
@@ -201,6 +247,8 @@ class Decisions:
         decision = self._model.classes[trial.decision] if trial.decision >= 0 else None
         self.n_trials += 1
         self.n_correct += decision == trial.truth
+        if self._latest and self._latest.sample == trial.cue:
+            self._latest.is_correct = decision == trial.truth
         self._status.send(
             "trial",
             f"Trial {self.n_trials}: cued {trial.truth}, decided {decision or 'none'} "

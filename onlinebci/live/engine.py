@@ -244,6 +244,7 @@ class Engine:
             targets=models[-1].targets,
             hop=models[0].hop_samples / models[0].sfreq,
             window=models[0].window_samples / models[0].sfreq,
+            trial=models[0].trial and [samples / models[0].sfreq for samples in models[0].trial],
             trials=self._decisions.n_trials,
             correct=self._decisions.n_correct,
             learned=sum(live.decoder.n_learned for live in self._decoders),

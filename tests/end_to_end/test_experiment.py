@@ -7,11 +7,14 @@ import psutil
 import pytest
 import pyxdf
 
-from onlinebci import load_model
+from onlinebci import load_model, read_recording
 from onlinebci.experiment.folder import RECORD, Folder
 from onlinebci.experiment.settings import Settings
 from onlinebci.gui.availability import why_no_gui
+from onlinebci.lsl.outlets import signal_outlet
 from onlinebci.model.file import save_model
+from onlinebci.recordings.interruptions import interrupted
+from onlinebci.simulation.subject import simulate
 from tests.support import sender
 from tests.support.commands import run_command, run_json, wait_until
 from tests.support.models import class_model
@@ -93,7 +96,7 @@ def test_feedback_from_a_model_is_begun_again_when_the_amplifier_returns(tmp_pat
 @pytest.mark.skipif(sys.platform == "win32", reason="the sender needs POSIX signals")
 def test_a_block_that_a_hold_up_cuts_short_keeps_the_samples_that_were_held_up(tmp_path):
     amp, recording = unique_name("amp"), tmp_path / "01-record.xdf"
-    options = "--stream", f"{amp}-signal", "--name", unique_name(), "--yes"
+    options = "--stream", f"{amp}-signal", "--type", "emg", "--name", unique_name(), "--yes"
     hurried = [sys.executable, "-c", HURRIED]
     with (
         Background(amp, 0, program=sender.PROGRAM) as amplifier,
@@ -109,6 +112,52 @@ def test_a_block_that_a_hold_up_cuts_short_keeps_the_samples_that_were_held_up(t
     signal = pyxdf.load_xdf(recording)[0][0]
     assert set(np.diff(sender.numbers(signal["time_series"]))) == {1}
     assert signal["time_stamps"][-1] > resumed - 1
+
+
+def test_a_dead_signal_pauses_a_block_and_its_trial_is_not_counted(tmp_path):
+    amp, name, session = unique_name("amp"), unique_name(), simulate(seconds=120, n_channels=8)
+    outlet = signal_outlet(
+        amp, "EEG", session.sfreq, session.channels, units=["uV"] * 8, types=["EEG"] * 8
+    )
+    began, n_sent = pylsl.local_clock(), 0
+
+    def send_until(condition, gain=1):
+        def send():
+            nonlocal n_sent
+            due = np.arange(n_sent, int((pylsl.local_clock() - began) * session.sfreq))
+            if len(due):
+                samples = gain * session.data[due % session.n_samples]
+                outlet.push_chunk(samples, (began + due / session.sfreq).tolist())
+            n_sent += len(due)
+            return condition()
+
+        wait_until(send, 120)
+
+    options = "--stream", amp, "--name", name, "--yes"
+    hurried = [sys.executable, "-c", HURRIED.replace("SECONDS = 4", "SECONDS = 60")]
+    with Background("experiment", tmp_path, *options, program=hurried) as experiment:
+        recording = tmp_path / "01-record.xdf"
+        send_until(lambda: recording.exists() and b"fixation" in recording.read_bytes())
+        send_until(lambda: "channels are flat" in experiment.output, gain=0)
+        send_until(lambda: "Resumed." in experiment.output)
+        experiment.stop()
+    found = read_recording(recording)
+    dead = ~found.data.any(axis=1)
+    assert interrupted(found)[dead].any()
+    for cue in found.events:
+        if cue.label in ("left", "right"):
+            assert not dead[cue.sample : cue.sample + round(4 * found.sfreq)].any()
+
+
+def test_a_rehearsal_of_tracking_ends_with_a_cursor_that_follows_the_target(tmp_path):
+    options = "--task", "track", "--dimensions", 1, "--trials", 5, "--speed", 16
+    result = run_json("experiment", tmp_path, "--simulate", "--yes", *options)
+    assert result["finished"] and load_model(result["model"]).targets == ("x",)
+    assert result["estimate"] > 0.3
+    feedback = result["feedback"]
+    assert feedback["trials"] == 5 and feedback["valid"] > 0 and feedback["error"] > 0
+    assert load_model(result["model"]).provenance["adapted"]
+    assert result["self_paced"].keys() & {"error", "skipped"}
 
 
 def test_a_failed_calibration_gives_its_reason_and_loses_nothing(tmp_path):

@@ -7,17 +7,19 @@ from onlinebci.cueing.protocol import Step
 from onlinebci.cueing.target import TargetPath
 from onlinebci.cueing.tracking import TargetPresenter
 from onlinebci.gui import theme
-from onlinebci.gui.subject import SubjectView, bar_angles
+from onlinebci.gui.feedback import CursorTask
+from onlinebci.gui.subject import REACH, view_for
 from onlinebci.gui.trace import Trace
 from onlinebci.gui.tracking import UNIT, TrackingView
 from onlinebci.gui.watch import Watch
+from tests.support.blocks import Scene
 from tests.support.processes import unique_name
-from tests.support.scenes import described, pixels_of, report
+from tests.support.scenes import array_of, described, pixels_of, report
 
 
 @pytest.fixture
 def view():
-    window = SubjectView(Watch("out", with_inputs=False), n_trials=1)
+    window = view_for(Scene().presenter, Watch("out", with_inputs=False))
     window.show()
     yield window
     window.close()
@@ -38,36 +40,48 @@ def test_an_arrow_points_the_way_of_its_class(view, name, axis, sign):
     assert np.sign(across.argmax() - len(across) / 2) == sign  # the head is the widest part
 
 
-def test_feedback_follows_valid_fresh_outputs_only():
+def test_a_trajectory_among_cues_follows_valid_fresh_outputs_only():
     watch = Watch("out", with_inputs=False)
-    view = SubjectView(watch, n_trials=1)
-    report(watch, classes=["right", "left"], targets=["x", "y"])
-    watch.probabilities.trace = classes = Trace(described("p_right p_left decision valid"))
+    view = view_for(Scene().presenter, watch)
     watch.trajectory.trace = trajectory = Trace(described("x y valid"))
 
     def output(now, position, valid=1):
         watch.now = now
-        classes.add(np.array([now]), np.array([[0.25, 0.75, 1, valid]]))
         trajectory.add(np.array([now]), np.array([[*position, valid]], float))
         view.refresh()
 
     output(0.1, (5, 900))
     output(0.2, (7, 100))
-    assert view.bars == [0, 0.5]
-    assert centre_of(view, theme.series_color(1))[0] < 0  # "left" is on the left
-    assert min(centre_of(view, theme.PINK)) > 100  # at the right, and low
+    assert min(centre_of(view, theme.PINK)) > 50  # at the right, and low
     output(0.3, (7, 100), valid=0)
-    assert (view.bars, view.cursor_at) == ([], None)
+    assert view.trajectory_at is None
     output(0.4, (7, 100))
     watch.now = 2.0
     view.refresh()
-    assert (view.bars, view.cursor_at) == ([], None)
+    assert view.trajectory_at is None
 
 
-def test_bars_are_on_the_side_that_their_names_suggest():
-    assert bar_angles(["up", "left"]) == [270, 180]
-    assert bar_angles(["right hand", "left hand"]) == [0, 180]
-    assert sorted(bar_angles(["a", "b", "c"])) == [60, 180, 300]
+@pytest.mark.parametrize("classes", [("left", "right"), ("left hand", "feet", "tongue")])
+def test_only_the_middle_tells_the_cue_until_the_outcome_lights_a_target(classes):
+    scene, pictures = Scene(classes), {}
+    view = view_for(scene.presenter, scene.watch, CursorTask(scene.watch, scene.presenter))
+    view.resize(1000, 1000)
+    scene.each_tick = view.refresh
+    while len(pictures) < len(classes):
+        cue = scene.next_cue()
+        view.show_step(scene.presenter.step)
+        pictures[cue] = array_of(view.grab().toImage())
+        assert pixels_of(view, theme.TEXT)[500, 500]  # the cross
+    rows, columns = np.nonzero(np.ptp(list(pictures.values()), axis=0))
+    assert 0 < np.hypot(rows - 500, columns - 500).max() < 0.9 * REACH
+
+    scene.until("rest")
+    scene.decide(classes[0])
+    scene.wait(1.5)
+    view.show_step(scene.presenter.step)
+    lit, unlit = (theme.GREEN, theme.VERMILION)[:: 1 if cue == classes[0] else -1]
+    assert centre_of(view, theme.SKY) == pytest.approx((-REACH, 0), abs=2)
+    assert pixels_of(view, lit)[:, : 500 - REACH].any() and not pixels_of(view, unlit).any()
 
 
 def test_a_cursor_is_drawn_in_the_targets_units_and_never_while_invalid():

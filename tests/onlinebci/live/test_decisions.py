@@ -9,6 +9,7 @@ from calibration.bad_channels.fitting import fit_statistics
 from calibration.data.resampling import resampled
 from onlinebci import Event, LiveRun, Player, Recording, read_recording
 from onlinebci.cueing.protocol import PAUSES, TRACK
+from onlinebci.decoding.control import Control
 from onlinebci.decoding.offline import decode_recording
 from onlinebci.simulation.subject import simulate
 from tests.support.models import class_model, learning
@@ -46,6 +47,23 @@ def test_a_trigger_channel_cues_trials_and_its_recording_keeps_the_choice(tmp_pa
     for markers in (None, "Line"):
         found = read_recording(path, markers=markers).events
         assert [(event.sample, event.label) for event in found] == [(101, "1"), (1003, "2")]
+
+
+def test_a_cancelled_trial_is_neither_scored_nor_learned_live_or_from_the_recording(tmp_path):
+    model, path = learning(class_model(trial=(0.0, 4.0))), tmp_path / "run.xdf"
+    markers = {250: "left", 1400: "right", 1450: "trial-cancelled", 1455: "block-paused"}
+    markers |= {2600: "start", 2700: "right", 3750: "left", 5600: "trial-cancelled"}
+    recording = Recording.from_arrays(noise(26), SFREQ, CHANNELS, markers.items())
+    outputs = played(model, recording, adapt=True, record=path)
+    assert [trial["truth"] for trial in events(outputs, "trial")] == ["left", "right", "left"]
+    # The last was cancelled after its decision, so it only leaves the score.
+    assert [event["trials"] for event in events(outputs, "cancelled")] == [1, 2]
+    assert events(outputs, "timing")[-1]["learned"] == 3
+    replay = decode_recording(model, read_recording(path), Control(adapt=True))
+    assert_same(
+        [trial["probabilities"] for trial in events(outputs, "trial")[:2]],
+        [trial.probabilities for trial in replay.trials],
+    )
 
 
 def test_analog_pulses_cue_trials_but_teach_no_class():

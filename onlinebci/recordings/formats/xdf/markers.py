@@ -9,6 +9,7 @@ from onlinebci.recordings.assembly.alignment import measured_rate, nearest_sampl
 from onlinebci.recordings.assembly.triggers import pulses
 from onlinebci.recordings.assembly.values import is_analog
 from onlinebci.recordings.channels import infer_type
+from onlinebci.recordings.interruptions import with_interruptions
 from onlinebci.recordings.recording import Event
 from onlinebci.recordings.stream_choice import StreamDescription
 
@@ -45,7 +46,7 @@ def marker_events(
     samples = nearest_samples(signal_stamps, stream.handle.stamps[rows], sfreq).tolist()
     durations = stream.handle.info.findtext("desc/durations", "").split()
     if len(durations) != len(labels):
-        return list(map(Event, samples, labels))
+        return with_interruptions(list(map(Event, samples, labels)), sfreq, len(signal_stamps))
     return list(map(Event, samples, labels, map(float, durations)))
 
 
