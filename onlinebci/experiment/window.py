@@ -109,6 +109,7 @@ class Window(_Screen):
         """Show the operator a page. A subject with a screen of their own is asked to relax."""
         self.turn_to(page)
         self.stages.show()
+        self.buttons[0].setStyleSheet(_BUTTON.format(theme.SKY, theme.WINDOW))
         self.offer()
         self.advise("")
         if self.subjects:
@@ -121,6 +122,8 @@ class Window(_Screen):
         else:
             self.display(view)
             self.stages.hide()
+            # A bright button would draw the subject's eyes.
+            self.buttons[0].setStyleSheet(_BUTTON.format(theme.CARD, theme.MUTED))
 
     def advise(self, text: str, *, trouble: bool = False) -> None:
         if text != self.advice.text():

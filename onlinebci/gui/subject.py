@@ -27,9 +27,9 @@ from onlinebci.gui.watch import Watch
 from onlinebci.labels import FIXATION, is_command
 
 REACH = 150  # from the cross to a target: 3 degrees, on a screen 30 cm high that is 85 cm away
-_TARGET_WIDTH, _CURSOR_RADIUS, _CROSS = 26, 19, 13
+_TARGET_WIDTH, _CURSOR_RADIUS, _CROSS = 26, 22, 12
 _WORDS_AT, _SCORE_AT = QPointF(0, -68), QPointF(0, 270)
-_ARROW = [(-48, -17), (18, -17), (18, -38), (62, 0), (18, 38), (18, 17), (-48, 17)]
+_ARROW = [(-50, -19), (20, -19), (20, -40), (62, 0), (20, 40), (20, 19), (-50, 19)]
 _POINTER = [(26, -13), (44, 0), (26, 13)]
 _TRAJECTORY_MEMORY = 1200  # outputs
 
@@ -116,14 +116,12 @@ class SubjectView(Stage):
         if step and step.is_cue:
             _draw_cue(painter, step, targets)
         elif not in_trial:
-            write_around(painter, _WORDS_AT, *self._words(), 40, 1.5 * REACH)
+            write_around(painter, _WORDS_AT, *self._words(), 40, 1.25 * REACH)
         if self.trajectory_at:
             _draw_disc(painter, complex(*self.trajectory_at).conjugate(), theme.PINK)
         if task.position is not None:
             _draw_disc(painter, task.position, theme.SKY)
-        for color, width in ((theme.WINDOW, 11), (theme.TEXT if in_trial else theme.MUTED, 5)):
-            painter.setPen(QPen(QColor(color), width))
-            painter.drawLines([QLineF(-_CROSS, 0, _CROSS, 0), QLineF(0, -_CROSS, 0, _CROSS)])
+        self._draw_cross(painter, theme.TEXT if in_trial else theme.MUTED)
         hits, trials = task.score
         if trials:
             write_around(painter, _SCORE_AT, f"Hits: {hits} of {trials}", theme.MUTED, 34)
@@ -131,6 +129,12 @@ class SubjectView(Stage):
             progress = f"Trial {step.trial} of {self._n_trials}"
             write_around(painter, _SCORE_AT + QPointF(0, 50), progress, theme.MUTED, 22)
         write_around(painter, QPointF(0, 470), self._trouble(), theme.MUTED, 20)
+
+    def _draw_cross(self, painter: QPainter, color: str) -> None:
+        is_on_arrow = self._step and self._step.marker.casefold() in DIRECTIONS
+        for shade, width in [(theme.WINDOW, 5)] if is_on_arrow else [(theme.WINDOW, 8), (color, 5)]:
+            painter.setPen(QPen(QColor(shade), width))
+            painter.drawLines([QLineF(-_CROSS, 0, _CROSS, 0), QLineF(0, -_CROSS, 0, _CROSS)])
 
     def _targets(self) -> dict[str, float]:
         """The angle of each, by its class."""
@@ -150,7 +154,7 @@ class SubjectView(Stage):
     def _draw_targets(self, painter: QPainter, targets: dict[str, float], *, named: bool) -> None:
         ring = QRectF(-REACH, -REACH, 2 * REACH, 2 * REACH)
         span = 240 / (4 * math.ceil(max(len(self._watch.timing.classes), 1) / 4))
-        lit = self._words()[1] if self._task.outcome else theme.GREEN
+        lit = self._words()[1] if self._task.outcome else theme.BLUE
         for name, angle in targets.items():
             pen = QPen(QColor(lit if name == self._task.reached else theme.TARGET), _TARGET_WIDTH)
             pen.setCapStyle(Qt.PenCapStyle.RoundCap)
@@ -166,7 +170,7 @@ def _draw_cue(painter: QPainter, step: Step, targets: dict[str, float]) -> None:
     """An arrow, or else a word with a pointer to its target."""
     key, shape = step.marker.casefold(), _ARROW
     if (angle := DIRECTIONS.get(key)) is None:
-        room = 1.5 * REACH if targets else SIDE / 2
+        room = 1.4 * REACH if targets else SIDE / 2
         write_around(painter, _WORDS_AT, step.words, theme.TEXT, 44, room)
         fitting = (at for name, at in targets.items() if cue_for(name).casefold() == key)
         angle, shape = next(fitting, None), _POINTER

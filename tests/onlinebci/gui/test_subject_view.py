@@ -71,7 +71,7 @@ def test_only_the_middle_tells_the_cue_until_the_outcome_lights_a_target(classes
         cue = scene.next_cue()
         view.show_step(scene.presenter.step)
         pictures[cue] = array_of(view.grab().toImage())
-        assert pixels_of(view, theme.TEXT)[500, 500]  # the cross
+        assert pictures[cue][500, 500] != pictures[cue][508, 508]  # the cross
     rows, columns = np.nonzero(np.ptp(list(pictures.values()), axis=0))
     assert 0 < np.hypot(rows - 500, columns - 500).max() < 0.9 * REACH
 
