@@ -11,7 +11,7 @@ from calibration.data.cues import SHORTEST_CUE, Cues, marks_bad_data
 from calibration.rows import Rows
 from onlinebci.cueing.protocol import PAUSES
 from onlinebci.labels import NAMES_FOR_REST, class_of, is_command
-from onlinebci.recordings.interruptions import interrupted
+from onlinebci.recordings.interruptions import INTERRUPTED
 from onlinebci.recordings.recording import Event, Recording
 
 RESTING, UNKNOWN = -1, -2
@@ -121,8 +121,8 @@ def _without_bad_spans(
             start = event.sample / recording.sfreq
             rows = np.searchsorted(times, (start, start + event.duration + window))
             activity.steady[slice(*rows)] = False
-    unasked = interrupted(recording).take(np.rint(times * recording.sfreq).astype(int), mode="clip")
-    activity.meant[unasked], activity.steady[unasked] = UNKNOWN, False
+            if event.label == INTERRUPTED:  # nothing was asked, so it is no rest either
+                activity.meant[slice(*rows)] = UNKNOWN
     return activity
 
 

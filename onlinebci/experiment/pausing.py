@@ -138,7 +138,9 @@ class Pausing:
             presenter.cancel_trial()
         presenter.pause()
         self._paused_at, self._n_undecided = self._watch.now, 0
-        logger.log(logging.WARNING if self.reason else logging.INFO, f"Paused. {self.reason}")
+        logger.log(
+            logging.WARNING if self.reason else logging.INFO, f"Paused. {self.reason}".strip()
+        )
         if self.reason:
             self._count_setback(self.reason)
 
@@ -163,13 +165,12 @@ class Pausing:
             )
 
 
-def trouble_of_run(watch: Watch) -> str:
-    state, detail = watch.headline()
-    return "" if state in ("decoding", "paused") else detail or "The decoder gives no outputs."
-
-
-def trouble_of_signal(check: ElectrodeCheck) -> str:
-    """Without a model, the judgement is that of the page that checks the signal."""
+def trouble_in(check: ElectrodeCheck, run: Watch) -> str:
+    """What the page that checks the signal would object to, or else what any `run` does."""
     check.refresh()
     state, detail = check.headline()
-    return "" if state == "receiving" else detail
+    if state != "receiving":
+        return detail
+    state, detail = run.headline()
+    is_fine = not run.name or state in ("decoding", "paused")
+    return "" if is_fine else detail or "The decoder gives no outputs."

@@ -19,7 +19,7 @@ from onlinebci.experiment.amplifier import Amplifier, SignalLost
 from onlinebci.experiment.blocks import Block
 from onlinebci.experiment.folder import RECORD, SELF_PACED, Entry
 from onlinebci.experiment.pages import Briefing, Notice, label
-from onlinebci.experiment.pausing import Pausing, trouble_of_run, trouble_of_signal
+from onlinebci.experiment.pausing import Pausing, trouble_in
 from onlinebci.experiment.waiting import Waiting, failure, has_ended, until
 from onlinebci.experiment.window import Window
 from onlinebci.gui import theme
@@ -117,12 +117,9 @@ class BlockRun:
     def _present(self, window: Window, presenter: Presenter) -> Waiting[None]:
         watch, signal = self._watch, self._amplifier.watch
         assert signal
-        if self._decodes:
-            trouble = partial(trouble_of_run, watch)
-        else:
-            trouble = partial(trouble_of_signal, ElectrodeCheck(signal))
+        trouble = partial(trouble_in, ElectrodeCheck(signal), watch)
         pausing = Pausing(presenter, watch, trouble, unattended=window.unattended)
-        with closing(Sounds()) as sounds, closing(_Commands(watch.name)) as commands:
+        with closing(Sounds()) as sounds, closing(_Commands(watch)) as commands:
             announce = sounds.play if self._settings.sound else None
             is_self_paced = self._block.kind == SELF_PACED
             task = CursorTask(watch, presenter, self_paced=is_self_paced, announce=announce)
@@ -204,10 +201,10 @@ class BlockRun:
 
 
 class _Commands:
-    """Stops a run's commands as the monitor's STOP does, without holding up a frame."""
+    """Stops the watched run's commands, and no namesake's, without holding up a frame."""
 
-    def __init__(self, name: str | None) -> None:
-        self._name, self._allowed = name, True
+    def __init__(self, watch: Watch) -> None:
+        self._name, self._pid, self._allowed = watch.name, watch.timing.pid, True
         self._thread = ThreadPoolExecutor(1)
 
     def close(self) -> None:
@@ -218,10 +215,9 @@ class _Commands:
             self._allowed = allowed
             self._thread.submit(self._ask, self._name, "resume" if allowed else "pause")
 
-    @staticmethod
-    def _ask(name: str, action: str) -> None:
+    def _ask(self, name: str, action: str) -> None:
         try:
-            ask(name, action)
+            ask(name, action, pid=self._pid)
         except InputError as error:
             logger.warning(f"Could not {action} the decoder's commands. {error}")
 

@@ -60,6 +60,7 @@ class Message(BaseModel):
     channel: str | None = None
     stream: str | None = None
     state: str = "waiting"
+    pid: int = 0
     paused: bool = False
     options: dict[str, FiniteFloat | None] = {}
     input: Source | None = None

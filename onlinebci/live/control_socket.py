@@ -30,11 +30,16 @@ _READ_SECONDS = 2.0
 _ANSWER_SECONDS = 60.0  # derived: an option may first have to be compiled
 
 
-def ask(name: str, action: str, options: Mapping[str, Any] | None = None) -> dict[str, Any]:
-    """The status of the run `name`, once it has done that. A pause reaches every namesake too."""
+def ask(
+    name: str, action: str, options: Mapping[str, Any] | None = None, *, pid: int | None = None
+) -> dict[str, Any]:
+    """The status of the run `name`, once it has done that.
+
+    A pause reaches every namesake too, unless `pid` names the process that is meant.
+    """
     with ExitStack() as stack:
         runs = []
-        for entry in _folder().glob(f"{_digest(name)}-*"):
+        for entry in _folder().glob(f"{_digest(name)}-*" + ("" if pid is None else f"-{pid}")):
             with suppress(OSError, ValueError):  # it was killed, or is just ending
                 connection, secret = _connect(entry)
                 runs.append((stack.enter_context(connection), secret))
@@ -91,7 +96,7 @@ class ControlServer:
         self._undo.close()
 
     def _listen(self, stack: ExitStack) -> socket.socket:
-        entry = _folder() / f"{_digest(self._name)}-{secrets.token_hex(4)}"
+        entry = _folder() / f"{_digest(self._name)}-{secrets.token_hex(4)}-{os.getpid()}"
         _remove_dead_entries(entry.parent)
         stack.callback(_remove, entry)
         if USES_UNIX_SOCKETS:

@@ -1,6 +1,7 @@
 """Live decoding: sleep until a hop's samples have come, push its outputs, then keep the books."""
 
 import math
+import os
 import sys
 import time
 from collections.abc import Sequence
@@ -232,6 +233,7 @@ class Engine:
             "timing",
             self.summary(),
             state=self.state,
+            pid=os.getpid(),
             paused=self._control.paused,
             options=self._control.options,
             input=stream

@@ -170,6 +170,14 @@ def test_a_pause_reaches_every_namesake_and_nothing_else_reaches_any():
     assert done == ["pause", "pause"]
 
 
+def test_a_request_for_one_process_reaches_no_other():
+    name = unique_name()
+    with ControlServer(name, echo):
+        assert ask(name, "pause", pid=os.getpid())
+        with pytest.raises(InputError, match="no run"):
+            ask(name, "pause", pid=os.getpid() + 1)
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="there, a secret keeps others out")
 def test_the_socket_is_private_and_that_of_a_killed_run_is_cleared_away(monkeypatch):
     name = unique_name()
