@@ -41,12 +41,12 @@ def runs_of(person):
     ]
 
 
-def fit_start(people, n_jobs=-1):
+def fit_start(people, calibrate=calibrate):
     """`people` holds a list of files for each. No search is made, so the size is known."""
     recipe = load_recipe(DEFAULT_FOR_CLASSES).spelled_out()
     recipe["features"] = [entry for entry in recipe["features"] if not entry["optional"]]
     recipe["selection"] = {"genes": "anatomy", "method": "all"}
-    pool = calibrate(people, recipe, pool=True, classes="T1=left,T2=right", n_jobs=n_jobs)
+    pool = calibrate(people, recipe, pool=True, classes="T1=left,T2=right")
     usual = {name.lower(): name for name in make_standard_montage("spherical_1005").ch_names}
     return replace(
         rewired(pool, {name: {usual[name.lower()]: 1.0} for name in pool.channels}),

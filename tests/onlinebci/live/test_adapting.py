@@ -170,3 +170,16 @@ def test_a_destination_is_checked_before_the_run(tmp_path, monkeypatch, options,
     save_model(CLASSES, "a.model")
     with pytest.raises(InputError, match=message), LiveRun("a.model", **{"adapt": True, **options}):
         pass
+
+
+def test_it_says_once_that_the_classes_seem_exchanged():
+    recording, amp = session(60), unique_name("amp")
+    trials = decode_recording(CLASSES, recording).trials
+    cues = tuple(Event(trial.cue, CLASSES.classes[1 - trial.decision]) for trial in trials)
+    options = {"markers": f"{amp}-markers", "adapt": True, "reconnect": False}
+    with (
+        Player(replace(recording, events=cues), amp, wait=True, speed=20),
+        LiveRun(CLASSES, stream=amp, name=unique_name(), **options) as run,
+    ):
+        said = [e["message"] for e in events(run, "notice") if e.get("kind") == "exchanged"]
+    assert len(said) == 1 and "may be exchanged" in said[0]
