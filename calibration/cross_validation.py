@@ -23,7 +23,7 @@ from calibration.idle_state.hops import TooLittleRest
 from calibration.idle_state.validation import HeldOutHops, with_idle_state
 from calibration.jobs.progress import Progress
 from calibration.jobs.workers import Workers
-from calibration.readouts.blending import blended, recurrent_shares
+from calibration.readouts.blending import blended, held_out_blends, recurrent_shares
 from calibration.scoring import front as fronts
 from calibration.scoring.front import ScoredPoint
 from calibration.scoring.results import Results
@@ -80,7 +80,9 @@ def cross_validate(
     fit, folds = run([calibrator] * (1 + len(splits)))
     if not (folds and settings.smallest and fit.choice.front):
         return fit, folds
-    points = _smallest_points(fit, folds, calibrator.recipe.dynamics.learn)
+    tested = [fronts.counterparts(fit.choice.front, fold.front) for fold in folds]
+    learns_dynamics = calibrator.recipe.dynamics.learn
+    points = fronts.smallest_points(fit.model, fit.choice.front, tested, learns_dynamics)
     small, refitted = run([replace(calibrator, selector=Keep(point)) for point in points])
     choice = replace(small.choice, account=fit.choice.account, front=fit.choice.front)
     refitted = [replace(new, front=old.front) for new, old in zip(refitted, folds, strict=False)]
@@ -105,34 +107,6 @@ def _fold(
     return Fold(fit, *own, linear[1], hops, [*map(tested, fit.choice.front)])
 
 
-def _smallest_points(fit: Fit, folds: Sequence[Fold], learns_dynamics: bool) -> list[Choice]:
-    """The model's point, and then each fold's."""
-    tested = [fronts.counterparts(fit.choice.front, fold.front) for fold in folds]
-    found = fronts.estimates(fit.model, tested, learns_dynamics)
-    points = [fit.choice.front[fronts.smallest(found)]]
-    for k, own in enumerate(tested):
-        others = fronts.estimates(fit.model, tested[:k] + tested[k + 1 :])
-        points.append(own[fronts.smallest(others)].point)
-    return points
-
-
-def _weighed(
-    recurrent: Model, linear: Model, folds: Sequence[Fold]
-) -> tuple[Model, list[np.ndarray], np.ndarray]:
-    """The mix of both models, each fold's scores under its own mix, and the recurrent shares."""
-
-    def shares(known: Sequence[Fold]) -> np.ndarray:
-        each = [(fold.examples.y, fold.linear_scores, fold.scores) for fold in known]
-        return recurrent_shares(*zip(*each, strict=True))
-
-    scores = []
-    for fold in folds:
-        own = shares([other for other in folds if other is not fold])
-        scores.append(fold.linear_scores + own * (fold.scores - fold.linear_scores))
-    readout = blended(linear.readout, recurrent.readout, overall := shares(folds))
-    return replace(recurrent, readout=readout), scores, overall
-
-
 def with_estimates(
     calibrator: Calibrator, data: Data, fit: Fit, folds: Sequence[Fold]
 ) -> tuple[Model, Results | None]:
@@ -145,7 +119,10 @@ def with_estimates(
         examples, scores = [fold.examples for fold in folds], [fold.scores for fold in folds]
         shares = np.zeros(0)
         if fit.linear:
-            model, scores, shares = _weighed(model, fit.linear, folds)
+            truth, linear = [each.y for each in examples], [fold.linear_scores for fold in folds]
+            shares = recurrent_shares(truth, linear, scores)
+            scores = held_out_blends(truth, linear, scores)
+            model = replace(model, readout=blended(fit.linear.readout, model.readout, shares))
             provenance["recurrent_shares"] = shares.round(3).tolist()
         # Recurrent units learn to smooth and to rest, so dynamics serve only if they have no say.
         model, held_out = validated(model, examples, scores, learns and not np.any(shares))

@@ -28,6 +28,17 @@ def recurrent_shares(
     return np.where(np.sign(gains).sum(axis=0) > 0, shares, 0.0)
 
 
+def held_out_blends(
+    truth: Sequence[np.ndarray], linear: Sequence[np.ndarray], recurrent: Sequence[np.ndarray]
+) -> list[np.ndarray]:
+    """Each fold's scores, mixed by the `recurrent_shares` that the other folds give."""
+    blends = []
+    for k in range(len(truth)):
+        others = ([*each[:k], *each[k + 1 :]] for each in (truth, linear, recurrent))
+        blends.append(linear[k] + recurrent_shares(*others) * (recurrent[k] - linear[k]))
+    return blends
+
+
 def blended(linear: Readout, recurrent: Readout, shares: np.ndarray) -> Readout:
     """The readout of features and states whose scores are that mix of these two readouts'."""
     own, other = linear.arrays, recurrent.arrays

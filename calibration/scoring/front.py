@@ -53,6 +53,19 @@ def smallest(front: Sequence[Estimate]) -> int:
     return int(np.argmax(scores >= scores.max() - standard_error))
 
 
+def smallest_points(
+    model: Model,
+    front: Sequence[Choice],
+    folds: Sequence[Sequence[ScoredPoint]],
+    learns_dynamics: bool,
+) -> list[Choice]:
+    """The `smallest` point of `front`, and then each fold's, which the other folds choose."""
+    points = [front[smallest(estimates(model, folds, learns_dynamics))]]
+    for k, own in enumerate(folds):
+        points.append(own[smallest(estimates(model, [*folds[:k], *folds[k + 1 :]]))].point)
+    return points
+
+
 def described(
     front: Sequence[Choice], found: Sequence[Estimate], hop: int, channels: Sequence[str]
 ) -> list[dict[str, Any]]:
