@@ -84,7 +84,7 @@ def other_rows(bench, chosen):
 
 
 def with_exchange(bench, start, person):
-    """Accuracy after four runs, by calibrating and by --adapt; and the trial that drew a warning."""
+    """Accuracy after four runs, by calibrating and by --adapt; and whether each warned."""
     runs = [*map(splits.read, runs_of(bench.data / "eegmmidb" / person))]
     for classes in (splits.FISTS, EXCHANGED):
         calibrated = bench.calibrate(runs[:4], from_model=start, classes=classes)
