@@ -11,9 +11,17 @@ import click
 import numpy as np
 from mne.channels import make_standard_montage
 
-from calibration import calibrate
+from calibration.calibrator import Calibrator, Keep, Search
+from calibration.cross_validation import cross_validate, with_estimates
+from calibration.data.preparing import Task
+from calibration.jobs.gathering import gathering
+from calibration.jobs.progress import Progress
+from calibration.jobs.workers import Workers
+from calibration.provenance import described
 from calibration.recipes.built_in import DEFAULT_FOR_CLASSES
 from calibration.recipes.loading import load_recipe
+from calibration.subjects.people import people_of
+from calibration.subjects.pool import PoolData
 from calibration.transfer.cap import rewired
 from onlinebci import read_recording, save_model
 from onlinebci.model import starts
@@ -41,12 +49,23 @@ def runs_of(person):
     ]
 
 
-def fit_start(people, calibrate=calibrate):
-    """`people` holds a list of files for each. No search is made, so the size is known."""
-    recipe = load_recipe(DEFAULT_FOR_CLASSES).spelled_out()
-    recipe["features"] = [entry for entry in recipe["features"] if not entry["optional"]]
-    recipe["selection"] = {"genes": "anatomy", "method": "all"}
-    pool = calibrate(people, recipe, pool=True, classes="T1=left,T2=right")
+def fit_pool(people, n_jobs):
+    """As `calibrate --pool`, but without a search, since the task is known and the size bounded."""
+    tables = load_recipe(DEFAULT_FOR_CLASSES).spelled_out()
+    tables["features"] = [entry for entry in tables["features"] if not entry["optional"]]
+    recipe = load_recipe(tables | {"selection": {"genes": "anatomy", "method": "all"}})
+    workers = Workers(n_jobs)
+    with gathering(), workers.started():
+        data = PoolData.of(people_of(people), recipe, Task(classes="T1=left,T2=right"), workers)
+        choice = replace(Search(recipe).select(data), hand_emphasis=True, mirrored=(1, 0))
+        calibrator = Calibrator(recipe, Keep(choice))
+        fit, folds = cross_validate(calibrator, data, workers, Progress())
+        return described(with_estimates(calibrator, data, fit, folds)[0], data, recipe, 0, None)
+
+
+def fit_start(people, n_jobs=-1):
+    """`people` holds a list of files for each."""
+    pool = fit_pool(people, n_jobs)
     usual = {name.lower(): name for name in make_standard_montage("spherical_1005").ch_names}
     return replace(
         rewired(pool, {name: {usual[name.lower()]: 1.0} for name in pool.channels}),

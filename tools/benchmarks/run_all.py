@@ -28,6 +28,7 @@ SCORING = (
     "accuracy",
     "trajectories",
     "live_work",
+    "start",
     "few_electrodes",
     "artifacts",
     "published",

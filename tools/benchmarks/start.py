@@ -33,7 +33,7 @@ def starts_of(bench):
     for number in bench.some(range(N_STARTS)):
         tested = people[number::N_STARTS]
         others = bench.some((runs_of(each) for each in people if each not in tested), 2)
-        starts |= dict.fromkeys((each.name for each in tested), fit_start(others, bench.calibrate))
+        starts |= dict.fromkeys((each.name for each in tested), fit_start(others, n_jobs=1))
     return starts
 
 
