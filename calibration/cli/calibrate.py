@@ -8,19 +8,11 @@ from typing import Any
 import click
 
 from calibration.cli.options import classes_option, files_argument, report_option, sfreq_option
-from onlinebci.cli.options.common import PATH, POSITIVE, json_option, seed_option
+from onlinebci.cli.options.common import PATH, POSITIVE, json_option, names_option, seed_option
 from onlinebci.cli.options.reading import reading_options
 from onlinebci.files import check_writable, several_results, where_written, written_whole
 
 _COUNT = click.IntRange(min=1)
-
-
-def _names(ctx: click.Context, param: click.Parameter, texts: tuple[str, ...]) -> tuple[str, ...]:
-    return tuple(name.strip() for text in texts for name in text.split(",") if name.strip())
-
-
-def _names_option(*declarations: str, help: str) -> Any:
-    return click.option(*declarations, multiple=True, callback=_names, metavar="CH,...", help=help)
 
 
 @click.command()
@@ -36,9 +28,9 @@ def _names_option(*declarations: str, help: str) -> Any:
 @click.option(
     "--trial", type=(float, float), metavar="START STOP", help="A trial, in seconds from its cue."
 )
-@_names_option("--target", "targets", help="Decode these channels as a trajectory.")
-@_names_option("--channels", help="Read only these. By default, every brain channel.")
-@_names_option("--exclude", help="Never read these.")
+@names_option("--target", "targets", help="Decode these channels as a trajectory.")
+@names_option("--channels", help="Read only these. By default, every brain channel.")
+@names_option("--exclude", help="Never read these.")
 @sfreq_option
 @click.option("--max-features", type=_COUNT, metavar="N", help="Select at most N features.")
 @click.option("--max-channels", type=_COUNT, metavar="N", help="Need at most N electrodes.")

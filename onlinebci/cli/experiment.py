@@ -10,9 +10,17 @@ from typing import Any
 import click
 
 from onlinebci.awake import keeping_awake
-from onlinebci.cli.options.common import PATH, NumberRange, json_option, local_option, print_json
+from onlinebci.cli.options.common import (
+    PATH,
+    POSITIVE,
+    NumberRange,
+    json_option,
+    local_option,
+    names_option,
+    print_json,
+)
 from onlinebci.cli.options.live import DEFAULT_OUT, unit_option
-from onlinebci.cli.options.reading import type_option
+from onlinebci.cli.options.reading import rename_option, type_option
 from onlinebci.errors import InputError
 
 logger = logging.getLogger(__name__)
@@ -37,12 +45,27 @@ _CARRY_ON = "The same command carries on from what is in the folder."
     metavar="N",
     help="Trials of each class to calibrate on.  [default: 30; to track, 12]",
 )
-@click.option("--from", "start", type=PATH, metavar="MODEL", help="Go straight to feedback.")
+@click.option(
+    "--from",
+    "start",
+    type=PATH,
+    metavar="MODEL",
+    help="Give feedback from the first trial, with the built-in left-right or an earlier model.",
+)
 @click.option(
     "--stream", metavar="NAME", help="The signal. By default, it is chosen in the window."
 )
 @unit_option
+@rename_option
 @type_option
+@names_option("--channels", help="Read only these. By default, every brain channel.")
+@names_option("--exclude", help="Never read these. A folder remembers them.")
+@click.option(
+    "--false-per-minute",
+    type=POSITIVE,
+    metavar="N",
+    help="In self-paced control, the false commands to allow in a minute of rest.  [default: 2]",
+)
 @click.option("--recipe", metavar="NAME|FILE.toml", help="The method; see `onlinebci recipes`.")
 @click.option("--name", metavar="OUT", help=f"Begins the streams' names.  [default: {DEFAULT_OUT}]")
 @click.option("--two-screens", is_flag=True, help="Give the subject a window of their own.")
@@ -80,19 +103,20 @@ def experiment(
     from onlinebci.experiment.settings import settle
     from onlinebci.lsl.library import load_pylsl, stay_local
     from onlinebci.model.file import load_model
+    from onlinebci.model.starts import start_path
 
     given = {key: value for key, value in options.items() if value not in (None, ())}
     if "classes" in given:
         given["classes"] = tuple(part.strip() for part in given["classes"].split(","))
-    folder = Folder(path)
-    settings = settle(given, folder.saved_settings(), load_model(start) if start else None)
+    folder, file = Folder(path), start_path(start) if start else None
+    settings = settle(given, folder.saved_settings(), load_model(file) if file else None)
     if settings.simulate:
         stay_local(f"experiment-{uuid.uuid4().hex}")
     load_pylsl()
     _check_display(unattended=settings.simulate and yes)
     folder.create()
-    if start:
-        folder.take_model(start, settings)
+    if file:
+        folder.take_model(file, settings, built_in=file != start)
 
     with suppress(KeyboardInterrupt):
         from onlinebci.experiment.session import Session

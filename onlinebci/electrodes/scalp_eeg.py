@@ -25,6 +25,7 @@ _RELATED = 0.5  # tuned on six scalp sets: a correlation, which unrelated noise 
 _LEAST_FAST = 1e-8  # derived: of all power; below EEG under the worst hum, above a taper's leakage
 _MOST = 0.75  # tuned on six scalp sets: of the channels, more than a burst of muscle makes white
 _FEWEST_SECONDS, _SETTLED_SECONDS = 1.0, 3.0  # derived: to resolve 1 Hz; to show the shape
+LOWEST_RATE = 50.0  # derived: Hz; the passband then reaches into the fourth band
 _HIGHEST_RATE = 500.0  # derived: Hz; bounds the time, and averaging down to it spares the mains
 
 
@@ -56,8 +57,8 @@ class Measures:
 
 
 def measure(values: np.ndarray, sfreq: float) -> Measures | None:
-    """Of (samples, channels). None for less than a second, or too low a rate for EEG."""
-    if len(values) < _FEWEST_SECONDS * sfreq or _PASSBAND * sfreq <= _EDGES[-3]:
+    """Of (samples, channels). None for less than a second. `sfreq` is above `LOWEST_RATE`."""
+    if len(values) < _FEWEST_SECONDS * sfreq:
         return None
     stride = max(int(sfreq // _HIGHEST_RATE), 1)
     n_samples, sfreq = len(values) // stride, sfreq / stride

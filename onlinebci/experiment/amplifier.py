@@ -1,19 +1,31 @@
 """The signal of an experiment: choosing it, watching it, and simulating it. There is no Qt here."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Future
 from contextlib import ExitStack
+from dataclasses import replace
+from typing import Any
 
 from onlinebci.children import ONLINEBCI, Child
 from onlinebci.errors import InputError
 from onlinebci.experiment.settings import Settings
 from onlinebci.experiment.waiting import failure, has_ended
+from onlinebci.gui import lights
+from onlinebci.gui.electrodes import ElectrodeCheck
 from onlinebci.gui.listener import listening
 from onlinebci.gui.watch import Headline, SignalWatch
+from onlinebci.live.input.channel_map import columns_of, fit_stream
 from onlinebci.lsl.discovery import look_ahead
 from onlinebci.lsl.library import load_pylsl
 from onlinebci.model.model import Model
 from onlinebci.recordings.channel_types import parse_types
+from onlinebci.recordings.naming import (
+    find_columns,
+    matching_columns,
+    parse_renames,
+    renamed,
+    unique_names,
+)
 from onlinebci.recordings.stream_choice import StreamDescription, choose_signal
 
 SIMULATED = "simulated"
@@ -30,12 +42,17 @@ class Amplifier:
     Attributes:
         watch: Of the chosen stream, if there is one.
         choices: What `--stream` could be, as of the last `look_around`.
+        misfit: Why the settings do not fit the stream's channels, or "".
+        is_overruled: The operator goes on with this signal, whatever it looks like.
     """
 
     def __init__(self, settings: Settings) -> None:
         self.watch: SignalWatch | None = None
         self.choices: list[str] = []
+        self.misfit, self.is_overruled = "", False
         self._settings = settings
+        self._electrodes = ElectrodeCheck(SignalWatch(""))
+        self._applied_to: StreamDescription | None = None
         self._now = load_pylsl().local_clock
         self._subject: Child | None = None
         self._look: Future[list[StreamDescription]] | None = None
@@ -60,13 +77,102 @@ class Amplifier:
             return
         self._listening.close()
         self._settings.stream, self.watch = stream, SignalWatch(stream)
-        self.watch.types, self.watch.unit = parse_types(self._settings.type), self._settings.unit
+        self._electrodes = ElectrodeCheck(self.watch)
+        self._apply_settings()
         self._check_listener = self._listening.enter_context(listening(self.watch.feeds))
 
     def update(self) -> None:
         if self.watch:
             self._check_listener()
             self.watch.update(self._now())
+            if self._stream is not self._applied_to:
+                self._apply_settings()
+
+    @property
+    def _stream(self) -> StreamDescription | None:
+        return self.watch.signal.trace.stream if self.watch and self.watch.signal.trace else None
+
+    def _apply_settings(self) -> None:
+        settings, watch = self._settings, self.watch
+        self._applied_to, self.misfit = self._stream, ""
+        if not watch:
+            return
+        watch.types, watch.unit = parse_types(settings.type), settings.unit
+        watch.renames = parse_renames(settings.rename)
+        try:
+            watch.left_out = _left_out(self._stream, settings) if self._stream else frozenset()
+        except InputError as error:
+            self.misfit = str(error)
+
+    def change(self, changes: Mapping[str, Any]) -> None:
+        """Of the settings. If they cannot be right, it raises an InputError and makes none."""
+        changed = self._settings.model_copy(update=changes)
+        changed.check_signal_options()
+        if self._stream:
+            _left_out(self._stream, changed)
+        for name, value in changes.items():
+            setattr(self._settings, name, value)
+        self._apply_settings()
+
+    def toggle(self, label: str) -> None:
+        """Leave an electrode out, or take it back."""
+        settings, stream = self._settings, self._stream
+        if self.misfit or not (self.watch and stream):
+            return
+        if label not in self.watch.left_out:
+            if len(self.watch.left_out & set(labels := self._judged().labels)) + 1 < len(labels):
+                self.change({"exclude": (*settings.exclude, label)})
+            return
+        names = unique_names(_as_read(stream, settings).labels)
+        found = zip(settings.exclude, matching_columns(settings.exclude, names), strict=True)
+        changes = {"exclude": tuple(name for name, at in found if names[at[0]] != label)}
+        if settings.channels and not any(matching_columns(settings.channels, [label])):
+            changes["channels"] = (*settings.channels, label)
+        self.change(changes)
+
+    @property
+    def can_leave_out_faulty(self) -> bool:
+        return bool(self._judged().faulty() and self._judged().counts()[lights.GOOD])
+
+    def leave_out_faulty(self) -> None:
+        for label in self._judged().faulty():
+            self.toggle(label)
+
+    def suits(self, model: Model) -> bool:
+        """Whether the model can read the stream as it is. With no stream, the settings tell."""
+        if not (self.watch and self._stream):
+            return not any(matching_columns(self._settings.exclude, model.channels))
+        try:
+            stream = _as_read(self._stream, self._settings)
+            columns = columns_of(model, fit_stream(stream, [model]))
+        except InputError:
+            return False
+        names = unique_names(stream.labels)
+        return self.watch.left_out.isdisjoint(names[column] for column in columns)
+
+    def _judged(self) -> ElectrodeCheck:
+        self._electrodes.refresh()
+        return self._electrodes
+
+    @property
+    def is_judged(self) -> bool:
+        """Whether enough signal has come to tell what it is."""
+        return bool(self._judged().qualities) and lights.UNJUDGED not in self._judged().qualities
+
+    def problem(self) -> str | None:
+        """Why most of the signal is of no use, unless the operator has overruled that."""
+        return None if self.is_overruled else self._judged().problem()
+
+    def advice(self) -> tuple[str, bool]:
+        """What to do about the electrodes, and whether that is trouble."""
+        if self.misfit:
+            return self.misfit, True
+        if not self.problem() and (found := lights.commonest_fault(self._judged().qualities)):
+            return f"{found[1]} Or click an electrode to leave it out.", False
+        return (
+            "Every electrode should be green. Click one to leave it out, or to take it back.",
+            False,
+        )
 
     def look_around(self, *, may_ask: bool) -> None:
         """Keep `choices` up to date, and choose the only plausible one. It never blocks."""
@@ -94,6 +200,11 @@ class Amplifier:
         return self.headline().state == "receiving"
 
     @property
+    def seconds(self) -> float:
+        """Of signal from its present source."""
+        return self.watch.signal.trace.seconds if self.watch and self.watch.signal.trace else 0.0
+
+    @property
     def silence(self) -> float:
         """The seconds since its last samples."""
         assert self.watch
@@ -108,6 +219,19 @@ class Amplifier:
                 f"The amplifier's stream {self._settings.stream!r} has stopped, so the block was "
                 "cut short. Check the amplifier and its program."
             )
+
+
+def _as_read(stream: StreamDescription, settings: Settings) -> StreamDescription:
+    labels = renamed(stream.labels, parse_renames(settings.rename), f"the stream {stream.name!r}")
+    return fit_stream(replace(stream, labels=labels), (), settings.unit, parse_types(settings.type))
+
+
+def _left_out(stream: StreamDescription, settings: Settings) -> frozenset[str]:
+    """Raises an InputError if the settings name a channel that the stream lacks."""
+    names, where = unique_names(_as_read(stream, settings).labels), f"the stream {stream.name!r}"
+    kept = set(find_columns(settings.channels, names, where) or range(len(names)))
+    kept -= set(find_columns(settings.exclude, names, where))
+    return frozenset(name for column, name in enumerate(names) if column not in kept)
 
 
 def _selector(stream: StreamDescription, signals: Sequence[StreamDescription]) -> str:

@@ -1,7 +1,8 @@
 """An experiment's folder, whose files alone say how far it has come.
 
 Each step takes the next number, as in `03-feedback.xdf`, so no file is written twice. A step's
-JSON file is written last, and a step without one was cut short.
+JSON file is written last, and a step without one was cut short. A step whose settings differ from
+those before it has them beside it, as in `03-settings.json`.
 """
 
 import json
@@ -17,13 +18,9 @@ from onlinebci.errors import InputError
 from onlinebci.experiment.settings import Settings
 from onlinebci.files import check_writable, written_whole
 
-RECORD, CALIBRATE, GIVEN, FEEDBACK, SELF_PACED = _KINDS = (
-    "record",
-    "calibrate",
-    "given",
-    "feedback",
-    "self-paced",
-)
+RECORD, CALIBRATE, FEEDBACK, SELF_PACED = "record", "calibrate", "feedback", "self-paced"
+GIVEN, BASELINE, FIT, _SETTINGS = "given", "baseline", "fit", "settings"
+_KINDS = (RECORD, CALIBRATE, FEEDBACK, SELF_PACED, GIVEN, BASELINE, FIT, _SETTINGS)
 _FILE = re.compile(rf"(\d\d|[1-9]\d\d+)-({'|'.join(_KINDS)})\.\w+", re.ASCII)
 
 
@@ -71,26 +68,39 @@ class Folder:
         check_writable(self._settings_file)
 
     def saved_settings(self) -> Settings | None:
-        if not self._settings_file.is_file():
-            return None
+        """Those of the last step."""
+        return self._settings_at(self.next_number) if self._settings_file.is_file() else None
+
+    def settings_of(self, entry: Entry) -> Settings:
+        return self._settings_at(entry.number)
+
+    def _settings_at(self, number: int) -> Settings:
+        changes = [each for each in self.entries(_SETTINGS) if each.number <= number]
+        path = changes[-1].file("json") if changes else self._settings_file
         try:
-            return Settings.model_validate_json(self._settings_file.read_bytes())
+            return Settings.model_validate_json(path.read_bytes())
         except (OSError, ValidationError) as error:
             raise InputError(
-                f"{self._settings_file} does not hold an experiment's settings; name a new folder."
+                f"{path} does not hold an experiment's settings; name a new folder."
             ) from error
 
     def begin(self, kind: str, settings: Settings) -> Entry:
-        """The next step. The first one fixes the folder's settings."""
-        if not self._settings_file.exists():
-            _write(self._settings_file, settings.model_dump_json(indent=1).encode())
-        return Entry(self.next_number, kind, self.path)
+        """The next step, whose settings are kept."""
+        number, saved = self.next_number, self.saved_settings()
+        if settings != saved:
+            path = (
+                Entry(number, _SETTINGS, self.path).file("json") if saved else self._settings_file
+            )
+            _write(path, settings.model_dump_json(indent=1).encode())
+        return Entry(number, kind, self.path)
 
-    def take_model(self, path: Path, settings: Settings) -> None:
+    def take_model(self, path: Path, settings: Settings, *, built_in: bool = False) -> None:
         """Start from a copy of this model, unless that is what is being carried on."""
-        content, given = path.read_bytes(), self.entries(GIVEN, having=("model",))
-        if not (given and given[-1].file("model").read_bytes() == content):
-            _write(self.begin(GIVEN, settings).file("model"), content)
+        content, given = path.read_bytes(), self.given
+        if not (given and given.file("model").read_bytes() == content):
+            entry = self.begin(GIVEN, settings)
+            entry.conclude({"from": path.stem if built_in else str(path), "built_in": built_in})
+            _write(entry.file("model"), content)
 
     def entries(self, *kinds: str, having: tuple[str, ...] = ()) -> list[Entry]:
         """The steps of these kinds that have files with these suffixes, oldest first."""
@@ -104,21 +114,42 @@ class Folder:
 
     @property
     def recordings(self) -> list[Entry]:
-        """The blocks to calibrate on."""
-        blocks = self.entries(RECORD, having=("xdf", "json"))
+        """The blocks to calibrate on, which are all that have cued trials."""
+        blocks = self.entries(RECORD, FEEDBACK, SELF_PACED, having=("xdf", "json"))
         return [entry for entry in blocks if entry.result.get("trials")]
 
     @property
     def n_recorded(self) -> int:
         """The trials of each class, or of tracking."""
-        return sum(entry.result["trials"] for entry in self.recordings)
+        total = 0
+        for entry in self.recordings:
+            settings = self.settings_of(entry)
+            counts_each_class = entry.kind == RECORD or settings.tracks
+            total += entry.result["trials"] // (1 if counts_each_class else len(settings.classes))
+        return total
+
+    @property
+    def given(self) -> Entry | None:
+        """The model of `--from`."""
+        return max(self.entries(GIVEN, having=("model",)), default=None)
 
     @property
     def origin(self) -> Entry | None:
-        """The calibration, or the given model, that feedback starts from. Recording outdates it."""
-        steps = self.entries(CALIBRATE, having=("model", "json")) + self.recordings
-        last = max(steps + self.entries(GIVEN, having=("model",)), default=None)
+        """The calibration, fit or given model that feedback starts from. Recording outdates it."""
+        made = self.entries(CALIBRATE, having=("model", "json"))
+        last = max(made + self._fresh_starts(), default=None)
         return last if last and last.kind != RECORD else None
+
+    def _fresh_starts(self) -> list[Entry]:
+        """The steps after which earlier feedback says nothing of the model."""
+        recorded = [entry for entry in self.recordings if entry.kind == RECORD]
+        fitted = self.entries(FIT, having=("model", "json"))
+        return recorded + fitted + self.entries(GIVEN, having=("model",))
+
+    @property
+    def runs(self) -> list[Entry]:
+        """The blocks of feedback, cued or self-paced, that reached their end."""
+        return self.entries(FEEDBACK, SELF_PACED, having=("json",))
 
     @property
     def model(self) -> Path | None:
@@ -128,9 +159,14 @@ class Folder:
         return max([origin, *self.entries(FEEDBACK, SELF_PACED, having=("model",))]).file("model")
 
     def latest(self, kind: str) -> Entry | None:
-        """The last such block since the `origin` that reached its end."""
-        origin, last = self.origin, max(self.entries(kind, having=("json",)), default=None)
-        return last if origin and last and last > origin else None
+        """The last such block since the `origin` that reached its end.
+
+        Cued feedback still counts after a calibration that has only taken it in.
+        """
+        since, last = self.origin, max(self.entries(kind, having=("json",)), default=None)
+        if since and kind == FEEDBACK:
+            since = max(self._fresh_starts(), default=since)
+        return last if since and last and last > since else None
 
 
 def _write(path: Path, content: bytes) -> None:

@@ -6,11 +6,14 @@ from pathlib import Path
 from PySide6.QtCore import QRectF, QSizeF, Qt
 from PySide6.QtGui import QColor, QImage, QPainter
 from PySide6.QtWidgets import (
+    QApplication,
     QComboBox,
     QFrame,
     QHBoxLayout,
     QLabel,
+    QPlainTextEdit,
     QProgressBar,
+    QPushButton,
     QScrollArea,
     QVBoxLayout,
     QWidget,
@@ -22,7 +25,7 @@ from onlinebci.gui import theme
 from onlinebci.gui.electrodes import ElectrodeCheck
 from onlinebci.gui.head import ElectrodeCard
 from onlinebci.gui.monitor import Monitor
-from onlinebci.gui.panels import Banner, Card, Panel, Tile
+from onlinebci.gui.panels import CENTRE, Banner, Card, Panel, Tile, write
 from onlinebci.gui.watch import SignalWatch
 
 _COLUMN = 720  # pixels; longer lines are hard to read
@@ -74,6 +77,22 @@ class Working(Notice):
         self._bar.setValue(percent or 0)
 
 
+class Fixation(Panel):
+    """A cross in the middle, above a line of instructions."""
+
+    def __init__(self, words: str) -> None:
+        super().__init__()
+        self.content = words
+
+    def draw(self, painter: QPainter, area: QRectF) -> None:
+        for size in ((48, 4), (4, 48)):
+            bar = QRectF(0, 0, *size)
+            bar.moveCenter(area.center())
+            painter.fillRect(bar, QColor(theme.TEXT))
+        line = QRectF(0, area.center().y() + 60, area.width(), 40)
+        write(painter, line, self.content, theme.MUTED, 21, align=CENTRE)
+
+
 class Check(QWidget):
     """The choice of stream, above its signals and electrodes."""
 
@@ -83,9 +102,10 @@ class Check(QWidget):
         self.streams = QComboBox(placeholderText="None is chosen")
         self.streams.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
         self.streams.setMinimumWidth(320)
+        self.streams.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # or a key would choose a stream
         self.streams.setFont(theme.font(15))
         self.streams.textActivated.connect(amplifier.choose)
-        self._monitor = Monitor(self._watch or SignalWatch(""))
+        self._monitor = self._new_monitor()
         choice = QHBoxLayout()
         choice.setContentsMargins(12, 0, 12, 0)
         choice.addWidget(label("Stream", 15, theme.MUTED))
@@ -96,14 +116,17 @@ class Check(QWidget):
         self._layout.addLayout(choice)
         self._layout.addWidget(self._monitor, 1)
 
+    def _new_monitor(self) -> Monitor:
+        monitor = Monitor(self._watch or SignalWatch(""))
+        monitor.electrodes.map.clicked.connect(self._amplifier.toggle)
+        monitor.electrodes.map.setCursor(Qt.CursorShape.PointingHandCursor)
+        return monitor
+
     def refresh(self) -> None:
         amplifier, streams = self._amplifier, self.streams
         if amplifier.watch and amplifier.watch is not self._watch:
-            self._watch, old, self._monitor = (
-                amplifier.watch,
-                self._monitor,
-                Monitor(amplifier.watch),
-            )
+            self._watch = amplifier.watch
+            old, self._monitor = self._monitor, self._new_monitor()
             self._layout.replaceWidget(old, self._monitor)
             old.deleteLater()
         chosen = self._watch and self._watch.signal.wanted
@@ -119,15 +142,18 @@ class Check(QWidget):
 
 
 class Briefing(QWidget):
-    """The instructions for a block, beside a last look at the electrodes."""
+    """The instructions for a block, beside a last look at the electrodes and any warnings."""
 
-    def __init__(self, notice: Notice, watch: SignalWatch) -> None:
+    def __init__(self, notice: Notice, watch: SignalWatch, warnings: Sequence[str] = ()) -> None:
         super().__init__()
         self._check, self._banner = ElectrodeCheck(watch), Banner()
         self._electrodes = ElectrodeCard(self._check)
         halves = QHBoxLayout()
         halves.addWidget(notice, 3)
-        halves.addWidget(self._electrodes, 2)
+        halves.addLayout(side := QVBoxLayout(), 2)
+        side.addWidget(self._electrodes, 2)
+        if warnings:
+            side.addWidget(Card("Warnings", _remarks(warnings, ())), 1)
         layout = QVBoxLayout(self)
         layout.addWidget(self._banner)
         layout.addLayout(halves, 1)
@@ -157,6 +183,27 @@ class Outcome(QWidget):
         layout.addWidget(label(findings.title, 28, bold=True))
         layout.addLayout(tiles)
         layout.addLayout(below, 1)
+        if findings.command:
+            self.command = _Command(findings.command)
+            layout.addWidget(Card("To drive your own application", self.command))
+
+
+class _Command(QWidget):
+    def __init__(self, command: str) -> None:
+        super().__init__()
+        text = QPlainTextEdit(command, readOnly=True)
+        text.setFrameShape(QFrame.Shape.NoFrame)
+        text.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        text.setStyleSheet(f"background: {theme.CARD}; color: {theme.TEXT}")
+        text.setFont(theme.font(15))
+        text.setFixedHeight(52)
+        self.copy = QPushButton("Copy")
+        self.copy.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.copy.clicked.connect(lambda: QApplication.clipboard().setText(command))
+        layout = QHBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(text, 1)
+        layout.addWidget(self.copy)
 
 
 def _remarks(warnings: Sequence[str], notes: Sequence[str]) -> QScrollArea:

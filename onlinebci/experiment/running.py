@@ -39,6 +39,7 @@ logger = logging.getLogger(__name__)
 _START_SECONDS = 120.0  # the first run on a computer compiles its kernels
 _END_SECONDS = 30.0
 _NEWS_SECONDS = 3.0
+_END_BLOCK = "End the block"  # which leads to the page where electrodes and options can be changed
 _HOLD_UP_SECONDS = 20.0  # tuned by eye: how long a subject may work while no samples come
 
 
@@ -56,11 +57,12 @@ class BlockRun:
         self._child: Child | None = None
         self._patience = 0.0  # seconds of waiting for a silent amplifier
         self._now = load_pylsl().local_clock
-        self._command = [*ONLINEBCI, *command, f"--stream={settings.stream}"]
+        self._command = [*ONLINEBCI, *command, *settings.signal_options()]
         self._command += [f"--stream={target_stream(settings.cues)}"] if settings.tracks else []
         self._command += [f"--markers={settings.cues}"]
-        self._command += [f"--unit={settings.unit}"] if settings.unit else []
-        self._command += [f"--type={each}" for each in settings.type]
+        if signal := amplifier.watch:  # for the operator's monitor
+            self._watch.unit, self._watch.renames = signal.unit, signal.renames
+            self._watch.left_out = signal.left_out
 
     def run(self, window: Window) -> Waiting[dict[str, Any]]:
         """Its scores, or an InputError if it did not reach its end."""
@@ -107,6 +109,9 @@ class BlockRun:
             state, detail = watch.headline()
             if state == "invalid" or watch.status.problem:
                 window.advise(detail, trouble=True)
+                if window.chosen:
+                    raise InputError(f"The block was not begun. {detail}")
+                window.offer(_END_BLOCK)
             outputs = watch.trajectory if self._settings.tracks else watch.probabilities
             return state == "decoding" and bool(watch.timing.markers and outputs.trace)
 
@@ -127,6 +132,8 @@ class BlockRun:
             choices: tuple[str, ...] = ()
             while not presenter.finished and self._amplifier.silence < _HOLD_UP_SECONDS:
                 self._attend()
+                if window.chosen == _END_BLOCK:
+                    raise InputError(f"The block was ended early. {pausing.reason}")
                 pausing.update(window.chosen)
                 commands.allow(not pausing.is_stopping)
                 if presenter.is_paused and view:
@@ -136,8 +143,9 @@ class BlockRun:
                     view = view_for(presenter, watch, task)
                     monitored = watch if self._decodes else signal
                     window.display_cues(view, partial(Monitor, monitored, with_controls=False))
-                if window.chosen or choices != pausing.choices:
-                    window.offer(*(choices := pausing.choices))
+                wanted = pausing.choices + (_END_BLOCK,) * presenter.is_paused
+                if window.chosen or choices != wanted:
+                    window.offer(*(choices := wanted))
                 window.buttons[0].setEnabled(not (presenter.is_paused and pausing.trouble))
                 if view:
                     view.present(presenter)
@@ -146,7 +154,6 @@ class BlockRun:
                 _advise(window, presenter, pausing)
                 yield
         window.offer()
-        window.buttons[0].setEnabled(True)
 
     def _show_pause(self, window: Window, reason: str) -> None:
         assert self._amplifier.watch
@@ -185,6 +192,8 @@ class BlockRun:
 
     def _scores(self, presenter: Presenter) -> dict[str, Any]:
         scores: dict[str, Any] = {"trials": presenter.n_trials}
+        if self._watch.warnings:
+            scores["warnings"] = list(self._watch.warnings.values())
         if isinstance(presenter, TargetPresenter):
             error = presenter.error
             return scores | {

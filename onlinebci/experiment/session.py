@@ -1,10 +1,11 @@
-"""The order of an experiment, and the operator's say in it. The folder tells what comes next."""
+"""The operator's say in an experiment. `course` tells what comes next, and `steps` does it."""
 
 import logging
 import math
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from functools import partial
 
 from onlinebci.children import PRECOMPILE, Child
 from onlinebci.cueing.presenter import POLL_MS
@@ -12,12 +13,14 @@ from onlinebci.errors import InputError
 from onlinebci.experiment import results
 from onlinebci.experiment.amplifier import Amplifier, SignalLost
 from onlinebci.experiment.blocks import Block, block_size
-from onlinebci.experiment.folder import CALIBRATE, FEEDBACK, RECORD, SELF_PACED, Entry, Folder
+from onlinebci.experiment.course import CHECK, CLOSE, NEED_SIGNAL, OPTIONS, RESULTS, REVIEW, Course
+from onlinebci.experiment.folder import CALIBRATE, FEEDBACK, FIT, RECORD, SELF_PACED, Folder
+from onlinebci.experiment.options_page import OptionsPage
 from onlinebci.experiment.pages import Briefing, Check, Notice, Outcome
 from onlinebci.experiment.settings import Settings
-from onlinebci.experiment.steps import Steps, why_not_self_paced
+from onlinebci.experiment.steps import Steps
 from onlinebci.experiment.waiting import Waiting
-from onlinebci.experiment.window import CHECK, DONE, Window
+from onlinebci.experiment.window import Window
 from onlinebci.gui import theme
 from onlinebci.gui.application import run_window
 from onlinebci.gui.watch import Watch
@@ -30,9 +33,21 @@ _GLANCE_SECONDS, _READING_SECONDS, _PAUSE_SECONDS = 2.0, 5.0, 20.0
 _SIGNAL_SECONDS = 60.0
 _MOST_LOSSES = 3
 
-_ON, _MORE, _AGAIN = "Go on to feedback", "Record another block", "Try again"
-_FINISH, _CUED, _PACED = "Close", "Feedback again", "Self-paced again"
 _TITLES = {RECORD: "Recording", FEEDBACK: "Feedback", SELF_PACED: "Self-paced control"}
+_BUTTONS = {
+    CLOSE: "Close",
+    FEEDBACK: "Feedback",
+    SELF_PACED: "Self-paced",
+    RECORD: "Record more",
+    CALIBRATE: "Calibrate on all",
+    CHECK: "Electrodes",
+    OPTIONS: "Options",
+    RESULTS: "Back to the results",
+}
+_STEPS = {button: step for step, button in _BUTTONS.items()}
+_START, _LEAVE_OUT, _REGARDLESS = "Start", "Leave out the faulty", "Go on regardless"
+
+Wish = str | None  # the step that the operator has asked for, if not the usual one
 
 
 class Session:
@@ -42,10 +57,12 @@ class Session:
         self._folder, self._settings, self._window, self._yes = folder, settings, window, yes
         window.unattended = yes
         self._amplifier = Amplifier(settings)
+        self._course = Course(folder, settings)
         self._steps = Steps(folder, settings, window, self._amplifier)
         self._is_checked = False
+        self._last_block: str | None = None
         self._compiling = ExitStack()
-        self._news = ""  # of the last block, for the pause before the next
+        window.stages.names = self._course.stages
 
     def run(self) -> None:
         """Until the end, Esc or Ctrl-C."""
@@ -55,157 +72,186 @@ class Session:
 
             def tick() -> None:
                 self._amplifier.update()
-                if next(steps, DONE) == DONE:
+                if next(steps, CLOSE) == CLOSE:
                     self._window.close()
                 self._window.refresh()
 
             run_window(self._window, Watch(None), tick, POLL_MS)
 
     def _despite_trouble(self) -> Waiting[None]:
-        n_losses, choice = 0, _AGAIN
-        while True:
+        n_losses, wish = 0, None
+        while wish != CLOSE:
             try:
                 yield from self._steps.salvage()
-                if choice == _MORE:
-                    yield from self._record_more()
-                yield from self._carry_on()
-                return
+                wish = yield from self._take_step(wish)
             except InputError as error:
                 n_losses += 1
                 if self._yes and not (isinstance(error, SignalLost) and n_losses <= _MOST_LOSSES):
                     raise
-                choice = yield from self._show_trouble(error)
+                wish = yield from self._show_trouble(error)
 
-    def _carry_on(self) -> Waiting[None]:
-        folder = self._folder
-        while not folder.latest(FEEDBACK):
-            if not (origin := folder.origin):
-                yield from self._record(self._settings.trials)
-                self._window.stages.set_content(CALIBRATE)
-                logger.info("Calibrating.")
-                self._compiling.close()
-                yield from self._steps.calibrate()
-            elif origin.kind == CALIBRATE and (yield from self._review(origin)) == _MORE:
-                yield from self._record_more()
-            else:
-                yield from self._give_feedback(FEEDBACK)
-        if not folder.latest(SELF_PACED):
-            yield from self._give_feedback(SELF_PACED)
-        while (choice := (yield from self._conclude())) != _FINISH:
-            yield from self._give_feedback(FEEDBACK if choice == _CUED else SELF_PACED)
+    def _take_step(self, wish: Wish) -> Waiting[Wish]:
+        step = self._course.next_step(wish, self._amplifier.suits)
+        if step in NEED_SIGNAL and not self._is_checked:  # and the check may change what is due
+            return (yield from self._check()) or wish
+        if step != OPTIONS:
+            self._window.stages.set_content(CALIBRATE if step == REVIEW else step)
+        actions: dict[str, Callable[[], Waiting[Wish]]] = {
+            CHECK: self._check,
+            RECORD: self._record,
+            FIT: self._steps.fit,
+            CALIBRATE: self._calibrate,
+            REVIEW: self._review,
+            FEEDBACK: partial(self._give_feedback, FEEDBACK),
+            SELF_PACED: partial(self._give_feedback, SELF_PACED),
+            RESULTS: self._conclude,
+            OPTIONS: self._change_options,
+        }
+        return (yield from actions[step]())
 
-    def _check(self) -> Waiting[None]:
-        """Once after each start, and after any trouble."""
-        if self._is_checked:
-            return
+    def _check(self) -> Waiting[Wish]:
+        """Once after each start, after any trouble, and when the operator asks."""
         amplifier, window, path = self._amplifier, self._window, self._folder.model
         amplifier.switch_on(self._next_seed, load_model(path) if path else None)
+        amplifier.is_overruled = self._is_checked = False
         window.stages.set_content(CHECK)
         window.display(Check(amplifier))
-        window.advise("Every electrode should be green. Esc stops; the same command carries on.")
         logger.info("Checking the signal.")
 
         def is_ready() -> bool:
             amplifier.look_around(may_ask=not self._yes)
-            return amplifier.is_sending()
+            if amplifier.misfit and self._yes:
+                raise InputError(amplifier.misfit)
+            window.advise(*amplifier.advice())
+            can_read = amplifier.is_sending() and not amplifier.misfit
+            is_sound = amplifier.is_judged and not amplifier.problem()
+            window.enable(_LEAVE_OUT, can_read and amplifier.can_leave_out_faulty)
+            window.enable(_REGARDLESS, can_read and not is_sound)
+            return can_read and (amplifier.is_judged if self._yes else is_sound)
 
-        yield from self._ask("Continue", seconds=_GLANCE_SECONDS, is_ready=is_ready)
-        self._is_checked = True
+        choices = "Continue", _LEAVE_OUT, _REGARDLESS, _BUTTONS[OPTIONS]
+        ask = partial(self._ask, *choices, seconds=_GLANCE_SECONDS, is_ready=is_ready)
+        while (choice := (yield from ask())) == _LEAVE_OUT:
+            amplifier.leave_out_faulty()
+        if choice in _STEPS:
+            return _STEPS[choice]
+        if problem := amplifier.problem():
+            logger.warning(problem)
+        amplifier.is_overruled, self._is_checked = choice == _REGARDLESS, True
+        return None
 
-    def _record(self, total: int) -> Waiting[None]:
-        """Until the folder has `total` trials of each class."""
-        settings, seconds = self._settings, _READING_SECONDS
-        while (lacking := total - (done := self._folder.n_recorded)) > 0:
-            if done:
-                each = "" if settings.tracks else " of each class"
-                self._news = f"So far, {done} of {total} trials{each} are recorded."
-            block = Block(settings, RECORD, block_size(settings, RECORD, lacking), self._next_seed)
-            yield from self._brief(block, seconds)
+    def _record(self) -> Waiting[Wish]:
+        settings, lacking, news = self._settings, self._course.lacking, ""
+        if lacking > 0 and (done := self._folder.n_recorded) and not self._folder.given:
+            each = "" if settings.tracks else " of each class"
+            news = f"So far, {done} of {settings.trials} trials{each} are recorded."
+        trials = block_size(settings, RECORD, lacking if lacking > 0 else settings.trials)
+        block = Block(settings, RECORD, trials, self._next_seed)
+        if (choice := (yield from self._brief(block, news))) == _START:
             yield from self._steps.record(block)
-            seconds = _PAUSE_SECONDS
-        self._news = ""
+        return _STEPS.get(choice)
 
-    def _record_more(self) -> Waiting[None]:
-        more = block_size(self._settings, RECORD, self._settings.trials)
-        yield from self._record(self._folder.n_recorded + more)
+    def _calibrate(self) -> Waiting[Wish]:
+        logger.info("Calibrating.")
+        self._compiling.close()
+        yield from self._steps.calibrate(self._course.start)
+        return None
 
-    def _review(self, calibration: Entry) -> Waiting[str]:
+    def _review(self) -> Waiting[Wish]:
+        folder, calibration = self._folder, self._folder.origin
+        assert calibration
         findings = results.of_calibration(calibration)
         logger.info(findings)
-        self._window.stages.set_content(CALIBRATE)
         self._window.display(Outcome(findings, calibration.file("png")))
-        self._window.advise("If you record another block, the model is calibrated on all of them.")
-        goes_on = self._yes or calibration.result["better_than_chance"]
-        choices = (_ON, _MORE) if goes_on else (_MORE, _ON)
-        return (yield from self._ask(*choices, seconds=_READING_SECONDS))
+        self._window.advise("If you record more, the model is calibrated on all blocks.")
+        choices = ["Go on" if folder.latest(FEEDBACK) else "Go on to feedback", _BUTTONS[RECORD]]
+        if not (self._yes or calibration.result["better_than_chance"]):
+            choices.reverse()
+        choices += _buttons(*[FEEDBACK] * bool(folder.latest(FEEDBACK)), CHECK, OPTIONS)
+        wish = _STEPS.get((yield from self._ask(*choices, seconds=_READING_SECONDS)))
+        if wish in (None, FEEDBACK):
+            self._course.reviewed = calibration
+        return wish
 
-    def _give_feedback(self, kind: str) -> Waiting[None]:
+    def _give_feedback(self, kind: str) -> Waiting[Wish]:
         folder, settings, path = self._folder, self._settings, self._folder.model
         assert path
         model = load_model(path)
-        if kind == SELF_PACED and (reason := why_not_self_paced(model)):
+        if kind == SELF_PACED and (reason := results.why_not_self_paced(model, settings)):
             folder.begin(kind, settings).conclude({"model": path.name, "skipped": reason})
-            return
+            return None
         trials = block_size(settings, kind, settings.trials)
         shortest_cue = model.trial[1] / model.sfreq if model.trial else 0.0
         block = Block(settings, kind, trials, self._next_seed, shortest_cue)
-        yield from self._brief(block, _READING_SECONDS)
-        self._compiling.close()
-        yield from self._steps.give_feedback(block, path, model)
-        self._news = ""
-        if kind == FEEDBACK and (entry := folder.latest(kind)):
-            title, value, remark, _ = results.feedback_figure(entry.result)
-            self._news = f"{title} in the last block: {value} ({remark})."
+        news, warnings = results.news(folder)
+        if (choice := (yield from self._brief(block, news, warnings))) == _START:
+            self._compiling.close()
+            yield from self._steps.give_feedback(block, path, model)
+        return _STEPS.get(choice)
 
-    def _brief(self, block: Block, seconds: float) -> Waiting[None]:
+    def _brief(self, block: Block, news: str, warnings: tuple[str, ...] = ()) -> Waiting[str]:
         """The pause before a block."""
-        yield from self._check()
         amplifier, window = self._amplifier, self._window
         assert amplifier.watch
-        words = (
-            _TITLES[block.kind],
-            block.instructions,
-            f"{self._news} Next: {block.extent}.".strip(),
-        )
+        words = _TITLES[block.kind], block.instructions, f"{news} Next: {block.extent}.".strip()
         logger.info(f"{words[0]}. {words[2]}")
-        window.stages.set_content(block.kind)
-        window.display(Briefing(Notice(*words), amplifier.watch), Notice(*words))
+        window.display(Briefing(Notice(*words), amplifier.watch, warnings), Notice(*words))
         window.advise("Nothing is being recorded now. Start when the subject is ready.")
-        yield from self._ask("Start", seconds=seconds, is_ready=amplifier.is_sending)
+        choices = _buttons(CHECK, OPTIONS, *[RESULTS] * bool(self._folder.latest(FEEDBACK)))
+        seconds = _PAUSE_SECONDS if block.kind == self._last_block else _READING_SECONDS
+        self._last_block = block.kind
+        return (
+            yield from self._ask(_START, *choices, seconds=seconds, is_ready=amplifier.is_sending)
+        )
 
-    def _conclude(self) -> Waiting[str]:
-        paced = self._folder.latest(SELF_PACED)
-        self._window.stages.set_content(DONE)
-        page = Outcome(results.of_experiment(self._folder, self._settings))
+    def _conclude(self) -> Waiting[Wish]:
+        folder, settings, path = self._folder, self._settings, self._folder.model
+        page = Outcome(results.of_experiment(folder, settings))
         self._window.display(page, Notice("Thank you", "That was the last block."))
-        choices = [_FINISH, _CUED] + [_PACED] * bool(paced and "skipped" not in paced.result)
-        return (yield from self._ask(*choices, seconds=_GLANCE_SECONDS))
+        is_paced = bool(path) and not results.why_not_self_paced(load_model(path or ""), settings)
+        steps = [CLOSE, FEEDBACK, *[SELF_PACED] * is_paced, RECORD]
+        steps += [*[CALIBRATE] * self._course.can_calibrate, CHECK, OPTIONS]
+        return _STEPS[(yield from self._ask(*_buttons(*steps), seconds=_GLANCE_SECONDS))]
 
-    def _show_trouble(self, error: InputError) -> Waiting[str]:
+    def _change_options(self) -> Waiting[Wish]:
+        window = self._window
+        window.display(page := OptionsPage(self._settings))
+        while (yield from self._ask("Apply", "Cancel", seconds=0, typing=True)) == "Apply":
+            try:
+                self._amplifier.change(page.changes())
+                break
+            except InputError as error:
+                window.advise(str(error), trouble=True)
+        return None
+
+    def _show_trouble(self, error: InputError) -> Waiting[Wish]:
         logger.warning(error)
-        window, self._is_checked = self._window, False
+        window, self._is_checked, self._last_block = self._window, False, None
         title = "The signal was lost" if isinstance(error, SignalLost) else "That did not work"
         note = "All that was recorded is kept. You can also stop with Esc, and carry on later."
         window.display(Notice(title, str(error), note, theme.YELLOW))
-        choices = [_AGAIN] + [_MORE] * (window.stages.content == CALIBRATE)
-        return (yield from self._ask(*choices, seconds=_READING_SECONDS))
+        steps = [RECORD, *[CALIBRATE] * self._course.can_calibrate, CHECK, OPTIONS]
+        steps += [RESULTS] * bool(self._folder.latest(FEEDBACK))
+        choice = yield from self._ask("Try again", *_buttons(*steps), seconds=_READING_SECONDS)
+        return _STEPS.get(choice)
 
     def _ask(
         self,
         *choices: str,
         seconds: float,
         is_ready: Callable[[], bool] = lambda: True,
+        typing: bool = False,
     ) -> Waiting[str]:
         """The operator's choice. With --yes it is the first, once `is_ready` for `seconds`."""
         window = self._window
-        window.offer(*choices)
+        window.offer(*choices, typing=typing)
         seconds = seconds / self._settings.speed if self._yes else math.inf
         last_ready = last_unready = time.monotonic()
         while not window.chosen:
-            window.buttons[0].setEnabled(ready := is_ready())
+            window.enable(choices[0], ready := is_ready())
             now = time.monotonic()
             last_ready, last_unready = (now, last_unready) if ready else (last_ready, now)
-            if now - last_unready >= seconds:
+            if ready and now - last_unready >= seconds:
                 window.chosen = choices[0]
             elif self._yes and now - last_ready > _SIGNAL_SECONDS:
                 raise InputError(
@@ -220,3 +266,7 @@ class Session:
     def _next_seed(self) -> int:
         """Differs from block to block, so that no order or path comes twice."""
         return (1000 * self._settings.seed + self._folder.next_number) % 2**32
+
+
+def _buttons(*steps: str) -> list[str]:
+    return [_BUTTONS[step] for step in steps]

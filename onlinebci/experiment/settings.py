@@ -11,11 +11,13 @@ from onlinebci.errors import InputError, UsageError, listing
 from onlinebci.model.model import Model
 from onlinebci.recordings.assembly.scaling import check_unit
 from onlinebci.recordings.channel_types import parse_types
+from onlinebci.recordings.naming import parse_renames
 
-_FEWEST_TO_CALIBRATE = 5  # trials of each class
+DEFAULT_NAME = "onlinebci"
+FEWEST_TO_CALIBRATE = 5  # trials of each class
 _USUAL_TRACKING_TRIALS = 12
 # Recordings would not fit together if these changed. The rest may, as an amplifier's name does.
-_FIXED = ("task", "classes", "dimensions", "trials")
+_FIXED = ("task", "classes", "dimensions")
 
 
 class Settings(BaseModel):
@@ -32,9 +34,13 @@ class Settings(BaseModel):
     stream: str | None = None
     unit: str | None = None
     type: tuple[str, ...] = ()
+    rename: tuple[str, ...] = ()
+    channels: tuple[str, ...] = ()
+    exclude: tuple[str, ...] = ()
+    false_per_minute: float = Field(2.0, gt=0)
     recipe: str | None = None
-    name: str = "onlinebci"
     sound: bool = False
+    name: str = DEFAULT_NAME
     seed: int = Field(0, ge=0)
 
     @property
@@ -46,13 +52,37 @@ class Settings(BaseModel):
         """The name of the marker stream."""
         return f"{self.name}-cues"
 
+    def signal_options(self) -> list[str]:
+        """Those by which `record` and `run` read the amplifier."""
+        options = [f"--stream={self.stream}"] if self.stream else []
+        options += [f"--unit={self.unit}"] if self.unit else []
+        options += [f"--rename={each}" for each in self.rename]
+        return options + [f"--type={each}" for each in self.type]
+
+    def reads_like(self, then: "Settings") -> bool:
+        """Whether a model that was made `then` reads the electrodes as they are to be read now."""
+        lists = ("rename", "type", "channels", "exclude")
+        is_alike = all(_alike(getattr(self, key), getattr(then, key)) for key in lists)
+        return is_alike and not self.corrects_unit_of(then)
+
+    def corrects_unit_of(self, then: "Settings") -> bool:
+        """A new unit for another stream is only that stream's, and leaves the past as it was."""
+        return self.stream == then.stream and self.unit != then.unit
+
+    def check_signal_options(self) -> None:
+        if self.unit is not None:
+            check_unit(self.unit)
+        parse_types(self.type)
+        parse_renames(self.rename)
+
 
 def settle(given: Mapping[str, Any], saved: Settings | None, model: Model | None) -> Settings:
     """From the options that were `given`, those that the folder has, and the model of --from."""
     wanted = dict(given) | (_task_of(model, given) if model else {})
     if saved:
         _check_same(wanted, saved)
-        wanted = saved.model_dump() | wanted
+        left_out = tuple(dict.fromkeys((*saved.exclude, *wanted.get("exclude", ()))))
+        wanted = saved.model_dump() | wanted | {"exclude": left_out}
     elif wanted.get("task") == "track":
         wanted.setdefault("trials", _USUAL_TRACKING_TRIALS)
     settings = Settings(**wanted)
@@ -64,9 +94,7 @@ def settle(given: Mapping[str, Any], saved: Settings | None, model: Model | None
         raise InputError("Only a simulated subject can keep up with --speed; add --simulate.")
     if not settings.name.strip():
         raise InputError("The output streams need a name; give one with --name.")
-    if settings.unit is not None:
-        check_unit(settings.unit)
-    parse_types(settings.type)
+    settings.check_signal_options()
     if not settings.tracks:
         check_classes(settings.classes)
         if not (model or saved):
@@ -104,9 +132,9 @@ def _check_same(wanted: Mapping[str, Any], saved: Settings) -> None:
 
 
 def _check_can_calibrate(settings: Settings) -> None:
-    if settings.trials < _FEWEST_TO_CALIBRATE:
+    if settings.trials < FEWEST_TO_CALIBRATE:
         raise UsageError(
-            f"Calibration needs {_FEWEST_TO_CALIBRATE} trials of each class; give more --trials."
+            f"Calibration needs {FEWEST_TO_CALIBRATE} trials of each class; give more --trials."
         )
     if odd := [name for name in settings.classes if set(name) & set("=*?")]:
         raise UsageError(f"The class {odd[0]!r} has =, * or ? in its name; choose a plain one.")

@@ -12,24 +12,28 @@ from typing import Any
 from onlinebci.children import ONLINEBCI, Child
 from onlinebci.cueing.protocol import cue_for
 from onlinebci.cueing.target import AXES
-from onlinebci.errors import InputError
+from onlinebci.errors import InputError, listing
+from onlinebci.experiment import results
 from onlinebci.experiment.amplifier import Amplifier
+from onlinebci.experiment.baseline import markers_of, record_baseline
 from onlinebci.experiment.blocks import Block, whole_trials
-from onlinebci.experiment.folder import CALIBRATE, RECORD, SELF_PACED, Entry, Folder
+from onlinebci.experiment.folder import BASELINE, CALIBRATE, FIT, RECORD, SELF_PACED, Entry, Folder
 from onlinebci.experiment.pages import Working
-from onlinebci.experiment.results import FALSE_PER_MINUTE
 from onlinebci.experiment.running import BlockRun
 from onlinebci.experiment.settings import Settings
 from onlinebci.experiment.waiting import Waiting, failure, has_ended, in_background, until
 from onlinebci.experiment.window import Window
 from onlinebci.labels import class_of
+from onlinebci.model.file import load_model
 from onlinebci.model.model import Model
+from onlinebci.recordings.naming import parse_renames
 from onlinebci.recordings.reading import read_recording
 
 logger = logging.getLogger(__name__)
 
 _PROGRESS = re.compile(rb"^Searched (\d+)%", re.MULTILINE)
 _GLANCE_SECONDS = 0.2
+_RELAX = "The subject can relax and move."
 _COMMAND_SCORES = ("hit_rate", "wrong_rate", "false_per_minute", "response_s")
 
 
@@ -72,31 +76,66 @@ class Steps:
         entry.conclude({"trials": trials})
         return trials
 
-    def calibrate(self) -> Waiting[None]:
-        settings, files = self._settings, [each.file("xdf") for each in self._folder.recordings]
-        entry = self._folder.begin(CALIBRATE, settings)
-        command = ["calibrate", *files, "-o", entry.file("model"), "--report", entry.file("html")]
+    def fit(self) -> Waiting[None]:
+        """Carry the given model onto this cap, by a baseline that is recorded for it."""
+        folder, settings, given = self._folder, self._settings, self._folder.given
+        assert given
+        model = load_model(given.file("model"))
+        if model.targets or not model.statistics:
+            raise InputError(
+                f"The model of --from reads {listing(model.channels, 70)} at {model.sfreq:g} Hz, "
+                "which this stream does not give, and only a model of classes that can adapt is "
+                "fitted to other electrodes. Take back any that is left out, give --rename "
+                "OLD=NEW, or record more for a new model."
+            )
+        logger.info("Recording a baseline, to fit the model to the cap.")
+        baseline = folder.begin(BASELINE, settings)
+        yield from record_baseline(baseline, settings, self._amplifier, self._window)
+        entry = folder.begin(FIT, settings)
+        command = ["calibrate", baseline.file("xdf"), "--from", given.file("model")]
+        command += ["-o", entry.file("model"), f"--markers={markers_of(settings)}"]
+        command += _electrode_options(settings)
+        self._window.display(page := Working("Fitting the model to the cap", _RELAX))
+        page.report("This takes a few seconds.")
+        facts = yield from _json_of(command, "Fitting the model", entry.file("log"))
+        entry.conclude(facts)
+        logger.info(results.of_fit(facts))
+
+    def calibrate(self, start: Entry | None) -> Waiting[None]:
+        """On every block so far, from the model of `start` if there is one."""
+        folder, settings = self._folder, self._settings
+        blocks, corrections, warnings = corrected(folder, settings)
+        entry = folder.begin(CALIBRATE, settings)
+        command = ["calibrate", *(block.file("xdf") for block in blocks), *corrections]
+        command += ["-o", entry.file("model"), "--report", entry.file("html")]
         command += ["--maps", entry.file("png"), "--log-progress", f"--seed={settings.seed}"]
+        command += _electrode_options(settings)
         command += [f"--recipe={settings.recipe}"] if settings.recipe else []
-        if settings.tracks:
+        classes = settings.classes
+        if start:
+            command += ["--from", start.file("model")]
+            names = load_model(start.file("model")).classes
+            classes = tuple(f"{cue_for(name)}={name}" for name in names)
+        if not settings.tracks:
+            command.append(f"--classes={','.join(classes)}")
+        elif not start:
             command.append(f"--target={','.join(AXES[: settings.dimensions])}")
-        else:
-            command.append(f"--classes={','.join(settings.classes)}")
-        page, began = Working("Calibrating", "The subject can relax and move."), time.monotonic()
+        page, began = Working("Calibrating", _RELAX), time.monotonic()
         self._window.display(page)
 
         def show_progress() -> None:
             doing, percent = _progress_of(entry)
             page.report(f"{doing}  ·  {time.monotonic() - began:.0f} s", percent)
 
-        entry.conclude(
-            (yield from _json_of(command, "Calibration", entry.file("log"), show_progress))
-        )
+        facts = yield from _json_of(command, "Calibration", entry.file("log"), show_progress)
+        entry.conclude(facts | {"warnings": facts["warnings"] + warnings})
 
     def give_feedback(self, block: Block, path: Path, model: Model) -> Waiting[None]:
         """Cued or self-paced, with the `model` that is at `path`."""
         entry = self._folder.begin(block.kind, self._settings)
-        options = _cue_options(model) + ["--self-paced"] * (block.kind == SELF_PACED)
+        options = _cue_options(model)
+        if block.kind == SELF_PACED:
+            options += ["--self-paced", f"--false-per-minute={self._settings.false_per_minute}"]
         command: list[object] = ["run", path, "--record", entry.file("xdf")]
         if model.statistics:
             options.append("--adapt")
@@ -104,17 +143,45 @@ class Steps:
         command += [f"--name={self._settings.name}", *options]
         scores = yield from BlockRun(block, entry, command, self._amplifier).run(self._window)
         if block.kind == SELF_PACED and model.classes:
-            self._window.display(page := Working("Scoring", "The subject can relax and move."))
+            self._window.display(page := Working("Scoring", _RELAX))
             page.report("Counting the commands")
             found = yield from _json_of(["evaluate", path, entry.file("xdf"), *options], "Scoring")
-            scores = {"trials": scores["trials"]} | {key: found[key] for key in _COMMAND_SCORES}
+            scores = {key: scores[key] for key in scores.keys() & {"trials", "warnings"}}
+            scores |= {key: found[key] for key in _COMMAND_SCORES}
         entry.conclude({"model": path.name} | scores)
 
 
-def why_not_self_paced(model: Model) -> str | None:
-    if not model.rest:
-        return model.provenance.get("no_rest", "The model has not learned rest; calibrate again.")
-    return model.rest.shortfall(FALSE_PER_MINUTE)
+def _electrode_options(settings: Settings) -> list[str]:
+    options = [f"--channels={name}" for name in settings.channels]
+    return options + [f"--exclude={name}" for name in settings.exclude]
+
+
+def corrected(folder: Folder, now: Settings) -> tuple[list[Entry], list[str], list[str]]:
+    """The blocks to calibrate on, the options that read them as the signal is read `now`, and a
+    warning if some had to be left out. A recording keeps the names that were given at the time."""
+    blocks = folder.recordings
+    earlier = [folder.settings_of(block) for block in blocks]
+    options = [f"--type={each}" for each in now.type]
+    if now.unit and any(map(now.corrects_unit_of, earlier)):
+        options.append(f"--unit={now.unit}")
+    needed = [_renames(then, now) for then in earlier]
+    renames = max(needed, key=len)
+    is_harmless = renames.keys().isdisjoint(renames.values())  # to a file that has the new names
+    if not all(each == renames or (is_harmless and not each) for each in needed):
+        renames = needed[-1]
+    else:
+        needed = [renames] * len(needed)
+    kept = [block for block, each in zip(blocks, needed, strict=True) if each == renames]
+    unused = listing(block.file("xdf").name for block in blocks if block not in kept)
+    warning = f"Left out {unused}, recorded when the electrodes had other names."
+    options += [f"--rename={old}={new}" for old, new in renames.items()]
+    return kept, options, [warning] * (kept != blocks)
+
+
+def _renames(then: Settings, now: Settings) -> dict[str, str]:
+    old, new = parse_renames(then.rename), parse_renames(now.rename)
+    pairs = ((old.get(own, own), new.get(own, own)) for own in old | new)
+    return {before: after for before, after in pairs if before != after}
 
 
 def _cue_options(model: Model) -> list[str]:

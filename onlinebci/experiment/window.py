@@ -5,24 +5,21 @@ import time
 from collections.abc import Callable
 from functools import partial
 
-from PySide6.QtCore import QRectF, QSize, Qt
+from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QCloseEvent, QKeySequence, QPainter, QShortcut
 from PySide6.QtWidgets import QApplication, QHBoxLayout, QPushButton, QVBoxLayout, QWidget
 
-from onlinebci.experiment.folder import CALIBRATE, FEEDBACK, RECORD, SELF_PACED
 from onlinebci.experiment.pages import Notice, label
 from onlinebci.gui import theme
-from onlinebci.gui.application import start_qt
+from onlinebci.gui.application import fitting_size, start_qt
 from onlinebci.gui.panels import Panel, write
 from onlinebci.gui.stage import Stage
 
-CHECK, DONE = "check", "done"
-_STAGES = (CHECK, RECORD, CALIBRATE, FEEDBACK, SELF_PACED)
 _SIZE = (1280, 820)
 _FRAME_SECONDS = 1 / 15  # leaves time for the subject's view, which is drawn by the same thread
-_MOST_CHOICES = 3
+_MOST_CHOICES = 7
 _BUTTON = (
-    "QPushButton {{background: {}; color: {}; border: 0; border-radius: 6px; padding: 11px 20px}}"
+    "QPushButton {{background: {}; color: {}; border: 0; border-radius: 6px; padding: 11px 16px}}"
     f"QPushButton:disabled {{{{background: {theme.CARD}; color: {theme.MUTED}}}}}"
 )
 
@@ -60,7 +57,7 @@ class Window(_Screen):
     def __init__(self, title: str, *, simulated: bool, two_screens: bool) -> None:
         start_qt()
         super().__init__(f"{title} – onlinebci experiment")
-        self.resize(self.screen().availableSize().boundedTo(QSize(*_SIZE)))
+        self.resize(fitting_size(self, *_SIZE))
         self.chosen: str | None = None
         self.unattended = False
         self.stages = _Stages(f"{title}  ·  simulated subject" if simulated else title)
@@ -125,21 +122,30 @@ class Window(_Screen):
             # A bright button would draw the subject's eyes.
             self.buttons[0].setStyleSheet(_BUTTON.format(theme.CARD, theme.MUTED))
 
-    def advise(self, text: str, *, trouble: bool = False) -> None:
+    def advise(self, text: str, trouble: bool = False) -> None:
         if text != self.advice.text():
             self.advice.setText(text)
             self.advice.setStyleSheet(f"color: {theme.YELLOW if trouble else theme.MUTED}")
 
-    def offer(self, *choices: str) -> None:
-        """Each choice has its first letter for a key, and the first choice has Space too."""
+    def offer(self, *choices: str, typing: bool = False) -> None:
+        """Each choice has its first letter for a key, and the first choice has Space and Enter.
+
+        While the page is for `typing`, only Enter is left.
+        """
         self.chosen, self._choices = None, choices
+        letters = ["" if typing else choice[0] for choice in choices]
         for index, button in enumerate(self.buttons):
             button.setVisible(index < len(choices))
+            button.setEnabled(True)
+            letter = letters[index] if index < len(choices) else ""
             if index < len(choices):
-                letter = choices[index][0]
-                button.setText(f"{choices[index]}  ({letter if index else 'Space'})")
-                self._keys[index].setKey(QKeySequence(letter))
-            self._keys[index].setEnabled(index < len(choices))
+                key = letter if index else "Enter" if typing else "Space"
+                button.setText(f"{choices[index]}  ({key})" if key else choices[index])
+            self._keys[index].setKey(QKeySequence(letter))
+            self._keys[index].setEnabled(bool(letter) and letter not in letters[index + 1 :])
+
+    def enable(self, choice: str, is_open: bool) -> None:
+        self.buttons[self._choices.index(choice)].setEnabled(is_open)
 
     def _choose(self, index: int, *checked: bool) -> None:
         if index < len(self._choices) and self.buttons[index].isEnabled():
@@ -165,16 +171,17 @@ def _toggle_full_screen() -> None:
 
 
 class _Stages(Panel):
-    """Its content is the present stage."""
+    """Its content is the present stage, which is marked if it is among `names`."""
 
     def __init__(self, note: str) -> None:
         super().__init__()
         self.setFixedHeight(48)
+        self.names: tuple[str, ...] = ()
         self._note = note
 
     def draw(self, painter: QPainter, area: QRectF) -> None:
         area = area.adjusted(14, 0, -14, 0)
-        for number, stage in enumerate(_STAGES, start=1):
+        for number, stage in enumerate(self.names, start=1):
             is_now, left = stage == self.content, area.left()
             color = theme.SKY if is_now else theme.MUTED
             right = write(painter, area, f"{number}  {stage.capitalize()}", color, 16, bold=is_now)

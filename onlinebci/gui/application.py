@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from PySide6.QtCore import Qt, QTimer
+from PySide6.QtCore import QSize, Qt, QTimer
 from PySide6.QtGui import QColor, QPalette
 from PySide6.QtWidgets import QApplication, QWidget
 
@@ -14,12 +14,19 @@ from onlinebci.gui.watch import Watch
 from onlinebci.interrupts import on_interrupt
 from onlinebci.lsl.library import load_pylsl
 
+_FRAME = QSize(16, 48)  # pixels that a title bar and borders may add
+
 
 def start_qt() -> None:
     """Call before making any widget."""
     if QApplication.instance() is None:
         QApplication(["onlinebci"]).setStyle("Fusion")
         QApplication.setPalette(QPalette(QColor(theme.GRID), QColor(theme.WINDOW)))
+
+
+def fitting_size(window: QWidget, width: int, height: int) -> QSize:
+    """That size, or as much as leaves room for the window's frame and the desktop's task bar."""
+    return (window.screen().availableSize() - _FRAME).boundedTo(QSize(width, height))
 
 
 def run_window(window: QWidget, watch: Watch, tick: Callable[[], None], interval_ms: int) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from onlinebci.electrodes import scalp_eeg
 from onlinebci.errors import InputError
 from onlinebci.gui import lights
-from onlinebci.gui.trace import Trace
+from onlinebci.gui.trace import SPAN, Trace
 from onlinebci.gui.watch import Headline, Watch
 from onlinebci.live.input.channel_map import fit_stream
 from onlinebci.recordings.assembly.bids import places_of
@@ -71,13 +71,12 @@ class ElectrodeCheck:
         found, self.spread = lights.channel_qualities(values(2 * _CHECK_SECONDS, self._used))
         qualities, self.measures = dict(zip(self._used, found, strict=False)), None
         if found and self.scalp:
-            seconds, sfreq = scalp_eeg.SECONDS, trace.stream.sfreq
-            recent = values(seconds, self.scalp, round(seconds * sfreq))
-            if measures := scalp_eeg.measure(recent, sfreq):
-                plain, has_unit = [qualities[at] for at in self.scalp], self._has_unit[self.scalp]
-                found = lights.scalp_qualities(plain, measures, has_unit)
-                qualities.update(zip(self.scalp, found, strict=True))
-                self.measures = measures
+            sfreq = trace.stream.sfreq
+            recent = values(SPAN, self.scalp, round(scalp_eeg.SECONDS * sfreq))
+            self.measures = scalp_eeg.measure(recent, sfreq)
+            plain, has_unit = [qualities[at] for at in self.scalp], self._has_unit[self.scalp]
+            found = lights.scalp_qualities(plain, self.measures, has_unit)
+            qualities.update(zip(self.scalp, found, strict=True))
         every = range(len(self.columns) if qualities or not self._used else 0)
         self.qualities = [qualities.get(at, lights.LEFT_OUT) for at in every]
 
@@ -100,7 +99,8 @@ class ElectrodeCheck:
         self.labels = tuple(labels[column] for column in self.columns)
         self.types = tuple(types[column] for column in self.columns)
         self._used = [at for at, label in enumerate(self.labels) if label not in watch.left_out]
-        self.scalp = [at for at in self._used if self.types[at] == "eeg"]
+        is_fast = stream.sfreq > scalp_eeg.LOWEST_RATE
+        self.scalp = [at for at in self._used if self.types[at] == "eeg" and is_fast]
         places = zip(labels, (channel.place for channel in channels), strict=True)
         self.coordinates = {label: place for label, place in places if place}
         self.coordinates |= places_of(labels, watch.coordinates)

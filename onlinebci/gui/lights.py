@@ -15,7 +15,7 @@ UNJUDGED, LEFT_OUT = "being checked", "left out"
 _SOURCE = "Check that the cap is on and plugged in"
 _REMEDIES = {
     NOISY: "Part the hair, add gel, and let the subject relax the jaw and forehead.",
-    HUM: "Check the ground and the reference, add gel, and move mains cables and chargers away.",
+    HUM: "Check the contact, the ground and the reference, and move mains cables away.",
     TOO_LARGE: f"{_SOURCE}, that the subject is still, and that the unit is right.",
     TOO_SMALL: f"{_SOURCE}, and that the unit is right.",
     NOT_EEG: f"That is white noise or a pure tone. {_SOURCE}, and that no test signal is on.",
@@ -52,9 +52,11 @@ def channel_qualities(values: np.ndarray) -> tuple[list[str], float]:
 
 
 def scalp_qualities(
-    qualities: Sequence[str], measures: Measures, in_microvolts: np.ndarray
+    qualities: Sequence[str], measures: Measures | None, in_microvolts: np.ndarray
 ) -> list[str]:
     """The `channel_qualities` of scalp electrodes, overruled where they do not look like EEG."""
+    if not measures:
+        return [UNJUDGED if quality == GOOD else quality for quality in qualities]
     given, size = np.array(qualities), measures.size
     rules = [
         (~np.isin(given, (GOOD, NOISY)), given),

@@ -3,12 +3,11 @@
 import math
 import time
 
-from PySide6.QtCore import QSize
 from PySide6.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
 
 from onlinebci.gui import theme
 from onlinebci.gui.accuracy import AccuracyCard
-from onlinebci.gui.application import run_window, start_qt
+from onlinebci.gui.application import fitting_size, run_window, start_qt
 from onlinebci.gui.controls import Controls
 from onlinebci.gui.electrodes import ElectrodeCheck
 from onlinebci.gui.head import ElectrodeCard
@@ -30,7 +29,7 @@ class Monitor(QWidget):
         start_qt()
         super().__init__()
         self.setWindowTitle(f"{watch.name or watch.signal.wanted} – onlinebci monitor")
-        self.resize(self.screen().availableSize().boundedTo(QSize(*_SIZE)))
+        self.resize(fitting_size(self, *_SIZE))
         self._watch = watch
         self.banner, self.log = Banner(), EventLog(watch)
         self.controls = Controls(watch, self.banner) if watch.name and with_controls else None
@@ -51,9 +50,8 @@ class Monitor(QWidget):
             halves.addLayout(self._outputs_half(), 7)
         else:
             halves.addWidget(self.signals, 3)
-            halves.addLayout(side := QVBoxLayout(), 2)
-            side.addWidget(self.electrodes, 3)
-            side.addWidget(self.spectrum, 2)
+            halves.addWidget(self.electrodes, 3)
+            halves.addWidget(self.spectrum, 2)
 
     def _outputs_half(self) -> QVBoxLayout:
         tiles, outputs = QHBoxLayout(), QVBoxLayout()

@@ -10,7 +10,7 @@ from PySide6.QtGui import QColor, QPainter, QPaintEvent
 from PySide6.QtWidgets import QVBoxLayout, QWidget
 
 from onlinebci.gui import theme
-from onlinebci.gui.watch import Watch
+from onlinebci.gui.watch import WARNINGS, Watch
 from onlinebci.text import one_line
 
 RIGHT, CENTRE = Qt.AlignmentFlag.AlignRight, Qt.AlignmentFlag.AlignHCenter
@@ -149,7 +149,7 @@ class EventLog(Panel):
             clock = time.strftime("%H:%M:%S", time.localtime(time.time() - self._watch.now + sent))
             line.setLeft(write(painter, line, clock, theme.MUTED, 12) + 10)
             is_trouble = event.event in _TROUBLE or event.replaced or event.state == "failing"
-            color = theme.YELLOW if is_trouble else theme.TEXT
+            color = theme.YELLOW if is_trouble or event.kind in WARNINGS else theme.TEXT
             write(painter, line, event.message, color, 12)
 
 

@@ -23,7 +23,7 @@ class Spectra(NamedTuple):
 
     levels: list[list[float]]
     qualities: list[str]
-    figures: tuple[str, ...]
+    figures: tuple[tuple[str, str], ...]
 
 
 class SpectrumCard(Card):
@@ -58,15 +58,17 @@ class SpectrumPlot(Panel):
 
     def __init__(self) -> None:
         super().__init__()
-        self.setMinimumHeight(130)
+        self.setMinimumSize(200, 200)
 
     def draw(self, painter: QPainter, area: QRectF) -> None:
         rows, qualities, figures = self.content
         if not rows:
             return
-        for figure in figures:
-            write(painter, QRectF(0, area.top(), area.width(), _LINE), figure, theme.TEXT, 13)
-            area.setTop(area.top() + _LINE)
+        for figure, worst in figures:
+            for text, color, pixels in ((figure, theme.TEXT, 15), (worst, theme.MUTED, 12)):
+                write(painter, QRectF(0, area.top(), area.width(), _LINE), text, color, pixels)
+                area.setTop(area.top() + _LINE)
+            area.setTop(area.top() + _LINE / 2)
         area = area.adjusted(_AXIS, _LINE / 2, -_LINE, -_LINE)
         levels = np.array(rows)
         median = np.median(levels, axis=0)
@@ -86,7 +88,7 @@ class SpectrumPlot(Panel):
             painter.fillRect(QRectF(area.left(), y, area.width(), 1), QColor(theme.GRID))
             box = QRectF(0, y - _LINE / 2, _AXIS - 6, _LINE)
             write(painter, box, f"{10.0**decade:g}", theme.MUTED, 11, align=RIGHT)
-        for hz in range(10, len(xs), 10):
+        for hz in range(10, len(xs), 20):
             box = QRectF(xs[hz] - 25, area.bottom(), 50, _LINE)
             write(painter, box, f"{hz} Hz", theme.MUTED, 11, align=CENTRE)
         faulty_last = sorted(range(len(rows)), key=lambda at: qualities[at] in lights.FAULTS)
@@ -104,8 +106,8 @@ def _levels(measures: Measures) -> np.ndarray:
     return np.log10(np.maximum(power.T, 1e-30)) / 2
 
 
-def _figure(title: str, amplitudes: np.ndarray, unit: str, labels: list[str]) -> str:
+def _figure(title: str, amplitudes: np.ndarray, unit: str, labels: list[str]) -> tuple[str, str]:
     typical, most = (
         f"{float(f'{each:.2g}'):g}{unit}" for each in np.quantile(amplitudes, (0.5, 1))
     )
-    return f"{title}: typically {typical}, and {most} at {labels[amplitudes.argmax()]}"
+    return f"{title}: {typical}", f"The largest is {labels[amplitudes.argmax()]}, with {most}."

@@ -17,12 +17,13 @@ class Trace:
     Attributes:
         labels: A name for each channel, even if the stream gives none.
         newest: The time of the last sample.
+        seconds: How much signal has been added in all.
     """
 
     def __init__(self, stream: StreamDescription) -> None:
         self.stream = stream
         self.labels = unique_names(stream.labels)
-        self.newest = -math.inf
+        self.newest, self.seconds = -math.inf, 0.0
         self._columns = {channel_key(label): column for column, label in enumerate(self.labels)}
         self._times, self._values = np.empty(0), np.empty((0, len(self.labels)), np.float32)
         self._n_held = 0
@@ -37,6 +38,7 @@ class Trace:
         new = slice(self._n_held, self._n_held + len(times))
         self._times[new] = np.maximum.accumulate(np.fmax(times, self.newest))
         self._values[new] = values
+        self.seconds += len(times) / self.stream.sfreq
         self._n_held, self.newest = new.stop, self._times.item(new.stop - 1)
 
     def _make_room(self, n_new: int, dtype: np.dtype) -> None:

@@ -22,6 +22,7 @@ _STALLED_SECONDS = 1.5
 _MOST_MARKS = 40
 _MOST_EVENTS = 20
 _MOST_OUTCOMES = 500
+WARNINGS = ("exchanged", "not_learning")  # the kinds of notice that still matter after a run
 
 # The states that an event's message may explain, and what to say if none has been heard.
 _EXPLAINS = {
@@ -55,6 +56,7 @@ class Message(BaseModel):
 
     event: str
     message: str
+    kind: str | None = None
     truth: str = ""
     decision: str | None = None
     channel: str | None = None
@@ -97,6 +99,7 @@ class Watch:
         auxiliary: The auxiliary stream that the run connected to last, such as a target.
         cues, events, latencies: The latest ones, each with its time.
         outcomes: Whether each trial of this run was correct, of those that have been heard.
+        warnings: The latest message of each kind of `WARNINGS`.
         types, coordinates, unit, renames: What the user says of the signal's electrodes.
         left_out: The names of those that are not to be judged.
     """
@@ -118,6 +121,7 @@ class Watch:
         self.events: deque[tuple[float, Message]] = deque(maxlen=_MOST_EVENTS)
         self.latencies: deque[tuple[float, Latency]] = deque(maxlen=LATENCY_SPAN + 1)
         self.outcomes: deque[bool] = deque(maxlen=_MOST_OUTCOMES)
+        self.warnings: dict[str, str] = {}
         self.types: GivenTypes = ()
         self.coordinates: dict[str, Place] = {}
         self.unit: str | None = None
@@ -158,6 +162,8 @@ class Watch:
                 self.trials.pop()
                 self.outcomes.pop()
             self.timing.trials, self.timing.correct = message.trials, message.correct
+        elif message.event == "notice" and message.kind in WARNINGS:
+            self.warnings[message.kind] = message.message
         elif message.event == "repair":
             self.timing.replaced = message.replaced
         elif message.event == "control":

@@ -8,8 +8,8 @@ import numpy as np
 
 from onlinebci.frozen_arrays import FrozenArrays
 
-_FEWEST_HITS = 0.5  # tuned by eye: of the trials
-_MOST_WRONG = 1 / 3  # tuned by eye: of the hits
+FEWEST_HITS = 0.5  # tuned by eye: of the trials
+MOST_WRONG = 1 / 3  # tuned by eye: of the hits
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,10 +73,10 @@ class RestModel(FrozenArrays):
             np.interp(threshold, self.thresholds, rates, right=0.0)
             for rates in (self.hit_rates, self.wrong_rates)
         )
-        if hit >= _FEWEST_HITS and wrong <= _MOST_WRONG * hit:
+        if hit >= FEWEST_HITS and wrong <= MOST_WRONG * hit:
             return None
         reason = "too many held-out commands were wrong. Record more trials"
-        if hit < _FEWEST_HITS:
+        if hit < FEWEST_HITS:
             reason = "too many held-out attempts were missed. Raise the rate, or record more"
         return (
             f"This signal cannot give self-paced control at --false-per-minute "

@@ -8,7 +8,7 @@ import pytest
 import pyxdf
 
 from onlinebci import load_model, read_recording
-from onlinebci.experiment.folder import RECORD, Folder
+from onlinebci.experiment.folder import BASELINE, FIT, RECORD, Folder
 from onlinebci.experiment.settings import Settings
 from onlinebci.gui.availability import why_no_gui
 from onlinebci.lsl.outlets import signal_outlet
@@ -74,6 +74,21 @@ def test_a_rehearsal_carries_on_after_a_crash_and_overwrites_nothing(tmp_path):
 
     assert run_json(*command) == result
     assert contents(tmp_path) == after
+
+
+def test_the_built_in_start_gives_feedback_at_once_and_is_then_calibrated(tmp_path):
+    command = ["experiment", tmp_path, "--simulate", "--yes", "--from", "left-right"]
+    result = run_json(*command, "--trials", 6, "--speed", 16, "--exclude", "Cz")
+    (baseline,), (fit,) = (
+        Folder(tmp_path).entries(kind, having=("json",)) for kind in (BASELINE, FIT)
+    )
+    assert [event.label for event in read_recording(baseline.file("xdf")).events] == ["baseline"]
+    assert fit.result["estimate"] is None
+    assert not Folder(tmp_path).entries(RECORD)
+    assert result["finished"] and result["feedback"]["trials"] == 12
+    assert result["recordings"][0].endswith("feedback.xdf") and result["estimate"] is not None
+    model = load_model(result["model"])
+    assert model.rest and "Cz" not in model.channels
 
 
 def test_feedback_from_a_model_is_begun_again_when_the_amplifier_returns(tmp_path):

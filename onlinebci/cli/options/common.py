@@ -58,6 +58,14 @@ def _is_model(path: Path) -> bool:
 MODEL = ModelPath(path_type=Path)
 
 
+def _names(ctx: click.Context, param: click.Parameter, texts: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(name.strip() for text in texts for name in text.split(",") if name.strip())
+
+
+def names_option(*declarations: str, help: str) -> Any:
+    return click.option(*declarations, multiple=True, callback=_names, metavar="CH,...", help=help)
+
+
 def _stay_local(ctx: click.Context, param: click.Parameter, wanted: bool) -> None:
     if wanted:
         from onlinebci.lsl.library import stay_local

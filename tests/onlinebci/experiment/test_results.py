@@ -1,10 +1,13 @@
+import shlex
+import sys
 from dataclasses import replace
 
 import pytest
 
 from calibration.artifacts.findings import Audit, Finding
-from onlinebci.experiment.folder import CALIBRATE, Folder
-from onlinebci.experiment.results import of_calibration
+from onlinebci.cli.run import run
+from onlinebci.experiment.folder import CALIBRATE, FEEDBACK, SELF_PACED, Folder
+from onlinebci.experiment.results import as_json, command_line, news, of_calibration, of_experiment
 from onlinebci.experiment.settings import Settings
 from onlinebci.model.file import save_model
 from tests.support.models import class_model
@@ -30,3 +33,55 @@ def test_the_same_score_of_muscle_is_judged_by_its_evidence(tmp_path, p_value, r
         ("From eyes alone", "–", "these electrodes cannot tell", False),
         ("From muscle alone", "65%", remark, is_poor),
     ]
+
+
+def finished(path, settings, feedback=(), **paced):
+    save_model(class_model(), path / "mine.model")
+    (folder := Folder(path / "Ann's day")).create()
+    folder.take_model(path / "mine.model", settings)
+    scores = {"trials": 20, "correct": 16, "accuracy": 0.8, "chance": 0.5}
+    folder.begin(FEEDBACK, settings).conclude(scores | dict(feedback))
+    scores = {"trials": 6, "hit_rate": 1.0, "wrong_rate": 0.0, "false_per_minute": 1.5}
+    folder.begin(SELF_PACED, settings).conclude(scores | paced)
+    return folder
+
+
+def test_the_last_command_reads_the_signal_as_the_experiment_did(tmp_path, monkeypatch):
+    said = {"unit": "V", "rename": ("ch1=C3,ch2=C4",), "type": ("ecog:G*",), "name": "arm"}
+    settings = Settings(stream="name=My amp,host=lab", false_per_minute=4, **said)
+    folder = finished(tmp_path, settings)
+    monkeypatch.setattr(sys, "platform", "linux")
+    words = shlex.split(of_experiment(folder, settings).command)
+    given = run.make_context("run", words[2:]).params
+    said |= {"models": (folder.model,), "stream": (settings.stream,)}
+    assert (said | {"self_paced": True, "false_per_minute": 4}).items() <= given.items()
+
+
+def test_windows_gets_double_quotes(monkeypatch):
+    monkeypatch.setattr(sys, "platform", "win32")
+    words = ["run", r"C:\lab\a.model", r"C:\Ann's day\a.model", "--rename", "a=C3,b=C4"]
+    assert (
+        command_line(words) == r'''run C:\lab\a.model "C:\Ann's day\a.model" --rename "a=C3,b=C4"'''
+    )
+
+
+@pytest.mark.parametrize(
+    ("scores", "reason"),
+    [
+        ({"false_per_minute": 9.3}, "9.3 false commands a minute, where 2 are allowed"),
+        ({"hit_rate": 0.33}, "most attempts were missed"),
+        ({"hit_rate": 0.5, "wrong_rate": 0.5}, "too many commands were wrong"),
+        ({"false_per_minute": None}, "too little of the block was valid"),
+        ({"error": 0.5, "error_at_centre": 0.4, "valid": 1}, "no better than one that stands"),
+    ],
+)
+def test_poor_self_paced_control_is_warned_of_and_not_recommended(tmp_path, scores, reason):
+    findings = of_experiment(finished(tmp_path, Settings(), **scores), Settings())
+    assert reason in findings.warnings[0]
+    assert "--self-paced" not in findings.command
+
+
+def test_a_warning_of_a_run_is_shown_before_the_next_block_and_at_the_end(tmp_path):
+    folder = finished(tmp_path, Settings(), {"warnings": ["Exchanged?"]})
+    assert news(folder)[1] == ("Exchanged?",)
+    assert as_json(folder, Settings())["warnings"] == ["Exchanged?"]

@@ -10,6 +10,8 @@ BEGUN = Settings(classes=("up", "down"), trials=12, stream="amp", seed=4)
 def test_a_folder_carries_on_with_its_own_settings():
     assert settle({}, BEGUN, None) == BEGUN
     assert settle({"trials": 12, "stream": "amp2"}, BEGUN, None).stream == "amp2"
+    clicked = BEGUN.model_copy(update={"exclude": ("Fz", "T7")})
+    assert settle({"exclude": ("Fz",)}, clicked, None) == clicked
 
 
 def test_a_model_sets_the_task():
@@ -21,7 +23,7 @@ def test_a_model_sets_the_task():
 @pytest.mark.parametrize(
     ("given", "saved", "model", "message"),
     [
-        ({"trials": 20}, BEGUN, None, "begun with --trials 12, not 20"),
+        ({"rename": ("C3",)}, BEGUN, None, "needs OLD=NEW"),
         ({"task": "track"}, BEGUN, None, "begun with --task classes"),
         ({}, BEGUN, class_model(), "--classes up,down, not left,right"),
         ({"simulate": True}, BEGUN, None, "subject is real"),

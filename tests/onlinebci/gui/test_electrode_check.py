@@ -48,6 +48,7 @@ def tone(hz, size, sfreq=250):
         (eeg() * 1e-6, 250, "V", "good"),
         (eeg() * 1e-6, 250, "", "good"),
         (eeg() * 45 + tone(50, 2000), 250, "counts", "good"),
+        (eeg()[:100], 250, "uV", "being checked"),
         (eeg()[:400], 250, "uV", "being checked"),
         (white(300) + tone(50, 2000), 250, "uV", "humming"),
         (eeg(2048) + tone(60, 2000, 2048), 2048, "", "humming"),
@@ -93,8 +94,9 @@ def test_the_size_and_the_hum_are_shown_in_the_unit_and_by_the_names_that_were_g
     check._watch.unit = "V"
     check.refresh()
     (card := SpectrumCard(check)).refresh()
-    assert card.plot.content.figures[0] == "Size at 4–40 Hz: typically 20 µV, and 40 µV at Oz"
-    assert card.plot.content.figures[1].startswith("Hum at 60 Hz: typically 100 µV")
+    size, hum = card.plot.content.figures
+    assert size == ("Size at 4–40 Hz: 20 µV", "The largest is Oz, with 40 µV.")
+    assert hum[0] == "Hum at 60 Hz: 100 µV"
     assert np.argmax(card.plot.content.levels[0]) + 1 == 60
     card.grab()
     card.close()

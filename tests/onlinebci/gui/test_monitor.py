@@ -18,6 +18,7 @@ from onlinebci.gui.monitor import Monitor
 from onlinebci.gui.watch import SignalWatch, Watch
 from onlinebci.lsl.library import load_pylsl
 from onlinebci.lsl.outlets import marker_outlet, signal_outlet
+from onlinebci.simulation.noise import EndlessNoise, one_over_f
 from tests.support.commands import run_command, wait_until
 from tests.support.models import class_model, learning, trajectory_model
 from tests.support.processes import Background, unique_name
@@ -29,20 +30,21 @@ SFREQ = 250.0
 
 
 class Amplifier:
-    """Sends noise, and a ramp as "x", in real time whenever it is polled."""
+    """Sends noise like EEG, and a ramp as "x", in real time whenever it is polled."""
 
     def __init__(self, name, labels=("Fz", "C3", "Cz", "C4", "x"), clock_offset=0.0):
         self.paused, self.flat = False, []
         self._outlet = signal_outlet(name, "EEG", SFREQ, labels, units=["uV"] * len(labels))
-        self._n_channels, self._offset = len(labels), clock_offset
-        self._clock, self._noise = load_pylsl().local_clock, np.random.default_rng(0)
+        self._offset = clock_offset
+        self._clock = load_pylsl().local_clock
+        self._noise = EndlessNoise(np.random.default_rng(0), one_over_f, len(labels), SFREQ)
         self._sent = int(self._clock() * SFREQ)
 
     def poll(self):
         stamps = np.arange(self._sent, int(self._clock() * SFREQ)) / SFREQ
         self._sent += len(stamps)
         if len(stamps) and not self.paused:
-            chunk = self._noise.normal(0, 5, (len(stamps), self._n_channels))
+            chunk = 10 * self._noise.take(len(stamps))
             chunk[:, -1] += stamps % 4
             chunk[:, self.flat] = 0
             self._outlet.push_chunk(chunk.astype(np.float32), (stamps + self._offset).tolist())

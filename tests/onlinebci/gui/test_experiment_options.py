@@ -1,0 +1,99 @@
+"""Following advice in the experiment's window."""
+
+import numpy as np
+import pytest
+from PySide6.QtCore import QPoint, Qt
+from PySide6.QtTest import QTest
+
+from onlinebci.errors import InputError
+from onlinebci.experiment.amplifier import Amplifier
+from onlinebci.experiment.folder import RECORD, Folder
+from onlinebci.experiment.options_page import OptionsPage
+from onlinebci.experiment.pages import Check
+from onlinebci.experiment.settings import Settings
+from onlinebci.experiment.steps import corrected
+from onlinebci.experiment.window import Window
+from onlinebci.gui.trace import Trace
+from onlinebci.lsl.library import load_pylsl
+from tests.support.models import class_model
+from tests.support.processes import unique_name
+from tests.support.scenes import described
+
+
+@pytest.fixture
+def window():
+    window = Window("day1", simulated=False, two_screens=False)
+    window.show()
+    window.activateWindow()
+    assert QTest.qWaitForWindowActive(window)
+    yield window
+    window.close()
+
+
+@pytest.fixture
+def settings():
+    return Settings(rename=("x=F3",), exclude=("f3",))
+
+
+@pytest.fixture
+def amplifier(settings):
+    amplifier = Amplifier(settings)
+    amplifier.choose(unique_name())
+    trace = amplifier.watch.signal.trace = Trace(
+        described(" ".join([*class_model().channels, "x"]), 250)
+    )
+    trace.add(np.full(1, load_pylsl().local_clock()), np.zeros((1, len(trace.labels))))
+    amplifier.update()
+    yield amplifier
+    amplifier.close()
+
+
+def test_a_click_leaves_an_electrode_out_or_takes_it_back(window, settings, amplifier):
+    window.display(page := Check(amplifier))
+    page.refresh()
+    head, model = page._monitor.electrodes.map, class_model()
+    assert amplifier.suits(model)
+    for at in (0, -1):
+        QTest.mouseClick(
+            head, Qt.MouseButton.LeftButton, pos=QPoint(*map(int, head.places()[0][at]))
+        )
+    assert settings.exclude == model.channels[:1]
+    assert not amplifier.suits(model)
+    assert window.minimumSizeHint().height() < 650  # 768, less a title bar and a task bar
+
+
+def test_options_are_typed_and_wrong_ones_change_nothing(window, settings, amplifier):
+    window.display(page := OptionsPage(settings))
+    window.offer("Apply", "Cancel", typing=True)
+    page.fields["false_per_minute"].setText("3,5")
+    QTest.keyClicks(page.fields["exclude"], ", Cq")
+    assert window.chosen is None
+    with pytest.raises(InputError, match="no channel Cq"):
+        amplifier.change(page.changes())
+    assert settings.false_per_minute == 2
+    page.fields["exclude"].clear()
+    amplifier.change(page.changes())
+    assert (settings.false_per_minute, amplifier.watch.left_out) == (3.5, set())
+    page.fields["false_per_minute"].setText("nan")
+    with pytest.raises(InputError, match="above 0"):
+        page.changes()
+
+
+@pytest.mark.parametrize(
+    ("then", "now", "n_kept", "options"),
+    [
+        (["", ""], "C3=C4,C4=C3", 2, ["--rename=C3=C4", "--rename=C4=C3"]),
+        (["", "C3=C4,C4=C3"], "C3=C4,C4=C3", 1, []),
+        (["ch1=Cz", "ch1=C3"], "ch1=C3", 2, ["--rename=Cz=C3"]),
+        (["ch1=C3"], "ch1=C3", 1, []),
+    ],
+)
+def test_earlier_blocks_are_read_by_the_present_names(tmp_path, then, now, n_kept, options):
+    folder = Folder(tmp_path)
+    for rename in then:
+        entry = folder.begin(RECORD, Settings(rename=(rename,)))
+        entry.file("xdf").touch()
+        entry.conclude({"trials": 5})
+    blocks, found, warnings = corrected(folder, Settings(rename=(now,)))
+    assert (blocks, found) == (folder.recordings[-n_kept:], options)
+    assert bool(warnings) == (n_kept < len(then))
