@@ -4,6 +4,7 @@ Each person of eegmmidb gets a start that was fitted on eight others. The other 
 the package.
 """
 
+import logging
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -87,7 +88,9 @@ def with_exchange(bench, start, person):
     """Accuracy after four runs, by calibrating and by --adapt; and whether each warned."""
     runs = [*map(splits.read, runs_of(bench.data / "eegmmidb" / person))]
     for classes in (splits.FISTS, EXCHANGED):
+        logging.disable(logging.NOTSET)  # or the model would not keep its warnings
         calibrated = bench.calibrate(runs[:4], from_model=start, classes=classes)
+        logging.disable(logging.WARNING)
         model = bench.calibrate(uncued(runs[0]), from_model=start, classes=classes)
         later = [t for each in decode_recordings(model, runs, ADAPT)[0][4:] for t in each.trials]
         yield [
