@@ -34,8 +34,9 @@ class Bench:
         return load_model(self.model_file(recordings, recipe, **options))
 
     def model_file(self, recordings, recipe=None, **options):
-        given = {name: value for name, value in sorted(options.items()) if value is not None}
-        key = joblib.hash((recordings, recipe, repr(given.pop("classes", None)), given))
+        options = {name: value for name, value in options.items() if value is not None}
+        # The hash of a dict ignores its order, which is that of the classes.
+        key = joblib.hash((recordings, recipe, options, repr(options.get("classes"))))
         path = self.work / "models" / _digest_of_code() / f"{key}.model"
         if not path.exists():
             path.parent.mkdir(parents=True, exist_ok=True)

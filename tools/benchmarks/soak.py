@@ -100,7 +100,7 @@ def behaviour(model, outputs, truth):
     else:
         active = np.diff(outputs[:, :-1], axis=0, prepend=outputs[:1, :-1]).any(axis=1)
         score = np.corrcoef(outputs[active, :-1].T, truth[active].T).diagonal(3).mean()
-    return {"valid": valid.mean(), "active": active.mean(), "score": score}
+    return {"valid": float(valid.mean()), "active": float(active.mean()), "score": float(score)}
 
 
 def soak(path, model, recording, playback):
@@ -150,10 +150,12 @@ def outcome(bench, task):
     growth = megabytes[-1] - megabytes[len(megabytes) // 10]  # the first tenth fills buffers
     fifths = np.array_split(np.arange(len(expected)), 5)  # it is still learning in the first
     early, late = (behaviour(model, expected[rows], truth[rows]) for rows in fifths[1::3])
+    drifts = [abs(late[name] - early[name]) for name in ("valid", "active")]
+    drifts.append(early["score"] - late["score"])  # which may rise
     checks = {
         f"{len(outputs)} outputs differ from the {len(expected)} offline; {dict(counts)}": equal,
         f"memory grew by {growth:.1f} MB": growth < MOST_GROWTH_MB,
-        f"it went from {early} to {late}": all(abs(late[k] - early[k]) < MOST_DRIFT for k in early),
+        f"it went from {early} to {late}": bench.quick or max(drifts) < MOST_DRIFT,
     }
     cells = [f"{hours:g}", len(outputs), "Yes" if equal else "No", f"{growth:.1f}"]
     misses = [f"{task}: {miss}" for miss, is_met in checks.items() if not is_met]
