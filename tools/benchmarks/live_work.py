@@ -31,7 +31,7 @@ def measure(bench):
 def default_model(bench, name):
     """The file of what `calibrate` makes of a simulated session, for one of the `MODELS`."""
     task, recipe = MODELS[name]
-    seconds = bench.size(120 if recipe else 240, 60)  # recurrent units take long to train
+    seconds = bench.size(120 if recipe else 240, 80)  # recurrent units take long to train
     recording = simulate(task, seconds=seconds, **SESSION)
     return bench.model_file(recording, recipe, targets=TARGETS if task == "reach" else None)
 

@@ -11,7 +11,7 @@ CASES = (
     ("Classes", "classes", Control()),
     ("Trajectory", "trajectory", Control()),
     ("Classes, `--smooth 0.3`", "classes", Control(smooth=0.3)),
-    ("Classes, `--self-paced`", "classes", Control(self_paced=True)),
+    ("Classes, `--self-paced`", "classes", Control(self_paced=True, false_per_minute=4)),
 )
 
 
