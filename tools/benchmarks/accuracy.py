@@ -71,7 +71,7 @@ def scores(bench, split):
     return [
         len(model.classes),
         sum(bool(class_of(cue.label, model.cues)) for cue in cues),
-        estimate(model),
+        np.nan if split.recipe else estimate(model),
         evaluate(model, split.test)["accuracy"],
         *(peer_accuracy(split, model, *peer) for peer in PEERS.values()),
     ]

@@ -2,7 +2,7 @@
 
 import numpy as np
 from planted import add_gaze, cued_course
-from splits import last_runs
+from splits import CLEAR, TWO_FOLDS, last_runs
 from tables import Table
 
 from calibration import evaluate
@@ -22,15 +22,20 @@ def outcome(model, test):
     return *decoding, evaluate(model, test)["accuracy"]
 
 
+def gazing(bench, split):
+    model = bench.calibrate(looking(split.train, 1), TWO_FOLDS, **split.options)
+    return outcome(model, looking(split.test, -1))
+
+
 def measure(bench):
-    plain, gazing = [], []
-    for split in bench.some(last_runs(bench.data)):
-        plain.append(outcome(split.model(bench), split.test))
-        model = bench.calibrate(looking(split.train, 1), **split.options)
-        gazing.append(outcome(model, looking(split.test, -1)))
+    every, clear = (bench.some(last_runs(bench.data, tasks)) for tasks in (None, CLEAR))
+    found = {
+        "All": [outcome(split.model(bench), split.test) for split in every],
+        "A clear rhythm": [outcome(split.model(bench), split.test) for split in clear],
+        "With a gaze too": [gazing(bench, split) for split in clear],
+    }
     rows = []
-    for name, found in (("As recorded", plain), ("With a simulated gaze", gazing)):
-        eyes, muscle, accuracy = zip(*found, strict=True)
-        rows.append([name, sum(eyes), sum(muscle), np.mean(accuracy)])
-    header = [f"Of {len(plain)} tasks", "The eyes decode", "Muscle decodes", "The model's accuracy"]
-    yield Table("artifacts", header, rows)
+    for name, outcomes in found.items():
+        eyes, muscle, accuracy = zip(*outcomes, strict=True)
+        rows.append([name, len(outcomes), sum(eyes), sum(muscle), np.mean(accuracy)])
+    yield Table("artifacts", ["Tasks", "Number", "Eyes decode", "Muscle decodes", "Accuracy"], rows)

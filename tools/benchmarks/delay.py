@@ -1,7 +1,7 @@
 """Accuracy against `calibrate --max-delay`, with the default recipe."""
 
 import numpy as np
-from splits import CLEAR, graz, last_runs
+from splits import CLEAR, TWO_FOLDS, graz, last_runs
 from tables import Table
 
 from calibration import evaluate
@@ -10,7 +10,7 @@ BOUNDS = (None, 0.2, 0.1)
 
 
 def accuracies(bench, split, bound):
-    scores = evaluate(split.model(bench, max_delay=bound), split.test)
+    scores = evaluate(split.model(bench, bound and TWO_FOLDS, max_delay=bound), split.test)
     return scores["accuracy"], scores["decision_output"]["right"]
 
 

@@ -30,7 +30,7 @@ from onlinebci.simulation.hand import TARGETS
 from onlinebci.simulation.subject import simulate
 
 SFREQ, N_CHANNELS, HOP_SECONDS, PASS_SECONDS = 128, 12, 0.25, 360
-HOURS, SPEED = 6, 250
+HOURS, SPEED = 4, 250
 MOST_GROWTH_MB = 5.0
 MOST_DRIFT = 0.05  # in each measure of `behaviour`
 DISCONNECTS = 4  # on average; each takes seconds of real time

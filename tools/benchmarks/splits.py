@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from calibration.recipes.loading import load_recipe
 from onlinebci import read_recording
 
 FISTS = {"T1": "left", "T2": "right"}
@@ -26,6 +27,10 @@ CLEAR = (
 )
 HEADSET_TRIAL = (0.5, 3.0)
 
+# The default in half the time. Its decisions are the same, since folds give only the estimate, the
+# probabilities' scale and the thresholds of self-paced control.
+TWO_FOLDS = load_recipe("classes").model_dump(exclude_unset=True) | {"validation": {"folds": 2}}
+
 read = lru_cache(maxsize=8)(read_recording)
 
 
@@ -37,6 +42,7 @@ class Split:
     train_files: tuple[Path, ...]
     test_files: tuple[Path, ...]
     options: dict = field(default_factory=dict)
+    recipe: dict | None = None
 
     @property
     def train(self):
@@ -46,8 +52,8 @@ class Split:
     def test(self):
         return [*map(read, self.test_files)]
 
-    def model(self, bench, **options):
-        return bench.calibrate(self.train, **self.options, **options)
+    def model(self, bench, recipe=None, **options):
+        return bench.calibrate(self.train, recipe or self.recipe, **self.options, **options)
 
 
 def _of_runs(person, files, trained, **options):
@@ -69,7 +75,10 @@ def eegmmidb(data, tasks=None):
     people = sorted(folder.name for folder in (data / "eegmmidb").glob("S*"))
     for person, runs in tasks or [(name, runs) for name in people for runs in (EXECUTED, IMAGINED)]:
         files = [data / "eegmmidb" / person / f"R{run:02}.npz" for run in runs]
-        yield from _each_left_out(person, files, classes=FISTS)
+        last, *others = _each_left_out(person, files, classes=FISTS)
+        yield last
+        for split in others:
+            yield split if (person, runs) in CLEAR else replace(split, recipe=TWO_FOLDS)
 
 
 def last_runs(data, tasks=None):
@@ -125,7 +134,7 @@ SETS = {
 def by_person(splits, scores):
     """(people, ...): the mean of each one's `scores`, since their splits are not independent."""
     people = np.array([split.person for split in splits])
-    return np.array([np.mean(np.array(scores)[people == name], axis=0) for name in set(people)])
+    return np.array([np.nanmean(np.array(scores)[people == one], axis=0) for one in set(people)])
 
 
 def in_time(recording, share):
