@@ -19,7 +19,7 @@ from onlinebci.experiment.amplifier import Amplifier, SignalLost
 from onlinebci.experiment.blocks import Block
 from onlinebci.experiment.folder import RECORD, SELF_PACED, Entry
 from onlinebci.experiment.pages import Briefing, Notice, label
-from onlinebci.experiment.pausing import Pausing, trouble_in
+from onlinebci.experiment.pausing import RESUME, Pausing, trouble_in
 from onlinebci.experiment.waiting import Waiting, failure, has_ended, until
 from onlinebci.experiment.window import Window
 from onlinebci.gui import theme
@@ -138,7 +138,7 @@ class BlockRun:
                 commands.allow(not pausing.is_stopping)
                 if presenter.is_paused and view:
                     view = None
-                    self._show_pause(window, pausing.reason)
+                    self._show_pause(window, by_itself=bool(pausing.reason))
                 elif not (presenter.is_paused or view):
                     view = view_for(presenter, watch, task)
                     monitored = watch if self._decodes else signal
@@ -146,19 +146,20 @@ class BlockRun:
                 wanted = pausing.choices + (_END_BLOCK,) * presenter.is_paused
                 if window.chosen or choices != wanted:
                     window.offer(*(choices := wanted))
-                window.buttons[0].setEnabled(not (presenter.is_paused and pausing.trouble))
                 if view:
                     view.present(presenter)
                 else:
+                    window.enable(RESUME, not pausing.trouble)
                     _keep_target_going(presenter)
                 _advise(window, presenter, pausing)
                 yield
         window.offer()
 
-    def _show_pause(self, window: Window, reason: str) -> None:
+    def _show_pause(self, window: Window, *, by_itself: bool) -> None:
         assert self._amplifier.watch
         note = "A trial that was interrupted does not count, and is made up."
-        notice = Notice("Paused", reason, note, theme.YELLOW if reason else theme.TEXT)
+        text, color = ("The signal failed.", theme.YELLOW) if by_itself else ("", theme.TEXT)
+        notice = Notice("Paused", text, note, color)
         window.display(
             Briefing(notice, self._amplifier.watch), Notice("Paused", "We will go on shortly.")
         )
