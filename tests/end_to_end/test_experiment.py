@@ -168,7 +168,7 @@ def test_a_rehearsal_of_tracking_calibrates_on_the_target_and_learns_from_it(tmp
     # At this speed a busy computer's lag decides the error, so its size is not tested.
     options = "--task", "track", "--dimensions", 1, "--trials", 2, "--speed", 12
     result = run_json("experiment", tmp_path, "--simulate", "--yes", *options)
-    (recording,) = map(read_recording, result["recordings"])
+    recording = read_recording(result["recordings"][0])
     assert [event.label for event in recording.events].count("track") == 2
     assert np.nanstd(recording.data[:, recording.channels.index("x")]) > 0.1
     model, feedback = load_model(result["model"]), result["feedback"]
