@@ -53,9 +53,9 @@ def _cell(value):
 
 
 def lead(ours, theirs):
-    """The mean of paired differences, with the half-width of its 95 % interval."""
+    """The mean of paired differences, with the half-width of its 95 % interval if it has one."""
     differences = np.subtract(ours, theirs)
-    if (n := len(differences)) < 2:
+    if (n := len(differences)) < 3:  # two give one that is wider than any score
         return f"{differences.mean():+.3f}"
     margin = student.ppf(0.975, n - 1) * differences.std(ddof=1) / np.sqrt(n)
     return f"{differences.mean():+.3f}±{margin:.3f}"
