@@ -21,6 +21,7 @@ from onlinebci.files import check_writable, written_whole
 RECORD, CALIBRATE, FEEDBACK, SELF_PACED = "record", "calibrate", "feedback", "self-paced"
 GIVEN, BASELINE, FIT, _SETTINGS = "given", "baseline", "fit", "settings"
 _KINDS = (RECORD, CALIBRATE, FEEDBACK, SELF_PACED, GIVEN, BASELINE, FIT, _SETTINGS)
+SALVAGED = "salvaged"  # in place of JSON, where feedback was cut short and only its trials count
 _FILE = re.compile(rf"(\d\d|[1-9]\d\d+)-({'|'.join(_KINDS)})\.\w+", re.ASCII)
 
 
@@ -40,14 +41,24 @@ class Entry:
 
     @property
     def result(self) -> dict[str, Any]:
-        path = self.file("json")
+        return self._read(self.file("json"))
+
+    @property
+    def n_trials(self) -> int:
+        """Its whole ones: of each class if it was only recorded or is salvaged, and else in all."""
+        for suffix in filter(self.has, ("json", SALVAGED)):
+            return self._read(self.file(suffix)).get("trials") or 0
+        return 0
+
+    @staticmethod
+    def _read(path: Path) -> dict[str, Any]:
         try:
             return dict(json.loads(path.read_bytes()))
         except (OSError, TypeError, ValueError) as error:
             raise InputError(f"{path} cannot be read; move it away to redo that step.") from error
 
-    def conclude(self, result: Mapping[str, Any]) -> None:
-        _write(self.file("json"), json.dumps(result, indent=1, allow_nan=False).encode())
+    def conclude(self, result: Mapping[str, Any], suffix: str = "json") -> None:
+        _write(self.file(suffix), json.dumps(result, indent=1, allow_nan=False).encode())
 
 
 class Folder:
@@ -115,8 +126,8 @@ class Folder:
     @property
     def recordings(self) -> list[Entry]:
         """The blocks to calibrate on, which are all that have cued trials."""
-        blocks = self.entries(RECORD, FEEDBACK, SELF_PACED, having=("xdf", "json"))
-        return [entry for entry in blocks if entry.result.get("trials")]
+        blocks = self.entries(RECORD, FEEDBACK, SELF_PACED, having=("xdf",))
+        return [entry for entry in blocks if entry.n_trials]
 
     @property
     def n_recorded(self) -> int:
@@ -124,8 +135,8 @@ class Folder:
         total = 0
         for entry in self.recordings:
             settings = self.settings_of(entry)
-            counts_each_class = entry.kind == RECORD or settings.tracks
-            total += entry.result["trials"] // (1 if counts_each_class else len(settings.classes))
+            counts_each_class = entry.kind == RECORD or entry.has(SALVAGED) or settings.tracks
+            total += entry.n_trials // (1 if counts_each_class else len(settings.classes))
         return total
 
     @property

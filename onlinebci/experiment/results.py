@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from onlinebci.errors import listing
-from onlinebci.experiment.folder import CALIBRATE, FEEDBACK, FIT, SELF_PACED, Entry, Folder
+from onlinebci.experiment.folder import CALIBRATE, FEEDBACK, FIT, RECORD, SELF_PACED, Entry, Folder
 from onlinebci.experiment.settings import DEFAULT_NAME, Settings
 from onlinebci.model.file import load_model
 from onlinebci.model.model import Model
@@ -143,7 +143,11 @@ def _warnings(folder: Folder) -> list[str]:
     names = folder.settings_of(origin).rename
     runs = [each for each in folder.runs if folder.settings_of(each).rename == names]
     steps = [origin, *runs] if origin.kind in (CALIBRATE, FIT) else runs
-    return list(dict.fromkeys(text for step in steps for text in step.result.get("warnings", ())))
+    kept: list[str] = []
+    for text in (text for step in steps for text in step.result.get("warnings", ())):
+        if not any(text in other for other in kept):  # calibration adds to a run's words
+            kept.append(text)
+    return kept
 
 
 def why_not_self_paced(model: Model, settings: Settings) -> str | None:
@@ -205,7 +209,11 @@ def as_json(folder: Folder, settings: Settings) -> dict[str, Any]:
         "self_paced": paced and paced.result,
         **{key: facts.get(key) for key in ("estimate", "interval", "artifacts")},
         "warnings": of_experiment(folder, settings).warnings,
-        "recordings": [str(entry.file("xdf")) for entry in folder.recordings],
+        "recordings": [
+            str(entry.file("xdf"))
+            for entry in folder.recordings
+            if entry.kind == RECORD or (calibration and entry < calibration)
+        ],
         "report": calibration and str(calibration.file("html")),
         "model": folder.model and str(folder.model),
     }

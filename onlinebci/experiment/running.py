@@ -43,6 +43,10 @@ _END_BLOCK = "End the block"  # which leads to the page where electrodes and opt
 _HOLD_UP_SECONDS = 20.0  # tuned by eye: how long a subject may work while no samples come
 
 
+class BlockEnded(InputError):
+    """The operator has ended a block early."""
+
+
 class BlockRun:
     """`command` is `record` or `run` with its files; the streams are added here."""
 
@@ -110,7 +114,7 @@ class BlockRun:
             if state == "invalid" or watch.status.problem:
                 window.advise(detail, trouble=True)
                 if window.chosen:
-                    raise InputError(f"The block was not begun. {detail}")
+                    raise BlockEnded(detail)
                 window.offer(_END_BLOCK)
             outputs = watch.trajectory if self._settings.tracks else watch.probabilities
             return state == "decoding" and bool(watch.timing.markers and outputs.trace)
@@ -133,7 +137,9 @@ class BlockRun:
             while not presenter.finished and self._amplifier.silence < _HOLD_UP_SECONDS:
                 self._attend()
                 if window.chosen == _END_BLOCK:
-                    raise InputError(f"The block was ended early. {pausing.reason}")
+                    raise BlockEnded(
+                        pausing.reason or "You can change what you need to, and go on."
+                    )
                 pausing.update(window.chosen)
                 commands.allow(not pausing.is_stopping)
                 if presenter.is_paused and view:

@@ -17,6 +17,7 @@ from onlinebci.experiment.course import CHECK, CLOSE, NEED_SIGNAL, OPTIONS, RESU
 from onlinebci.experiment.folder import CALIBRATE, FEEDBACK, FIT, RECORD, SELF_PACED, Folder
 from onlinebci.experiment.options_page import OptionsPage
 from onlinebci.experiment.pages import Briefing, Check, Notice, Outcome
+from onlinebci.experiment.running import BlockEnded
 from onlinebci.experiment.settings import Settings
 from onlinebci.experiment.steps import Steps
 from onlinebci.experiment.waiting import Waiting
@@ -34,6 +35,7 @@ _SIGNAL_SECONDS = 60.0
 _MOST_LOSSES = 3
 
 _TITLES = {RECORD: "Recording", FEEDBACK: "Feedback", SELF_PACED: "Self-paced control"}
+_TROUBLES = {SignalLost: "The signal was lost", BlockEnded: "The block was ended"}
 _BUTTONS = {
     CLOSE: "Close",
     FEEDBACK: "Feedback",
@@ -227,7 +229,7 @@ class Session:
     def _show_trouble(self, error: InputError) -> Waiting[Wish]:
         logger.warning(error)
         window, self._is_checked, self._last_block = self._window, False, None
-        title = "The signal was lost" if isinstance(error, SignalLost) else "That did not work"
+        title = _TROUBLES.get(type(error), "That did not work")
         note = "All that was recorded is kept. You can also stop with Esc, and carry on later."
         window.display(Notice(title, str(error), note, theme.YELLOW))
         steps = [RECORD, *[CALIBRATE] * self._course.can_calibrate, CHECK, OPTIONS]

@@ -17,7 +17,17 @@ from onlinebci.experiment import results
 from onlinebci.experiment.amplifier import Amplifier
 from onlinebci.experiment.baseline import markers_of, record_baseline
 from onlinebci.experiment.blocks import Block, whole_trials
-from onlinebci.experiment.folder import BASELINE, CALIBRATE, FIT, RECORD, SELF_PACED, Entry, Folder
+from onlinebci.experiment.folder import (
+    BASELINE,
+    CALIBRATE,
+    FEEDBACK,
+    FIT,
+    RECORD,
+    SALVAGED,
+    SELF_PACED,
+    Entry,
+    Folder,
+)
 from onlinebci.experiment.pages import Working
 from onlinebci.experiment.running import BlockRun
 from onlinebci.experiment.settings import Settings
@@ -58,8 +68,8 @@ class Steps:
 
     def salvage(self) -> Waiting[None]:
         """Keep the whole trials of any recording that was cut short."""
-        for entry in self._folder.entries(RECORD, having=("xdf",)):
-            if not entry.has("json"):
+        for entry in self._folder.entries(RECORD, FEEDBACK, having=("xdf",)):
+            if not (entry.has("json") or entry.has(SALVAGED)):
                 trials = yield from self._count_trials(entry)
                 each = "" if self._settings.tracks else " of each class"
                 logger.info(
@@ -73,7 +83,7 @@ class Steps:
         except InputError as error:
             logger.warning(error)
             trials = 0
-        entry.conclude({"trials": trials})
+        entry.conclude({"trials": trials}, "json" if entry.kind == RECORD else SALVAGED)
         return trials
 
     def fit(self) -> Waiting[None]:

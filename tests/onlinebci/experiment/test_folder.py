@@ -4,7 +4,7 @@ import pytest
 
 from onlinebci.errors import InputError
 from onlinebci.experiment.blocks import block_size, whole_trials
-from onlinebci.experiment.folder import CALIBRATE, FEEDBACK, RECORD, Folder
+from onlinebci.experiment.folder import CALIBRATE, FEEDBACK, RECORD, SALVAGED, Folder
 from onlinebci.experiment.settings import Settings
 from onlinebci.recordings.recording import Event
 from tests.support.sessions import continuous
@@ -46,6 +46,15 @@ def test_the_newest_model_is_used_until_a_recording_outdates_it(folder):
     assert folder.latest(FEEDBACK) == whole
     step(folder, RECORD, "xdf", trials=5)
     assert (folder.model, folder.latest(FEEDBACK)) == (None, None)
+
+
+def test_feedback_that_was_cut_short_gives_its_trials_but_no_result(folder):
+    step(folder, RECORD, "xdf", trials=10)
+    step(folder, CALIBRATE, "model", estimate=0.8)
+    step(folder, FEEDBACK, "xdf").conclude({"trials": 4}, SALVAGED)
+    assert (folder.n_recorded, folder.latest(FEEDBACK)) == (14, None)
+    step(folder, FEEDBACK, "xdf", trials=20)
+    assert folder.n_recorded == 24
 
 
 def test_a_given_model_is_copied_once(folder, tmp_path):
