@@ -65,7 +65,7 @@ class HeadMap(Panel):
 
     def __init__(self) -> None:
         super().__init__()
-        self.setMinimumSize(200, 160)
+        self.setMinimumSize(200, 120)
         self._montage: object = None
         self._layout: Layout | None = None  # unless the electrodes are on a head, or in plain rows
         self._titles: dict[str, QPointF] = {}

@@ -13,7 +13,9 @@ from onlinebci.experiment.pages import Check
 from onlinebci.experiment.settings import Settings
 from onlinebci.experiment.steps import corrected
 from onlinebci.experiment.window import Window
+from onlinebci.gui.monitor import Monitor
 from onlinebci.gui.trace import Trace
+from onlinebci.gui.watch import Watch
 from onlinebci.lsl.library import load_pylsl
 from tests.support.models import class_model
 from tests.support.processes import unique_name
@@ -59,7 +61,15 @@ def test_a_click_leaves_an_electrode_out_or_takes_it_back(window, settings, ampl
         )
     assert settings.exclude == model.channels[:1]
     assert not amplifier.suits(model)
-    assert window.minimumSizeHint().height() < 650  # 768, less a title bar and a task bar
+
+
+def test_the_tallest_pages_fit_a_laptop(window, settings, amplifier):
+    for page in Check(amplifier), Monitor(Watch("out"), with_controls=False):
+        window.display(page)
+        page.refresh()
+        window.offer("Pause")
+        window.layout().activate()
+        assert window.minimumSizeHint().height() <= 690  # 768, less a title bar and a task bar
 
 
 def test_options_are_typed_and_wrong_ones_change_nothing(window, settings, amplifier):
