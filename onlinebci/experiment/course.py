@@ -93,6 +93,9 @@ class Course:
     def start(self) -> Entry | None:
         """The given model, if calibration can start from it. A recipe asks for a new search."""
         given, settings = self._folder.given, self._settings
+        fit = max(self._folder.entries(FIT), default=None)
+        if given and fit and fit > given and not fit.has("json"):  # it has refused this cap
+            return None
         if (
             not given
             or settings.recipe

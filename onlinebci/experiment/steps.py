@@ -107,7 +107,10 @@ class Steps:
         command += _electrode_options(settings)
         self._window.display(page := Working("Fitting the model to the cap", _RELAX))
         page.report("This takes a few seconds.")
-        facts = yield from _json_of(command, "Fitting the model", entry.file("log"))
+        try:
+            facts = yield from _json_of(command, "Fitting the model", entry.file("log"))
+        except InputError as error:
+            raise InputError(f"{error} If you record more, a new model is made.") from error
         entry.conclude(facts)
         logger.info(results.of_fit(facts))
 

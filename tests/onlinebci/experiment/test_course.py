@@ -63,6 +63,13 @@ def test_a_start_is_fitted_and_calibrated_on_its_feedback(folder, built_in, suit
     assert Course(folder, settings).start == folder.given
 
 
+def test_a_start_that_refuses_the_cap_gives_way_to_recording(folder):
+    give(folder, settings := Settings(trials=20), built_in=True)
+    folder.begin(FIT, settings).file("log").touch()
+    assert walk(folder, settings, RECORD)[:3] == [RECORD, RECORD, CALIBRATE]
+    assert Course(folder, settings).start is None
+
+
 def test_a_model_that_suits_the_stream_goes_straight_to_feedback(folder):
     give(folder, Settings())
     assert walk(folder, Settings()) == [FEEDBACK, SELF_PACED]
