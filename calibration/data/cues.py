@@ -39,10 +39,10 @@ def choose_cues(recordings: Sequence[Recording], classes: str | Mapping[str, str
             "`run` also sends %s when nothing is decided; --classes can rename that class.",
             listing(map(repr, ambiguous)),
         )
-    return _with_counted_labels(cues, recordings)
+    return with_counted_labels(cues, recordings)
 
 
-def _with_counted_labels(cues: Cues, recordings: Sequence[Recording]) -> Cues:
+def with_counted_labels(cues: Cues, recordings: Sequence[Recording]) -> Cues:
     """Live markers still have the counter that reading took out, so each class gets its pattern."""
     found = dict(cues)
     for recording in recordings:

@@ -236,8 +236,9 @@ def _check_trials(examples: Examples, cues: Cues, n_faulty: int) -> None:
 def _check_uncued(seconds: float) -> None:
     if seconds < _SHORTEST_UNCUED:
         raise InputError(
-            f"Only {seconds:.0f} s of signal is usable, and fitting a model to a cap without cues "
-            f"takes {_SHORTEST_UNCUED:g} s; record half a minute, with every electrode working."
+            f"Only {int(seconds)} s of signal is usable, and fitting a model to a cap takes "
+            f"{_SHORTEST_UNCUED:g} s, or {FEWEST_TRIALS} trials of each class; record half a "
+            "minute, with every electrode working."
         )
     logger.info("Fitting the model to %.0f s of signal without cues.", seconds)
 

@@ -10,9 +10,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from calibration.data.cues import FEWEST_TRIALS, Cues, given_cues
+from calibration.data.cues import FEWEST_TRIALS, Cues, given_cues, with_counted_labels
 from calibration.data.preparing import DatasetSpec, Task, trial_samples
-from calibration.data.resampling import resampled
+from calibration.data.resampling import to_learn_from
 from calibration.data.sources import learned_from
 from calibration.recipes.built_in import DEFAULT_FOR_CLASSES, DEFAULT_FOR_TRAJECTORY
 from calibration.recipes.loading import load_recipe
@@ -21,6 +21,7 @@ from calibration.subjects.person import USUAL_ALPHA, PersonData
 from calibration.transfer.cap import interpolated, mixing_for, rewired
 from calibration.transfer.rate import rate_for, redesigned
 from calibration.transfer.uncued import UncuedData
+from onlinebci.decoding.resampling import Rates
 from onlinebci.errors import InputError, listing
 from onlinebci.labels import class_of
 from onlinebci.model.model import Model
@@ -58,8 +59,8 @@ def carried(earlier: Model, recordings: Sequence[Recording], task: Task, recipe:
     _check(earlier, task)
     sfreq = rate_for(earlier, recordings, task.sfreq)
     task = replace(task, sfreq=sfreq, targets=task.targets or earlier.targets)
-    at_rate = [resampled(recording, sfreq) for recording in recordings]
-    if sfreq == earlier.sfreq and at_rate[0] is not recordings[0]:
+    at_rate = [to_learn_from(recording, sfreq) for recording in recordings]
+    if sfreq == earlier.sfreq and any(Rates.of(earlier, each.sfreq).differ for each in recordings):
         logger.info("Resampling to the model's %g Hz, as a live run will.", sfreq)
     model = redesigned(earlier, recipe.front_end, sfreq, mains=None)
     if mixing := mixing_for(model, at_rate, task):
@@ -159,6 +160,7 @@ def _cues(model: Model, recordings: Sequence[Recording], task: Task) -> tuple[Cu
             listing(sorted(events)),
             " or ".join(model.classes),
         )
+    cues = with_counted_labels(cues, recordings)
     return {name: cues[name] for name in model.classes}, min(counts) >= FEWEST_TRIALS
 
 

@@ -36,6 +36,11 @@ def rate_for(model: Model, recordings: Sequence[Recording], wanted: float | None
         return model.sfreq
     if can_redesign(model, sfreq):
         return sfreq
+    if wanted and can_redesign(model, np.inf):
+        raise InputError(
+            f"--sfreq {wanted:g} is too low for the bands that the model reads; give a higher "
+            "rate, or leave it out."
+        )
     if wanted:
         raise InputError(
             f"--from keeps this model's rate of {model.sfreq:g} Hz, and a live run resamples to "

@@ -9,6 +9,8 @@ import pytest
 from calibration import calibrate, evaluate
 from onlinebci import Control, InputError, load_model
 from onlinebci.model.starts import BUILT_IN, load_start
+from onlinebci.recordings.interruptions import INTERRUPTED
+from onlinebci.recordings.recording import Event
 from onlinebci.recordings.writing import write_recording
 from onlinebci.simulation.subject import simulate
 from tests.support.commands import run_command, run_json
@@ -52,6 +54,8 @@ def test_half_a_minute_without_cues_fits_it_to_another_cap_and_rate(fitted):
     assert not any("flatter" in each or "exchanged" in each for each in scores["warnings"])
     with pytest.raises(InputError, match="half a minute"):
         calibrate(uncued(session(), 10), from_model="left-right")
+    with pytest.raises(InputError, match="--sfreq 50 is too low"):
+        calibrate(uncued(session()), from_model="left-right", sfreq=50)
 
 
 def test_the_command_says_what_it_mapped_and_that_there_is_no_estimate(tmp_path):
@@ -135,3 +139,25 @@ def test_a_model_of_other_features_is_carried_too():
     model = calibrate(uncued(other), from_model=earlier)
     assert model.sfreq == 200 and {*model.provenance["from"]["interpolated"]} > {"FC3", "CP4"}
     assert evaluate(model, other)["accuracy"] > 0.7
+
+
+def test_what_the_cap_did_during_a_pause_does_not_count():
+    unplugged = edited(uncued(session(), 130), slice(30 * 125, None), slice(None), 0)
+    paused = replace(unplugged, events=(Event(30 * 125, INTERRUPTED, 100.0),))
+    model = calibrate(paused, from_model="left-right")
+    assert "C3" in model.channels and not model.provenance["warnings"]
+
+
+def test_markers_with_a_counter_still_cue_a_live_run():
+    counted = replace(session(), counted_labels={"left": "left_*", "right": "right_*"})
+    model = calibrate(counted, from_model="left-right", channels="C3,Cz,C4")
+    assert model.cues == {"left": ("left", "left_*"), "right": ("right", "right_*")}
+
+
+def test_a_model_of_levels_refuses_another_gain_that_no_cue_could_reveal():
+    earlier = calibrate(session(), PLAIN | {"features": [{"family": "mean"}]})
+    rest = uncued(session(1))
+    assert calibrate(rest, from_model=earlier).channels
+    for gain in (1e-6, 45):
+        with pytest.raises(InputError, match="the unit or the gain differs"):
+            calibrate(replace(rest, data=gain * rest.data, unit="unknown"), from_model=earlier)
