@@ -1,4 +1,4 @@
-"""`model.json`, format 4: all of a model but its arrays.
+"""`model.json`, format 3: all of a model but its arrays.
 
 Sources and filters are listed once, and features refer to them by position. Neighbouring features
 that are values of one measurement share an entry.
@@ -16,7 +16,7 @@ from onlinebci.model.model import PARTS, Model
 from onlinebci.model.readout import Readout
 
 FORMAT = "onlinebci-model"
-FORMAT_VERSION = 4
+FORMAT_VERSION = 3
 
 
 class _Strict(BaseModel):
@@ -141,7 +141,7 @@ def migrated(description: dict[str, Any]) -> dict[str, Any]:
         for feature in description["features"]:
             feature["parts"] = [feature.pop("part")]
         description |= {"parts": []}
-    return description | {"format_version": FORMAT_VERSION}  # the later formats only add
+    return description | {"format_version": FORMAT_VERSION}  # format 3 only adds parts
 
 
 _SHARED = [

@@ -47,7 +47,7 @@ TIMED = (
 )
 MOST_BUSY_CORES = 0.25
 PATIENCE_SECONDS = 30  # for the computer to become idle
-LONGEST_SECONDS = 1800  # of one benchmark
+LONGEST_SECONDS = 5400  # of one benchmark
 THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 
 
