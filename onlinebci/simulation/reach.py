@@ -66,10 +66,12 @@ def gamma_tuning(subject: int, names: Sequence[str]) -> tuple[np.ndarray, np.nda
     anatomy = np.random.default_rng([subject, *b"tuning"])
     frames, _ = np.linalg.qr(anatomy.standard_normal((N_GAMMA_SOURCES // 3, 3, 3)))
     directions = np.hstack(list(frames)).astype(np.float32)
-    places = clear_of_muscle(names)
-    if len(behind := behind_the_forehead(names, places)) >= N_GAMMA_SOURCES:
-        places = behind
-    return directions, anatomy.permutation(places)[:N_GAMMA_SOURCES]
+    places, spare = np.split(anatomy.permutation(clear_of_muscle(names)), [N_GAMMA_SOURCES])
+    # Only those move, so that a model of this subject from an earlier release still decodes.
+    frontal = np.flatnonzero(~np.isin(places, behind_the_forehead(names, places.tolist())))
+    if len(spare_behind := behind_the_forehead(names, spare.tolist())) >= len(frontal):
+        places[frontal] = spare_behind[: len(frontal)]
+    return directions, places
 
 
 def gamma_gains(intended: np.ndarray, effort: np.ndarray, directions: np.ndarray) -> np.ndarray:
