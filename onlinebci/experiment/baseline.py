@@ -19,11 +19,6 @@ _TITLE = "Fitting the model to the cap"
 _WORDS = "Sit still and relaxed for half a minute, with your eyes on the cross."
 
 
-def markers_of(settings: Settings) -> str:
-    """A stream with no cues, so that no other program's are taken for them."""
-    return f"{settings.name}-baseline"
-
-
 def record_baseline(
     entry: Entry, settings: Settings, amplifier: Amplifier, window: Window
 ) -> Waiting[None]:
@@ -33,8 +28,9 @@ def record_baseline(
     else:
         window.display(Fixation(_WORDS))
     command = [*ONLINEBCI, "record", "-o", entry.file("xdf"), *settings.signal_options()]
-    command.append(f"--markers={markers_of(settings)}")
-    outlets = [marker_outlet(markers_of(settings))]
+    # A silent stream of markers keeps other programs' cues out, and tells when it is recording.
+    command.append(f"--markers={settings.name}-baseline")
+    outlets = [marker_outlet(f"{settings.name}-baseline")]
     log, recording = map(entry.file, ("log", "xdf"))
     with ExitStack() as stack:
         stack.callback(outlets.clear)  # a traceback would keep the stream open
@@ -50,7 +46,6 @@ def record_baseline(
 
         if not (yield from until(has_begun, _START_SECONDS, attend)):
             raise InputError(f"The recording was not ready after {_START_SECONDS:g} s; see {log}.")
-        outlets[0].push_sample(["baseline"])
         sound = faulty = 0.0
         last = amplifier.seconds
         while sound < SECONDS:

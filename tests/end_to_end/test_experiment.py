@@ -8,7 +8,7 @@ import pytest
 import pyxdf
 
 from onlinebci import load_model, read_recording
-from onlinebci.experiment.folder import BASELINE, FIT, RECORD, Folder
+from onlinebci.experiment.folder import CALIBRATE, FIT, RECORD, Folder
 from onlinebci.experiment.settings import Settings
 from onlinebci.gui.availability import why_no_gui
 from onlinebci.lsl.outlets import signal_outlet
@@ -77,15 +77,15 @@ def test_a_rehearsal_carries_on_after_a_crash_and_overwrites_nothing(tmp_path):
 
 
 def test_the_built_in_start_gives_feedback_at_once_and_is_then_calibrated(tmp_path):
-    command = ["experiment", tmp_path, "--simulate", "--yes", "--from", "left-right"]
-    result = run_json(*command, "--trials", 6, "--speed", 16, "--exclude", "Cz")
-    (baseline,), (fit,) = (
-        Folder(tmp_path).entries(kind, having=("json",)) for kind in (BASELINE, FIT)
-    )
-    assert [event.label for event in read_recording(baseline.file("xdf")).events] == ["baseline"]
+    options = "--from", "left-right", "--trials", 6, "--speed", 16, "--exclude", "Cz", "--json"
+    with Background("experiment", tmp_path, "--simulate", "--yes", *options) as experiment:
+        folder, process = Folder(tmp_path), experiment.process
+        wait_until(lambda: folder.entries(CALIBRATE, having=("json",)) or process.poll(), 300)
+        result = json.loads(experiment.stop().splitlines()[-1])
+    (fit,) = folder.entries(FIT, having=("json",))
     assert fit.result["estimate"] is None
-    assert not Folder(tmp_path).entries(RECORD)
-    assert result["finished"] and result["feedback"]["trials"] == 12
+    assert not folder.entries(RECORD)
+    assert result["feedback"]["trials"] == 12
     assert result["recordings"][0].endswith("feedback.xdf") and result["estimate"] is not None
     model = load_model(result["model"])
     assert model.rest and "Cz" not in model.channels
