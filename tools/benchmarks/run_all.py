@@ -36,11 +36,15 @@ SCORING = (
     "self_paced",
     "faults",
     "adaptation",
+    "clean_signal",
 )
 TIMED = (
     "latency",
     "soak",
     "response",
+    "any_rate",
+    "closed_loop",
+    "sinks",
     "stopping",
     "selectors_speed",
     "commands",
