@@ -12,6 +12,7 @@ from collections.abc import Callable
 from onlinebci.cueing.presenter import Presenter
 from onlinebci.electrodes import scalp_eeg
 from onlinebci.experiment.amplifier import SignalLost
+from onlinebci.gui import lights
 from onlinebci.gui.electrodes import ElectrodeCheck
 from onlinebci.gui.feedback import decision_on, trial_span
 from onlinebci.gui.watch import Watch
@@ -24,6 +25,7 @@ PAUSE, RESUME, REGARDLESS = "Pause", "Resume", "Go on regardless"
 _PATIENCE_SECONDS = 2.0  # tuned by eye: a swallow or a cough has passed by then
 _NOTICING_SECONDS = scalp_eeg.SECONDS  # derived: a fault may have to fill what the lights judge
 _MARKER_SECONDS = 0.5  # tuned by eye: ample for a marker to reach the run
+_LAST_CHANCE = 2 * _MARKER_SECONDS  # derived: before a trial's end; leaves frames to cancel it in
 _DECISION_SECONDS = 5.0  # tuned by eye: after a trial's end, for its decision to come
 _LONGEST_TICK = 0.1  # seconds; what was not watched says nothing about the signal
 _MOST_UNDECIDED = 3  # tuned by eye: trials in a row
@@ -79,8 +81,9 @@ class Pausing:
         if presenter.is_paused:
             self._consider_resuming(choice)
             return
-        if not self.is_stopping and (choice == PAUSE or is_lasting):
-            self.is_stopping, self.reason = True, self.trouble if is_lasting else ""
+        has_failed = is_lasting or self._is_about_to_learn_trouble()
+        if not self.is_stopping and (choice == PAUSE or has_failed):
+            self.is_stopping, self.reason = True, self.trouble if has_failed else ""
         is_settled = self._settle_trial()
         presenter.held = self._doubt > 0 or not is_settled
         if self.is_stopping and (is_settled or self._can_cancel()):
@@ -107,6 +110,12 @@ class Pausing:
     def _can_cancel(self) -> bool:
         step = self._presenter.step
         return bool(step and step.is_cue) and self._seconds_left() > _MARKER_SECONDS
+
+    def _is_about_to_learn_trouble(self) -> bool:
+        """Whether the run accepts a faulty signal, in a trial that can only just be cancelled."""
+        watch = self._watch
+        is_accepted = self.trouble and watch.timing.classes and watch.headline().state == "decoding"
+        return bool(is_accepted) and self._can_cancel() and self._seconds_left() < _LAST_CHANCE
 
     def _settle_trial(self) -> bool:
         """Whether no decision of a run is awaited. A trial that gets none is made up."""
@@ -165,11 +174,16 @@ class Pausing:
             )
 
 
-def trouble_in(check: ElectrodeCheck, run: Watch) -> str:
-    """What the page that checks the signal would object to, or else what any `run` does."""
+def trouble_in(check: ElectrodeCheck, run: Watch, *, is_overruled: bool) -> str:
+    """What the page that checks the signal would object to, or else what any `run` does.
+
+    If that page `is_overruled`, the signal may look like anything but dead.
+    """
     check.refresh()
     state, detail = check.headline()
-    if state != "receiving":
+    n_dead = sum(quality in (lights.FLAT, lights.MISSING) for quality in check.qualities)
+    is_tolerated = is_overruled and state == "unusable" and 2 * n_dead <= len(check.faulty())
+    if state != "receiving" and not is_tolerated:
         return detail
     state, detail = run.headline()
     is_fine = not run.name or state in ("decoding", "paused")

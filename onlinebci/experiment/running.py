@@ -126,7 +126,8 @@ class BlockRun:
     def _present(self, window: Window, presenter: Presenter) -> Waiting[None]:
         watch, signal = self._watch, self._amplifier.watch
         assert signal
-        trouble = partial(trouble_in, ElectrodeCheck(signal), watch)
+        is_overruled = self._amplifier.is_overruled
+        trouble = partial(trouble_in, ElectrodeCheck(signal), watch, is_overruled=is_overruled)
         pausing = Pausing(presenter, watch, trouble, unattended=window.unattended)
         with closing(Sounds()) as sounds, closing(_Commands(watch)) as commands:
             announce = sounds.play if self._settings.sound else None

@@ -1,17 +1,23 @@
 """Which trials a pause cancels, and when a block pauses by itself."""
 
 from collections import Counter
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 
 from onlinebci.experiment.amplifier import SignalLost
-from onlinebci.experiment.pausing import PAUSE, REGARDLESS, RESUME, Pausing
+from onlinebci.experiment.pausing import PAUSE, REGARDLESS, RESUME, Pausing, trouble_in
+from onlinebci.gui.electrodes import ElectrodeCheck
+from onlinebci.gui.trace import Trace
+from onlinebci.gui.watch import Headline, SignalWatch, Watch
 from onlinebci.recordings.interruptions import with_interruptions
 from onlinebci.recordings.recording import Event
 from tests.support.blocks import Scene
 from tests.support.commands import wait_until
 from tests.support.processes import Listener
+from tests.support.scenes import described
 
 
 def watched(*, unattended=False, **options):
@@ -58,6 +64,27 @@ def test_a_trial_that_a_run_is_about_to_learn_is_finished_before_the_pause():
     assert pausing.is_stopping and not scene.presenter.is_paused
     scene.decide("left")
     assert scene.presenter.is_paused and scene.presenter.cue
+
+
+def test_a_fault_that_the_run_accepts_is_not_given_the_time_to_be_learned():
+    scene, pausing = watched()
+    scene.next_cue()
+    scene.wait(2)
+    scene.trouble = "Hum."
+    scene.wait(1.5)
+    assert scene.presenter.is_paused and not scene.presenter.cue and pausing.reason == "Hum."
+
+
+@pytest.mark.parametrize(("size", "is_tolerated"), [(2000, True), (0, False)])
+def test_after_an_overruled_check_only_a_dead_signal_is_trouble(size, is_tolerated):
+    watch = SignalWatch("made-up")
+    stream = replace(described("C3 Cz C4", 250), units=("uV",) * 3)
+    watch.signal.trace, watch.headline = Trace(stream), lambda: Headline("receiving", "")
+    values = np.random.default_rng(0).normal(0, size, (1000, 3)).astype(np.float32)
+    watch.signal.trace.add(np.arange(-999, 1) / 250, values)
+    trouble = partial(trouble_in, ElectrodeCheck(watch), Watch(None))
+    assert "3 of 3 channels" in trouble(is_overruled=False)
+    assert (not trouble(is_overruled=True)) == is_tolerated
 
 
 def test_trials_without_a_decision_are_made_up_until_the_operator_says_otherwise():

@@ -1,8 +1,10 @@
 """Where a live run's cues come from, and what it says of them and of its electrodes."""
 
 from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
+import pytest
 
 from calibration.bad_channels.excerpts import Excerpts
 from calibration.bad_channels.fitting import fit_statistics
@@ -11,6 +13,8 @@ from onlinebci import Event, LiveRun, Player, Recording, read_recording
 from onlinebci.cueing.protocol import PAUSES, TRACK
 from onlinebci.decoding.control import Control
 from onlinebci.decoding.offline import decode_recording
+from onlinebci.live.decisions import Decisions
+from onlinebci.live.input.connections import Chunk
 from onlinebci.simulation.subject import simulate
 from tests.support.models import class_model, learning
 from tests.support.processes import unique_name
@@ -50,20 +54,32 @@ def test_a_trigger_channel_cues_trials_and_its_recording_keeps_the_choice(tmp_pa
 
 
 def test_a_cancelled_trial_is_neither_scored_nor_learned_live_or_from_the_recording(tmp_path):
-    model, path = learning(class_model(trial=(0.0, 4.0))), tmp_path / "run.xdf"
-    markers = {250: "left", 1400: "right", 1450: "trial-cancelled", 1455: "block-paused"}
-    markers |= {2600: "start", 2700: "right", 3750: "left", 5600: "trial-cancelled"}
-    recording = Recording.from_arrays(noise(26), SFREQ, CHANNELS, markers.items())
+    # The trials are long, so that the marker which cancels one has time to arrive.
+    model, path = learning(class_model(trial=(0.0, 12.0))), tmp_path / "run.xdf"
+    markers = {250: "right", 500: "trial-cancelled", 505: "block-paused"}
+    markers |= {600: "start", 700: "left", 1200: "right"}
+    recording = Recording.from_arrays(noise(18), SFREQ, CHANNELS, markers.items())
     outputs = played(model, recording, adapt=True, record=path)
-    assert [trial["truth"] for trial in events(outputs, "trial")] == ["left", "right", "left"]
-    # The last was cancelled after its decision, so it only leaves the score.
-    assert [event["trials"] for event in events(outputs, "cancelled")] == [1, 2]
-    assert events(outputs, "timing")[-1]["learned"] == 3
+    assert [trial["truth"] for trial in events(outputs, "trial")] == ["left", "right"]
+    assert events(outputs, "timing")[-1]["learned"] == 2
     replay = decode_recording(model, read_recording(path), Control(adapt=True))
-    assert_same(
-        [trial["probabilities"] for trial in events(outputs, "trial")[:2]],
-        [trial.probabilities for trial in replay.trials],
-    )
+    assert_trials_alike(outputs, replay.trials)
+
+
+@pytest.mark.parametrize("n_before", [0, 100, 500], ids=["unplaced", "open", "decided"])
+def test_a_cancelled_trial_leaves_the_score_however_far_it_has_come(n_before):
+    model, stamps = class_model(trial=(0.0, 1.5)), np.arange(1000) / SFREQ
+    decisions = Decisions(model, Control(), Mock(), Mock(), numeric=False, is_cued=True)
+
+    def take(part, *markers):
+        chunk = Chunk(noise(4)[part], stamps[part], (), 0.0)
+        return decisions.decide_trials(chunk, markers, (), -np.inf)
+
+    take(slice(1 + n_before), (0.2, "left"))
+    assert decisions.n_trials == (n_before == 500)
+    taken_back = take(slice(1 + n_before, None), (2.1, "trial-cancelled"))
+    assert taken_back == [Event(50, "trial-cancelled")] * bool(n_before)
+    assert decisions.n_trials == 0
 
 
 def test_analog_pulses_cue_trials_but_teach_no_class():
