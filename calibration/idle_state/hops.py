@@ -121,7 +121,7 @@ def check_enough(resting: float, acting: float) -> None:
     for seconds, state in ((resting, "rest"), (acting, "activity")):
         if seconds < FEWEST_SECONDS:
             raise TooLittleRest(
-                f"The calibration had {seconds:.0f} s of {state} to learn from, and needs "
+                f"The calibration had {int(seconds)} s of {state} to learn from, and needs "
                 f"{FEWEST_SECONDS:.0f} s; calibrate again, with more {state} spread through it."
             )
 

@@ -29,6 +29,11 @@ session._GLANCE_SECONDS = session._READING_SECONDS = 0.2
 running._HOLD_UP_SECONDS = 4
 main()
 """
+UNSEARCHED = """
+features = [{ family = "band_power", bands = [[70, 150]] }]
+selection = { method = "all" }
+estimator = { kind = "ridge", alpha = 10 }
+"""
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -167,7 +172,8 @@ def test_a_dead_signal_pauses_a_block_and_its_trial_is_not_counted(tmp_path):
 def test_a_rehearsal_of_tracking_calibrates_on_the_target_and_learns_from_it(tmp_path):
     # At this speed a busy computer's lag decides the error, so its size is not tested.
     options = "--task", "track", "--dimensions", 1, "--trials", 2, "--speed", 12
-    result = run_json("experiment", tmp_path, "--simulate", "--yes", *options)
+    (recipe := tmp_path / "unsearched.toml").write_text(UNSEARCHED)
+    result = run_json("experiment", tmp_path, "--simulate", "--yes", "--recipe", recipe, *options)
     recording = read_recording(result["recordings"][0])
     assert [event.label for event in recording.events].count("track") == 2
     assert np.nanstd(recording.data[:, recording.channels.index("x")]) > 0.1
