@@ -60,7 +60,9 @@ def _protocol_option(name: str, kind: click.ParamType, metavar: str, text: str) 
 @_protocol_option("trials", click.IntRange(1, 10_000), "N", "Trials of each class, or of tracking.")
 @_protocol_option("fixation", NumberRange(min=0), "SECONDS", "The cross before a cue.")
 @_protocol_option("duration", POSITIVE, "SECONDS", "A cue, or a movement of the target.")
-@_protocol_option("rest", NumberRange(min=0), "SECONDS", "The rest after it; up to half is added.")
+@_protocol_option(
+    "rest", NumberRange(min=0), "SECONDS", "The rest after it, made up to 50 % longer at random."
+)
 @seed_option
 @click.option(
     "--name",
@@ -88,7 +90,7 @@ def _protocol_option(name: str, kind: click.ParamType, metavar: str, text: str) 
     type=NumberRange(0.1, 20),
     default=1.0,
     metavar="X",
-    help="Times real time, for a simulated subject at the same --speed.",
+    help="Run X times faster, for a simulated subject at the same --speed.",
 )
 @local_option
 @keeping_awake(screen=True)
