@@ -81,7 +81,10 @@ def measure(bench):
     rows, foretold = [], []
     for name, splits_of in SETS.items():
         splits = bench.some(splits_of(bench.data))
-        people = by_person(splits, [scores(bench, split) for split in splits])
+        found = np.array([scores(bench, split) for split in splits])
+        if name == "eegmmidb":  # or the clear tasks, which have three estimates, count thrice
+            found[np.arange(len(found)) % 3 > 0, 2] = np.nan
+        people = by_person(splits, found)
         n_classes, n_trials, estimates, ours, *theirs = people.T
         sizes = [round(n_classes[0]), len(people), round(n_trials.mean())]
         means = [each.mean() for each in (ours, *theirs)]

@@ -70,7 +70,8 @@ def eegmmidb_rows(bench, starts):
         start, runs = starts[task[0].person], task[0].train + task[0].test
         own = np.mean([evaluate(split.model(bench), split.test)["accuracy"] for split in task])
         both = estimate(bench.calibrate(runs, from_model=start, classes=splits.FISTS))
-        yield [*without_labels(bench, start, runs[0], runs, classes=splits.FISTS), own, both]
+        unlabelled = without_labels(bench, start, runs[0], runs, classes=splits.FISTS)
+        yield task[0], [*unlabelled, own, both]
 
 
 def other_rows(bench, chosen):
@@ -78,10 +79,8 @@ def other_rows(bench, chosen):
     for split in bench.some(chosen):
         few, options = first_trials(split.train), split.options | {"classes": SIDES}
         models = (bench.calibrate(few, **options, from_model=each) for each in (None, start))
-        yield [
-            *without_labels(bench, start, split.train[0], split.test, **options),
-            *(evaluate(model, split.test)["accuracy"] for model in models),
-        ]
+        unlabelled = without_labels(bench, start, split.train[0], split.test, **options)
+        yield split, [*unlabelled, *(evaluate(model, split.test)["accuracy"] for model in models)]
 
 
 def with_exchange(bench, start, person):
@@ -138,7 +137,7 @@ def measure(bench):
         sets[name] = other_rows(bench, splits.SETS[name](bench.data))
     rows = []
     for name, each in sets.items():
-        scores = np.array([*each])
+        scores = splits.by_person(*zip(*each, strict=True))
         rows.append([name, *scores.mean(axis=0), lead(scores[:, 3], scores[:, 2])])
     header = ["Data", "No labels", "With `--adapt`", "30 own trials", "The same with the start"]
     yield Table("start", [*header, "Gain"], rows)
