@@ -101,11 +101,12 @@ def experiment(
     from onlinebci.experiment import results
     from onlinebci.experiment.folder import Folder
     from onlinebci.experiment.settings import settle
-    from onlinebci.lsl.library import load_pylsl, stay_local
+    from onlinebci.lsl.library import load_pylsl, stay_local, stays_local
     from onlinebci.model.file import load_model
     from onlinebci.model.starts import start_path
 
     given = {key: value for key, value in options.items() if value not in (None, ())}
+    given["local"] = stays_local()
     if "classes" in given:
         given["classes"] = tuple(part.strip() for part in given["classes"].split(","))
     folder, file = Folder(path), start_path(start) if start else None

@@ -6,6 +6,8 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from onlinebci.children import ONLINEBCI, Child
 from onlinebci.errors import InputError
 from onlinebci.experiment.settings import Settings
@@ -17,6 +19,7 @@ from onlinebci.gui.watch import Headline, SignalWatch
 from onlinebci.live.input.channel_map import columns_of, fit_stream
 from onlinebci.lsl.discovery import look_ahead
 from onlinebci.lsl.library import load_pylsl
+from onlinebci.model.coverage import missing_from
 from onlinebci.model.model import Model
 from onlinebci.recordings.channel_types import parse_types
 from onlinebci.recordings.naming import (
@@ -26,6 +29,7 @@ from onlinebci.recordings.naming import (
     renamed,
     unique_names,
 )
+from onlinebci.recordings.scalp import scalp_positions
 from onlinebci.recordings.stream_choice import StreamDescription, choose_signal
 
 SIMULATED = "simulated"
@@ -150,6 +154,17 @@ class Amplifier:
         names = unique_names(stream.labels)
         return self.watch.left_out.isdisjoint(names[column] for column in columns)
 
+    def check_covers(self, model: Model) -> None:
+        """Raise an InputError if the electrodes in use are too far from those of the model."""
+        if not (self.watch and self._stream):
+            return
+        names = unique_names(_as_read(self._stream, self._settings).labels)
+        cap, check = [name for name in names if name not in self.watch.left_out], self._judged()
+        scalp = [check.labels[at] for at in check.scalp]
+        known = dict(zip(scalp, scalp_positions(scalp), strict=True))
+        places = np.array([known.get(name, (np.nan, np.nan)) for name in cap]).reshape(-1, 2)
+        missing_from(model, cap, places, f"the stream {self._stream.name!r}")
+
     def _judged(self) -> ElectrodeCheck:
         self._electrodes.refresh()
         return self._electrodes
@@ -203,6 +218,12 @@ class Amplifier:
     def seconds(self) -> float:
         """Of signal from its present source."""
         return self.watch.signal.trace.seconds if self.watch and self.watch.signal.trace else 0.0
+
+    @property
+    def newest(self) -> float:
+        """The time stamp of its last sample."""
+        trace = self.watch.signal.trace if self.watch else None
+        return trace.newest if trace else -np.inf
 
     @property
     def silence(self) -> float:

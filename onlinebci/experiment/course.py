@@ -52,15 +52,23 @@ class Course:
             return REVIEW
         if wish or not folder.latest(FEEDBACK):
             return wish or FEEDBACK
-        if origin.kind == FIT and self.lacking > 0:  # feedback takes the place of recording
-            return FEEDBACK
-        if origin.kind == FIT and self.can_calibrate:
-            return CALIBRATE
+        if self._is_provisional(origin):
+            if self.lacking > 0:  # feedback takes the place of recording
+                return FEEDBACK
+            if self.can_calibrate:
+                return CALIBRATE
         paced = folder.latest(SELF_PACED)
         is_current = paced and (
             folder.settings_of(paced).false_per_minute == self._settings.false_per_minute
         )
         return RESULTS if is_current else SELF_PACED
+
+    def _is_provisional(self, origin: Entry) -> bool:
+        """A fit is, and so is a calibration that took its place before all the trials were in."""
+        if origin.kind != CALIBRATE:
+            return origin.kind == FIT
+        was_fitted = bool(self._folder.entries(FIT, having=("json",)))
+        return was_fitted and self._folder.n_recorded_before(origin) < self._settings.trials
 
     def _step_to_a_model(self, suits_signal: Callable[[Model], bool]) -> str | None:
         folder, origin = self._folder, self._folder.origin

@@ -132,8 +132,14 @@ class Folder:
     @property
     def n_recorded(self) -> int:
         """The trials of each class, or of tracking."""
+        return self._n_trials_in(self.recordings)
+
+    def n_recorded_before(self, step: Entry) -> int:
+        return self._n_trials_in([entry for entry in self.recordings if entry < step])
+
+    def _n_trials_in(self, blocks: list[Entry]) -> int:
         total = 0
-        for entry in self.recordings:
+        for entry in blocks:
             settings = self.settings_of(entry)
             counts_each_class = entry.kind == RECORD or entry.has(SALVAGED) or settings.tracks
             total += entry.n_trials // (1 if counts_each_class else len(settings.classes))
@@ -168,6 +174,10 @@ class Folder:
         if not (origin := self.origin):
             return None
         return max([origin, *self.entries(FEEDBACK, SELF_PACED, having=("model",))]).file("model")
+
+    @property
+    def is_finished(self) -> bool:
+        return bool(self.latest(FEEDBACK) and self.latest(SELF_PACED))
 
     def latest(self, kind: str) -> Entry | None:
         """The last such block since the `origin` that reached its end.

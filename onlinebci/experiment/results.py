@@ -68,9 +68,8 @@ def of_fit(facts: Mapping[str, Any]) -> str:
 
 
 def of_experiment(folder: Folder, settings: Settings) -> Findings:
-    findings = Findings(
-        "The rehearsal is complete" if settings.simulate else "The experiment is complete"
-    )
+    what = "rehearsal" if settings.simulate else "experiment"
+    findings = Findings(f"The {what} {'is complete' if folder.is_finished else 'so far'}")
     if (origin := folder.origin) and origin.kind == CALIBRATE:
         findings.figures.append(_estimate(origin.result))
     elif origin and origin.kind == FIT:
@@ -97,6 +96,7 @@ def of_experiment(folder: Folder, settings: Settings) -> Findings:
     findings.notes.append(f"Every recording, model and report is in {folder.path}.")
     if model := folder.model:
         options += ["--name", settings.name] if settings.name != DEFAULT_NAME else []
+        options += ["--local"] * settings.local
         signal = [word for option in settings.signal_options() for word in option.split("=", 1)]
         findings.command = command_line(["onlinebci", "run", str(model), *signal, *options])
     if settings.simulate:
@@ -110,7 +110,7 @@ def of_experiment(folder: Folder, settings: Settings) -> Findings:
 def _simulation(settings: Settings, model: Path | None) -> str:
     task = ["--task", "reach"] if settings.tracks else ["--classes", ",".join(settings.classes)]
     rate = ["--sfreq", f"{load_model(model).sfreq:g}"] if model else []
-    return command_line(["onlinebci", "simulate", *task, *rate])
+    return command_line(["onlinebci", "simulate", *task, *rate, *["--local"] * settings.local])
 
 
 def command_line(words: Sequence[str]) -> str:
@@ -203,7 +203,7 @@ def as_json(folder: Folder, settings: Settings) -> dict[str, Any]:
         "folder": str(folder.path),
         "task": settings.task,
         "simulated": settings.simulate,
-        "finished": bool(feedback and paced),
+        "finished": folder.is_finished,
         "accuracy": scores.get("accuracy"),
         "feedback": scores or None,
         "self_paced": paced and paced.result,

@@ -44,7 +44,7 @@ _BUTTONS = {
     CALIBRATE: "Calibrate on all",
     CHECK: "Electrodes",
     OPTIONS: "Options",
-    RESULTS: "Back to the results",
+    RESULTS: "Summary",
 }
 _STEPS = {button: step for step, button in _BUTTONS.items()}
 _START, _LEAVE_OUT, _REGARDLESS = "Start", "Leave out the faulty", "Go on regardless"
@@ -90,7 +90,7 @@ class Session:
                 n_losses += 1
                 if self._yes and not (isinstance(error, SignalLost) and n_losses <= _MOST_LOSSES):
                     raise
-                wish = yield from self._show_trouble(error)
+                wish = (yield from self._show_trouble(error)) or wish
 
     def _take_step(self, wish: Wish) -> Waiting[Wish]:
         step = self._course.next_step(wish, self._amplifier.suits)
@@ -209,7 +209,8 @@ class Session:
     def _conclude(self) -> Waiting[Wish]:
         folder, settings, path = self._folder, self._settings, self._folder.model
         page = Outcome(results.of_experiment(folder, settings))
-        self._window.display(page, Notice("Thank you", "That was the last block."))
+        thanks = Notice("Thank you", "That was the last block.")
+        self._window.display(page, thanks if folder.is_finished else None)
         is_paced = bool(path) and not results.why_not_self_paced(load_model(path or ""), settings)
         steps = [CLOSE, FEEDBACK, *[SELF_PACED] * is_paced, RECORD]
         steps += [*[CALIBRATE] * self._course.can_calibrate, CHECK, OPTIONS]

@@ -41,6 +41,7 @@ class Settings(BaseModel):
     recipe: str | None = None
     sound: bool = False
     name: str = DEFAULT_NAME
+    local: bool = False
     seed: int = Field(0, ge=0)
 
     @property

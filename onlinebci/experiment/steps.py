@@ -44,6 +44,8 @@ logger = logging.getLogger(__name__)
 _PROGRESS = re.compile(rb"^Searched (\d+)%", re.MULTILINE)
 _GLANCE_SECONDS = 0.2
 _RELAX = "The subject can relax and move."
+_WITHOUT_FIT = "To do without that model, choose Record more."
+_WITHOUT_START = "To do without the model of --from, give a --recipe."
 _COMMAND_SCORES = ("hit_rate", "wrong_rate", "false_per_minute", "response_s")
 
 
@@ -98,6 +100,11 @@ class Steps:
                 "fitted to other electrodes. Take back any that is left out, give --rename "
                 "OLD=NEW, or record more for a new model."
             )
+        try:
+            self._amplifier.check_covers(model)
+        except InputError as error:  # a fit without a result tells that this cap was refused
+            folder.begin(FIT, settings).file("log").write_text(f"{error}\n", "utf-8")
+            raise InputError(f"{error} {_WITHOUT_FIT}") from error
         logger.info("Recording a baseline, to fit the model to the cap.")
         baseline = folder.begin(BASELINE, settings)
         yield from record_baseline(baseline, settings, self._amplifier, self._window)
@@ -109,7 +116,7 @@ class Steps:
         try:
             facts = yield from _json_of(command, "Fitting the model", entry.file("log"))
         except InputError as error:
-            raise InputError(f"{error} If you record more, a new model is made.") from error
+            raise InputError(f"{error} {_WITHOUT_FIT}") from error
         entry.conclude(facts)
         logger.info(results.of_fit(facts))
 
@@ -139,7 +146,12 @@ class Steps:
             doing, percent = _progress_of(entry)
             page.report(f"{doing}  ·  {time.monotonic() - began:.0f} s", percent)
 
-        facts = yield from _json_of(command, "Calibration", entry.file("log"), show_progress)
+        try:
+            facts = yield from _json_of(command, "Calibration", entry.file("log"), show_progress)
+        except InputError as error:
+            if start and "leave out --from" in str(error):  # the folder remembers it
+                raise InputError(f"{error} {_WITHOUT_START}") from error
+            raise
         entry.conclude(facts | {"warnings": facts["warnings"] + warnings})
 
     def give_feedback(self, block: Block, path: Path, model: Model) -> Waiting[None]:

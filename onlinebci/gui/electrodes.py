@@ -68,10 +68,11 @@ class ElectrodeCheck:
             columns = [self.columns[at] for at in places]
             return trace.since(now - seconds)[1][-most:, columns] * self.scales[places]
 
-        found, self.spread = lights.channel_qualities(values(2 * _CHECK_SECONDS, self._used))
+        sfreq = trace.stream.sfreq
+        seconds = max(2 * _CHECK_SECONDS, 2 * lights.FEWEST_SAMPLES / sfreq)
+        found, self.spread = lights.channel_qualities(values(seconds, self._used))
         qualities, self.measures = dict(zip(self._used, found, strict=False)), None
         if found and self.scalp:
-            sfreq = trace.stream.sfreq
             recent = values(SPAN, self.scalp, round(scalp_eeg.SECONDS * sfreq))
             self.measures = scalp_eeg.measure(recent, sfreq)
             plain, has_unit = [qualities[at] for at in self.scalp], self._has_unit[self.scalp]
@@ -127,6 +128,9 @@ class ElectrodeCheck:
         do. A burst of muscle can give one for a moment."""
         found = lights.commonest_fault(self.qualities)
         if not found or 2 * len(self.faulty()) <= len(self._used):
+            return None
+        is_dead = set(self.qualities) <= {lights.FLAT, lights.MISSING, lights.LEFT_OUT}
+        if VOLTAGE_TYPES.isdisjoint(self.types) and not is_dead:  # counts often stay at 0
             return None
         fault, remedy = found
         count = self.qualities.count(fault)

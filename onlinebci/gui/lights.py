@@ -28,7 +28,7 @@ FAULTS = frozenset(_REMEDIES)
 _NOISY_RATIO = 4.0
 _CLIPPED_SHARE = 0.05
 _FEWEST_AT_RAIL = 4
-_FEWEST_SAMPLES = 20
+FEWEST_SAMPLES = 20
 
 
 def channel_qualities(values: np.ndarray) -> tuple[list[str], float]:
@@ -37,7 +37,7 @@ def channel_qualities(values: np.ndarray) -> tuple[list[str], float]:
     These rules hold for any electrode. The spread is the median standard deviation of the live
     channels, or 0 if there is none. Too few samples give no qualities.
     """
-    if len(values) < _FEWEST_SAMPLES:
+    if len(values) < FEWEST_SAMPLES:
         return [], 0.0
     missing = ~np.isfinite(values).all(axis=0)
     values = np.where(missing, 0.0, values).astype(np.float64)

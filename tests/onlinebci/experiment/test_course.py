@@ -30,6 +30,12 @@ def give(folder, settings, **more):
     folder.take_model(path, settings, **more)
 
 
+def take(folder, step, settings):
+    entry = folder.begin(step, settings)
+    entry.file("xdf" if step in TRIALS else "model").touch()
+    entry.conclude({"trials": TRIALS.get(step)})
+
+
 def walk(folder, settings, wish=None, suits=True):
     """The steps up to the last page."""
     course, steps = Course(folder, settings), []
@@ -40,9 +46,7 @@ def walk(folder, settings, wish=None, suits=True):
         if step == REVIEW:
             course.reviewed = folder.origin
             continue
-        entry = folder.begin(step, settings)
-        entry.file("xdf" if step in TRIALS else "model").touch()
-        entry.conclude({"trials": TRIALS.get(step)})
+        take(folder, step, settings)
     return steps
 
 
@@ -61,6 +65,14 @@ def test_a_start_is_fitted_and_calibrated_on_its_feedback(folder, built_in, suit
     steps = walk(folder, settings, suits=suits)
     assert steps == [FIT, FEEDBACK, FEEDBACK, CALIBRATE, REVIEW, SELF_PACED]
     assert Course(folder, settings).start == folder.given
+
+
+def test_leaving_out_an_electrode_does_not_cut_the_feedback_short(folder):
+    give(folder, settings := Settings(trials=30), built_in=True)
+    for step in FIT, FEEDBACK:
+        take(folder, step, settings)
+    steps = walk(folder, Settings(trials=30, exclude=("Cz",)))
+    assert steps == [CALIBRATE, REVIEW, FEEDBACK, FEEDBACK, CALIBRATE, REVIEW, SELF_PACED]
 
 
 def test_a_start_that_refuses_the_cap_gives_way_to_recording(folder):

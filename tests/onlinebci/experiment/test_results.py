@@ -48,10 +48,11 @@ def finished(path, settings, feedback=(), **paced):
 
 def test_the_last_command_reads_the_signal_as_the_experiment_did(tmp_path, monkeypatch):
     said = {"unit": "V", "rename": ("ch1=C3,ch2=C4",), "type": ("ecog:G*",), "name": "arm"}
-    settings = Settings(stream="name=My amp,host=lab", false_per_minute=4, **said)
+    settings = Settings(stream="name=My amp,host=lab", false_per_minute=4, local=True, **said)
     folder = finished(tmp_path, settings)
     monkeypatch.setattr(sys, "platform", "linux")
     words = shlex.split(of_experiment(folder, settings).command)
+    assert words.pop() == "--local"  # parsing it would change this process
     given = run.make_context("run", words[2:]).params
     said |= {"models": (folder.model,), "stream": (settings.stream,)}
     assert (said | {"self_paced": True, "false_per_minute": 4}).items() <= given.items()

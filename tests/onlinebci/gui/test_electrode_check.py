@@ -87,6 +87,14 @@ def test_implants_get_no_scalp_rules():
     assert checked(white(900), types=parse_types("ecog")).counts() == {"good": 8}
 
 
+@pytest.mark.parametrize("sfreq", [10, 50])
+def test_slow_counts_of_spikes_are_judged_and_refused_only_if_dead(sfreq):
+    counts, types = np.random.default_rng(0).poisson(0.3, (5 * sfreq, 8)), parse_types("misc")
+    live, dead = (checked(each, sfreq, "", types=types) for each in (counts, 0 * counts))
+    assert len(live.qualities) == 8 and live.problem() is None
+    assert "flat" in dead.problem()
+
+
 def test_the_size_and_the_hum_are_shown_in_the_unit_and_by_the_names_that_were_given():
     start_qt()
     values = tone(60, 100 * 2**0.5) + tone(10, 20 * 2**0.5) * [1, 1, 1, 1, 1, 1, 1, 2]

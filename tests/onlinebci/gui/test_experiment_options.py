@@ -7,16 +7,19 @@ from PySide6.QtTest import QTest
 
 from onlinebci.errors import InputError
 from onlinebci.experiment.amplifier import Amplifier
-from onlinebci.experiment.folder import RECORD, Folder
+from onlinebci.experiment.course import CLOSE, Course
+from onlinebci.experiment.folder import BASELINE, CALIBRATE, RECORD, Folder
 from onlinebci.experiment.options_page import OptionsPage
 from onlinebci.experiment.pages import Check
+from onlinebci.experiment.session import Session
 from onlinebci.experiment.settings import Settings
-from onlinebci.experiment.steps import corrected
+from onlinebci.experiment.steps import Steps, corrected
 from onlinebci.experiment.window import Window
 from onlinebci.gui.monitor import Monitor
 from onlinebci.gui.trace import Trace
 from onlinebci.gui.watch import Watch
 from onlinebci.lsl.library import load_pylsl
+from onlinebci.model.starts import BUILT_IN, load_start
 from tests.support.models import class_model
 from tests.support.processes import unique_name
 from tests.support.scenes import described
@@ -61,6 +64,37 @@ def test_a_click_leaves_an_electrode_out_or_takes_it_back(window, settings, ampl
         )
     assert settings.exclude == model.channels[:1]
     assert not amplifier.suits(model)
+
+
+def test_a_cap_that_the_start_does_not_cover_is_refused_before_any_baseline(
+    tmp_path, window, amplifier
+):
+    folder, start = Folder(tmp_path), load_start("left-right")
+    folder.take_model(BUILT_IN["left-right"], settings := Settings(), built_in=True)
+    amplifier.watch.signal.trace = Trace(described("C3 P3 Fz Cz Pz F4 C4 P4 T7 T8 x", 250))
+    amplifier.update()
+    amplifier.check_covers(start)
+    amplifier.watch.signal.trace = Trace(described("TP9 AF7 AF8 TP10 x", 250))
+    amplifier.update()
+    with pytest.raises(InputError, match=r"does not cover.*Record more"):
+        next(Steps(folder, settings, window, amplifier).fit())
+    assert not folder.entries(BASELINE) and Course(folder, settings).start is None
+
+
+def test_trying_again_repeats_the_step_that_was_asked_for(tmp_path, window, monkeypatch):
+    session, wishes = Session(Folder(tmp_path), Settings(), window, yes=False), []
+
+    def take_step(wish):
+        wishes.append(wish)
+        yield
+        if len(wishes) == 2:
+            raise InputError("Calibration failed.")
+        return CALIBRATE if len(wishes) == 1 else CLOSE
+
+    monkeypatch.setattr(session, "_take_step", take_step)
+    for _ in session._despite_trouble():
+        window.buttons[0].click()
+    assert wishes == [None, CALIBRATE, CALIBRATE]
 
 
 def test_the_tallest_pages_fit_a_laptop(window, settings, amplifier):
