@@ -1,5 +1,6 @@
 """What an experiment does next, which follows from its folder and settings. There is no Qt here."""
 
+import filecmp
 from collections.abc import Callable
 
 from onlinebci.experiment.folder import (
@@ -100,15 +101,18 @@ class Course:
     @property
     def start(self) -> Entry | None:
         """The given model, if calibration can start from it. A recipe asks for a new search."""
-        given, settings = self._folder.given, self._settings
-        fit = max(self._folder.entries(FIT), default=None)
-        if given and fit and fit > given and not fit.has("json"):  # it has refused this cap
+        folder, given, settings = self._folder, self._folder.given, self._settings
+        if not given or settings.recipe:
             return None
-        if (
-            not given
-            or settings.recipe
-            or not (model := load_model(given.file("model"))).statistics
-        ):
+        fit = max(folder.entries(FIT), default=None)
+        if fit and fit > given and not fit.has("json"):  # it has refused this cap
+            return None
+        path = given.file("model")
+        made = folder.entries(CALIBRATE, FEEDBACK, SELF_PACED, having=("model",))
+        own = [each for each in made if each < given]
+        if any(filecmp.cmp(each.file("model"), path, shallow=False) for each in own):
+            return None  # it has learned from these blocks, so the estimate would flatter
+        if not (model := load_model(path)).statistics:
             return None
         loses_channels = settings.channels or any(
             matching_columns(settings.exclude, model.channels)

@@ -82,6 +82,14 @@ def test_a_start_that_refuses_the_cap_gives_way_to_recording(folder):
     assert Course(folder, settings).start is None
 
 
+def test_a_model_of_this_folder_does_not_learn_its_blocks_twice(folder):
+    take(folder, FEEDBACK, settings := Settings())
+    give(folder, settings)
+    assert Course(folder, settings).start == folder.given
+    folder.entries(FEEDBACK)[0].file("model").write_bytes(folder.given.file("model").read_bytes())
+    assert Course(folder, settings).start is None
+
+
 def test_a_model_that_suits_the_stream_goes_straight_to_feedback(folder):
     give(folder, Settings())
     assert walk(folder, Settings()) == [FEEDBACK, SELF_PACED]
