@@ -22,11 +22,14 @@ FAILED_INSTALL = (
     "to use another, delete .venv and run this script with it."
 )
 
-# For each job: the extra that it needs, and its commands. Options go to the last. Live tests
-# mostly wait, so three at once suit even two cores.
+# Live tests mostly wait, so three at once suit even two cores. The files keep their order, since
+# xdist would leave the slow ones, which have few tests, to the end.
+IN_PARALLEL = ["--numprocesses=3", "--dist=loadfile", "--no-loadscope-reorder"]
+
+# For each job: the extra that it needs, and its commands. Options go to the last.
 JOBS = {
     "demo": ("gui", [[PYTHON, "-m", "onlinebci", "demo"]]),
-    "test": ("test", [[PYTHON, "-m", "pytest", "--numprocesses=3", "--dist=loadfile"]]),
+    "test": ("test", [[PYTHON, "-m", "pytest", *IN_PARALLEL]]),
     "check": (
         "test",
         [
