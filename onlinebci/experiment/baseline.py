@@ -8,14 +8,14 @@ from onlinebci.experiment.amplifier import Amplifier, SignalLost
 from onlinebci.experiment.folder import Entry
 from onlinebci.experiment.pages import Fixation, Working
 from onlinebci.experiment.settings import Settings
-from onlinebci.experiment.waiting import Waiting, failure, has_ended, until
+from onlinebci.experiment.waiting import Waiting, end, failure, has_ended, until
 from onlinebci.experiment.window import Window
 from onlinebci.lsl.library import load_pylsl
 from onlinebci.lsl.outlets import marker_outlet
 
 SECONDS = 30.0  # tuned by eye: the covariances have settled, and the subject has not tired
 _MOST_FAULTY = 0.2  # tuned by eye: of that time; a burst of muscle takes less
-_START_SECONDS, _END_SECONDS = 120.0, 30.0  # the first recording on a computer compiles a kernel
+_START_SECONDS = 120.0  # the first recording on a computer compiles a kernel
 _CATCHING_UP_SECONDS = 5.0  # tuned by eye: an amplifier whose stamps are behind never does
 _TITLE = "Fitting the model to the cap"
 _WORDS = "Sit still and relaxed for half a minute, with your eyes on the cross."
@@ -65,9 +65,5 @@ def record_baseline(
             if isinstance(window.page, Working):
                 window.page.report("Recording", int(100 * sound / SECONDS))
             yield
-        child.ask_to_end()
-        if not (yield from until(lambda: has_ended(child), _END_SECONDS)):
-            child.stop()
-        if child.process.returncode:
-            raise failure(child, "The recording")
+        yield from end(child, "The recording")
     entry.conclude({"seconds": round(sound + faulty, 1)})

@@ -20,7 +20,7 @@ from onlinebci.experiment.blocks import Block
 from onlinebci.experiment.folder import RECORD, SELF_PACED, Entry
 from onlinebci.experiment.pages import Briefing, Notice, label
 from onlinebci.experiment.pausing import RESUME, Pausing, trouble_in
-from onlinebci.experiment.waiting import Waiting, failure, has_ended, until
+from onlinebci.experiment.waiting import Waiting, end, failure, has_ended, until
 from onlinebci.experiment.window import Window
 from onlinebci.gui import theme
 from onlinebci.gui.electrodes import ElectrodeCheck
@@ -37,7 +37,6 @@ from onlinebci.lsl.library import load_pylsl
 logger = logging.getLogger(__name__)
 
 _START_SECONDS = 120.0  # the first run on a computer compiles its kernels
-_END_SECONDS = 30.0
 _NEWS_SECONDS = 3.0
 _END_BLOCK = "End the block"  # which leads to the page where electrodes and options can be changed
 _HOLD_UP_SECONDS = 20.0  # tuned by eye: how long a subject may work while no samples come
@@ -191,12 +190,7 @@ class BlockRun:
             yield from until(
                 lambda: watch.timing.trials >= presenter.n_trials, _NEWS_SECONDS, self._attend
             )
-        child.ask_to_end()
-        meanwhile = _at_rest(presenter, self._listen)
-        if not (yield from until(lambda: has_ended(child), _END_SECONDS, meanwhile)):
-            child.stop()
-        if child.process.returncode:
-            raise failure(child, self._what)
+        yield from end(child, self._what, _at_rest(presenter, self._listen))
 
     def _scores(self, presenter: Presenter) -> dict[str, Any]:
         scores: dict[str, Any] = {"trials": presenter.n_trials}

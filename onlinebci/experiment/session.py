@@ -17,6 +17,7 @@ from onlinebci.experiment.course import CHECK, CLOSE, NEED_SIGNAL, OPTIONS, RESU
 from onlinebci.experiment.folder import CALIBRATE, FEEDBACK, FIT, RECORD, SELF_PACED, Folder
 from onlinebci.experiment.options_page import OptionsPage
 from onlinebci.experiment.pages import Briefing, Check, Notice, Outcome
+from onlinebci.experiment.pausing import REGARDLESS
 from onlinebci.experiment.running import BlockEnded
 from onlinebci.experiment.settings import Settings
 from onlinebci.experiment.steps import Steps
@@ -47,7 +48,7 @@ _BUTTONS = {
     RESULTS: "Summary",
 }
 _STEPS = {button: step for step, button in _BUTTONS.items()}
-_START, _LEAVE_OUT, _REGARDLESS = "Start", "Leave out the faulty", "Go on regardless"
+_START, _LEAVE_OUT = "Start", "Leave out the faulty"
 
 Wish = str | None  # the step that the operator has asked for, if not the usual one
 
@@ -128,10 +129,10 @@ class Session:
             can_read = amplifier.is_sending() and not amplifier.misfit
             is_sound = amplifier.is_judged and not amplifier.problem()
             window.enable(_LEAVE_OUT, can_read and amplifier.can_leave_out_faulty)
-            window.enable(_REGARDLESS, can_read and not is_sound)
+            window.enable(REGARDLESS, can_read and not is_sound)
             return can_read and (amplifier.is_judged if self._yes else is_sound)
 
-        choices = "Continue", _LEAVE_OUT, _REGARDLESS, _BUTTONS[OPTIONS]
+        choices = "Continue", _LEAVE_OUT, REGARDLESS, _BUTTONS[OPTIONS]
         ask = partial(self._ask, *choices, seconds=_GLANCE_SECONDS, is_ready=is_ready)
         while (choice := (yield from ask())) == _LEAVE_OUT:
             amplifier.leave_out_faulty()
@@ -139,7 +140,7 @@ class Session:
             return _STEPS[choice]
         if problem := amplifier.problem():
             logger.warning(problem)
-        amplifier.is_overruled, self._is_checked = choice == _REGARDLESS, True
+        amplifier.is_overruled, self._is_checked = choice == REGARDLESS, True
         return None
 
     def _record(self) -> Waiting[Wish]:

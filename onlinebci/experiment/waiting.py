@@ -12,6 +12,8 @@ from onlinebci.errors import InputError
 Result = TypeVar("Result")
 Waiting = Generator[None, None, Result]
 
+_END_SECONDS = 30.0
+
 
 def until(
     condition: Callable[[], object],
@@ -37,6 +39,15 @@ def in_background(work: Callable[[], Result]) -> Waiting[Result]:
 
 def has_ended(child: Child) -> bool:
     return child.process.poll() is not None
+
+
+def end(child: Child, what: str, meanwhile: Callable[[], None] = lambda: None) -> Waiting[None]:
+    """Let a recorder or a decoder finish its files. Raises its `failure` if it cannot."""
+    child.ask_to_end()
+    if not (yield from until(lambda: has_ended(child), _END_SECONDS, meanwhile)):
+        child.stop()
+    if child.process.returncode:
+        raise failure(child, what)
 
 
 def failure(child: Child, what: str) -> InputError:
