@@ -35,6 +35,8 @@ class Presenter:
         held: Set this to prolong any step but a cue.
     """
 
+    _needs_whole_trials = True
+
     def __init__(self, steps: Sequence[Step], name: str, *, wait: bool, speed: float = 1.0) -> None:
         self.step: Step | None = None
         self.n_trials = steps[-1].trial
@@ -60,6 +62,8 @@ class Presenter:
         return self
 
     def __exit__(self, *error: object) -> None:
+        if self.step and self.step.is_cue and self._needs_whole_trials:
+            self.cancel_trial()  # or a recorder that goes on would take it for a whole one
         if self._steps:
             self._outlets[self._name].push_sample([END])
             linger()

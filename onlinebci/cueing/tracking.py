@@ -31,6 +31,8 @@ class TargetPresenter(Presenter):
         trial_errors: The same for each trial, by its number.
     """
 
+    _needs_whole_trials = False  # the target's stream tells how far a trial got
+
     def __init__(
         self, steps: Sequence[Step], name: str, path: TargetPath, *, wait: bool, speed: float = 1.0
     ) -> None:

@@ -8,7 +8,9 @@ import numpy as np
 import pytest
 
 from onlinebci.cueing.presenter import Presenter
-from onlinebci.cueing.protocol import plan_steps
+from onlinebci.cueing.protocol import plan_steps, plan_tracking
+from onlinebci.cueing.target import TargetPath
+from onlinebci.cueing.tracking import TargetPresenter
 from onlinebci.gui.availability import why_no_gui
 from onlinebci.lsl.library import load_pylsl
 from tests.support.commands import run_command, wait_until
@@ -67,6 +69,22 @@ def test_a_session_cut_short_still_sends_its_end(view):
         listener = Listener(name).wait_for(1)
         assert "Presented 0 of 60 cues" in cue.stop()
     assert listener.wait_for(2).markers == ["start", "end"]
+
+
+@pytest.mark.parametrize(
+    ("tracks", "ending"), [(False, ["trial-cancelled", "end"]), (True, ["end"])]
+)
+def test_stopping_in_a_cue_takes_back_a_class_and_keeps_what_was_tracked(tracks, ending):
+    name, protocol = unique_name("cues"), dict(trials=1, fixation=0, duration=600, rest=0, seed=0)
+    if tracks:
+        presenter = TargetPresenter(plan_tracking(**protocol), name, TargetPath(2, 0), wait=True)
+    else:
+        presenter = Presenter(plan_steps("ab", **protocol), name, wait=True)
+    with presenter:
+        listener = Listener(name)
+        wait_until(lambda: presenter.advance(lambda _: None) or presenter.cue)
+    wait_until(lambda: "end" in listener.markers)
+    assert listener.markers[1:] == ending
 
 
 @needs_x
