@@ -11,6 +11,8 @@ from typing import Any
 
 import click
 
+from onlinebci.errors import InputError
+
 
 class NumberRange(click.FloatRange):
     """Also refuses "nan" and "inf", which a range alone lets through."""
@@ -27,12 +29,14 @@ POSITIVE = NumberRange(min=0, min_open=True)
 
 
 class ModelPath(click.Path):
-    """Refuses a recording where the model belongs, which would otherwise be called damaged."""
+    """Refuses a recording or a built-in start, which would be called damaged or missing."""
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         from onlinebci.recordings.formats.known import format_of
 
         path = Path(value)
+        if not path.exists():
+            _refuse_start(str(value))
         if path.is_dir() or (path.is_file() and format_of(path)[0].name and not _is_model(path)):
             found = "a folder" if path.is_dir() else "a recording"
             self.fail(
@@ -42,6 +46,16 @@ class ModelPath(click.Path):
                 ctx,
             )
         return path
+
+
+def _refuse_start(name: str) -> None:
+    from onlinebci.model.starts import BUILT_IN
+
+    if name in BUILT_IN:
+        raise InputError(
+            f"{name} is a built-in start, which must first be fitted to your cap; give the model "
+            f"that `onlinebci calibrate FILE --from {name} -o MODEL` makes."
+        )
 
 
 def _is_model(path: Path) -> bool:

@@ -98,6 +98,7 @@ def test_a_model_that_only_guesses_is_called_that(tmp_path, quick):
         (["calibrate", "{session}", "-o", "nowhere/out"], "no folder"),
         (["calibrate", "{session}", "-o", "{session}"], "also an input"),
         (["evaluate", "{model}", "{session}", "--classes", "left=up,right=l"], "no class up"),
+        (["evaluate", "left-right", "{session}"], "--from left-right"),
     ],
 )
 def test_bad_input_gets_one_line_and_leaves_no_file(
