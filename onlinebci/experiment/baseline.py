@@ -21,6 +21,11 @@ _TITLE = "Fitting the model to the cap"
 _WORDS = "Sit still and relaxed for half a minute, with your eyes on the cross."
 
 
+def markers_of(settings: Settings) -> str:
+    """A silent stream, which keeps other programs' cues and the amplifier's triggers out."""
+    return f"{settings.name}-baseline"
+
+
 def record_baseline(
     entry: Entry, settings: Settings, amplifier: Amplifier, window: Window
 ) -> Waiting[None]:
@@ -30,9 +35,8 @@ def record_baseline(
     else:
         window.display(Fixation(_WORDS))
     command = [*ONLINEBCI, "record", "-o", entry.file("xdf"), *settings.signal_options()]
-    # A silent stream of markers keeps other programs' cues out, and tells when it is recording.
-    command.append(f"--markers={settings.name}-baseline")
-    outlets = [marker_outlet(f"{settings.name}-baseline")]
+    command.append(f"--markers={markers_of(settings)}")
+    outlets = [marker_outlet(markers_of(settings))]
     log, recording = map(entry.file, ("log", "xdf"))
     with ExitStack() as stack:
         stack.callback(outlets.clear)  # a traceback would keep the stream open

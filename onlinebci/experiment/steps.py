@@ -15,7 +15,7 @@ from onlinebci.cueing.target import AXES
 from onlinebci.errors import InputError, listing
 from onlinebci.experiment import results
 from onlinebci.experiment.amplifier import Amplifier
-from onlinebci.experiment.baseline import record_baseline
+from onlinebci.experiment.baseline import markers_of, record_baseline
 from onlinebci.experiment.blocks import Block, whole_trials
 from onlinebci.experiment.folder import (
     BASELINE,
@@ -110,7 +110,8 @@ class Steps:
         yield from record_baseline(baseline, settings, self._amplifier, self._window)
         entry = folder.begin(FIT, settings)
         command = ["calibrate", baseline.file("xdf"), "--from", given.file("model")]
-        command += ["-o", entry.file("model"), *_electrode_options(settings)]
+        command += ["-o", entry.file("model"), f"--markers={markers_of(settings)}"]
+        command += _electrode_options(settings)
         self._window.display(page := Working("Fitting the model to the cap", _RELAX))
         page.report("This takes a few seconds.")
         try:

@@ -263,3 +263,5 @@ class Receiver:
         self._read_auxiliaries()
         if self._unplaced and self._clock:
             self._place_markers(self._clock, self._now())
+        if source := self._sources.markers:  # even a silent one, so that --markers can name it
+            self._declare_markers(source.description)

@@ -86,6 +86,20 @@ def test_record_keeps_every_sample_and_marker(tmp_path):
     assert [(event.sample, event.label) for event in recording.events] == [(0, "769"), (999, "770")]
 
 
+def test_silent_markers_are_recorded_and_can_be_chosen_over_a_trigger(tmp_path):
+    path, name, data = tmp_path / "a.xdf", unique_name("amp"), noise(4)
+    data[:, 2] = np.arange(len(data)) % 200 > 180
+    cues, amplifier = marker_source(f"{name}-markers"), Amplifier(name, ("C3", "C4", "TRIGGER"))
+    with Background("record", "-o", path, "--stream", name, f"--markers={name}-markers") as record:
+        record.wait_for("Reading markers")
+        amplifier.send(data)
+        record.wait_for("Stalled")
+        record.stop()
+    del cues
+    assert read_recording(path).events
+    assert not read_recording(path, markers=f"{name}-markers").events
+
+
 def test_a_killed_recording_can_be_read(tmp_path):
     path, name, data = tmp_path / "a.xdf", unique_name("amp"), noise(4)
     amplifier = Amplifier(name)
@@ -138,7 +152,8 @@ def test_a_recording_that_is_stopped_while_its_sender_is_held_up_says_so_last(tm
     name = unique_name("amp")
     with Background(name, 0, program=sender.PROGRAM) as amplifier:
         amplifier.wait_for("sending")
-        with Background("record", "-o", tmp_path / "a.xdf", f"--stream={name}-signal") as record:
+        options = f"--stream={name}-signal", f"--markers={name}-markers"
+        with Background("record", "-o", tmp_path / "a.xdf", *options) as record:
             record.wait_for("Recording to")
             psutil.Process(amplifier.process.pid).suspend()
             record.wait_for("Stalled")
