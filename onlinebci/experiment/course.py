@@ -104,8 +104,7 @@ class Course:
         folder, given, settings = self._folder, self._folder.given, self._settings
         if not given or settings.recipe:
             return None
-        fit = max(folder.entries(FIT), default=None)
-        if fit and fit > given and not fit.has("json"):  # it has refused this cap
+        if self._has_refused_cap(given):
             return None
         path = given.file("model")
         made = folder.entries(CALIBRATE, FEEDBACK, SELF_PACED, having=("model",))
@@ -118,6 +117,15 @@ class Course:
             matching_columns(settings.exclude, model.channels)
         )
         return None if model.targets and loses_channels else given
+
+    def _has_refused_cap(self, given: Entry) -> bool:
+        """Whether its last fit failed, and none was made to the electrodes as they are now."""
+        folder = self._folder
+        fits = [fit for fit in folder.entries(FIT) if fit > given]
+        if not fits or fits[-1].has("json"):
+            return False
+        made = (folder.settings_of(fit) for fit in fits if fit.has("json"))
+        return not any(map(self._settings.reads_like, made))
 
     @property
     def stages(self) -> tuple[str, ...]:

@@ -44,7 +44,7 @@ logger = logging.getLogger(__name__)
 _PROGRESS = re.compile(rb"^Searched (\d+)%", re.MULTILINE)
 _GLANCE_SECONDS = 0.2
 _RELAX = "The subject can relax and move."
-_WITHOUT_FIT = "To do without that model, choose Record more."
+_WITHOUT_FIT = "To do without that model, choose Record more, or name a new folder without --from."
 _WITHOUT_START = "To do without the model of --from, give a --recipe."
 _COMMAND_SCORES = ("hit_rate", "wrong_rate", "false_per_minute", "response_s")
 
@@ -93,14 +93,8 @@ class Steps:
         folder, settings, given = self._folder, self._settings, self._folder.given
         assert given
         model = load_model(given.file("model"))
-        if model.targets or not model.statistics:
-            raise InputError(
-                f"The model of --from reads {listing(model.channels, 70)} at {model.sfreq:g} Hz, "
-                "which this stream does not give, and only a model of classes that can adapt is "
-                "fitted to other electrodes. Take back any that is left out, give --rename "
-                "OLD=NEW, or record more for a new model."
-            )
         try:
+            _check_can_fit(model)
             self._amplifier.check_covers(model)
         except InputError as error:  # a fit without a result tells that this cap was refused
             folder.begin(FIT, settings).file("log").write_text(f"{error}\n", "utf-8")
@@ -150,7 +144,7 @@ class Steps:
         try:
             facts = yield from _json_of(command, "Calibration", entry.file("log"), show_progress)
         except InputError as error:
-            if start and "leave out --from" in str(error):  # the folder remembers it
+            if start:  # the folder remembers it, so leaving out --from would not help
                 raise InputError(f"{error} {_WITHOUT_START}") from error
             raise
         entry.conclude(facts | {"warnings": facts["warnings"] + warnings})
@@ -174,6 +168,15 @@ class Steps:
             scores = {key: scores[key] for key in scores.keys() & {"trials", "warnings"}}
             scores |= {key: found[key] for key in _COMMAND_SCORES}
         entry.conclude({"model": path.name} | scores)
+
+
+def _check_can_fit(model: Model) -> None:
+    if model.targets or not model.statistics:
+        raise InputError(
+            f"The model of --from reads {listing(model.channels, 70)} at {model.sfreq:g} Hz, which "
+            "this stream does not give, and only a model of classes that can adapt is fitted to "
+            "other electrodes. Take back any that is left out, or give --rename OLD=NEW."
+        )
 
 
 def _electrode_options(settings: Settings) -> list[str]:

@@ -1,17 +1,15 @@
 """The order of the steps, on folders whose steps are made up."""
 
 import json
-from dataclasses import replace
 
-import numpy as np
 import pytest
 
+from onlinebci.errors import InputError
 from onlinebci.experiment.course import RESULTS, REVIEW, Course
 from onlinebci.experiment.folder import CALIBRATE, FEEDBACK, FIT, RECORD, SELF_PACED, Folder
 from onlinebci.experiment.settings import Settings, settle
 from onlinebci.model.file import save_model
-from onlinebci.model.readout_statistics import ReadoutStatistics
-from tests.support.models import class_model
+from tests.support.models import class_model, learning, trajectory_model
 
 TRIALS = {RECORD: 10, FEEDBACK: 20, SELF_PACED: 6}
 
@@ -22,11 +20,8 @@ def folder(tmp_path):
     return folder
 
 
-def give(folder, settings, **more):
-    model = class_model()
-    X = np.random.default_rng(0).normal(size=(4, n := len(model.features)))
-    statistics = ReadoutStatistics.of(X, np.eye(2).repeat(2, 0), np.ones(4), np.ones(n))
-    save_model(replace(model, statistics=statistics), path := folder.path.parent / "start.model")
+def give(folder, settings, model=None, **more):
+    save_model(learning(model or class_model()), path := folder.path.parent / "start.model")
     folder.take_model(path, settings, **more)
 
 
@@ -79,6 +74,23 @@ def test_a_start_that_refuses_the_cap_gives_way_to_recording(folder):
     give(folder, settings := Settings(trials=20), built_in=True)
     folder.begin(FIT, settings).file("log").touch()
     assert walk(folder, settings, RECORD)[:3] == [RECORD, RECORD, CALIBRATE]
+    assert Course(folder, settings).start is None
+
+
+def test_a_refusal_is_forgotten_when_the_electrodes_are_taken_back(folder):
+    give(folder, settings := Settings(), built_in=True)
+    take(folder, FIT, settings)
+    folder.begin(FIT, fewer := Settings(exclude=("C3",))).file("log").touch()
+    assert Course(folder, fewer).start is None
+    assert Course(folder, settings).start == folder.given
+
+
+def test_a_model_that_cannot_be_fitted_to_a_cap_is_not_calibrated_from(folder):
+    steps = pytest.importorskip("onlinebci.experiment.steps", exc_type=ImportError)
+    give(folder, settings := Settings(task="track"), trajectory_model())
+    assert Course(folder, settings).start == folder.given
+    with pytest.raises(InputError, match="Record more"):
+        next(steps.Steps(folder, settings, None, None).fit())
     assert Course(folder, settings).start is None
 
 
