@@ -22,6 +22,7 @@ RECORD, CALIBRATE, FEEDBACK, SELF_PACED = "record", "calibrate", "feedback", "se
 GIVEN, BASELINE, FIT, _SETTINGS = "given", "baseline", "fit", "settings"
 _KINDS = (RECORD, CALIBRATE, FEEDBACK, SELF_PACED, GIVEN, BASELINE, FIT, _SETTINGS)
 SALVAGED = "salvaged"  # in place of JSON, where feedback was cut short and only its trials count
+_WARNINGS = "warnings"
 _FILE = re.compile(rf"(\d\d|[1-9]\d\d+)-({'|'.join(_KINDS)})\.\w+", re.ASCII)
 
 
@@ -49,6 +50,18 @@ class Entry:
         for suffix in filter(self.has, ("json", SALVAGED)):
             return self._read(self.file(suffix)).get("trials") or 0
         return 0
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those of its result, or those that a block gave on its way."""
+        if self.has(_WARNINGS):
+            return self.file(_WARNINGS).read_text("utf-8", "replace").splitlines()
+        return self.result.get("warnings", []) if self.has("json") else []
+
+    def warn(self, text: str) -> None:
+        """Keep it at once, since a block that is cut short still hands on what it learned."""
+        with self.file(_WARNINGS).open("a", encoding="utf-8") as file:
+            print(text, file=file)
 
     @staticmethod
     def _read(path: Path) -> dict[str, Any]:

@@ -141,10 +141,10 @@ def _warnings(folder: Folder) -> list[str]:
     if not (origin := folder.origin):
         return []
     names = folder.settings_of(origin).rename
-    runs = [each for each in folder.runs if folder.settings_of(each).rename == names]
-    steps = [origin, *runs] if origin.kind in (CALIBRATE, FIT) else runs
+    runs = folder.entries(FEEDBACK, SELF_PACED)
+    steps = [origin, *(each for each in runs if folder.settings_of(each).rename == names)]
     kept: list[str] = []
-    for text in (text for step in steps for text in step.result.get("warnings", ())):
+    for text in (text for step in steps for text in step.warnings):
         if not any(text in other for other in kept):  # calibration adds to a run's words
             kept.append(text)
     return kept

@@ -58,6 +58,7 @@ class BlockRun:
         self._what = "The decoder" if self._decodes else "The recording"
         self._watch = Watch(settings.name if self._decodes else None)
         self._child: Child | None = None
+        self._warned_of: set[str] = set()
         self._patience = 0.0  # seconds of waiting for a silent amplifier
         self._now = load_pylsl().local_clock
         self._command = [*ONLINEBCI, *command, *settings.signal_options()]
@@ -95,6 +96,9 @@ class BlockRun:
     def _listen(self) -> None:
         self._check_listener()
         self._watch.update(self._now())
+        for kind in self._watch.warnings.keys() - self._warned_of:
+            self._entry.warn(self._watch.warnings[kind])
+            self._warned_of.add(kind)
 
     def _attend(self) -> None:
         self._listen()
@@ -194,8 +198,6 @@ class BlockRun:
 
     def _scores(self, presenter: Presenter) -> dict[str, Any]:
         scores: dict[str, Any] = {"trials": presenter.n_trials}
-        if self._watch.warnings:
-            scores["warnings"] = list(self._watch.warnings.values())
         if isinstance(presenter, TargetPresenter):
             error = presenter.error
             return scores | {

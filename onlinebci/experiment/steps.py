@@ -165,8 +165,7 @@ class Steps:
             self._window.display(page := Working("Scoring", _RELAX))
             page.report("Counting the commands")
             found = yield from _json_of(["evaluate", path, entry.file("xdf"), *options], "Scoring")
-            scores = {key: scores[key] for key in scores.keys() & {"trials", "warnings"}}
-            scores |= {key: found[key] for key in _COMMAND_SCORES}
+            scores = {"trials": scores["trials"]} | {key: found[key] for key in _COMMAND_SCORES}
         entry.conclude({"model": path.name} | scores)
 
 

@@ -75,7 +75,8 @@ def test_a_session_cut_short_still_sends_its_end(view):
     ("tracks", "ending"), [(False, ["trial-cancelled", "end"]), (True, ["end"])]
 )
 def test_stopping_in_a_cue_takes_back_a_class_and_keeps_what_was_tracked(tracks, ending):
-    name, protocol = unique_name("cues"), dict(trials=1, fixation=0, duration=600, rest=0, seed=0)
+    name = unique_name("cues")
+    protocol = {"trials": 1, "fixation": 0, "duration": 600, "rest": 0, "seed": 0}
     if tracks:
         presenter = TargetPresenter(plan_tracking(**protocol), name, TargetPath(2, 0), wait=True)
     else:

@@ -35,12 +35,12 @@ def test_the_same_score_of_muscle_is_judged_by_its_evidence(tmp_path, p_value, r
     ]
 
 
-def finished(path, settings, feedback=(), **paced):
+def finished(path, settings, **paced):
     save_model(class_model(), path / "mine.model")
     (folder := Folder(path / "Ann's day")).create()
     folder.take_model(path / "mine.model", settings)
     scores = {"trials": 20, "correct": 16, "accuracy": 0.8, "chance": 0.5}
-    folder.begin(FEEDBACK, settings).conclude(scores | dict(feedback))
+    folder.begin(FEEDBACK, settings).conclude(scores)
     scores = {"trials": 6, "hit_rate": 1.0, "wrong_rate": 0.0, "false_per_minute": 1.5}
     folder.begin(SELF_PACED, settings).conclude(scores | paced)
     return folder
@@ -82,7 +82,8 @@ def test_poor_self_paced_control_is_warned_of_and_not_recommended(tmp_path, scor
     assert "--self-paced" not in findings.command
 
 
-def test_a_warning_of_a_run_is_shown_before_the_next_block_and_at_the_end(tmp_path):
-    folder = finished(tmp_path, Settings(), {"warnings": ["Exchanged?"]})
+def test_a_warning_is_shown_before_the_next_block_and_at_the_end_even_after_a_crash(tmp_path):
+    folder = finished(tmp_path, Settings())
+    folder.begin(FEEDBACK, Settings()).warn("Exchanged?")
     assert news(folder)[1] == ("Exchanged?",)
     assert as_json(folder, Settings())["warnings"] == ["Exchanged?"]
