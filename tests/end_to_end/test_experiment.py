@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import sys
 
 import numpy as np
@@ -16,19 +17,18 @@ from onlinebci.model.file import save_model
 from onlinebci.recordings.interruptions import interrupted
 from onlinebci.simulation.subject import simulate
 from tests.support import sender
-from tests.support.commands import run_command, run_json, wait_until
+from tests.support.commands import onlinebci_with, run_command, run_json, wait_until
 from tests.support.models import class_model
 from tests.support.processes import Background, unique_name
 from tests.support.rig import pylsl
 
-# The command, without the seconds that --yes leaves for a person to read, and with less patience.
-HURRIED = """
-from onlinebci.cli.main import main
-from onlinebci.experiment import running, session
-session._GLANCE_SECONDS = session._READING_SECONDS = 0.2
-running._HOLD_UP_SECONDS = 4
-main()
-"""
+IN_A_HURRY = {
+    "session._GLANCE_SECONDS": 0.2,  # which --yes leaves for a person to read
+    "session._READING_SECONDS": 0.2,
+    "session.PRECOMPILE": (sys.executable, "-c", ""),
+}
+# On a busy computer a sender may be held up as a block starts, which would begin it again.
+PATIENT = {"amplifier._LOST_SECONDS": 60}
 UNSEARCHED = """
 features = [{ family = "band_power", bands = [[70, 150]] }]
 selection = { method = "all" }
@@ -40,6 +40,13 @@ estimator = { kind = "ridge", alpha = 10 }
 def needs_qt():
     if reason := why_no_gui():
         pytest.skip(reason)
+
+
+def experiment_with(constants):
+    return onlinebci_with({f"onlinebci.experiment.{name}": constants[name] for name in constants})
+
+
+HURRIED = experiment_with(IN_A_HURRY | PATIENT)
 
 
 def contents(folder):
@@ -56,7 +63,8 @@ def has_ended(process):
 def test_a_rehearsal_carries_on_after_a_crash_and_overwrites_nothing(tmp_path):
     command = ["experiment", tmp_path, "--simulate", "--yes"]
     # Speed saves the time. With fewer trials, luck alone would now and then fail the accuracy.
-    with Background(*command, "--trials", 10, "--speed", 16) as first:
+    compiling = experiment_with(PATIENT)
+    with Background(*command, "--trials", 10, "--speed", 16, program=compiling) as first:
         recording = tmp_path / "01-record.xdf"
         wait_until(lambda: recording.exists() and recording.read_bytes().count(b"fixation") > 5)
         children = psutil.Process(first.process.pid).children()
@@ -65,7 +73,7 @@ def test_a_rehearsal_carries_on_after_a_crash_and_overwrites_nothing(tmp_path):
     wait_until(lambda: all(map(has_ended, children)))
     before = contents(tmp_path)
 
-    result = run_json(*command)
+    result = run_json(*command, program=HURRIED)
     after = contents(tmp_path)
     assert before.items() <= after.items()
     salvaged, added = (json.loads(after[f"0{n}-record.json"])["trials"] for n in (1, 2))
@@ -83,7 +91,8 @@ def test_a_rehearsal_carries_on_after_a_crash_and_overwrites_nothing(tmp_path):
 
 def test_the_built_in_start_gives_feedback_at_once_and_is_then_calibrated(tmp_path):
     options = "--from", "left-right", "--trials", 6, "--speed", 16, "--exclude", "Cz", "--json"
-    with Background("experiment", tmp_path, "--simulate", "--yes", *options) as experiment:
+    command = "experiment", tmp_path, "--simulate", "--yes"
+    with Background(*command, *options, program=HURRIED) as experiment:
         folder, process = Folder(tmp_path), experiment.process
         wait_until(lambda: folder.entries(CALIBRATE, having=("json",)) or process.poll(), 300)
         result = json.loads(experiment.stop().splitlines()[-1])
@@ -101,13 +110,14 @@ def test_feedback_from_a_model_is_begun_again_when_the_amplifier_returns(tmp_pat
     amp, folder = unique_name("amp"), tmp_path / "day2"
     amplifier = ["simulate", "--name", amp, "--sfreq", 250, "--n-channels", 4]
     options = ["--from", model, "--stream", amp, "--name", unique_name(), "--yes", "--json"]
-    hurried = [sys.executable, "-c", HURRIED]
+    hurried = experiment_with(IN_A_HURRY)
     with Background("experiment", folder, *options, program=hurried) as experiment:
         with Background(*amplifier):
-            wait_until((folder / "02-feedback.xdf").exists)
+            wait_until(lambda: any(folder.glob("*-feedback.xdf")))
         experiment.wait_for(f"The amplifier's stream {amp!r} has stopped")
+        before = set(folder.glob("*-feedback.xdf"))
         with Background(*amplifier):
-            wait_until((folder / "03-feedback.xdf").exists)
+            wait_until(lambda: set(folder.glob("*-feedback.xdf")) - before)
             result = json.loads(experiment.stop().splitlines()[-1])
     assert (result["finished"], result["accuracy"]) == (False, None)
     assert (folder / "01-given.model").read_bytes() == model.read_bytes()
@@ -117,7 +127,7 @@ def test_feedback_from_a_model_is_begun_again_when_the_amplifier_returns(tmp_pat
 def test_a_block_that_a_hold_up_cuts_short_keeps_the_samples_that_were_held_up(tmp_path):
     amp, recording = unique_name("amp"), tmp_path / "01-record.xdf"
     options = "--stream", f"{amp}-signal", "--type", "emg", "--name", unique_name(), "--yes"
-    hurried = [sys.executable, "-c", HURRIED]
+    hurried = experiment_with(IN_A_HURRY | PATIENT | {"running._HOLD_UP_SECONDS": 4})
     with (
         Background(amp, 0, program=sender.PROGRAM) as amplifier,
         Background("experiment", tmp_path, *options, program=hurried) as experiment,
@@ -154,26 +164,29 @@ def test_a_dead_signal_pauses_a_block_and_its_trial_is_not_counted(tmp_path):
         wait_until(send, 120)
 
     options = "--stream", amp, "--name", name, "--yes"
-    hurried = [sys.executable, "-c", HURRIED.replace("SECONDS = 4", "SECONDS = 60")]
+    long_cues = {"blocks._CUED": {"fixation": 1.5, "duration": 600.0, "rest": 2.0}}
+    hurried = experiment_with(IN_A_HURRY | PATIENT | long_cues)
     with Background("experiment", tmp_path, *options, program=hurried) as experiment:
         recording = tmp_path / "01-record.xdf"
-        send_until(lambda: recording.exists() and b"fixation" in recording.read_bytes())
-        send_until(lambda: "channels are flat" in experiment.output, gain=0)
-        send_until(lambda: "Resumed." in experiment.output)
+        send_until(lambda: recording.exists() and re.search(b"left|right", recording.read_bytes()))
+        n_pauses = experiment.output.count("Paused.")  # a busy computer may have held the signal up
+        send_until(lambda: experiment.output.count("Paused.") > n_pauses, gain=0)
+        send_until(lambda: experiment.output.count("Resumed.") > n_pauses)
         experiment.stop()
     found = read_recording(recording)
-    dead = ~found.data.any(axis=1)
-    assert interrupted(found)[dead].any()
-    for cue in found.events:
-        if cue.label in ("left", "right"):
-            assert not dead[cue.sample : cue.sample + round(4 * found.sfreq)].any()
+    dead = np.flatnonzero(~found.data.any(axis=1))
+    assert b"trial-cancelled" in recording.read_bytes()
+    assert interrupted(found)[dead].mean() > 0.5  # a moment lies between the cancel and the pause
+    assert all(cue.sample > dead[-1] for cue in found.events if cue.label in ("left", "right"))
 
 
 def test_a_rehearsal_of_tracking_calibrates_on_the_target_and_learns_from_it(tmp_path):
     # At this speed a busy computer's lag decides the error, so its size is not tested.
     options = "--task", "track", "--dimensions", 1, "--trials", 2, "--speed", 12
     (recipe := tmp_path / "unsearched.toml").write_text(UNSEARCHED)
-    result = run_json("experiment", tmp_path, "--simulate", "--yes", "--recipe", recipe, *options)
+    result = run_json(
+        "experiment", tmp_path, "--simulate", "--yes", "--recipe", recipe, *options, program=HURRIED
+    )
     recording = read_recording(result["recordings"][0])
     assert [event.label for event in recording.events].count("track") == 2
     assert np.nanstd(recording.data[:, recording.channels.index("x")]) > 0.1

@@ -8,7 +8,7 @@ import numpy as np
 from onlinebci.decoding.offline import decode_recording
 
 
-def test_the_script_prints_the_offline_outputs(capsys):
+def test_the_script_prints_the_offline_outputs(capsys, never_behind):
     page = (Path(__file__).parents[2] / "docs" / "python.md").read_text("utf-8")
     (script,) = re.findall(r"```py\n(.*?)```", page, re.DOTALL)
     assert len(script.splitlines()) <= 20

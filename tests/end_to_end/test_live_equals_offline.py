@@ -10,11 +10,13 @@ import pytest
 
 from onlinebci import Control, LiveRun, Player, Recording, load_model, read_recording, save_model
 from onlinebci.decoding.offline import decode_recording
-from tests.support.commands import run_command, wait_until
+from tests.support.commands import NEVER_BEHIND, run_command, wait_until
 from tests.support.models import class_model, trajectory_model
 from tests.support.processes import Background, Listener, unique_name
 from tests.support.runs import rows
 from tests.support.sessions import continuous, saved, uneven_trials
+
+pytestmark = pytest.mark.usefixtures("never_behind")
 
 RELEASED = Path(__file__).parents[1] / "onlinebci" / "model" / "released" / "format-2"
 MNE_LSL_PLAYER = """
@@ -44,7 +46,7 @@ def test_run_equals_decode(tmp_path, make_recording, pace):
     trials = decode_recording(model, recording).trials
 
     streams = ("--stream", amp, "--markers", f"{amp}-markers", "--name", out)
-    with Background("run", *models.values(), *streams) as run:
+    with Background("run", *models.values(), *streams, program=NEVER_BEHIND) as run:
         heard = {kind: Listener(f"{out}-{kind}") for kind in (*models, "decisions")}
         run_command("play", path, "--name", amp, "--wait", *pace)
         for kind, table in expected.items():

@@ -15,7 +15,7 @@ from onlinebci import save_model
 from onlinebci.decoding.offline import decode_recording
 from onlinebci.recordings.writing import write_recording
 from onlinebci.simulation.subject import simulate
-from tests.support.commands import run_command
+from tests.support.commands import NEVER_BEHIND, run_command
 from tests.support.processes import Background, Listener, unique_name
 
 RECIPES = ("coupling", "multidomain", "gabor", "slow-potential", "morlet-pls")
@@ -51,7 +51,7 @@ def test_a_live_run_equals_decode(name, tmp_path):
     assert expected[:, -1].all()
 
     amp, out = unique_name(), unique_name()
-    with Background("run", model_path, "--stream", amp, "--name", out) as run:
+    with Background("run", model_path, "--stream", amp, "--name", out, program=NEVER_BEHIND) as run:
         heard = Listener(f"{out}-{'class' if model.classes else 'trajectory'}")
         run_command("play", path, "--name", amp, "--wait", "--speed", 10)
         heard.wait_for(len(expected))

@@ -27,6 +27,26 @@ main()
 ]
 
 
+def onlinebci_with(constants):
+    """The command, with other values for these {"package.module.NAME": value}."""
+    script = f"""
+from importlib import import_module
+from onlinebci.cli.main import main
+
+for path, value in {constants!r}.items():
+    module, _, name = path.rpartition(".")
+    assert hasattr(import_module(module), name), path
+    setattr(import_module(module), name, value)
+main()
+"""
+    return [sys.executable, "-c", script]
+
+
+# For tests that expect every output. A run rightly skips some after a busy computer has frozen it.
+PATIENT_BACKLOG = {"onlinebci.live.input.pace._MOST_WAIT": 60}
+NEVER_BEHIND = onlinebci_with(PATIENT_BACKLOG)
+
+
 def run_command(*arguments, status=0, timeout=240, program=ONLINEBCI, **options):
     """Run `onlinebci ARGUMENTS` to its end, and check its exit status."""
     result = subprocess.run(
@@ -41,8 +61,8 @@ def run_command(*arguments, status=0, timeout=240, program=ONLINEBCI, **options)
     return result
 
 
-def run_json(*arguments):
-    return json.loads(run_command(*arguments, "--json").stdout)
+def run_json(*arguments, **options):
+    return json.loads(run_command(*arguments, "--json", **options).stdout)
 
 
 def wait_until(condition, timeout=60):

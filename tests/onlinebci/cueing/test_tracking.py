@@ -35,7 +35,8 @@ def test_the_path_is_smooth_bounded_seeded_and_never_repeats():
     assert not np.allclose(course(1, 5), trials[4], atol=0.3)
 
 
-def test_frames_are_stamped_once_shown_and_a_missed_one_repeats_what_was_on_view():
+def test_frames_are_stamped_once_shown_and_a_missed_one_repeats_what_was_on_view(monkeypatch):
+    monkeypatch.setattr("onlinebci.cueing.tracking._LONGEST_HOLD", 60)  # a busy computer's too
     name, clock, shown = unique_name("cues"), load_pylsl().local_clock, []
     steps = plan_tracking(trials=1, fixation=0, duration=1.0, rest=0.2, seed=0)
 

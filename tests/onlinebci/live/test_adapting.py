@@ -29,6 +29,8 @@ from tests.support.processes import unique_name
 from tests.support.rig import CHANNELS, SFREQ, Amplifier, assert_same, noise, running
 from tests.support.runs import events, rows
 
+pytestmark = pytest.mark.usefixtures("never_behind")
+
 ADAPT = Control(adapt=True)
 CLASSES = learning(class_model(trial=(0.0, 1.5)))
 REACH = learning(trajectory_model(targets=("x", "y")))

@@ -21,6 +21,8 @@ from tests.support.processes import unique_name
 from tests.support.rig import CHANNELS, SFREQ, assert_same, noise
 from tests.support.runs import events, rows
 
+pytestmark = pytest.mark.usefixtures("never_behind")
+
 
 def played(model, recording, markers="{}-markers", faults=(), **options):
     amp = unique_name("amp")

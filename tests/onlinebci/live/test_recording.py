@@ -10,7 +10,7 @@ import pyxdf
 from onlinebci import read_recording
 from onlinebci.decoding.offline import decode_recording
 from tests.support import sender
-from tests.support.commands import run_command, wait_until
+from tests.support.commands import NEVER_BEHIND, run_command, wait_until
 from tests.support.models import class_model
 from tests.support.processes import Background, unique_name
 from tests.support.rig import CHANNELS, Amplifier, assert_same, marker_source, noise, pylsl, running
@@ -25,7 +25,8 @@ def streams_in(path):
 
 def test_decoding_a_recording_reproduces_the_run(tmp_path):
     path, data = tmp_path / "run.xdf", noise(20) / 1000
-    with running(tmp_path, [MODEL], "--record", path, "--unit", "mV", markers=True) as rig:
+    options = "--record", path, "--unit", "mV"
+    with running(tmp_path, [MODEL], *options, markers=True, program=NEVER_BEHIND) as rig:
         cues = marker_source(f"{rig.name}-markers")
         amplifier = Amplifier(rig.name, [], n_channels=3)
         cues.push_sample(["left"], amplifier.schedule(1)[0])
@@ -117,7 +118,7 @@ def test_a_full_disk_stops_the_recording_and_not_the_decoding(tmp_path):
     import resource
 
     path, data = tmp_path / "a.xdf", noise(30)
-    with running(tmp_path, [MODEL], "--record", path) as rig:
+    with running(tmp_path, [MODEL], "--record", path, program=NEVER_BEHIND) as rig:
         resource.prlimit(rig.run.process.pid, resource.RLIMIT_FSIZE, (80_000, 80_000))
         amplifier = Amplifier(rig.name, speed=20)
         amplifier.send(data)

@@ -21,6 +21,8 @@ from tests.support.processes import Listener, unique_name
 from tests.support.rig import CHANNELS, SFREQ, assert_same, noise
 from tests.support.runs import rows, values
 
+pytestmark = pytest.mark.usefixtures("never_behind")
+
 MODEL = class_model()
 CUES = [Event(0, "left"), Event(1000, "right")]
 RECORDING = Recording.from_arrays(noise(8), SFREQ, CHANNELS, CUES)

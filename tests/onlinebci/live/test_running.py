@@ -11,7 +11,7 @@ from onlinebci import Control, Recording, save_model
 from onlinebci.decoding.offline import decode_recording
 from onlinebci.recordings.formats.npz import write_npz
 from onlinebci.recordings.recording import Event
-from tests.support.commands import ONLINEBCI, run_command, wait_until
+from tests.support.commands import NEVER_BEHIND, ONLINEBCI, run_command, wait_until
 from tests.support.models import class_model, trajectory_model
 from tests.support.processes import Background, Listener, unique_name
 from tests.support.rig import (
@@ -46,7 +46,7 @@ def test_two_models_on_a_played_file_equal_offline(tmp_path):
     recording, reach = recording_of(noise(40), events), trajectory_model(window=100, hop=10)
     expected = decode_recording(MODEL, recording)
     expected_reach = decode_recording(reach, recording).outputs
-    with running(tmp_path, [MODEL, reach], markers=True) as rig:
+    with running(tmp_path, [MODEL, reach], markers=True, program=NEVER_BEHIND) as rig:
         play(recording, tmp_path, rig.name, "--speed", 40, "--chunk", 64)
         classes = rig.outputs.wait_for(len(expected.outputs))
         assert_same(classes.rows, expected.outputs)
@@ -88,7 +88,7 @@ while True:
         print(labels[int(row[-2])].removeprefix("p_"), row[int(row[-2])])
 """
     data = noise(3)
-    with running(tmp_path, [MODEL]) as rig:
+    with running(tmp_path, [MODEL], program=NEVER_BEHIND) as rig:
         code = code.replace("onlinebci-class", rig.outputs.description.name)
         with Background("-u", "-c", code, program=[sys.executable]) as client:
             client.wait_for("stop")  # connected, and nothing is sent yet
@@ -106,7 +106,8 @@ def test_stored_trials_are_fresh_starts(tmp_path):
     events = [Event(at, MODEL.classes[at % 3 % 2]) for at in starts]
     recording = recording_of(noise(20), events, starts=starts, stored_trials=True)
     expected = decode_recording(MODEL, recording)
-    with running(tmp_path, [MODEL], "--numeric-decisions", markers=True) as rig:
+    launch = {"markers": True, "program": NEVER_BEHIND}
+    with running(tmp_path, [MODEL], "--numeric-decisions", **launch) as rig:
         play(recording, tmp_path, rig.name, "--speed", 50, "--chunk", 7)
         assert_same(rig.outputs.wait_for(len(expected.outputs)).rows, expected.outputs)
         assert rig.decisions.wait_for(5).markers == [trial.decision for trial in expected.trials]
@@ -122,7 +123,7 @@ def test_control_options_and_the_held_decision(tmp_path):
     expected = decoded(MODEL, data, control=control)
     held = np.r_[-1, expected[:, -2], -1].astype(int)  # the stall lets go at the end
     changes = [[*MODEL.classes, "idle"][now] for now in held[1:][np.diff(held) != 0]]
-    with running(tmp_path, [MODEL], *options) as rig:
+    with running(tmp_path, [MODEL], *options, program=NEVER_BEHIND) as rig:
         amplifier = Amplifier(rig.name, speed=30)
         stamps = amplifier.send(data, chunk=1)
         assert_same(rig.outputs.wait_for(len(expected)).rows, expected)
