@@ -219,11 +219,20 @@ def check_experiment():
     return f"accuracy {result['accuracy']:.2f} with feedback, and the adapted model saved"
 
 
+def check_start():
+    options = "--from left-right --simulate --yes --trials 10 --speed 4 --json"
+    result = json.loads(run(f"experiment Søren {options}"))
+    expect(result["finished"] and result["estimate"] is not None, result)
+    expect(any(Path("Søren").glob("*-fit.model")), "the start was not fitted to the cap")
+    return f"accuracy {result['accuracy']:.2f} with feedback from the first trial"
+
+
 CHECKS = {
     "calibrate": check_calibrate,
     "demo": check_demo,
     "record": check_record,
     "experiment": check_experiment,
+    "start": check_start,
 }
 
 
