@@ -119,13 +119,12 @@ class Course:
         return None if model.targets and loses_channels else given
 
     def _has_refused_cap(self, given: Entry) -> bool:
-        """Whether its last fit failed, and none was made to the electrodes as they are now."""
-        folder = self._folder
-        fits = [fit for fit in folder.entries(FIT) if fit > given]
-        if not fits or fits[-1].has("json"):
+        """Whether its last fit failed, unless that was undone and feedback went on with it."""
+        fit = max(self._folder.entries(FIT), default=None)
+        if not fit or fit < given or fit.has("json"):
             return False
-        made = (folder.settings_of(fit) for fit in fits if fit.has("json"))
-        return not any(map(self._settings.reads_like, made))
+        steps = self._folder.entries(RECORD, CALIBRATE, FEEDBACK, SELF_PACED)
+        return next((step.kind for step in steps if step > fit), None) not in (FEEDBACK, SELF_PACED)
 
     @property
     def stages(self) -> tuple[str, ...]:

@@ -59,7 +59,7 @@ class Entry:
         return self.result.get("warnings", []) if self.has("json") else []
 
     def warn(self, text: str) -> None:
-        """Keep it at once, since a block that is cut short still hands on what it learned."""
+        """Keep it at once, where it outlasts a block that is cut short."""
         with self.file(_WARNINGS).open("a", encoding="utf-8") as file:
             print(text, file=file)
 

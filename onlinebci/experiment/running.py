@@ -1,7 +1,7 @@
 """One block of trials: the cues in this process, and `record` or `run` in another."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from functools import partial
@@ -29,7 +29,7 @@ from onlinebci.gui.listener import listening
 from onlinebci.gui.monitor import Monitor
 from onlinebci.gui.stage import Stage
 from onlinebci.gui.subject import view_for
-from onlinebci.gui.watch import Watch
+from onlinebci.gui.watch import WARNINGS, Watch
 from onlinebci.live.control_socket import ask
 from onlinebci.lsl.inlets import BUFFER_SECONDS
 from onlinebci.lsl.library import load_pylsl
@@ -91,12 +91,16 @@ class BlockRun:
                     f"The amplifier sent nothing for over {_HOLD_UP_SECONDS:g} s, so the block was "
                     "cut short. Check the amplifier, and close other work on its computer."
                 )
+            self._keep_warnings(WARNINGS)
             return self._scores(presenter)
 
     def _listen(self) -> None:
         self._check_listener()
         self._watch.update(self._now())
-        for kind in self._watch.warnings.keys() - self._warned_of:
+        self._keep_warnings({"exchanged"})  # the model hands that on, however the block ends
+
+    def _keep_warnings(self, kinds: Iterable[str]) -> None:
+        for kind in sorted((self._watch.warnings.keys() & kinds) - self._warned_of):
             self._entry.warn(self._watch.warnings[kind])
             self._warned_of.add(kind)
 

@@ -77,11 +77,14 @@ def test_a_start_that_refuses_the_cap_gives_way_to_recording(folder):
     assert Course(folder, settings).start is None
 
 
-def test_a_refusal_is_forgotten_when_the_electrodes_are_taken_back(folder):
-    give(folder, settings := Settings(), built_in=True)
-    take(folder, FIT, settings)
+@pytest.mark.parametrize("needs_fit", [True, False])
+def test_a_refusal_is_forgotten_when_the_electrodes_are_taken_back(folder, needs_fit):
+    give(folder, settings := Settings(), built_in=needs_fit)
+    if needs_fit:
+        take(folder, FIT, settings)
     folder.begin(FIT, fewer := Settings(exclude=("C3",))).file("log").touch()
     assert Course(folder, fewer).start is None
+    assert walk(folder, settings)[0] == FEEDBACK
     assert Course(folder, settings).start == folder.given
 
 
