@@ -62,7 +62,7 @@ class Presenter:
         return self
 
     def __exit__(self, *error: object) -> None:
-        if self.step and self.step.is_cue and self._needs_whole_trials:
+        if self.step is self.cue and self._needs_whole_trials:
             self.cancel_trial()  # or a recorder that goes on would take it for a whole one
         if self._steps:
             self._outlets[self._name].push_sample([END])

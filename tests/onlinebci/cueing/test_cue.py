@@ -2,6 +2,7 @@
 
 import os
 import sys
+from contextlib import suppress
 from importlib.util import find_spec
 
 import numpy as np
@@ -86,6 +87,20 @@ def test_stopping_in_a_cue_takes_back_a_class_and_keeps_what_was_tracked(tracks,
         wait_until(lambda: presenter.advance(lambda _: None) or presenter.cue)
     wait_until(lambda: "end" in listener.markers)
     assert listener.markers[1:] == ending
+
+
+def test_stopping_while_a_cue_is_drawn_keeps_the_trial_before():
+    name = unique_name("cues")
+    steps = plan_steps("ab", trials=1, fixation=0, duration=0.01, rest=0, seed=0)
+
+    def show(step):
+        if step.trial == 2:
+            raise KeyboardInterrupt
+
+    with suppress(KeyboardInterrupt), Presenter(steps, name, wait=True) as presenter:
+        listener = Listener(name)
+        wait_until(lambda: presenter.advance(show))
+    assert listener.wait_for(2).markers == [steps[0].marker, "end"]
 
 
 @needs_x
