@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import click
 
 from onlinebci.cli.options.common import (
+    MODEL,
     PATH,
     POSITIVE,
     NumberRange,
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 
 
 @click.command()
-@click.argument("path", metavar="MODEL", type=PATH, required=False)
+@click.argument("path", metavar="MODEL", type=MODEL, required=False)
 @click.option(
     "--seconds",
     type=NumberRange(0, 86_400, min_open=True),
