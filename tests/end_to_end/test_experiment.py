@@ -110,14 +110,13 @@ def test_feedback_from_a_model_is_begun_again_when_the_amplifier_returns(tmp_pat
     amp, folder = unique_name("amp"), tmp_path / "day2"
     amplifier = ["simulate", "--name", amp, "--sfreq", 250, "--n-channels", 4]
     options = ["--from", model, "--stream", amp, "--name", unique_name(), "--yes", "--json"]
-    hurried = experiment_with(IN_A_HURRY)
+    hurried = experiment_with(IN_A_HURRY | {"amplifier._LOST_SECONDS": 10})  # it waits that out
     with Background("experiment", folder, *options, program=hurried) as experiment:
         with Background(*amplifier):
-            wait_until(lambda: any(folder.glob("*-feedback.xdf")))
+            wait_until((folder / "02-feedback.xdf").exists)
         experiment.wait_for(f"The amplifier's stream {amp!r} has stopped")
-        before = set(folder.glob("*-feedback.xdf"))
         with Background(*amplifier):
-            wait_until(lambda: set(folder.glob("*-feedback.xdf")) - before)
+            wait_until((folder / "03-feedback.xdf").exists)
             result = json.loads(experiment.stop().splitlines()[-1])
     assert (result["finished"], result["accuracy"]) == (False, None)
     assert (folder / "01-given.model").read_bytes() == model.read_bytes()
@@ -172,7 +171,7 @@ def test_a_dead_signal_pauses_a_block_and_its_trial_is_not_counted(tmp_path):
         n_pauses = experiment.output.count("Paused.")  # a busy computer may have held the signal up
         send_until(lambda: experiment.output.count("Paused.") > n_pauses, gain=0)
         send_until(lambda: experiment.output.count("Resumed.") > n_pauses)
-        experiment.stop()
+        assert "channels are flat" in experiment.stop()
     found = read_recording(recording)
     dead = np.flatnonzero(~found.data.any(axis=1))
     assert b"trial-cancelled" in recording.read_bytes()
