@@ -8,14 +8,13 @@ from onlinebci.experiment.amplifier import Amplifier, SignalLost
 from onlinebci.experiment.folder import Entry
 from onlinebci.experiment.pages import Fixation, Working
 from onlinebci.experiment.settings import Settings
-from onlinebci.experiment.waiting import Waiting, end, failure, has_ended, until
+from onlinebci.experiment.waiting import START_SECONDS, Waiting, end, failure, has_ended, until
 from onlinebci.experiment.window import Window
 from onlinebci.lsl.library import load_pylsl
 from onlinebci.lsl.outlets import marker_outlet
 
 SECONDS = 30.0  # tuned by eye: the covariances have settled, and the subject has not tired
 _MOST_FAULTY = 0.2  # tuned by eye: of that time; a burst of muscle takes less
-_START_SECONDS = 120.0  # the first recording on a computer compiles a kernel
 _CATCHING_UP_SECONDS = 5.0  # tuned by eye: an amplifier whose stamps are behind never does
 _TITLE = "Fitting the model to the cap"
 _WORDS = "Sit still and relaxed for half a minute, with your eyes on the cross."
@@ -50,8 +49,8 @@ def record_baseline(
         def has_begun() -> bool:
             return outlets[0].have_consumers() and entry.has("xdf")
 
-        if not (yield from until(has_begun, _START_SECONDS, attend)):
-            raise InputError(f"The recording was not ready after {_START_SECONDS:g} s; see {log}.")
+        if not (yield from until(has_begun, START_SECONDS, attend)):
+            raise InputError(f"The recording was not ready after {START_SECONDS:g} s; see {log}.")
         # On a busy computer, the window has yet to get samples from before the recording.
         began = load_pylsl().local_clock()
         yield from until(lambda: amplifier.newest > began, _CATCHING_UP_SECONDS, attend)

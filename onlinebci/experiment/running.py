@@ -20,7 +20,7 @@ from onlinebci.experiment.blocks import Block
 from onlinebci.experiment.folder import RECORD, SELF_PACED, Entry
 from onlinebci.experiment.pages import Briefing, Notice, label
 from onlinebci.experiment.pausing import RESUME, Pausing, trouble_in
-from onlinebci.experiment.waiting import Waiting, end, failure, has_ended, until
+from onlinebci.experiment.waiting import START_SECONDS, Waiting, end, failure, has_ended, until
 from onlinebci.experiment.window import Window
 from onlinebci.gui import theme
 from onlinebci.gui.electrodes import ElectrodeCheck
@@ -36,7 +36,6 @@ from onlinebci.lsl.library import load_pylsl
 
 logger = logging.getLogger(__name__)
 
-_START_SECONDS = 120.0  # the first run on a computer compiles its kernels
 _NEWS_SECONDS = 3.0
 _END_BLOCK = "End the block"  # which leads to the page where electrodes and options can be changed
 _HOLD_UP_SECONDS = 20.0  # tuned by eye: how long a subject may work while no samples come
@@ -77,7 +76,7 @@ class BlockRun:
             stack.enter_context(presenter)
             self._check_listener = stack.enter_context(listening(self._watch.feeds))
             if self._settings.simulate:  # once the recorder listens, nothing tells the two apart
-                yield from until(presenter.is_heard, _START_SECONDS, self._attend)
+                yield from until(presenter.is_heard, START_SECONDS, self._attend)
             log, recording = map(self._entry.file, ("log", "xdf"))
             child = self._child = Child(self._command, log=log, recording=recording)
             stack.enter_context(child)  # left first, so it records no cue that was not seen
@@ -126,9 +125,9 @@ class BlockRun:
             outputs = watch.trajectory if self._settings.tracks else watch.probabilities
             return state == "decoding" and bool(watch.timing.markers and outputs.trace)
 
-        if not (yield from until(is_ready, _START_SECONDS, _at_rest(presenter, self._attend))):
+        if not (yield from until(is_ready, START_SECONDS, _at_rest(presenter, self._attend))):
             reason = window.advice.text() or f"See {self._entry.file('log')}."
-            raise InputError(f"{self._what} was not ready after {_START_SECONDS:g} s. {reason}")
+            raise InputError(f"{self._what} was not ready after {START_SECONDS:g} s. {reason}")
 
     def _present(self, window: Window, presenter: Presenter) -> Waiting[None]:
         watch, signal = self._watch, self._amplifier.watch

@@ -12,6 +12,7 @@ from onlinebci.errors import InputError
 Result = TypeVar("Result")
 Waiting = Generator[None, None, Result]
 
+START_SECONDS = 120.0  # the first recorder or decoder on a computer compiles its kernels
 _END_SECONDS = 30.0
 
 
